@@ -1,0 +1,81 @@
+"""Neural models of interval timing, as Brian2 objects.
+
+Names load on first use, so that `theory`, `readout` and `data` work without importing Brian2.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from . import plots, readout, theory
+    from .circuits.beat_frequency.model import beat_frequency
+    from .circuits.circuit import Circuit
+    from .circuits.pacemaker.model import pacemaker_timer
+    from .circuits.pacemaker.stdp import stdp_synapses
+    from .circuits.stopwatch.model import stopwatch
+    from .engine.heun import heun
+    from .errors import InputError, SimulationError, TimingWarning
+    from .experiments.analyze import analyze
+    from .experiments.drugs import drug_sessions
+    from .experiments.fitting.compare import fit
+    from .experiments.learning import learn
+    from .experiments.memoryless import memorylessness
+    from .experiments.result import Result, load
+    from .experiments.simulate import simulate
+    from .experiments.sweeps.sweep import sweep
+    from .experiments.tasks import bisection_task, peak_task, reproduction_task
+    from .neurons.abstract import Markov
+    from .neurons.microcircuit import Microcircuit
+    from .neurons.morris_lecar import MorrisLecar
+    from .neurons.oscillator import Oscillator
+    from .neurons.oscillator_types import Cosine, MorrisLecarOscillator
+    from .neurons.saddle_node import SaddleNode
+    from .neurons.unit import Unit
+
+_MODULES = ("plots", "readout", "theory")
+_HOMES = {
+    "beat_frequency": "circuits.beat_frequency.model",
+    "Circuit": "circuits.circuit",
+    "pacemaker_timer": "circuits.pacemaker.model",
+    "stdp_synapses": "circuits.pacemaker.stdp",
+    "stopwatch": "circuits.stopwatch.model",
+    "heun": "engine.heun",
+    "InputError": "errors",
+    "SimulationError": "errors",
+    "TimingWarning": "errors",
+    "analyze": "experiments.analyze",
+    "drug_sessions": "experiments.drugs",
+    "fit": "experiments.fitting.compare",
+    "learn": "experiments.learning",
+    "memorylessness": "experiments.memoryless",
+    "Result": "experiments.result",
+    "load": "experiments.result",
+    "simulate": "experiments.simulate",
+    "sweep": "experiments.sweeps.sweep",
+    "bisection_task": "experiments.tasks",
+    "peak_task": "experiments.tasks",
+    "reproduction_task": "experiments.tasks",
+    "Markov": "neurons.abstract",
+    "Microcircuit": "neurons.microcircuit",
+    "MorrisLecar": "neurons.morris_lecar",
+    "Oscillator": "neurons.oscillator",
+    "Cosine": "neurons.oscillator_types",
+    "MorrisLecarOscillator": "neurons.oscillator_types",
+    "SaddleNode": "neurons.saddle_node",
+    "Unit": "neurons.unit",
+}
+__all__ = sorted([*_MODULES, *_HOMES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f".{name}", __name__)
+    if name in _HOMES:
+        return getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

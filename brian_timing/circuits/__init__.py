@@ -1,0 +1,1 @@
+"""The builders, one a model family, and the container and model interface that they share."""

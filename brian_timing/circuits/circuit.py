@@ -1,0 +1,117 @@
+"""The container that every builder returns."""
+
+import zlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from brian2 import BrianObject, Synapses, all_devices, get_device
+from brian2.core.variables import ArrayVariable
+
+from ..engine import expressions, seeds
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .model import Model
+
+
+class Circuit(BrianObject):
+    """Brian objects that run together, with `run()` or in a `Network`.
+
+    `output` is the group that spikes when the circuit responds. Each further keyword becomes an
+    attribute. To make another object part of the circuit, `add` it or assign it to an attribute.
+    """
+
+    add_to_magic_network = True
+    model: "Model | None" = None
+    _as_built: list[Any] | None = None
+
+    def __init__(self, output: Any, *, name: str = "circuit*", **parts: Any) -> None:
+        if not isinstance(output, BrianObject) or not hasattr(output, "__len__"):
+            raise InputError(f"A circuit's output must be a Brian group, got {output!r}.")
+        super().__init__(clock=output.clock, name=checked_name(name))
+        for attribute, part in {**parts, "output": output}.items():
+            setattr(self, attribute, part)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if isinstance(value, BrianObject) and not name.startswith("_"):
+            self.add(value)
+
+    def add(self, *objects: BrianObject) -> None:
+        for obj in objects:
+            if not isinstance(obj, BrianObject):
+                raise InputError(f"Only Brian objects can be added to a circuit, got {obj!r}.")
+            if not any(obj is known for known in self.everything()):
+                self.contained_objects.append(obj)
+
+    def everything(self) -> Iterator[BrianObject]:
+        pending = [self]
+        while pending:
+            obj = pending.pop()
+            pending.extend(obj.contained_objects)
+            yield obj
+
+    def before_run(self, run_namespace: Any) -> None:
+        seeds.note_run()
+        super().before_run(run_namespace)
+
+    def _seal(self, model: "Model", *, exactly_the_model: bool) -> None:
+        self.model = model
+        if exactly_the_model and get_device() is all_devices["runtime"]:
+            self._as_built = self._fingerprint()
+
+    @property
+    def untouched(self) -> bool:
+        """Whether the circuit is still just what its model describes."""
+        return self._as_built is not None and self._as_built == self._fingerprint()
+
+    def _fingerprint(self) -> list[Any]:
+        return [self.output.id, *map(_state, self.everything())]
+
+
+def _state(obj: BrianObject) -> Any:
+    variables = getattr(obj, "variables", {})
+    values = {
+        name: zlib.crc32(np.ascontiguousarray(variable.get_value()).data)
+        if isinstance(variable, ArrayVariable)
+        else id(variable)
+        for name, variable in variables.items()
+    }
+    names = "active when order namespace events event_codes code method_choice abstract_code"
+    settings = [vars(obj).get(name, vars(obj).get(f"_{name}")) for name in names.split()]
+    return obj.id, obj.clock.dt_, values, [_exact(setting) for setting in settings]
+
+
+def _exact(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _exact(item) for name, item in value.items()}
+    return np.asarray(value).tobytes() if isinstance(value, np.ndarray) else repr(value)
+
+
+def checked_name(name: Any) -> str:
+    """A name as Brian takes it: a trailing * asks for a number that makes it unique."""
+    expressions.identifier("The name", name.removesuffix("*") if isinstance(name, str) else name)
+    return str(name)
+
+
+def connect_trigger(
+    role: str, source: Any, target: Any, trial_of_row: np.ndarray, code: str, name: str, **options: Any
+) -> Synapses:
+    """Run `code` on the rows of `target` when the user's group `source` spikes.
+
+    One neuron triggers every trial; a neuron a trial triggers its own.
+    """
+    trials = int(trial_of_row.max()) + 1
+    if "spike" not in getattr(source, "events", {}):
+        raise InputError(f"The {role} must be a Brian group that spikes, got {source!r}.")
+    if len(source) not in (1, trials):
+        raise InputError(
+            f"The {role} must have 1 neuron{f' or {trials}, one a trial' if trials > 1 else ''}; it "
+            f"has {len(source)}. A slice such as group[:1] picks one."
+        )
+    synapses = Synapses(source, target, on_pre=code, name=name, **options)
+    synapses.connect(i=trial_of_row % len(source), j=np.arange(len(target)))
+    # After the resets, so that a spike in the same step cannot undo what the trigger does.
+    synapses.pre.when = "after_resets"
+    return synapses

@@ -1,0 +1,1 @@
+"""The stochastic stop-watch of Almeida & Ledberg (2010)."""

@@ -1,0 +1,61 @@
+"""Files and folders that appear whole or not at all."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+
+PARTIAL = ".partial"
+
+
+def _beside(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL}")
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    scratch = _beside(path)
+    try:
+        with open(scratch, "wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def check_free(folder: Path) -> None:
+    """Refuse, before any work, a folder that holds something or could not be written."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(
+            f"{folder} already exists and is not empty. Nothing is overwritten: choose another "
+            "folder, or remove this one."
+        )
+    nearest = next(parent for parent in folder.absolute().parents if parent.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise InputError(f"Cannot create {folder}: {nearest} is not a folder that you can write.")
+
+
+@contextmanager
+def new_folder(folder: Path) -> Iterator[Path]:
+    """Yield a scratch folder that takes the name `folder` once it is complete."""
+    check_free(folder)
+    folder = folder.resolve()
+    scratch = _beside(folder)
+    scratch.mkdir(parents=True)
+    try:
+        yield scratch
+        check_free(folder)
+        if folder.exists():
+            # Keep the folder itself, which may be a working directory or a mount point.
+            # run.json goes last: without it nothing is taken for a result.
+            for path in sorted(scratch.iterdir(), key=lambda path: path.name == "run.json"):
+                shutil.move(path, folder / path.name)
+        else:
+            scratch.rename(folder)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)

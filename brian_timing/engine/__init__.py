@@ -1,0 +1,1 @@
+"""Noise, the state updater, kernel generation and the compile cache."""

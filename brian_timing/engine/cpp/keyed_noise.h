@@ -1,0 +1,32 @@
+// Noise for Brian's own loops: a hash of one random key a step and the row, so that it vectorises.
+// engine/noise.py has the NumPy twin.
+#ifndef BT_KEYED_NOISE_H
+#define BT_KEYED_NOISE_H
+namespace bt {
+
+static inline uint32_t scramble(uint32_t x) {
+    x = (x ^ (x >> 16)) * 0x21f0aaadu;
+    x = (x ^ (x >> 15)) * 0x735a2d97u;
+    return x ^ (x >> 15);
+}
+
+static inline uint32_t keyed_bits(double key, int32_t row, uint32_t word) {
+    const double scaled = key * 67108864.0;  // the key's 53 bits, as 26 and 27
+    const int32_t high = (int32_t)scaled, low = (int32_t)((scaled - high) * 134217728.0);
+    const uint32_t mixed = scramble((uint32_t)row * 0x9e3779b9u + scramble(high));
+    return scramble(mixed ^ scramble(2u * low + word));
+}
+
+}  // namespace bt
+
+static inline double bt_uniform(double key, int32_t row) {
+    return (bt::keyed_bits(key, row, 0) + 0.5) * 2.3283064365386963e-10;
+}
+
+static inline double bt_normal(double key, int32_t row) {
+    float normal, unused;
+    bt::normal_pair<float, int32_t, uint32_t>(
+        bt::keyed_bits(key, row, 0), bt::keyed_bits(key, row, 1), normal, unused);
+    return normal;
+}
+#endif

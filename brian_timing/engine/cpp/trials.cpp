@@ -1,0 +1,115 @@
+// The trial kernel. All units of a batch advance together, an epoch at a time; after each epoch
+// the lanes of activated units, and of trials that have reached their count, are given up.
+// "unit.h" is generated from the unit's Brian equations.
+#include <new>
+
+#include "unit.h"
+
+constexpr int EPOCH = 256;  // steps between sweeps for finished units
+constexpr int TILE = 4;     // vectors stepped side by side, to hide each step's latency
+constexpr int BURST = 16;   // steps of noise drawn at once
+constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
+
+struct Block {
+    vreal state[N_STATE];
+    bt::Streams own, shared;
+    vmask waiting, waited;
+    int64_t unit[LANES];
+
+    void copy_lane(int lane, const Block& from, int from_lane) {
+        for (int k = 0; k < N_STATE; k++) state[k][lane] = from.state[k][from_lane];
+        own.copy_lane(lane, from.own, from_lane);
+        if (N_SHARED) shared.copy_lane(lane, from.shared, from_lane);
+        unit[lane] = from.unit[from_lane];
+    }
+};
+
+typedef vfloat Draws[BURST][N_DRAWS + !N_DRAWS];
+
+BT_INLINE void draw(Block& block, Draws& draws) {
+    bt::Streams own = block.own, shared = block.shared;
+    for (int step = 0; step < BURST; step += 2) {
+        vfloat *now = draws[step], *next = draws[step + 1];
+        int k = 0;
+        for (; k < N_NORMAL; k++) own.normals(now[k], next[k]);
+        for (; k < N_NORMAL + N_SHARED; k++) shared.normals(now[k], next[k]);
+        for (; k < N_DRAWS; k++) now[k] = own.uniform(), next[k] = own.uniform();
+    }
+    block.own = own;
+    if (N_SHARED) block.shared = shared;
+}
+
+static void advance(Block* __restrict tile, int size, const real* __restrict coefficients,
+                    int64_t first_step, double dt) {
+    Draws draws[TILE];
+    for (int b = 0; b < size; b++) tile[b].waiting = ~vmask{}, tile[b].waited = vmask{};
+    for (int64_t burst = first_step; burst < first_step + EPOCH; burst += BURST) {
+        for (int b = 0; b < size; b++) draw(tile[b], draws[b]);
+        for (int step = 0; step < BURST; step++) {
+            const vreal t = splat((burst + step) * dt);
+            for (int b = 0; b < size; b++) {
+                Block& block = tile[b];
+                block.waiting &= ~step_unit(block.state, coefficients, draws[b][step], t);
+                block.waited -= block.waiting;
+            }
+        }
+    }
+}
+
+enum Status { DONE, STOPPED, NOT_FINITE, NO_MEMORY };
+
+// passages[trial * n_units + unit] gets the number of steps that the unit took; it comes as zeros.
+// `counts` holds each trial's activations so far, for the caller's progress bar.
+extern "C" int run_trials(const real* coefficients, const real* start, double dt, uint64_t seed,
+                          int64_t first_trial, int64_t n_trials, int64_t n_units, int64_t enough,
+                          int64_t max_steps, int64_t* passages, int64_t* counts,
+                          const volatile int64_t* stop) {
+    bt::FlushDenormals flush;
+    int64_t live = n_trials * n_units;
+    Block* const blocks = new (std::nothrow) Block[(live + LANES - 1) / LANES]();
+    if (!blocks) return NO_MEMORY;
+    for (int64_t k = 0; k < live; k++) {
+        Block& block = blocks[k / LANES];
+        const int lane = k % LANES;
+        for (int v = 0; v < N_STATE; v++) block.state[v][lane] = start[v];
+        block.own.start(lane, seed, first_trial + k / n_units, 1 + k % n_units);
+        block.shared.start(lane, seed, first_trial + k / n_units, 0);
+        block.unit[lane] = k;
+    }
+
+    Status status = DONE;
+    for (int64_t step = 0; live && step < max_steps && status == DONE; step += EPOCH) {
+        const int64_t n_blocks = (live + LANES - 1) / LANES;
+        for (int64_t b = 0; b < n_blocks && !*stop; b += TILE)
+            advance(blocks + b, n_blocks - b < TILE ? n_blocks - b : TILE, coefficients, step, dt);
+        if (*stop) status = STOPPED;
+
+        bool trial_ended = false;
+        for (int64_t b = n_blocks - 1; b >= 0; b--) {
+            Block& block = blocks[b];
+            vmask plain = block.waiting;
+            for (int v = 0; v < N_STATE; v++) plain &= block.state[v] - block.state[v] == 0;
+            mask_lane all_plain = -1;
+            for (int lane = 0; lane < LANES; lane++) all_plain &= plain[lane];
+            for (int lane = LANES - 1; lane >= 0 && !all_plain; lane--) {
+                if (plain[lane] || b * LANES + lane >= live) continue;
+                const int64_t taken = step + block.waited[lane] + 1, unit = block.unit[lane];
+                if (block.waiting[lane]) status = NOT_FINITE;
+                else if (taken <= max_steps) {
+                    passages[unit] = taken;
+                    trial_ended |= ++counts[unit / n_units] == enough;
+                }
+                live--;
+                block.copy_lane(lane, blocks[live / LANES], live % LANES);
+            }
+        }
+        for (int64_t k = live - 1; k >= 0 && trial_ended; k--) {
+            Block& block = blocks[k / LANES];
+            if (counts[block.unit[k % LANES] / n_units] < enough) continue;
+            live--;
+            block.copy_lane(k % LANES, blocks[live / LANES], live % LANES);
+        }
+    }
+    delete[] blocks;
+    return status;
+}

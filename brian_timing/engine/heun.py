@@ -1,0 +1,114 @@
+"""The stochastic Heun method, as a Brian state updater."""
+
+import ast
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from brian2 import Equations, StateUpdateMethod, Synapses
+from brian2.stateupdaters.base import UnsupportedEquationsException
+from brian2.utils.stringtools import word_substitute
+
+from . import noise
+
+SHARED_PREFIX = "xi_shared"
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """One step: draw a standard normal for each of `draws`, assign, then add the increments."""
+
+    draws: dict[str, str]
+    assignments: list[tuple[str, str]]
+    increments: dict[str, str]
+
+
+def _noise_degree(node: ast.AST, terms: set[str]) -> int:
+    """0 without noise, 1 if linear in it, more if not."""
+    if isinstance(node, ast.Name):
+        return int(node.id in terms)
+    degrees = [_noise_degree(child, terms) for child in ast.iter_child_nodes(node)]
+    operator = getattr(node, "op", None)
+    if isinstance(operator, ast.Add | ast.Sub | ast.UAdd | ast.USub):
+        return max(degrees)
+    if isinstance(operator, ast.Mult):
+        return sum(degrees)
+    if isinstance(operator, ast.Div):
+        return degrees[0] + 2 * degrees[-1]
+    return 2 * max(degrees, default=0)
+
+
+def scheme(equations: Equations) -> Scheme:
+    """Predictor and corrector, for drift and noise alike, with one draw serving both."""
+    terms = sorted(equations.stochastic_variables)
+    slopes = {name: expr.code for name, expr in sorted(equations.diff_eq_expressions)}
+    for name, slope in slopes.items():
+        if _noise_degree(ast.parse(slope.strip(), mode="eval").body, set(terms)) > 1:
+            raise UnsupportedEquationsException(f"The equation for {name} is not linear in xi.")
+
+    needed = {name for _, expr in equations.diff_eq_expressions for name in expr.identifiers}
+    helpers: dict[str, str] = {}
+    for equation in reversed(equations.ordered):
+        if equation.varname in needed and equation.varname in equations.subexpr_names:
+            if "constant over dt" not in equation.flags:
+                helpers = {equation.varname: equation.expr.code, **helpers}
+                needed |= equation.expr.identifiers
+
+    draws = {term: f"_draw_{term}" for term in terms}
+    white = {term: f"({draw}/sqrt(dt))" for term, draw in draws.items()}
+    assignments: list[tuple[str, str]] = []
+
+    def stage(number: int, state: Mapping[str, str]) -> None:
+        names = {**white, **state, **{name: f"_h{number}_{name}" for name in helpers}}
+        for name, code in helpers.items():
+            assignments.append((names[name], word_substitute(code, names)))
+        for name, code in slopes.items():
+            assignments.append((f"_k{number}_{name}", f"dt*({word_substitute(code, names)})"))
+
+    stage(1, {})
+    assignments.extend((f"_guess_{name}", f"{name} + _k1_{name}") for name in slopes)
+    stage(2, {"t": "(t + dt)", **{name: f"_guess_{name}" for name in slopes}})
+    return Scheme(draws, assignments, {name: f"0.5*(_k1_{name} + _k2_{name})" for name in slopes})
+
+
+class Heun(StateUpdateMethod):
+    """Heun's predictor-corrector with vectorised noise: pass `bt.heun` as a group's `method`.
+
+    It is of second order in the drift (Brian's "heun" takes an Euler step there) and converges to
+    the Stratonovich solution. With `rows_per_trial`, noise terms whose names start with
+    `xi_shared` are common to each run of that many rows.
+    """
+
+    def __init__(self, rows_per_trial: int = 1) -> None:
+        self.rows_per_trial = rows_per_trial
+
+    def __repr__(self) -> str:
+        return "brian_timing.heun"
+
+    def __call__(
+        self, equations: Equations, variables: Any = None, method_options: Any = None
+    ) -> Callable[[Any], str]:
+        if method_options:
+            raise ValueError(f"bt.heun takes no method_options, got {method_options!r}.")
+        step = scheme(equations)
+
+        # A callable, because the noise functions must reach the namespace of each group.
+        def abstract_code(updater: Any) -> str:
+            if step.draws:
+                updater.group.namespace.update(noise.functions())
+            lines = []
+            for number, (term, draw) in enumerate(step.draws.items()):
+                if isinstance(updater.group, Synapses):  # there `i` is not the row
+                    lines.append(f"{draw} = randn()")
+                    continue
+                row = f"i // {self.rows_per_trial}" if term.startswith(SHARED_PREFIX) else "i"
+                lines.append(f"_key_{term} = bt_key(t, {number})")
+                lines.append(f"{draw} = bt_normal(_key_{term}, {row})")
+            lines += [f"{name} = {code}" for name, code in step.assignments]
+            lines += [f"{name} += {code}" for name, code in step.increments.items()]
+            return "\n".join(lines)
+
+        return abstract_code
+
+
+heun = Heun()

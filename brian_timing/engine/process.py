@@ -1,0 +1,114 @@
+"""Call a function in a child process, which leaves the caller's Brian device alone."""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import traceback
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import TypeVar
+
+import cloudpickle
+
+from .. import work
+from ..errors import InputError, SimulationError, TimingWarning
+
+Answer = TypeVar("Answer")
+PROGRESS = "brian_timing progress "
+
+
+def pickled(function: Callable[..., object]) -> bytes:
+    try:
+        return cloudpickle.dumps(function)
+    except Exception as error:
+        raise InputError(
+            f"The builder or its parameters cannot be sent to another process ({error}). Create "
+            "Brian objects inside the builder; do not refer to ones made outside it."
+        ) from error
+
+
+def in_child(function: Callable[[], Answer], weight: float) -> Answer:
+    """Lines that the child prints after `PROGRESS` are fractions of `weight`, and move the bar."""
+    job = work.current()
+    with tempfile.TemporaryDirectory(prefix="brian_timing_") as folder:
+        Path(folder, "call").write_bytes(pickled(function))
+        # With TMPDIR here too, whatever a killed child leaves behind is removed with this folder.
+        search = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        child = subprocess.Popen(
+            [sys.executable, "-c", f"import {__name__} as p, sys; p._serve(sys.argv[1])", folder],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": search, "TMPDIR": folder},
+            start_new_session=True,
+            text=True,
+            errors="replace",
+        )
+        try:
+            _follow(child, job, weight)
+        finally:
+            _end(child)
+        answer = Path(folder, "answer")
+        if not answer.exists():
+            raise SimulationError(f"The simulation's process ended with status {child.returncode}.")
+        result, error = pickle.loads(answer.read_bytes())
+    if error is not None:
+        raise error
+    return result
+
+
+def _follow(child: subprocess.Popen[str], job: work.Work, weight: float) -> None:
+    lines: SimpleQueue[str | None] = SimpleQueue()
+
+    def read() -> None:
+        for line in child.stdout or ():
+            lines.put(line)
+        lines.put(None)
+
+    Thread(target=read, daemon=True).start()
+    reported = 0.0
+    while True:
+        done = reported
+        with contextlib.suppress(Empty):
+            line = lines.get(timeout=work.POLL_SECONDS)
+            if line is None:
+                break
+            if line.startswith(PROGRESS):
+                done = min(float(line.removeprefix(PROGRESS)), 0.99)
+            else:
+                sys.stderr.write(line)
+        job.advance((done - reported) * weight)
+        reported = done
+    child.wait()
+    job.advance((1 - reported) * weight)
+
+
+def _end(child: subprocess.Popen[str]) -> None:
+    """Stop the child with its compilers and its binary."""
+    if child.poll() is None:
+        if hasattr(os, "killpg"):
+            os.killpg(child.pid, signal.SIGKILL)
+        child.kill()
+    child.wait()
+
+
+def _serve(folder: str) -> None:
+    warnings.simplefilter("ignore", TimingWarning)  # the parent has given these notices
+    answer: tuple[object, Exception | None]
+    try:
+        with work.limits(1, show_progress=False):
+            answer = pickle.loads(Path(folder, "call").read_bytes())(), None
+    except (InputError, SimulationError) as error:
+        answer = None, error
+    except Exception as error:
+        causes = [error, *([error.__cause__] if error.__cause__ else [])]
+        failure = SimulationError("Brian could not run the circuit: " + " ".join(map(repr, causes)))
+        failure.add_note(traceback.format_exc())
+        answer = None, failure
+    Path(folder, "answer").write_bytes(pickle.dumps(answer))

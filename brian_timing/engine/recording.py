@@ -1,0 +1,105 @@
+"""Run Brian objects to the end of a recording, in a process that is ours to configure."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from brian2 import (
+    BrianObject,
+    EventMonitor,
+    Function,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    Quantity,
+    Synapses,
+    get_device,
+    prefs,
+    seed,
+    set_device,
+)
+
+from ..errors import SimulationError
+from . import cache, compiler, private
+from .process import PROGRESS
+
+Reading = TypeVar("Reading")
+CHECKS_PER_RUN = 100
+
+
+@dataclass(frozen=True)
+class Recording(Generic[Reading]):
+    monitors: list[BrianObject]
+    duration: Quantity
+    expected: Quantity  # how much of it will probably be needed
+    read: Callable[[], Reading]
+    until: tuple[Any, str] | None = None  # end once each neuron of this group has had this event
+
+
+def choose_device(engine: str, target: str, random_seed: int) -> None:
+    if engine == "standalone":
+        set_device("cpp_standalone", build_on_run=False)
+    else:
+        prefs.codegen.target = target if compiler.find() else "numpy"
+        prefs.codegen.runtime.cython.cache_dir = str(cache.folder() / "cython")
+    seed(random_seed % 2**32)
+
+
+def _standalone_watch(recording: Recording[Any]) -> list[BrianObject]:
+    report = Function(lambda done: 0, arg_units=[1], return_unit=1, stateless=False)
+    code = f'double bt_report(double done) {{ std::cout << "{PROGRESS}" << done << std::endl; return 0; }}'
+    report.implementations.add_implementation("cpp", code, name="bt_report")
+    watch = NeuronGroup(
+        1,
+        "pending : 1\nunused : 1",
+        threshold="pending < 0.5",
+        reset="unused = bt_stop()",
+        dt=recording.expected / CHECKS_PER_RUN,
+        name="bt_watch",
+        namespace={
+            "bt_stop": private.standalone_stop(),
+            "bt_report": report,
+            "expected": recording.expected,
+        },
+    )
+    watch.run_regularly("unused = bt_report(t/expected)")
+    watch.pending = len(recording.until[0]) if recording.until else 1
+    if recording.until is None:
+        return [watch]
+    group, event = recording.until
+    on_pre = "pending_post -= 1 - bt_seen\nbt_seen = 1"
+    link = Synapses(group, watch, "bt_seen : 1", on_pre=on_pre, on_event=event, name="bt_link")
+    link.connect(i=np.arange(len(group)), j=0)
+    return [watch, link]
+
+
+def _runtime_watch(recording: Recording[Any], network: Network) -> list[BrianObject]:
+    counters = [EventMonitor(*recording.until, record=False)] if recording.until else []
+
+    def watch(t: Any) -> None:
+        print(f"{PROGRESS}{t[:] / recording.expected}", flush=True)
+        if any(counter.count[:].all() for counter in counters):
+            network.stop()
+
+    return [*counters, NetworkOperation(watch, dt=recording.expected / CHECKS_PER_RUN)]
+
+
+def run(objects: Iterable[BrianObject], recording: Recording[Reading], engine: str) -> Reading:
+    """`objects` is a circuit and then all that it contains."""
+    circuit, *contained = objects
+    network = Network(circuit, *recording.monitors)
+    standalone = engine == "standalone"
+    network.add(_standalone_watch(recording) if standalone else _runtime_watch(recording, network))
+    with np.errstate(all="ignore"):
+        network.run(recording.duration, namespace={})
+    if standalone:
+        get_device().build(directory=None, with_output=True)
+    for group in (obj for obj in contained if isinstance(obj, NeuronGroup)):
+        for name in sorted(group.equations.diff_eq_names):
+            if not np.isfinite(group.state(name, use_units=False)[:]).all():
+                raise SimulationError(
+                    f"The variable {name} of {group.name} became NaN or infinite. Check the "
+                    "equations and their parameters, or use a smaller dt."
+                )
+    return recording.read()

@@ -1,0 +1,1 @@
+"""Cell types: equations, parameters with units and the citation, together."""

@@ -1,0 +1,30 @@
+"""The memoryless unit of Almeida & Ledberg (2010), section 3."""
+
+import functools
+
+import numpy as np
+from brian2 import Hz, Quantity, ms
+
+from ..engine import quantities
+from ..theory.stopwatch import Passage
+from .unit import Unit
+
+
+def _passage(dt: float, rate: float) -> Passage:
+    # An activation is seen at the end of its step: half a step late on average.
+    return Passage(np.array([0, dt / 2, dt / 2 + 1 / rate]), np.array([0, 0, 1.0]), rate)
+
+
+class Markov(Unit):
+    """An abstract unit that activates at the constant rate `p` (Almeida & Ledberg 2010, sec. 3)."""
+
+    def __init__(self, *, dt: Quantity = 1 * ms) -> None:
+        dt = quantities.duration("dt", dt)
+        super().__init__(
+            "",
+            activated="rand() < -expm1(-p*dt)",
+            control="p",
+            control_range=(1e-5 * Hz, 0.2 / dt),
+            dt=dt,
+            theory=functools.partial(_passage, float(dt)),
+        )

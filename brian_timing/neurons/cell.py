@@ -1,0 +1,158 @@
+"""What stop-watch units and oscillators have in common: checked equations and one control."""
+
+import hashlib
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import cloudpickle
+import numpy as np
+from brian2 import Equations, Function, NeuronGroup, Quantity, get_dimensions, second
+from brian2.utils.stringtools import get_identifiers, word_substitute
+
+from .. import checks
+from ..engine import expressions, quantities
+from ..errors import InputError
+
+
+def rewritten(equations: Equations, change: Any) -> Equations:
+    """`equations` with each right-hand side replaced by `change(equation)`."""
+    lines = []
+    for name, equation in equations.items():
+        kind = equation.var_type
+        unit = quantities.unit_name(Quantity(1, dim=equation.dim)) if kind == "float" else kind
+        flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
+        left = f"d{name}/dt" if name in equations.diff_eq_names else name
+        right = "" if equation.expr is None else f" = {change(equation)}"
+        lines.append(f"{left}{right} : {unit}{flags}")
+    return Equations("\n".join(lines))
+
+
+class Cell:
+    reserved: frozenset[str] = frozenset()
+
+    def __init__(
+        self,
+        equations: str | Equations,
+        control: str,
+        control_range: tuple[Any, Any],
+        initial: Mapping[str, Any] | None,
+        dt: Quantity,
+        parameters: Mapping[str, Any] | None,
+    ) -> None:
+        self.dt = quantities.duration("dt", dt)
+        self.control = expressions.identifier("The control", control)
+        self.control_range = self._checked_range(control_range)
+        self.parameters = dict(parameters or {})
+        self.initial = dict(initial or {})
+        self.equations = expressions.parse_equations("The equations", equations)
+        if control not in self.equations:
+            declaration = f"{control} : {quantities.unit_name(control_range[0])}"
+            self.equations += expressions.parse_equations("The control's name and unit", declaration)
+        if control not in self.equations.parameter_names:
+            raise InputError(f"The control {control!r} must be a parameter, not have an equation.")
+        quantities.quantity("control_range", control_range[0], self._example(control))
+        self._check_names()
+        self._scope = expressions.Scope(self.equations, self.parameters)
+
+    @staticmethod
+    def _checked_range(ends: Any) -> tuple[Any, Any]:
+        if not hasattr(ends, "__len__") or np.shape(ends) != (2,):
+            raise InputError(f"control_range must be two values, got {ends!r}.")
+        low, high = sorted(quantities.quantity("control_range", end, ends[0]) for end in ends)
+        if low == high:
+            raise InputError(f"control_range must be two different values, got {ends!r}.")
+        return low, high
+
+    def _example(self, name: str) -> Quantity:
+        return Quantity(1.0, dim=self.equations[name].dim)
+
+    def _check_names(self) -> None:
+        for name in [*self.equations, *self.parameters]:
+            expressions.identifier("The name", name)
+            taken = name in self.equations and hasattr(NeuronGroup, name)
+            if taken or name in self.reserved or name.startswith("bt_"):
+                raise InputError(f"The name {name!r} is used by the circuit or by Brian: rename it.")
+        for name, value in self.parameters.items():
+            expressions.parse_equations("The parameters' names", f"{name} : 1")
+            if name in self.equations:
+                raise InputError(f"{name!r} is both a variable (or the control) and a parameter.")
+            if not isinstance(value, Function):
+                quantities.quantity(name, value, value)
+
+    def _check_expressions(self, also_used: set[str]) -> None:
+        for name, equation in self.equations.items():
+            if equation.expr is not None:
+                per_time = second.dim if name in self.equations.diff_eq_names else get_dimensions(1)
+                what = f"The equation for {name}"
+                self._scope.check(what, equation.expr.code, equation.dim / per_time)
+        settable = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
+        settable.remove(self.control)
+        checks.known_names(self.initial, settable, "variable in `initial`:")
+        for name, value in self.initial.items():
+            if isinstance(value, str):
+                self._scope.check(f"The initial value of {name}", value, self.equations[name].dim)
+            elif not isinstance(value, bool):
+                quantities.quantity(f"The initial value of {name}", value, self._example(name))
+        if self.control not in self.used_names | also_used:
+            raise InputError(f"The control {self.control!r} does not appear in the equations.")
+
+    @cached_property
+    def used_names(self) -> set[str]:
+        return {name for _, code in self.equations.eq_expressions for name in code.identifiers}
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """The parameters that are plain values, in SI units."""
+        return {k: float(v) for k, v in self.parameters.items() if not isinstance(v, Function)}
+
+    @cached_property
+    def starts_alike(self) -> bool:
+        """Whether the initial state follows from the control alone."""
+        codes = [value for value in self.initial.values() if isinstance(value, str)]
+        used = {name for code in codes for name in get_identifiers(code)}
+        return not used & ({"rand", "randn", "poisson", "i", "N"} | (self.parameters.keys() - self.constants))
+
+    def values(self, control: Any) -> dict[str, Any]:
+        """Constants and the initial state at `control` (a number or an array), in SI units."""
+        variables = self.equations.diff_eq_names | self.equations.parameter_names
+        values = {**dict.fromkeys(sorted(variables), 0.0), **self.constants}
+        values |= {self.control: control, "dt": float(self.dt), "t": 0.0}
+        for name, value in self.initial.items():
+            if not isinstance(value, str):
+                values[name] = float(value)
+            elif self.starts_alike:
+                values[name] = expressions.evaluate(value, values, self.equations)
+        return values
+
+    def on_target(self, code: str) -> str:
+        """`code` as synapses onto these cells must write it."""
+        return word_substitute(code, {name: f"{name}_post" for name in self.equations})
+
+    def describe(self) -> dict[str, Any]:
+        return {
+            "type": type(self).__name__,
+            "equations": "\n".join(sorted(str(self.equations).splitlines())),
+            "control": self.control,
+            "control_range": self.control_range,
+            "initial": self.initial,
+            "dt": self.dt,
+            "parameters": {
+                name: f"function {hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:16]}"
+                if isinstance(value, Function)
+                else value
+                for name, value in self.parameters.items()
+            },
+        }
+
+    @cached_property
+    def key(self) -> str:
+        """Equal for cells that behave alike, so that they share calibrations."""
+        return repr(quantities.to_json(self))
+
+    def __str__(self) -> str:
+        values = (f"{name} = {value}" for name, value in self.parameters.items())
+        return "\n".join([str(self.equations), *values])
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}, controlled by {self.control}, dt={self.dt}>"

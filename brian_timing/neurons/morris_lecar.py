@@ -1,0 +1,107 @@
+"""The persistent sodium plus potassium cell of Almeida & Ledberg (2010), eq. 9."""
+
+import functools
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, Quantity, cm, ms, msiemens, mV, uA, uF
+
+from .. import checks
+from ..engine import quantities
+from ..engine.expressions import evaluate
+from ..errors import InputError
+from ..theory import saddle_node as theory
+from ..theory.stopwatch import Passage
+from .saddle_node import SCALED_RANGE, passage_in_seconds
+from .unit import Unit
+
+EQUATIONS = """
+dV/dt = (I_ion + (mu + sigma*xi*sqrt(ms))*uA/cm**2)/C : volt
+dn/dt = (n_inf - n)/tau_n : 1
+I_ion = -g_L*(V - E_L) - g_Na*m_inf*(V - E_Na) - g_K*n*(V - E_K) : amp/meter**2
+m_inf = 1/(1 + exp((m_half - V)/m_k)) : 1
+n_inf = 1/(1 + exp((n_half - V)/n_k)) : 1
+"""
+PARAMETERS = {
+    "C": 1 * uF / cm**2,
+    "g_L": 8 * msiemens / cm**2,
+    "g_Na": 20 * msiemens / cm**2,
+    "g_K": 10 * msiemens / cm**2,
+    "E_L": -80 * mV,
+    "E_Na": 60 * mV,
+    "E_K": -90 * mV,
+    "m_half": -20 * mV,
+    "m_k": 15 * mV,
+    "n_half": -25 * mV,
+    "n_k": 5 * mV,
+    "tau_n": 0.165 * ms,
+    "sigma": 0.06,
+}
+
+
+def overridden(defaults: dict[str, Any], changes: dict[str, Any], others: list[str]) -> dict[str, Any]:
+    """`defaults` with `changes`, each checked against the dimensions of its default."""
+    checks.known_names(changes, [*defaults, *others])
+    return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
+
+
+@functools.lru_cache(maxsize=32)
+def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
+    """In the paper's units, mV, ms and uA/cm^2, from the same equations that are integrated."""
+    equations, values = Equations(EQUATIONS), {**dict(constants), "mu": 0.0, "xi": 0.0}
+    capacitance = values["C"] / float(uF / cm**2)
+
+    def at(code: str, state: Any) -> float:
+        return evaluate(code, {**values, "V": state[0] / 1000, "n": state[1]}, equations)
+
+    def field(state: Any) -> Any:
+        return np.array([at(equations["V"].expr.code, state), at(equations["n"].expr.code, state) / 1000])
+
+    try:
+        fold = theory.reduce_at_fold(field, lambda v: np.array([v, at("n_inf", (v, 0))]), (-90, -20))
+    except ValueError as error:
+        raise InputError(f"With these parameters {error}, so the cell cannot keep time.") from error
+    return theory.Reduction(
+        fold.current * capacitance, fold.voltage, fold.gain / capacitance, fold.curvature
+    )
+
+
+def _passage(fold: theory.Reduction, sigma: float, mu: float) -> Passage:
+    reduced = fold.gain * (mu - fold.current), fold.curvature, fold.gain * sigma
+    return passage_in_seconds(*reduced, boundary=6.0)
+
+
+class MorrisLecar(Unit):
+    """A bistable spiking cell, activated by its first spike (Almeida & Ledberg 2010, eq. 9).
+
+    `mu` and `sigma` are plain numbers in uA/cm^2, as in the paper. Any of `PARAMETERS` can be
+    changed by keyword. `reduction` is the centre-manifold reduction, from which it is calibrated.
+
+    Departures: E_Na is 60 mV (the printed 50 does not give the paper's own fold); the inputs are
+    positive; the step is 0.02 ms, not 0.002.
+    """
+
+    defaults = PARAMETERS
+
+    def __init__(self, *, dt: Quantity = 0.02 * ms, precision: str = "single", **parameters: Any) -> None:
+        values = overridden(PARAMETERS, parameters, ["dt", "precision"])
+        sigma = checks.number("sigma", values["sigma"], 0, above=True)
+        fold = self.reduction = _reduce(tuple((k, float(v)) for k, v in values.items()))
+        scale = theory.input_scale(fold.curvature, fold.gain * sigma) / fold.gain
+        depth = f"sqrt(abs(mu - {fold.current:.8f})*{fold.gain / fold.curvature:.6f})"
+        super().__init__(
+            EQUATIONS,
+            spike="V > -20*mV",
+            activated="V > -20*mV",
+            control="mu",
+            control_range=(
+                round(fold.current + SCALED_RANGE[0] * scale, 8),
+                round(fold.current + SCALED_RANGE[1] * scale, 8),
+            ),
+            initial={"V": f"({fold.voltage:.5f} - {depth})*mV", "n": "n_inf"},
+            parameters=values,
+            dt=dt,
+            precision=precision,
+            theory=functools.partial(_passage, fold, sigma),
+            theory_error=0.02,
+        )

@@ -1,0 +1,46 @@
+"""Other kinds of noise for any unit (Almeida & Ledberg 2010, section 6)."""
+
+from typing import Any
+
+from brian2 import Equations, kHz
+from brian2.utils.stringtools import word_substitute
+
+from ..errors import InputError
+from .cell import rewritten
+from .unit import Unit
+
+SHOT_RATE = 10 * kHz
+# A deviate a step, with mean 0 and variance 1.
+KICKS = {
+    "uniform": "sqrt(12)*(rand() - 0.5)",
+    "shot": "(int(rand() < shot_chance) - shot_chance)/sqrt(shot_chance*(1 - shot_chance))",
+}
+DISTRIBUTIONS = ("gaussian", *KICKS)
+
+
+def with_noise(unit: Unit, distribution: str, shared: float, correlation_time: Any) -> Unit:
+    """Replace each white-noise term by another noise with the same power at low frequencies."""
+    if distribution == "gaussian" and not shared and correlation_time is None:
+        return unit
+    terms = sorted(unit.equations.stochastic_variables)
+    if not terms:
+        raise InputError("The noise options need a unit whose equations have a noise term, xi.")
+    parameters, added, replacements = dict(unit.parameters), [], {}
+    if distribution == "shot":
+        parameters["shot_chance"] = min(float(SHOT_RATE * unit.dt), 0.25)
+    for number, term in enumerate(terms):
+        source = f"xi_own{number}"
+        if distribution in KICKS:
+            added.append(f"noise_kick{number} = {KICKS[distribution]} : 1 (constant over dt)")
+            source = f"(noise_kick{number}/sqrt(dt))"
+        if shared:
+            parameters["noise_shared"] = shared
+            source = f"(sqrt(1 - noise_shared)*{source} + sqrt(noise_shared)*xi_shared{number})"
+        if correlation_time is not None:
+            parameters["noise_tau"] = correlation_time
+            slow = f"noise_slow{number}"
+            added.append(f"d{slow}/dt = -{slow}/noise_tau + sqrt(2/noise_tau)*{source} : 1")
+            source = f"({slow}/sqrt(2*noise_tau))"
+        replacements[term] = source
+    equations = rewritten(unit.equations, lambda eq: word_substitute(eq.expr.code, replacements))
+    return unit.replace(equations=equations + Equations("\n".join(added)), parameters=parameters)
