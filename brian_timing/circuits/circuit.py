@@ -115,3 +115,10 @@ def connect_trigger(
     # After the resets, so that a spike in the same step cannot undo what the trigger does.
     synapses.pre.when = "after_resets"
     return synapses
+
+
+def schedule_event(group: Any, event: str, code: str, pathway: Any, when: str) -> None:
+    """In one slot, after any triggers there: detect `event`, run `code`, then run `pathway`."""
+    group.set_event_schedule(event, when=when, order=1)
+    group.run_on_event(event, code, when=when, order=2)
+    pathway.when, pathway.order = when, 3

@@ -73,6 +73,13 @@ class Model(ABC):
         """What the library chose for this target. Asking raises if it cannot be timed."""
         return {}
 
+    def give_notices(self) -> None:  # noqa: B027 (most models have none)
+        """Warn about settings that are allowed, and may mislead."""
+
+    def caveat_if_edited(self) -> str | None:
+        """What a recording would miss in a circuit that a user's builder has changed."""
+        return None
+
     def obstacle(self) -> str | None:
         """Why the fast path cannot run this model, if it cannot."""
         if self.equations is not None:
@@ -85,6 +92,7 @@ class Model(ABC):
         """`wiring` holds the user's own groups, such as the cue."""
         trials = checks.count("trials", trials)
         checks.fits_in_memory(f"The Brian objects for {trials} trials", self.circuit_bytes(trials))
+        self.give_notices()
         name = find_name(checked_name(name))
         drawn = seeds.from_brian() if seed is None else seeds.chosen(seed)
         clock = Clock(self.dt, name=f"{name}_clock*")
@@ -113,10 +121,6 @@ class Model(ABC):
 
     @abstractmethod
     def fast_bytes(self, trials: int) -> float: ...
-
-    def circuit_trials(self, trials: int) -> int:
-        """How many trials the Brian objects must hold to give `trials`."""
-        return trials
 
     def response_cdf(self, times: np.ndarray) -> np.ndarray | None:
         """The distribution of responses (in seconds), where theory gives one."""

@@ -2,13 +2,16 @@
 
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..readout.curves import curve_summary, jackknife_intervals
+
 Arrays = dict[str, np.ndarray]
+_FOR_THE_JACKKNIFE = ("envelope_parts", "envelope_shares")
 _ARRAY_FIELDS = ("columns", "rows", "means", "fixed")
 
 
@@ -23,6 +26,18 @@ class Outcome:
 
     def __len__(self) -> int:
         return len(self.columns["response_s"])
+
+    def arrays(self) -> Arrays:
+        means = {k: v for k, v in self.means.items() if k not in _FOR_THE_JACKKNIFE}
+        return self.rows | means | self.fixed
+
+    def all_measures(self) -> dict[str, float]:
+        """With the shape of the output's envelope, which is known only once all trials are in."""
+        if "envelope_parts" not in self.means:
+            return self.measures
+        times, parts = self.fixed["time_s"], self.means["envelope_parts"]
+        shape = curve_summary(times, self.means["envelope"], "the output's envelope")
+        return jackknife_intervals(times, parts, self.means["envelope_shares"]) | shape | self.measures
 
     def to_bytes(self) -> bytes:
         arrays: dict[str, Any] = {
@@ -45,14 +60,17 @@ class Outcome:
         return cls(**arrays, measures=measures, record=record)
 
 
-def joined(pieces: Sequence[Outcome]) -> Outcome:
-    """Consecutive runs of independent trials, as one."""
-    first, sizes = pieces[0], [len(piece) for piece in pieces]
-    if len(pieces) == 1:
-        return first
+def joined(pieces: Iterable[Outcome]) -> Outcome:
+    """Consecutive runs of independent trials, as one. Only one piece's means are held at a time."""
+    kept: list[Outcome] = []
+    sums: Arrays = {}
+    for piece in pieces:
+        sums = {k: sums.get(k, 0) + len(piece) * mean for k, mean in piece.means.items()}
+        kept.append(replace(piece, means={}, fixed={} if kept else piece.fixed))
+    first, size = kept[0], sum(map(len, kept))
     return replace(
         first,
-        columns={k: np.concatenate([p.columns[k] for p in pieces]) for k in first.columns},
-        rows={k: np.concatenate([p.rows[k] for p in pieces]) for k in first.rows},
-        means={k: np.average([p.means[k] for p in pieces], 0, sizes) for k in first.means},
+        columns={k: np.concatenate([p.columns[k] for p in kept]) for k in first.columns},
+        rows={k: np.concatenate([p.rows[k] for p in kept]) for k in first.rows},
+        means={k: total / size for k, total in sums.items()},
     )

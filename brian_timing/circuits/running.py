@@ -10,7 +10,7 @@ from .. import work
 from ..engine import compiler, process, recording, seeds
 from .circuit import Circuit
 from .model import first_responses
-from .outcome import Outcome, joined
+from .outcome import Outcome
 
 # Trials are built and seeded in blocks of a fixed size, so that the number of jobs changes nothing.
 BLOCK = 1000
@@ -52,10 +52,3 @@ def run_block(
     start = seeds.derive(seed, trials.start)
     call = partial(_run_here, build, target, len(trials), engine, prefs.codegen.target, start)
     return process.in_child(call, weight=len(trials))
-
-
-def run_blocks(
-    build: Callable[[int], Circuit], target: Quantity, pieces: list[range], engine: str, seed: int
-) -> Outcome:
-    run = partial(run_block, build, target, engine=engine, seed=seed)
-    return joined(list(work.in_parallel(run, pieces)))

@@ -62,7 +62,7 @@ class _Generator:
     def draw(self, kind: str) -> Sum:
         offset = {"N_NORMAL": "0", "N_SHARED": "N_NORMAL", "N_UNIFORM": "N_NORMAL + N_SHARED"}
         self.draws[kind] += 1
-        return vector(f"widen(draws[{offset[kind]} + {self.draws[kind] - 1}])")
+        return vector(f"widen(draws[({offset[kind]} + {self.draws[kind] - 1})*BURST])")
 
     def emit(self, kind: str, code: str) -> str:
         name = f"v{len(self.lines)}"

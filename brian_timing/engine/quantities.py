@@ -1,5 +1,6 @@
 """Values with units: checking them, and reading and writing them as text."""
 
+import hashlib
 import math
 import re
 from typing import Any
@@ -78,6 +79,8 @@ def to_json(value: Any) -> Any:
         return to_json(value.describe())
     if isinstance(value, dict):
         return {str(name): to_json(item) for name, item in value.items()}
+    if isinstance(value, np.ndarray) and value.size > 1000:
+        return f"array {hashlib.sha256(np.asarray(value).tobytes()).hexdigest()[:16]}"
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return [to_json(item) for item in value]
     if isinstance(value, Quantity) and not value.is_dimensionless:

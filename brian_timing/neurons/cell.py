@@ -1,7 +1,7 @@
 """What stop-watch units and oscillators have in common: checked equations and one control."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -124,6 +124,15 @@ class Cell:
             elif self.starts_alike:
                 values[name] = expressions.evaluate(value, values, self.equations)
         return values
+
+    def initialise(self, group: NeuronGroup, control: Any, but: Collection[str] = ()) -> None:
+        values = self.values(control)
+        for name in (name for name in (self.control, *self.initial) if name not in but):
+            given = self.initial.get(name)
+            if isinstance(given, str) and not self.starts_alike:
+                setattr(group, name, given)
+            else:
+                setattr(group, f"{name}_", values[name])
 
     def on_target(self, code: str) -> str:
         """`code` as synapses onto these cells must write it."""

@@ -46,18 +46,18 @@ INITIAL = {
     "Vd": "(g_c*Vs - g_L*80*mV + mu*uA/cm**2)/(g_c + g_L)",
     **{gate: f"a_{gate}/(a_{gate} + b_{gate})" for gate in "mhn"},
 }
-CONTROL_RANGE = (4.31, 4.375)
+CONTROL_RANGE = (4.314, 4.375)
 DT = 0.02 * ms
 TABLE = Path(__file__).with_name("microcircuit_passages.json")
 
 
 @functools.cache
 def _smoothed_table() -> tuple[np.ndarray, list[Polynomial]]:
-    """For each level of the cumulative hazard, log passage time as a cubic in mu."""
+    """For each level of the cumulative hazard, log passage time as a quartic in mu."""
     table = json.loads(TABLE.read_text(encoding="utf-8"))
     weights = np.sqrt(table["units"])
     logs = np.log(table["times_s"]).T
-    return np.array(table["hazards"]), [Polynomial.fit(table["mu"], y, 3, w=weights) for y in logs]
+    return np.array(table["hazards"]), [Polynomial.fit(table["mu"], y, 4, w=weights) for y in logs]
 
 
 def _passage(mu: float) -> Passage:

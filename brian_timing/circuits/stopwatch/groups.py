@@ -113,21 +113,11 @@ class Assembly:
         )
         for event, code in actions.items():
             group.run_on_event(event, code)
-        self.start(group, self.model.control)
+        unit.initialise(group, self.model.control)
         group.armed = float(self.started)
         self.parts["units"] = group
         self.join_cells(group)
         return group
-
-    def start(self, group: NeuronGroup, control: Any) -> None:
-        unit = self.unit
-        values = unit.values(control)
-        for name in (unit.control, *unit.initial):
-            given = unit.initial.get(name)
-            if isinstance(given, str) and not unit.starts_alike:
-                setattr(group, name, given)
-            else:
-                setattr(group, name, Quantity(values[name], dim=unit.equations[name].dim))
 
     def join_cells(self, units: NeuronGroup) -> None:
         size = self.unit.n_cells

@@ -20,7 +20,7 @@ from ...theory import stopwatch as theory
 from .. import running
 from ..circuit import Circuit
 from ..model import Model, first_responses, first_spikes, instance, parameter
-from ..outcome import Outcome
+from ..outcome import Outcome, joined
 from . import calibration
 from .groups import Assembly
 from .readouts import READOUTS, ReadoutCell
@@ -193,7 +193,7 @@ class Stopwatch(Model):
                 bare.run_kernel(control, range(k * trials, (k + 1) * trials), seed)
                 for k, control in enumerate(controls)
             ]
-            outcome = running.joined(runs)
+            outcome = joined(runs)
         else:
             if round_number == 1:
                 notify(f"Calibrating with Brian's own objects, which is slow, because {obstacle}.")
@@ -205,8 +205,7 @@ class Stopwatch(Model):
 
     def _build_at(self, controls: np.ndarray, trials: int) -> Circuit:
         circuit = self.build(trials)
-        assembly = Assembly(self, trials, circuit.name, circuit.clock, started=True)
-        assembly.start(circuit.units, np.repeat(controls, assembly.rows_per_trial))
+        self.noisy_unit.initialise(circuit.units, np.repeat(controls, len(circuit.units) // trials))
         return circuit
 
     def findings(self) -> dict[str, Any]:

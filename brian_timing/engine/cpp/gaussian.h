@@ -28,10 +28,14 @@ template <class F, class I, class U> static inline F unit_interval(U bits) {
     return to_float(reinterpret<I>(bits >> 1)) * 4.656612873077393e-10f + 2.3283064365386963e-10f;
 }
 
+template <class F, class I, class U> static inline F squared_radius(U radial) {
+    return -2.0f * logarithm<F, I>(unit_interval<F, I, U>(radial));
+}
+
 // Box-Muller. The angle covers half a turn, and a spare bit gives the cosine its sign.
 template <class F, class I, class U>
-static inline void normal_pair(U radial, U angular, F& first, F& second) {
-    const F radius = square_root(-2.0f * logarithm<F, I>(unit_interval<F, I, U>(radial)));
+static inline void normal_pair(F squared, U radial, U angular, F& first, F& second) {
+    const F radius = square_root(squared);
     const F a = to_float(reinterpret<I>(angular)) * 4.656612873077393e-10f;
     const F a2 = a * a;
     const F sine = ((-4.371014915e-03f * a2 + 7.950065034e-02f) * a2 - 6.459259622e-01f)

@@ -25,8 +25,9 @@ static inline double bt_uniform(double key, int32_t row) {
 
 static inline double bt_normal(double key, int32_t row) {
     float normal, unused;
-    bt::normal_pair<float, int32_t, uint32_t>(
-        bt::keyed_bits(key, row, 0), bt::keyed_bits(key, row, 1), normal, unused);
+    const uint32_t radial = bt::keyed_bits(key, row, 0), angular = bt::keyed_bits(key, row, 1);
+    const float squared = bt::squared_radius<float, int32_t>(radial);
+    bt::normal_pair<float, int32_t>(squared, radial, angular, normal, unused);
     return normal;
 }
 #endif

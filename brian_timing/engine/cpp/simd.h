@@ -13,6 +13,7 @@ constexpr int LANES = 8;
 #else
 constexpr int LANES = 4;
 #endif
+constexpr int BURST = 32;  // random numbers drawn at once, a lane
 #define BT_INLINE static inline __attribute__((always_inline))
 
 typedef float vfloat __attribute__((vector_size(4 * LANES)));
@@ -66,12 +67,21 @@ struct Streams {
         word[3] = (word[3] << 11) | (word[3] >> 21);
         return result;
     }
-    __attribute__((always_inline)) vfloat uniform() {
-        return unit_interval<vfloat, vint, vbits>(next());
+    __attribute__((always_inline)) void uniforms(vfloat (&out)[BURST]) {
+        Streams local = *this;
+        for (int k = 0; k < BURST; k++) out[k] = unit_interval<vfloat, vint, vbits>(local.next());
+        *this = local;
     }
-    __attribute__((always_inline)) void normals(vfloat& first, vfloat& second) {
-        const vbits radial = next(), angular = next();
-        normal_pair<vfloat, vint, vbits>(radial, angular, first, second);
+    // In stages: each loop's chain of dependent instructions is short enough for the CPU to overlap.
+    template <int BURST> __attribute__((always_inline)) void normals(vfloat (&out)[BURST]) {
+        Streams local = *this;
+        vbits bits[BURST];
+        vfloat squared[BURST / 2];
+        for (int k = 0; k < BURST; k++) bits[k] = local.next();
+        *this = local;
+        for (int k = 0; k < BURST / 2; k++) squared[k] = squared_radius<vfloat, vint>(bits[2 * k]);
+        for (int k = 0; k < BURST / 2; k++)
+            normal_pair<vfloat, vint>(squared[k], bits[2 * k], bits[2 * k + 1], out[2 * k], out[2 * k + 1]);
     }
 };
 

@@ -6,8 +6,8 @@
 #include "unit.h"
 
 constexpr int EPOCH = 256;  // steps between sweeps for finished units
-constexpr int TILE = 4;     // vectors stepped side by side, to hide each step's latency
-constexpr int BURST = 16;   // steps of noise drawn at once
+// Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
+constexpr int TILE = N_STATE > 12 ? 1 : 4;
 constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
 
 struct Block {
@@ -24,32 +24,27 @@ struct Block {
     }
 };
 
-typedef vfloat Draws[BURST][N_DRAWS + !N_DRAWS];
+typedef vfloat Draws[N_DRAWS + !N_DRAWS][BURST];
 
 BT_INLINE void draw(Block& block, Draws& draws) {
-    bt::Streams own = block.own, shared = block.shared;
-    for (int step = 0; step < BURST; step += 2) {
-        vfloat *now = draws[step], *next = draws[step + 1];
-        int k = 0;
-        for (; k < N_NORMAL; k++) own.normals(now[k], next[k]);
-        for (; k < N_NORMAL + N_SHARED; k++) shared.normals(now[k], next[k]);
-        for (; k < N_DRAWS; k++) now[k] = own.uniform(), next[k] = own.uniform();
-    }
-    block.own = own;
-    if (N_SHARED) block.shared = shared;
+    for (int k = 0; k < N_NORMAL; k++) block.own.normals(draws[k]);
+    for (int k = N_NORMAL; k < N_NORMAL + N_SHARED; k++) block.shared.normals(draws[k]);
+    for (int k = N_NORMAL + N_SHARED; k < N_DRAWS; k++) block.own.uniforms(draws[k]);
 }
 
-static void advance(Block* __restrict tile, int size, const real* __restrict coefficients,
+template <int size>
+static void advance(Block* __restrict tile, const real* __restrict coefficients,
                     int64_t first_step, double dt) {
-    Draws draws[TILE];
+    Draws draws[size];
     for (int b = 0; b < size; b++) tile[b].waiting = ~vmask{}, tile[b].waited = vmask{};
     for (int64_t burst = first_step; burst < first_step + EPOCH; burst += BURST) {
         for (int b = 0; b < size; b++) draw(tile[b], draws[b]);
         for (int step = 0; step < BURST; step++) {
             const vreal t = splat((burst + step) * dt);
+#pragma GCC unroll 8
             for (int b = 0; b < size; b++) {
                 Block& block = tile[b];
-                block.waiting &= ~step_unit(block.state, coefficients, draws[b][step], t);
+                block.waiting &= ~step_unit(block.state, coefficients, &draws[b][0][step], t);
                 block.waited -= block.waiting;
             }
         }
@@ -80,8 +75,10 @@ extern "C" int run_trials(const real* coefficients, const real* start, double dt
     Status status = DONE;
     for (int64_t step = 0; live && step < max_steps && status == DONE; step += EPOCH) {
         const int64_t n_blocks = (live + LANES - 1) / LANES;
-        for (int64_t b = 0; b < n_blocks && !*stop; b += TILE)
-            advance(blocks + b, n_blocks - b < TILE ? n_blocks - b : TILE, coefficients, step, dt);
+        int64_t done = 0;
+        for (; done + TILE <= n_blocks && !*stop; done += TILE)
+            advance<TILE>(blocks + done, coefficients, step, dt);
+        for (; done < n_blocks && !*stop; done++) advance<1>(blocks + done, coefficients, step, dt);
         if (*stop) status = STOPPED;
 
         bool trial_ended = false;

@@ -1,0 +1,1 @@
+"""The striatal beat frequency model of Oprisan & Buhusi (2013)."""

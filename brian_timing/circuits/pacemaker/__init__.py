@@ -1,0 +1,1 @@
+"""The pacemakers with STDP of Xu & Baker (2016)."""

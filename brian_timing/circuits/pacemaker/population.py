@@ -1,0 +1,56 @@
+"""The pacemakers' fixed properties, and the weights that they have learned."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...errors import InputError
+from ...theory import pacemakers as theory
+
+if TYPE_CHECKING:
+    from .model import PacemakerTimer
+
+# Seconds. A latency or an interval drawn shorter is set to this, so that no spike comes before the
+# cue or out of order.
+SHORTEST = 0.001
+
+
+@dataclass(frozen=True)
+class Population:
+    first_spike_s: np.ndarray
+    interval_s: np.ndarray
+    interval_cv: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def share(self) -> np.ndarray:
+        """Each cell's chance of a spike in a bin, once the cue is forgotten."""
+        return np.minimum(theory.BIN / self.interval_s, 1)
+
+    @classmethod
+    def draw(cls, model: "PacemakerTimer", seed: int) -> "Population":
+        rng, n = np.random.default_rng(seed), model.n_pacemakers
+        first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
+        interval = model.interval_scale * rng.normal(theory.INTERVAL_MEAN, theory.INTERVAL_SD, n)
+        weights = rng.random(n)
+        cv = model.interval_cv + (rng.normal(0, model.interval_cv_sd, n) if model.interval_cv_sd else np.zeros(n))
+        return cls(np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), np.maximum(cv, 0), weights)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any]) -> "Population":
+        return cls(*(np.asarray(arrays[field.name], float) for field in fields(cls)))
+
+
+def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
+    arrays = value.arrays() if hasattr(value, "arrays") else value
+    needed = [field.name for field in fields(Population)]
+    if not isinstance(arrays, Mapping) or not set(needed) <= set(arrays):
+        raise InputError(f"{name} must be a pacemaker result, or its arrays at one target.")
+    cells = Population.of(arrays)
+    shapes = {array.shape for array in vars(cells).values()}
+    sound = len(shapes) == 1 and all((np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values())
+    if not sound or cells.weights.max() > 1 or cells.interval_s.min() < SHORTEST:
+        raise InputError(f"The arrays in {name} must be of one length and not negative, with weights up to 1.")
+    return vars(cells) | {key: arrays[key] for key in ("threshold_sd",) if key in arrays}

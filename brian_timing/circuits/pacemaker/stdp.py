@@ -1,0 +1,85 @@
+"""The adjacent-neighbour multiplicative STDP rule (Xu & Baker 2016, eqs. 2-3)."""
+
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, Synapses, ms
+
+from ... import checks
+from ...engine import quantities
+from ...errors import InputError
+from ..circuit import checked_name
+
+# Every variable may start at 0, so that synapses are ready as soon as they are connected.
+EQUATIONS = """
+w : 1
+pairing : 1
+change = clip(w + pairing*(w + int(pairing > 0)*(1 - 2*w)), 0, 1) - w : 1
+awaiting_pre : 1
+seen_pre : 1
+last_pre : second
+last_post : second
+"""
+ON_POST = """
+pairing += seen_pre*bt_rate*exp((last_pre - t)/bt_tau)
+awaiting_pre = 1
+last_post = t
+"""
+ON_PRE = """
+pairing -= awaiting_pre*bt_rate*exp((last_post - t)/bt_tau)
+awaiting_pre = 0
+seen_pre = 1
+last_pre = t
+"""
+APPLY = "w += change\npairing = 0\n"
+
+
+def pending_weights(synapses: Synapses) -> np.ndarray:
+    """The weights as they will be once the last pairing is applied."""
+    w, pairing = synapses.w[:], synapses.pairing[:]
+    return np.clip(w + pairing * np.where(pairing > 0, 1 - w, w), 0, 1)
+
+
+def stdp_synapses(
+    source: Any,
+    target: Any,
+    on_pre: str = "",
+    *,
+    learning_rate: float = 0.3,
+    tau: Quantity = 20 * ms,
+    post_event: str = "spike",
+    apply_event: str | None = None,
+    on_apply: str = "",
+    equations: str = "",
+    name: str = "stdp_synapses*",
+    **options: Any,
+) -> Synapses:
+    """Plastic `Synapses`, still to be connected, with weights `w` between 0 and 1.
+
+    Each `post_event` of the target pairs with the source's spike just before it and the one just
+    after. The weight changes when the pair is complete or, given `apply_event`, only at that event
+    of the target, after which `on_apply` runs. `on_pre` is the spike's effect, such as
+    "v_post += w*mV". Further keywords go to `Synapses`.
+    """
+    constants = {
+        "bt_rate": checks.number("learning_rate", learning_rate, 0, 1),
+        "bt_tau": quantities.duration("tau", tau),
+    }
+    for group, event in [(source, "spike"), (target, post_event), (target, apply_event or post_event)]:
+        if event not in getattr(group, "events", {}):
+            raise InputError(f"{group!r} has no {event!r} event; a group needs a threshold to spike.")
+    on_post, events = {"post": ON_POST}, {"pre": "spike", "post": post_event}
+    if apply_event:
+        on_post["apply"] = f"{APPLY}awaiting_pre = 0\nseen_pre = 0\n{on_apply}"
+        events["apply"] = apply_event
+    return Synapses(
+        source,
+        target,
+        f"{EQUATIONS}\n{equations}",
+        on_pre=f"{on_pre}\n{ON_PRE}{'' if apply_event else APPLY}",
+        on_post=on_post,
+        on_event=events,
+        name=checked_name(name),
+        namespace={**options.pop("namespace", {}), **constants},
+        **options,
+    )

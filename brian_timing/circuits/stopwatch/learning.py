@@ -1,0 +1,128 @@
+"""Learning from early or late feedback (Almeida & Ledberg 2010, eq. 10).
+
+The rule divides the rate by 1 + beta after an early response and by 1 - beta after a late one.
+Here it acts on the duration that the stop-watch is set to, which is inverse to the rate.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from brian2 import NeuronGroup, Quantity, SpikeMonitor, Synapses, TimedArray, second
+
+from ... import work
+from ...engine import process, recording
+from ...errors import InputError, SimulationError
+from ..circuit import Circuit
+from ..outcome import Outcome
+from .calibration import ControlCurve, OutOfRange
+from .groups import Assembly
+from .model import Stopwatch
+
+HEADROOM = (2.0, 1.6, 1.3, 1.1)  # beyond the targets, as far as the unit reaches
+
+
+@dataclass(frozen=True)
+class Learner:
+    model: Stopwatch  # its target is the duration at the start
+    targets: np.ndarray  # seconds, one a trial
+    rate: float
+
+    def __post_init__(self) -> None:
+        model = self.model
+        if model.interacts or model.switch_back or model.readout != "threshold":
+            raise InputError("Learning needs independent units that stay on, and the threshold readout.")
+        if model.mu is not None or model.record_activations:
+            raise InputError("Learning takes neither mu nor record_activations; `start` sets its first pace.")
+
+    @cached_property
+    def curve(self) -> ControlCurve:
+        # Feedback corrects what a rough calibration gets wrong.
+        rough = replace(self.model, calibration_error=max(self.model.calibration_error, 0.03))
+        durations = [float(self.model.target), self.targets.min(), self.targets.max()]
+
+        def reachable(end: float, direction: int) -> float:
+            for factor in HEADROOM:
+                try:
+                    rough.calibrate(end * factor**direction)
+                except OutOfRange:
+                    continue
+                return end * factor**direction
+            return end
+
+        return rough.control_curve(reachable(min(durations), -1), reachable(max(durations), 1))
+
+    @property
+    def limit(self) -> Quantity:
+        default = 5 * self.curve.longest * second
+        return default if self.model.max_time is None else self.model.max_time
+
+    def _outcome(self, responses: np.ndarray, durations: np.ndarray) -> Outcome:
+        controls = np.array([self.curve.control(duration) for duration in durations])
+        return Outcome({"response_s": responses, "set_to_s": durations, "mu": controls})
+
+    def run_fast(self, seed: int) -> Outcome:
+        model, job = replace(self.model, max_time=self.limit), work.current()
+        responses, durations = np.empty(self.targets.size), np.empty(self.targets.size)
+        duration = float(model.target)
+        for trial, target in enumerate(self.targets):
+            with work.using(replace(job, report=lambda done: None)):
+                outcome = model.run_kernel(self.curve.control(duration), range(trial, trial + 1), seed)
+            responses[trial], durations[trial] = outcome.columns["response_s"][0], duration
+            duration *= 1 + self.rate if responses[trial] < target else 1 - self.rate
+            duration = min(max(duration, self.curve.shortest), self.curve.longest)
+            job.advance(target)
+        return self._outcome(responses, durations)
+
+    def circuit(self) -> Circuit:
+        """The stop-watch with a `teacher`, which ends each trial, applies the rule and restarts it."""
+        curve, start = self.curve, float(self.model.target)
+        unit = self.model.noisy_unit
+        model = replace(self.model, mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim))
+        watch = model.build(1, "learner")
+        rule = f"int(answered > 0 and elapsed < wanted(trial*second))*{math.log((1 + self.rate) / (1 - self.rate))!r}"
+        limits = f"{math.log(curve.shortest)!r}, {math.log(curve.longest)!r}"
+        watch.teacher = NeuronGroup(
+            1,
+            "answered : 1\nelapsed : second\nonset : second\ntrial : 1\nlog_duration : 1",
+            threshold=f"trial < {self.targets.size} and (answered > 0 or t - onset > limit)",
+            events={"finished": f"trial >= {self.targets.size}"},
+            reset=f"log_duration = clip(log_duration + {rule} + {math.log(1 - self.rate)!r}, {limits})\n"
+            "trial += 1\nanswered = 0\nonset = t + dt",
+            clock=watch.clock,
+            name="learner_teacher",
+            namespace={"limit": self.limit, "wanted": TimedArray(self.targets * second, dt=1 * second)},
+        )
+        watch.teacher.log_duration = math.log(start)
+        assembly = Assembly(model, 1, watch.name, watch.clock, started=True)
+        new_control = f"{unit.control}_post = {curve.code('log_duration_pre')}"
+        links = [
+            (watch.output, watch.teacher, "answered_post = 1\nelapsed_post = t - onset_post"),
+            (watch.teacher, watch.units, f"{new_control}\n{assembly.restart_from_synapse()}"),
+            (watch.teacher, watch.output, "armed_post = 1\ncount_post = 0"),
+        ]
+        for source, target, code in links:
+            link = Synapses(source, target, on_pre=code, clock=watch.clock, namespace=assembly.namespace)
+            link.connect(i=0, j=np.arange(len(target)))
+            link.pre.when = "after_resets"
+            watch.add(link)
+        return watch
+
+    def _run_here(self, engine: str, codegen: str, seed: int) -> Outcome:
+        recording.choose_device(engine, codegen, seed)
+        watch = self.circuit()
+        ends = SpikeMonitor(watch.teacher, ["answered", "elapsed", "log_duration"])
+
+        def read() -> Outcome:
+            if ends.num_spikes != self.targets.size:
+                raise SimulationError(f"Only {ends.num_spikes} of {self.targets.size} trials ran.")
+            responses = np.where(ends.answered[:] > 0, ends.elapsed_[:], np.nan)
+            return self._outcome(responses, np.exp(ends.log_duration[:]))
+
+        longest = self.targets.size * (self.limit + 5 * self.model.dt)
+        plan = recording.Recording([ends], longest, self.targets.sum() * second, read, (watch.teacher, "finished"))
+        return recording.run(watch.everything(), plan, engine)
+
+    def run_in_brian(self, engine: str, codegen: str, seed: int) -> Outcome:
+        return process.in_child(lambda: self._run_here(engine, codegen, seed), self.targets.sum())

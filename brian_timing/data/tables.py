@@ -1,0 +1,54 @@
+"""Write tables as CSV that is safe in a spreadsheet, and read them back exactly."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+# A spreadsheet takes text that starts with one of these for a formula. The apostrophe that
+# prevents it is itself escaped, so that reading can undo it.
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _escaped(value: Any) -> Any:
+    return f"'{value}" if isinstance(value, str) and value.startswith(_RISKY) else value
+
+
+def unescaped(value: Any) -> Any:
+    ours = isinstance(value, str) and value.startswith("'") and value[1:].startswith(_RISKY)
+    return value[1:] if ours else value
+
+
+def _kind(column: pd.Series) -> str:
+    return {"b": "bool", "i": "int64", "u": "int64", "f": "float64"}.get(column.dtype.kind, "text")
+
+
+def _mapped(column: pd.Series, change: Any) -> pd.Series:
+    changes = {value: change(value) for value in column.dropna().unique()}
+    return column.map(changes) if any(k != v for k, v in changes.items()) else column
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
+    """Returns the columns' types, which `read_csv` needs."""
+    kinds = {str(name): _kind(table[name]) for name in table}
+    safe = table.copy(deep=False)
+    for name in (name for name, kind in kinds.items() if kind == "text"):
+        safe[name] = _mapped(table[name], _escaped)
+    safe.to_csv(path, index=False, header=[_escaped(name) for name in kinds], lineterminator="\n")
+    return kinds
+
+
+def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    table = pd.read_csv(
+        path,
+        header=0,
+        names=list(kinds),
+        dtype={name: str if kind == "text" else kind for name, kind in kinds.items()},
+        keep_default_na=False,
+        na_values=[""],
+        float_precision="round_trip",
+        skip_blank_lines=False,
+    )
+    for name in (name for name, kind in kinds.items() if kind == "text"):
+        table[name] = _mapped(table[name], unescaped)
+    return table

@@ -1,0 +1,104 @@
+// Pacemakers and their synapses, spike by spike (Xu & Baker 2016, eqs. 1-3). Times are in steps.
+// STDP pairs with the stimulus, not with the detector's own spike, so cells are independent.
+#include <vector>
+
+#define BT_DOUBLE 0
+#include "functions.h"
+
+struct Cells {
+    vfloat first, first_sd, interval, interval_sd, share, weight;
+    bt::Streams key;
+};
+struct Settings {
+    double n_trials, n_learning, target, length, bin, rate, tau, shortest;
+};
+constexpr int DRAWS = 8;
+constexpr int N_COLUMNS = 6;
+
+BT_INLINE vbits scramble(vbits x) {
+    x = (x ^ (x >> 16)) * 0x21f0aaadu;
+    x = (x ^ (x >> 15)) * 0x735a2d97u;
+    return x ^ (x >> 15);
+}
+
+// `table` has a row a cell, in the order of Cells' fields; the weights are updated in place.
+// `sums` has a row a trial: the binned input, then the baseline's mean and variance.
+// `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
+extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
+                          const Settings* settings, double* sums, int32_t* spikes,
+                          int64_t max_spikes, const volatile int64_t* stop) {
+    bt::FlushDenormals flush;
+    const Settings s = *settings;
+    const int n_bins = s.length / s.bin;
+    const float target = s.target, length = s.length, shortest = s.shortest;
+    const float per_bin = 1 / s.bin, per_tau = 1 / s.tau, rate = s.rate;
+
+    std::vector<Cells> cells((n_cells + LANES - 1) / LANES);
+    for (int64_t k = 0; k < (int64_t)cells.size() * LANES; k++) {
+        Cells& c = cells[k / LANES];
+        vfloat* fields[] = {&c.first, &c.first_sd, &c.interval, &c.interval_sd, &c.share, &c.weight};
+        for (int f = 0; f < N_COLUMNS; f++)  // spare lanes never spike
+            (*fields[f])[k % LANES] = k < n_cells ? table[k * N_COLUMNS + f] : f ? 0 : 2 * length;
+        c.key.start(k % LANES, seed, first_cell + k, 0);
+    }
+
+    // A histogram a lane, so that no addition waits for its neighbour's. The last row is overflow.
+    std::vector<float> histogram((n_bins + 1) * LANES);
+    vint lane_numbers;
+    for (int lane = 0; lane < LANES; lane++) lane_numbers[lane] = lane;
+
+    for (int64_t trial = 0; trial < s.n_trials && !*stop; trial++) {
+        vfloat mean = {}, variance = {};
+        float* __restrict const counts = histogram.data();
+        for (size_t block = 0; block < cells.size(); block++) {
+            Cells& c = cells[block];
+            // A fresh stream a trial, so that draws left over never depend on neighbouring lanes.
+            bt::Streams stream;
+            for (int k = 0; k < 4; k++)
+                stream.word[k] = scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * trial + k));
+            const vfloat weight = c.weight;
+            vfloat time = {}, before = splat(-1e9f), after = splat(1e9f);
+            vfloat gap = c.first, gap_sd = c.first_sd;
+            for (int64_t number = 0, pending = 1; pending; number += DRAWS) {
+                vfloat jitter[DRAWS];
+                stream.normals(jitter);
+                vint slots[DRAWS];
+                vfloat step;
+                for (int k = 0; k < DRAWS; k++) {
+                    const vfloat drawn = gap + gap_sd * jitter[k];
+                    time += drawn > shortest ? drawn : splat(shortest);
+                    gap = c.interval, gap_sd = c.interval_sd;
+                    time = time < length + 1 ? time : splat(length + 1);
+                    step = bt::to_float(__builtin_convertvector(time, vint));
+                    before = step <= target ? step : before;
+                    after = ((step > target) & (step < after)) ? step : after;
+                    slots[k] = __builtin_convertvector((step + 0.5f) * per_bin, vint) * LANES + lane_numbers;
+                    if (spikes && number + k < max_spikes)
+                        for (int lane = 0; lane < LANES && block * LANES + lane < n_cells; lane++)
+                            spikes[(trial * n_cells + block * LANES + lane) * max_spikes + number + k] = step[lane];
+                }
+                // Through memory: scalar loads are cheaper than extracting lanes.
+                const volatile int32_t* indices = (const int32_t*)slots;
+                for (int lane = 0; lane < LANES; lane++)
+                    for (int k = 0; k < DRAWS; k++) counts[indices[k * LANES + lane]] += weight[lane];
+                const vmask inside = step <= length;
+                pending = 0;
+                for (int lane = 0; lane < LANES; lane++) pending |= inside[lane];
+            }
+            mean += weight * c.share;
+            variance += weight * weight * c.share * (1 - c.share);
+            if (trial < s.n_learning) {
+                const vfloat depression = after <= length ? fn_exp((target - after) * per_tau) : splat(0);
+                const vfloat f = rate * (fn_exp((before - target) * per_tau) - depression);
+                c.weight = fn_clip(weight + f * (f > 0 ? 1 - weight : weight), splat(0), splat(1));
+            }
+        }
+        double* row = sums + trial * (n_bins + 2);
+        for (int lane = 0; lane < LANES; lane++) {
+            for (int bin = 0; bin < n_bins; bin++) row[bin] += counts[bin * LANES + lane];
+            row[n_bins] += mean[lane], row[n_bins + 1] += variance[lane];
+        }
+        histogram.assign(histogram.size(), 0);
+    }
+    for (int64_t k = 0; k < n_cells; k++) table[k * N_COLUMNS + 5] = cells[k / LANES].weight[k % LANES];
+}

@@ -1,0 +1,1 @@
+"""Simulations, results, learning, tasks, sweeps and fitting."""

@@ -1,0 +1,70 @@
+"""The beat frequency model over sessions with and without drugs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from .. import checks, work
+from ..circuits.beat_frequency.model import BeatFrequency
+from ..engine import quantities, seeds
+from ..errors import InputError
+from .catalogue import Builder, label, model_of
+from .plan import make_plan
+from .result import Result
+from .simulate import assemble, distinct_targets, run_plans, seconds
+
+NO_DRUG = {"dopamine": 0.0, "acetylcholine": 1.0}
+
+
+def drug_sessions(
+    model: Builder | str,
+    targets: Any,
+    schedule: Sequence[Mapping[str, float]],
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    engine: str = "auto",
+    jobs: int | None = None,
+    progress: bool = True,
+    **parameters: Any,
+) -> Result:
+    """Test, then train, the same memories in each session of `schedule`.
+
+    A session is a dict: {} for no drug, {"dopamine": a} to multiply every frequency by 1 + a,
+    {"acetylcholine": k} to multiply each newly stored criterion by k. Its training replaces the
+    share `turnover` of each memory. The summary has a row for each session and target.
+    """
+    if isinstance(schedule, str) or not schedule or not all(isinstance(s, Mapping) for s in schedule):
+        raise InputError(f"The schedule must be a list of dicts, one a session; got {schedule!r}.")
+    for session in schedule:
+        checks.known_names(session, NO_DRUG, "drug")
+    if {"dopamine", "training"} & parameters.keys():
+        raise InputError("The schedule sets dopamine and training: do not give them as parameters.")
+    sessions = [NO_DRUG | dict(session) for session in schedule]
+    history = [(session["dopamine"], session["acetylcholine"]) for session in sessions]
+    seed, times = seeds.chosen(seed), distinct_targets(targets)
+    plans, labels = [], []
+    with work.limits(jobs, progress):
+        for target in times:
+            # One bank and one window for all sessions: those that the most demanding one needs.
+            extremes = [
+                model_of(model, target, parameters | {"dopamine": a, "training": history}, BeatFrequency, "A drug schedule")
+                for a in sorted({a for a, _ in history})
+            ]
+            common = {**parameters, "duration": quantities.like(max(m.observed for m in extremes), target)}
+            fastest = common | {"dopamine": extremes[-1].dopamine, "training": history}
+            common["n_oscillators"] = model_of(model, target, fastest, BeatFrequency, "").size
+            for number, session in enumerate(sessions):
+                now = common | {"dopamine": session["dopamine"], "training": history[:number]}
+                plans.append(make_plan(model, target, now, trials, engine))
+                labels.append({"session": number, **{k: float(v) for k, v in session.items()}, "target_s": seconds(target)})
+        outcomes = run_plans(plans, seed)
+    run = {
+        "kind": "drugs",
+        "model": label(model),
+        "targets_s": [seconds(target) for target in times],
+        "schedule": sessions,
+        "trials": plans[0].trials,
+        "seed": seed,
+        "parameters": parameters,
+    }
+    return assemble(list(zip(labels, outcomes, strict=True)), quantities.to_json(run))

@@ -1,0 +1,91 @@
+"""A stop-watch that follows a schedule of targets by early or late feedback."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from brian2 import prefs
+
+from .. import checks, work
+from ..circuits.stopwatch.learning import Learner
+from ..circuits.stopwatch.model import Stopwatch
+from ..engine import quantities, seeds
+from ..errors import InputError, notify
+from ..readout.responses import response_summary, scalar_summary
+from .catalogue import Builder, label, model_of
+from .plan import choose_engine
+from .result import Result
+from .simulate import seconds
+
+RELEARNED_WITHIN = 0.15
+
+
+def _blocks(schedule: Any) -> list[tuple[float, int]]:
+    try:
+        pairs = [(target, trials) for target, trials in schedule]
+    except (TypeError, ValueError):
+        pairs = []
+    if not pairs:
+        raise InputError(f"The schedule must be a list of (target, trials) pairs, got {schedule!r}.")
+    return [(seconds(quantities.duration("target", t)), checks.count("trials", n)) for t, n in pairs]
+
+
+def learn(
+    model: Builder | str,
+    schedule: Sequence[tuple[Any, int]],
+    *,
+    learning_rate: float = 0.05,
+    start: Any = None,
+    seed: int | None = None,
+    engine: str = "auto",
+    progress: bool = True,
+    **parameters: Any,
+) -> Result:
+    """Run a stop-watch through `schedule`, a list of (target, trials), under eq. 10 of the paper.
+
+    It starts set to `start` (the first target). The summary has a row a block:
+    `trials_to_relearn` counts trials until the setting is within 15% of the target, and the
+    statistics are of the trials from then on, which are marked `settled`.
+    """
+    blocks, seed = _blocks(schedule), seeds.chosen(seed)
+    if checks.number("learning_rate", learning_rate, 0, 1) == 1:
+        raise InputError("learning_rate must be below 1: eq. 10 divides by 1 - learning_rate.")
+    first = schedule[0][0] if start is None else quantities.duration("start", start)
+    watch: Stopwatch = model_of(model, first, parameters, Stopwatch, "Learning by feedback")
+    targets, sizes = np.array(blocks).T
+    checks.fits_in_memory(f"{sizes.sum():,.0f} trials", 200 * sizes.sum())
+    learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
+    engine = choose_engine(engine, watch.obstacle())
+    with work.limits(None, progress):
+        reach = [learner.curve.shortest, learner.curve.longest]
+        with work.progress_bar("Learning", learner.targets.sum()):
+            if engine == "fast":
+                outcome = learner.run_fast(seeds.derive(seed))
+            else:
+                outcome = learner.run_in_brian(engine, prefs.codegen.target, seed)
+
+    block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
+    trials = pd.DataFrame({"target_s": learner.targets, "trial": np.arange(block.size), **outcome.columns})
+    near = abs(trials["set_to_s"] / trials["target_s"] - 1) <= RELEARNED_WITHIN
+    trials = trials.assign(response_s=trials["response_s"].round(9), block=block, settled=near.groupby(block).cummax())
+    if trials["response_s"].isna().any():
+        notify(f"{trials['response_s'].isna().sum()} trials had no response, and counted as late.")
+    settled = trials[trials["settled"]]
+    summary = pd.DataFrame({"block": range(len(blocks)), "target_s": targets})
+    summary = summary.merge(response_summary(settled, ["block"]), how="left").fillna({"n": 0, "n_missed": 0})
+    summary = summary.astype({"n": int, "n_missed": int})
+    summary["trials_to_relearn"] = (sizes - summary["n"]).where(summary["n"] > 0)
+    run = {
+        "kind": "learning",
+        "model": label(model),
+        "schedule": blocks,
+        "learning_rate": learning_rate,
+        "start": first,
+        "reach_s": reach,
+        "seed": seed,
+        "engine": engine,
+        "parameters": parameters,
+        "points": [{"parameters": watch.describe()}],
+    }
+    return Result(trials, summary, quantities.to_json(run), {"scalar": scalar_summary(settled)})

@@ -1,0 +1,123 @@
+"""The one result type, and its folder on disk."""
+
+import json
+import os
+import platform
+import zipfile
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from .. import __version__, checks
+from ..data import atomic, tables as csv
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT_VERSION = 1
+
+
+@cache
+def versions() -> dict[str, str]:
+    libraries = {name: metadata.version(name) for name in ("brian2", "numpy", "scipy", "pandas")}
+    return {"brian_timing": __version__, "python": platform.python_version(), **libraries}
+
+
+class Result:
+    """Trials, their summary, further tables and arrays, and the record of the run.
+
+    `trials` is trials.csv, `tables` has the further CSV files by name, and `run` is run.json.
+    """
+
+    def __init__(
+        self,
+        trials: pd.DataFrame,
+        summary: pd.DataFrame,
+        run: Mapping[str, Any],
+        tables: Mapping[str, pd.DataFrame] | None = None,
+        arrays: Sequence[Mapping[str, np.ndarray]] = (),
+    ) -> None:
+        self.trials = trials.reset_index(drop=True)
+        self._summary = summary.reset_index(drop=True)
+        self.run = {"format_version": FORMAT_VERSION, "versions": versions(), **run}
+        self.tables = {name: table for name, table in (tables or {}).items() if len(table)}
+        self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(summary))]
+
+    def summary(self) -> pd.DataFrame:
+        return self._summary.copy()
+
+    def arrays(self, target: Any = None, **where: Any) -> dict[str, np.ndarray]:
+        """The arrays of one row of the summary, picked by its target and any other columns."""
+        if target is not None:
+            where["target_s"] = float(target)
+        checks.known_names(where, list(self._summary), "column")
+        chosen = np.ones(len(self._summary), bool)
+        for name, value in where.items():
+            column = self._summary[name]
+            chosen &= np.isclose(column, float(value), 1e-9, 0) if column.dtype.kind == "f" else column == value
+        if chosen.sum() != 1:
+            raise InputError(f"{where} picks {chosen.sum()} rows of the summary, and must pick one.")
+        return self._arrays[int(np.argmax(chosen))]
+
+    def figure(self) -> "Figure":
+        from ..plots.figures import figure
+
+        return figure(self)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write a new folder, whole or not at all. One that holds anything is refused."""
+        with atomic.new_folder(Path(folder)) as scratch:
+            self.write_into(scratch)
+
+    def write_into(self, folder: Path) -> None:
+        everything = {"trials": self.trials, "summary": self._summary, **self.tables}
+        columns = {name: csv.write_csv(table, folder / f"{name}.csv") for name, table in everything.items()}
+        arrays: dict[str, Any] = {
+            f"{row}/{name}": array for row, some in enumerate(self._arrays) for name, array in some.items()
+        }
+        if arrays:
+            np.savez(folder / "arrays.npz", **arrays)
+        self.figure().savefig(folder / "figure.png", dpi=130)
+        files = {"tables": columns, "has_arrays": bool(arrays)}
+        text = json.dumps({**self.run, "files": files}, indent=2, ensure_ascii=False)
+        (folder / "run.json").write_text(text + "\n", encoding="utf-8")
+
+    def describe(self) -> dict[str, Any]:
+        """What identifies this result, when it is a parameter of another run."""
+        return {name: self.run.get(name) for name in ("model", "targets_s", "trials", "seed", "parameters")}
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.run['kind']}, {len(self.trials)} rows>\n{self._summary}"
+
+
+def load(folder: str | os.PathLike[str]) -> Result:
+    """Open a folder written by `Result.save` or by `--out`."""
+    path = Path(folder)
+    if not (path / "run.json").is_file():
+        raise InputError(f"{path} is not a saved result: it has no run.json.")
+    try:
+        run = json.loads((path / "run.json").read_text(encoding="utf-8-sig"))
+        if run["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {run['format_version']}, and this release reads up to "
+                f"{FORMAT_VERSION}. Upgrade brian_timing."
+            )
+        files = run.pop("files")
+        tables = {name: csv.read_csv(path / f"{name}.csv", kinds) for name, kinds in files["tables"].items()}
+        arrays: list[dict[str, np.ndarray]] = [{} for _ in range(len(tables["summary"]))]
+        if files["has_arrays"]:
+            with np.load(path / "arrays.npz") as stored:
+                for key in stored.files:
+                    row, name = key.split("/")
+                    arrays[int(row)][name] = stored[key]
+        return Result(tables.pop("trials"), tables.pop("summary"), run, tables, arrays)
+    except InputError:
+        raise
+    except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"The result in {path} is damaged: {error!r}") from error

@@ -1,0 +1,82 @@
+"""An oscillator's limit cycle as a function of its frequency, measured from its own steps."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from ..errors import InputError
+
+PHASES = 512
+SMALLEST_HARMONIC = 5e-4  # of the largest
+
+
+class Cycles:
+    """Interpolates a table with a row a frequency. A cycle starts at the peak of the output."""
+
+    def __init__(self, table: Mapping[str, np.ndarray]) -> None:
+        self.reach = float(table["frequency"][0]), float(table["frequency"][-1])
+        self._splines = {k: CubicSpline(table["frequency"], v) for k, v in table.items()}
+
+    def control(self, frequency: np.ndarray) -> np.ndarray:
+        return self._splines["control"](frequency)
+
+    def mean(self, frequency: np.ndarray) -> np.ndarray:
+        return self._splines["mean"](frequency)
+
+    def start(self, variable: str, frequency: np.ndarray) -> np.ndarray:
+        return self._splines[f"start_{variable}"](frequency)
+
+    def harmonics(self, frequency: np.ndarray) -> np.ndarray:
+        """a[h - 1], such that output - mean is the real part of the sum of a exp(2 pi i h f t)."""
+        return np.ascontiguousarray(self._splines["harmonics"](frequency).T)
+
+
+def _one_cycle(times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]) -> dict[str, Any] | None:
+    """None unless the trace has settled on a cycle."""
+    if not np.isfinite(output).all() or np.ptp(output) <= 1e-6 * abs(output).max():
+        return None
+    trace = CubicSpline(times, output)
+    crossings = trace.solve((output.max() + output.min()) / 2, extrapolate=False)
+    rises = crossings[trace(crossings, 1) > 0]
+    if rises.size < 4:
+        return None
+    period = (rises[-1] - rises[0]) / (rises.size - 1)
+    if np.ptp(np.diff(rises)) > 2e-4 * period:
+        return None
+    phases = period * np.arange(PHASES) / PHASES
+    if abs(np.ptp(trace(rises[0] + phases)) / np.ptp(trace(rises[-2] + phases)) - 1) > 1e-3:
+        return None
+    peak = rises[-3] + phases[np.argmax(trace(rises[-3] + phases))]
+    for _ in range(3):
+        peak -= trace(peak, 1) / trace(peak, 2)
+    spectrum = np.fft.rfft(trace(peak + phases)) / PHASES
+    row = {"frequency": 1 / period, "mean": spectrum[0].real, "harmonics": 2 * spectrum[1:-1]}
+    for name, values in states.items():
+        here, later = CubicSpline(times, values)([peak, peak + period])
+        # A phase variable grows by the same amount each cycle: wind it back.
+        winds = abs(later - here) > 0.1 * np.ptp(values[(times >= peak) & (times <= peak + period)]) > 0
+        row[f"start_{name}"] = here - (later - here) * round(here / (later - here)) if winds else here
+    return row
+
+
+def tabulate(
+    controls: np.ndarray, times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
+) -> dict[str, np.ndarray]:
+    """The longest stretch of controls over which the cell oscillates, at a monotonic frequency."""
+    rows = [_one_cycle(times, output[k], {n: v[k] for n, v in states.items()}) for k in range(controls.size)]
+    trend = np.nan_to_num(np.sign(np.diff([row["frequency"] if row else np.nan for row in rows])))
+    stretches = np.split(np.arange(trend.size), np.flatnonzero(np.diff(trend)) + 1)
+    best = max(stretches, key=lambda s: s.size * abs(trend[s[0]]))
+    if best.size < 8 or trend[best[0]] == 0:
+        raise InputError(
+            "The cell does not oscillate steadily, at a frequency that follows its control, within "
+            "control_range. Check the equations, `initial` and the range."
+        )
+    chosen = np.arange(best[0], best[-1] + 2)[:: int(trend[best[0]])]
+    kept = [row for row in (rows[k] for k in chosen) if row]
+    table = {name: np.array([row[name] for row in kept]) for name in kept[0]}
+    sizes = abs(table["harmonics"]) / abs(table["harmonics"]).max(axis=1, keepdims=True)
+    n_harmonics = np.flatnonzero(sizes.max(axis=0) > SMALLEST_HARMONIC)[-1] + 1
+    return table | {"control": controls[chosen], "harmonics": table["harmonics"][:, :n_harmonics]}

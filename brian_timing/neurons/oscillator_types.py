@@ -1,0 +1,64 @@
+"""The oscillators of Oprisan & Buhusi (2013), Phys. Rev. E 87, 052717 and BMC Neurosci. 14, 84."""
+
+import numpy as np
+from brian2 import Hz, Quantity, ms
+
+from .. import checks
+from ..engine import quantities
+from .cycles import Cycles
+from .oscillator import Oscillator
+
+
+class Cosine(Oscillator):
+    """v = cos(2 pi f t)."""
+
+    def __init__(self, *, dt: Quantity = 1 * ms) -> None:
+        super().__init__(
+            "dphase/dt = 2*pi*f : 1\nv = cos(phase) : 1",
+            output="v",
+            control="f",
+            control_range=(0 * Hz, 0.1 / quantities.duration("dt", dt)),
+            dt=dt,
+        )
+
+    def cycles(self, lowest: float) -> Cycles:
+        ends, zeros = np.array([float(end) for end in self.control_range]), np.zeros(2)
+        exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
+        return Cycles({"frequency": ends, "control": ends, **exact})
+
+
+MORRIS_LECAR = """
+dv/dt = (I0 - g_Ca*m_inf*(v - 1) - 2*w*(v + 0.7) - 0.5*(v + 0.5))/time_scale : 1
+dw/dt = cosh((v - 0.1)/0.29)*(w_inf - w)/(3*time_scale) : 1
+m_inf = (1 + tanh((v + 0.01)/0.15))/2 : 1
+w_inf = (1 + tanh((v - 0.1)/0.145))/2 : 1
+"""
+# g_Ca, the range of I0 in which the cell oscillates, the time scale and the step.
+_TYPES = {
+    "I": (1.0, (0.083, 0.242), 7 * ms, 0.25 * ms),
+    "II": (0.5, (0.138, 0.303), 10 * ms, 0.5 * ms),
+}
+
+
+class MorrisLecarOscillator(Oscillator):
+    """The papers' dimensionless Morris-Lecar cell, of `excitability` "I" (spiky) or "II" (smooth).
+
+    Departures: the bracket in m_inf and type II's range of I0 are misprinted, and corrected here.
+    The papers give no time scale: a unit of time is 10 ms for type II and 7 ms for type I, which
+    puts the alpha band inside each cell's range.
+    """
+
+    def __init__(
+        self, *, excitability: str = "II", time_scale: Quantity | None = None, dt: Quantity | None = None
+    ) -> None:
+        g_calcium, limits, usual_scale, usual_dt = _TYPES[checks.choice("excitability", excitability, _TYPES)]
+        scale = usual_scale if time_scale is None else quantities.duration("time_scale", time_scale)
+        super().__init__(
+            MORRIS_LECAR,
+            output="v",
+            control="I0",
+            control_range=limits,
+            initial={"v": 0.2, "w": 0.1},
+            parameters={"g_Ca": g_calcium, "time_scale": scale},
+            dt=usual_dt * float(scale / usual_scale) if dt is None else dt,
+        )

@@ -1,0 +1,27 @@
+"""Analysis, as free functions over tables and arrays. Times are in seconds, intervals 95%."""
+
+from .bisection import bisection_summary
+from .curves import curve_summary, fit_gaussian, power_envelope
+from .peak import peak_summary, rate_curves, start_stop_times
+from .responses import (
+    response_summary,
+    scalar_summary,
+    sigmoid_rate,
+    superposition,
+    timing_error,
+)
+
+__all__ = [
+    "bisection_summary",
+    "curve_summary",
+    "fit_gaussian",
+    "peak_summary",
+    "power_envelope",
+    "rate_curves",
+    "response_summary",
+    "scalar_summary",
+    "sigmoid_rate",
+    "start_stop_times",
+    "superposition",
+    "timing_error",
+]

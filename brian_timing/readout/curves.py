@@ -1,0 +1,115 @@
+"""Output curves and rate curves: envelopes, Gaussian fits, half width and skew."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
+
+from ..errors import notify
+from .groups import around, t_quantile
+
+
+@dataclass(frozen=True)
+class GaussianFit:
+    """baseline + height exp(-(t - peak)^2 / 2 width^2). If `failure` is set, the rest is NaN."""
+
+    peak: float = np.nan
+    width: float = np.nan
+    height: float = np.nan
+    baseline: float = np.nan
+    r_squared: float = np.nan
+    failure: str | None = None
+
+    def __call__(self, times: ArrayLike) -> np.ndarray:
+        return _gaussian(np.asarray(times), self.peak, self.width, self.height, self.baseline)
+
+
+def _gaussian(t: np.ndarray, peak: float, width: float, height: float, baseline: float) -> np.ndarray:
+    return baseline + height * np.exp(-0.5 * ((t - peak) / width) ** 2)
+
+
+def _slopes(t: np.ndarray, peak: float, width: float, height: float, baseline: float) -> np.ndarray:
+    z = (t - peak) / width
+    bell = np.exp(-0.5 * z**2)
+    return np.column_stack([height * bell * z / width, height * bell * z**2 / width, bell, np.ones_like(t)])
+
+
+def fit_gaussian(times: ArrayLike, curve: ArrayLike, start: GaussianFit | None = None) -> GaussianFit:
+    """Least squares, with a constant baseline."""
+    t, y = np.asarray(times, float), np.asarray(curve, float)
+    if t.size < 5 or not np.isfinite(y).all():
+        return GaussianFit(failure="the curve has under 5 points, or gaps")
+    if np.ptp(y) == 0:
+        return GaussianFit(failure="the curve is flat")
+    if start is None:
+        high = y - y.min() > np.ptp(y) / 2
+        guess = [np.median(t[high]), high.mean() * np.ptp(t) / 2.355, np.ptp(y), y.min()]
+    else:
+        guess = [start.peak, start.width, start.height, start.baseline]
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", optimize.OptimizeWarning)
+            found = optimize.curve_fit(_gaussian, t, y, guess, jac=_slopes, maxfev=400)[0]
+    except RuntimeError:
+        return GaussianFit(failure="the fit did not converge")
+    peak, width, height, baseline = map(float, found)
+    r_squared = float(1 - np.var(y - _gaussian(t, *found)) / np.var(y))
+    failures = {
+        "the curve has no peak within the time observed": height <= 0 or not t[0] < peak < t[-1],
+        "the fitted peak is wider than the time observed": abs(width) > np.ptp(t),
+        "the fitted peak is narrower than the curve resolves": abs(width) < (t[1] - t[0]) / 3,
+        f"a Gaussian explains only {r_squared:.0%} of the curve's variance": not r_squared > 0.3,
+    }
+    failure = next((reason for reason, applies in failures.items() if applies), None)
+    return GaussianFit(failure=failure) if failure else GaussianFit(peak, abs(width), height, baseline, r_squared)
+
+
+def power_envelope(output: ArrayLike) -> np.ndarray:
+    """The squared analytic envelope along the last axis; its root is the amplitude envelope."""
+    from scipy.signal import hilbert
+
+    return abs(hilbert(np.asarray(output, float))) ** 2
+
+
+def curve_summary(times: ArrayLike, curve: ArrayLike, what: str = "the curve") -> dict[str, float]:
+    """A Gaussian fit (`peak_s`, `width_s`), and measures that assume no shape.
+
+    `half_width_s` is the full width at half height. `centre_s`, `spread_s` and `skew` are the
+    moments of the part above 2% of the height. A fit that fails gives NaN and a notice.
+    """
+    t, y = np.asarray(times, float), np.asarray(curve, float)
+    fit = fit_gaussian(t, y)
+    if fit.failure:
+        notify(f"No Gaussian could be fitted to {what}: {fit.failure}.")
+    result = {"peak_s": fit.peak, "width_s": fit.width, "fit_r2": fit.r_squared}
+    raised = y - y.min()
+    if not raised.max() > 0:
+        return result | dict.fromkeys(["half_width_s", "centre_s", "spread_s", "skew"], np.nan)
+    half = raised.max() / 2
+    first, last = np.flatnonzero(raised >= half)[[0, -1]]
+    half_width = np.nan
+    if first > 0 and last < t.size - 1:
+        rise, fall = [first - 1, first], [last + 1, last]
+        half_width = np.interp(half, raised[fall], t[fall]) - np.interp(half, raised[rise], t[rise])
+    mass = np.where(raised > 0.02 * raised.max(), raised, 0)
+    centre = np.average(t, weights=mass)
+    spread = np.sqrt(np.average((t - centre) ** 2, weights=mass))
+    skew = np.average((t - centre) ** 3, weights=mass) / spread**3 if spread else np.nan
+    return result | {"half_width_s": half_width, "centre_s": centre, "spread_s": spread, "skew": skew}
+
+
+def jackknife_intervals(times: np.ndarray, sums: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+    """`peak_s` and `width_s` with intervals, from the summed curves of groups of trials."""
+    sums, counts = sums[counts > 0], counts[counts > 0]
+    whole = fit_gaussian(times, sums.sum(0) / counts.sum())
+    halves = np.full(2, np.nan)
+    if whole.failure is None and counts.size > 1:
+        fits = [
+            fit_gaussian(times, (sums.sum(0) - part) / (counts.sum() - size), whole)
+            for part, size in zip(sums, counts, strict=True)
+        ]
+        spread = np.std([[fit.peak, fit.width] for fit in fits], axis=0)
+        halves = t_quantile(counts.size - 1) * spread * np.sqrt(counts.size - 1)
+    return around("peak_s", whole.peak, halves[0]) | around("width_s", whole.width, halves[1])

@@ -1,0 +1,42 @@
+"""Small things that every readout needs."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import InputError
+
+Z = float(special.ndtri(0.975))
+
+
+def t_quantile(degrees: Any) -> Any:
+    return special.stdtrit(np.where(degrees > 0, degrees, np.nan), 0.975)
+
+
+def require(table: pd.DataFrame, *columns: str) -> None:
+    for column in columns:
+        if column not in table:
+            raise InputError(f"No column {column!r}. The table has: {', '.join(map(str, table))}.")
+
+
+def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    """Each group with its labels; the whole table if `by` is empty."""
+    require(table, *by)
+    if not by:
+        yield {}, table
+        return
+    for labels, group in table.groupby(list(by), dropna=False, observed=True):
+        yield dict(zip(by, labels, strict=True)), group
+
+
+def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
+    """Columns such as mean_s, mean_low_s and mean_high_s."""
+    stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
+    return {name: value, f"{stem}_low{unit}": low, f"{stem}_high{unit}": high}
+
+
+def around(name: str, value: Any, half_width: Any) -> dict[str, Any]:
+    return with_interval(name, value, value - half_width, value + half_width)

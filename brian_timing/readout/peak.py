@@ -1,0 +1,138 @@
+"""The peak-interval procedure. Tables have a row a press; a trial without one has an empty row."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .. import checks
+from ..errors import InputError
+from .curves import curve_summary, jackknife_intervals
+from .groups import around, groups, require, t_quantile
+
+LENGTH_IN_TARGETS = 3
+BINS_PER_TARGET = 12
+JACKKNIFE_GROUPS = 20
+MAX_BINS = 10_000
+MAX_EDGES = 200  # of a trial's presses, tried as its start and stop
+
+
+def probe_length(target: float, length: float | None) -> float:
+    return LENGTH_IN_TARGETS * target if length is None else checks.number("length", length, 0, above=True)
+
+
+def bin_edges(target: float, bin_width: float | None, length: float | None) -> np.ndarray:
+    width = target / BINS_PER_TARGET if bin_width is None else checks.number("bin", bin_width, 0, above=True)
+    n_bins = int(probe_length(target, length) / width + 1e-9)
+    if not 5 <= n_bins <= MAX_BINS:
+        raise InputError(f"The bin and length give {n_bins} bins; there must be 5 to {MAX_BINS}.")
+    return (width * np.arange(n_bins + 1)).round(9)
+
+
+def binned(presses: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
+    """Press counts, a row a trial."""
+    trial, names = pd.factorize(presses["trial"], sort=True, use_na_sentinel=False)
+    column = edges.searchsorted(presses["response_s"].to_numpy(float).round(9), "right") - 1
+    n_bins = edges.size - 1
+    inside = (column >= 0) & (column < n_bins)
+    return np.bincount(trial[inside] * n_bins + column[inside], minlength=names.size * n_bins).reshape(-1, n_bins)
+
+
+def _conditions(presses: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
+    require(presses, "target_s", "trial", "response_s")
+    return groups(presses, [*by, "target_s"])
+
+
+def rate_curves(
+    presses: pd.DataFrame, by: Sequence[str] = (), bin_width: float | None = None, length: float | None = None
+) -> pd.DataFrame:
+    """Mean response rate in each bin. By default a bin is a twelfth of the target, a probe three."""
+    curves = []
+    for labels, group in _conditions(presses, by):
+        edges = bin_edges(labels["target_s"], bin_width, length)
+        rates = binned(group, edges) / edges[1]
+        half = t_quantile(len(rates) - 1) * rates.std(0) / np.sqrt(max(len(rates) - 1, 1))
+        centres = (edges[1:] + edges[:-1]) / 2
+        curves.append(pd.DataFrame({**labels, "time_s": centres, **around("rate_hz", rates.mean(0), half)}))
+    return pd.concat(curves, ignore_index=True)
+
+
+def _burst(times: np.ndarray, length: float) -> tuple[float, float]:
+    """The low-high-low Poisson process that is most likely to have given one trial's presses."""
+    total = times.size
+    if total < 3:
+        return np.nan, np.nan
+    edges = np.unique(np.linspace(0, total - 1, min(total, MAX_EDGES)).round().astype(int))
+    first, last = edges[:, None], edges[None, :]
+    inside, span = last - first + 1, times[last] - times[first]
+    # The two presses that bound the burst are not evidence of its rate.
+    span = span + length / 200
+    with np.errstate(all="ignore"):
+        score = special.xlogy(inside - 1, (inside - 1) / span) + special.xlogy(
+            total - inside + 1, (total - inside + 1) / np.maximum(length - span, length / 200)
+        )
+        score = np.where((inside >= 3) & ((inside - 1) / span > total / length), score, -np.inf)
+    start, stop = np.unravel_index(np.argmax(score), score.shape)
+    return (times[edges[start]], times[edges[stop]]) if np.isfinite(score[start, stop]) else (np.nan, np.nan)
+
+
+def start_stop_times(presses: pd.DataFrame, by: Sequence[str] = (), length: float | None = None) -> pd.DataFrame:
+    """Each trial's burst of responding; NaN for a trial with no burst of at least three presses."""
+    tables = []
+    for labels, group in _conditions(presses, by):
+        end = probe_length(labels["target_s"], length)
+        trial, names = pd.factorize(group["trial"], sort=True, use_na_sentinel=False)
+        times = group["response_s"].to_numpy(float)
+        inside = (times >= 0) & (times < end)
+        trial, times = trial[inside], times[inside]
+        order = np.lexsort((times, trial))
+        counts = np.bincount(trial, minlength=names.size)
+        bursts = np.array([_burst(part, end) for part in np.split(times[order], counts.cumsum()[:-1])])
+        columns = {"trial": names, "n_presses": counts, "start_s": bursts[:, 0], "stop_s": bursts[:, 1]}
+        tables.append(pd.DataFrame(labels | columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def peak_summary(
+    presses: pd.DataFrame, by: Sequence[str] = (), bin_width: float | None = None, length: float | None = None
+) -> pd.DataFrame:
+    """Peak time and width: a Gaussian plus a constant, fitted to the mean rate curve.
+
+    `n` counts probe trials and `n_missed` those without a press. Intervals are from a jackknife
+    over trials.
+    """
+    rows = []
+    for labels, group in _conditions(presses, by):
+        edges = bin_edges(labels["target_s"], bin_width, length)
+        counts, centres = binned(group, edges), (edges[1:] + edges[:-1]) / 2
+        parts = [counts[k::JACKKNIFE_GROUPS] for k in range(JACKKNIFE_GROUPS)]
+        sums, sizes = np.array([part.sum(0) for part in parts]), np.array([len(part) for part in parts])
+        shape = curve_summary(centres, counts.mean(0), f"the rate curve of {labels}")
+        tally = {"n": len(counts), "n_missed": int((counts.sum(1) == 0).sum()), "n_presses": int(counts.sum())}
+        fitted = jackknife_intervals(centres, sums, sizes)
+        rows.append(labels | tally | fitted | {k: shape[k] for k in ("fit_r2", "half_width_s")})
+    return pd.DataFrame(rows)
+
+
+def burst_summary(bursts: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Mean start and stop of the trials in `start_stop_times` that have a burst."""
+    grouped = bursts.groupby([*by, "target_s"], dropna=False, observed=True)
+    table = grouped["start_s"].count().rename("n_bursts").to_frame()
+    for name in ("start_s", "stop_s"):
+        half = t_quantile(table["n_bursts"].to_numpy() - 1) * grouped[name].sem()
+        table = table.assign(**around(name, grouped[name].mean(), half))
+    return table.reset_index()
+
+
+def curve_superposition(curves: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """The share of variance that the targets' normalised rate curves have in common (1 is perfect)."""
+    rows = []
+    for labels, group in groups(curves, by):
+        parts = [(c["time_s"] / target, c["rate_hz"]) for target, c in group.groupby("target_s")]
+        if len(parts) > 1 and all(rate.max() > 0 for _, rate in parts):
+            grid = np.linspace(max(t.min() for t, _ in parts), min(t.max() for t, _ in parts), 60)
+            scaled = np.array([np.interp(grid, t, rate / rate.max()) for t, rate in parts])
+            rows.append(labels | {"superposition_eta2": 1 - scaled.var(0).mean() / scaled.var()})
+    return pd.DataFrame(rows)

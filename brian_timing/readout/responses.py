@@ -1,0 +1,147 @@
+"""One response a trial: production and reproduction, simulated or real."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import optimize, special
+
+from .. import checks
+from ..errors import InputError
+from .groups import Z, around, groups, require, t_quantile, with_interval
+
+
+def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Mean, bias, SD and CV of `response_s` at each `target_s`.
+
+    `n` counts all trials, `n_missed` those without a response. The intervals of SD and CV use the
+    sample's own skew and kurtosis (the delta method, on a log scale).
+    """
+    require(trials, "target_s", "response_s", *by)
+    grouped = trials.groupby([*by, "target_s"], dropna=False, observed=True)["response_s"]
+    table = grouped.agg(n="size", answered="count", mean="mean", sd="std").reset_index()
+    n, mean, sd = (table.pop(name).to_numpy(float) for name in ("answered", "mean", "sd"))
+    group = grouped.ngroup().to_numpy()
+    with np.errstate(all="ignore"):
+        z = np.nan_to_num((trials["response_s"].to_numpy(float) - mean[group]) / sd[group])
+        third, fourth = (np.bincount(group, z * z * weight, n.size) / n for weight in (z, z * z))
+        cv, t = sd / mean, t_quantile(n - 1)
+        log_sd_variance = (np.maximum(fourth, 3) - 1) / (4 * (n - 1))
+        log_cv_variance = np.maximum(log_sd_variance + (cv**2 - cv * third) / n, 0)
+        sd_factor, cv_factor = (np.exp(t * np.sqrt(v)) for v in (log_sd_variance, log_cv_variance))
+        return table.assign(
+            n_missed=table["n"] - n.astype(int),
+            **around("mean_s", mean, t * sd / np.sqrt(n)),
+            **with_interval("sd_s", sd, sd / sd_factor, sd * sd_factor),
+            **with_interval("cv", cv, cv / cv_factor, cv * cv_factor),
+            **around("bias_s", mean - table["target_s"], t * sd / np.sqrt(n)),
+        )
+
+
+def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, float]:
+    """How far the targets' response distributions are from coinciding in relative time.
+
+    `superposition` is the largest Kolmogorov-Smirnov distance between two targets (0 is perfect),
+    and `superposition_p` the Bonferroni-corrected chance of so much from sampling alone. Time is
+    divided by the "target" or, to compare shapes only, by the "mean" response.
+    """
+    checks.choice("scale", scale, ("target", "mean"))
+    require(trials, "target_s", "response_s")
+    samples = [
+        np.sort(responses.to_numpy() / (target if scale == "target" else responses.mean()))
+        for target, responses in trials.dropna(subset="response_s").groupby("target_s")["response_s"]
+    ]
+    distances, chances = [], []
+    for a, b in itertools.combinations(samples, 2):
+        points = np.concatenate([a, b])
+        gap = abs(a.searchsorted(points, "right") / a.size - b.searchsorted(points, "right") / b.size)
+        distances.append(gap.max())
+        chances.append(special.kolmogorov(gap.max() * np.sqrt(a.size * b.size / points.size)))
+    if not distances:
+        return {"superposition": np.nan, "superposition_p": np.nan}
+    return {"superposition": max(distances), "superposition_p": min(min(chances) * len(chances), 1)}
+
+
+def _weber_laws(targets: np.ndarray, sds: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
+    """SD = k T, and SD^2 = (k T)^2 + c^2, fitted to log SD."""
+    weights = errors**-2.0
+    log_ratios = np.log(sds / targets)
+    log_weber = np.average(log_ratios, weights=weights)
+    # Widened where the law fits worse than sampling explains.
+    misfit = (weights * (log_ratios - log_weber) ** 2).sum() / max(targets.size - 1, 1)
+    half = Z * np.sqrt(max(misfit, 1) / weights.sum())
+    result = with_interval("weber", *np.exp(log_weber + np.array([0, -half, half])))
+
+    design = np.column_stack([targets**2, np.ones_like(targets)])
+    variances = sds**2
+    for _ in range(20):
+        scaled = design / (2 * errors * variances)[:, None]
+        squares, residual = optimize.nnls(scaled, sds**2 / (2 * errors * variances))
+        variances = design @ squares
+    widening = max(residual**2 / max(targets.size - 2, 1), 1)
+    halves = Z * np.sqrt(widening * np.diag(np.linalg.pinv(scaled.T @ scaled)))
+    for name, square, half in zip(("general_weber", "constant_sd_s"), squares, halves, strict=True):
+        result |= with_interval(name, *np.sqrt(np.maximum(square + np.array([0, -half, half]), 0)))
+    return result
+
+
+def _regression(targets: np.ndarray, responses: np.ndarray) -> dict[str, Any]:
+    """Response on target, with errors that allow the spread to grow with the target."""
+    design = np.column_stack([targets, np.ones_like(targets)])
+    bread = np.linalg.inv(design.T @ design)
+    line = bread @ (design.T @ responses)
+    scores = design * (responses - design @ line)[:, None]
+    halves = t_quantile(targets.size - 2) * np.sqrt(np.diag(bread @ (scores.T @ scores) @ bread))
+    return around("slope", line[0], halves[0]) | around("intercept_s", line[1], halves[1])
+
+
+MAX_TARGETS_TO_SUPERPOSE = 30
+
+
+def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Across targets, a row a group: regression to the mean, Weber's law, and superposition.
+
+    A `slope` under 1 is regression to the mean. `weber` is k in SD = k T; `general_weber` and
+    `constant_sd_s` are k and c in SD^2 = (k T)^2 + c^2. Groups with one target are left out.
+    """
+    rows = []
+    summaries = groups(response_summary(trials, by), by)
+    for (labels, group), (_, summary) in zip(groups(trials, by), summaries, strict=True):
+        answered = group.dropna(subset="response_s")
+        if answered["target_s"].nunique() < 2:
+            continue
+        row = labels | _regression(*(answered[c].to_numpy(float) for c in ("target_s", "response_s")))
+        usable = summary[(summary["sd_s"] > 0) & (summary["target_s"] > 0)]
+        if len(usable) > 1:
+            degrees = (usable["n"] - usable["n_missed"] - 1).to_numpy()
+            errors = np.log(usable["sd_high_s"] / usable["sd_s"]).to_numpy() / t_quantile(degrees)
+            row |= _weber_laws(usable["target_s"].to_numpy(), usable["sd_s"].to_numpy(), errors)
+        if len(summary) <= MAX_TARGETS_TO_SUPERPOSE:
+            row |= superposition(answered)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def timing_error(responses: ArrayLike, target: float) -> dict[str, float]:
+    """Bias, variance, Weber fraction and total error (Xu & Baker 2016, eq. 4)."""
+    errors = np.asarray(responses, float) - target
+    return {
+        "bias_s": float(errors.mean()),
+        "variance_s2": float(errors.var()),
+        "weber": float(errors.std() / target),
+        "total_error_s": float(np.sqrt(np.mean(errors**2))),
+    }
+
+
+def sigmoid_rate(
+    activations: ArrayLike, times: ArrayLike, peak: float = 4, slope: float = 0.25, midpoint: float = 45
+) -> np.ndarray:
+    """Almeida & Ledberg (2010), eq. 5: response rate, a row a trial, from activation times."""
+    ordered = np.sort(np.asarray(activations, float))
+    if ordered.ndim != 2:
+        raise InputError("activations must have a row a trial and a column a unit.")
+    counts = np.array([trial.searchsorted(np.asarray(times), "right") for trial in ordered])
+    return peak * special.expit(slope * (counts - midpoint))
