@@ -1,10 +1,17 @@
 """What the library raises, and how it gives notice."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class InputError(ValueError):
     """A value, file or model that cannot be used. The message names the cause."""
+
+
+class OutOfRange(InputError):
+    """A target that the model cannot time."""
 
 
 class SimulationError(RuntimeError):
@@ -15,5 +22,23 @@ class TimingWarning(UserWarning):
     """Something that changes how a result should be read, or how long it takes."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("brian_timing_notices", default=None)
+
+
 def notify(message: str) -> None:
-    warnings.warn(message, TimingWarning, stacklevel=3)
+    collected = _collected.get()
+    if collected is None:
+        warnings.warn(message, TimingWarning, stacklevel=3)
+    else:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[str]]:
+    """Keep notices instead of giving them. Unlike `warnings.catch_warnings`, safe on threads."""
+    notices: list[str] = []
+    token = _collected.set(notices)
+    try:
+        yield notices
+    finally:
+        _collected.reset(token)

@@ -96,7 +96,13 @@ def checked_name(name: Any) -> str:
 
 
 def connect_trigger(
-    role: str, source: Any, target: Any, trial_of_row: np.ndarray, code: str, name: str, **options: Any
+    role: str,
+    source: Any,
+    target: Any,
+    trial_of_row: np.ndarray,
+    code: str,
+    name: str,
+    **options: Any,
 ) -> Synapses:
     """Run `code` on the rows of `target` when the user's group `source` spikes.
 
@@ -107,8 +113,8 @@ def connect_trigger(
         raise InputError(f"The {role} must be a Brian group that spikes, got {source!r}.")
     if len(source) not in (1, trials):
         raise InputError(
-            f"The {role} must have 1 neuron{f' or {trials}, one a trial' if trials > 1 else ''}; it "
-            f"has {len(source)}. A slice such as group[:1] picks one."
+            f"The {role} must have 1 neuron{f' or {trials}, one a trial' if trials > 1 else ''}; "
+            f"it has {len(source)}. A slice such as group[:1] picks one."
         )
     synapses = Synapses(source, target, on_pre=code, name=name, **options)
     synapses.connect(i=trial_of_row % len(source), j=np.arange(len(target)))

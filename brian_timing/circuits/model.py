@@ -14,10 +14,11 @@ from .. import checks
 from ..engine import compiler, expressions, quantities, seeds
 from ..engine.recording import Recording
 from ..errors import InputError
+from ..theory.laws import Law
 from .circuit import Circuit, checked_name
 from .outcome import Outcome
 
-Check = Callable[[str, Any], Any]
+Check = Callable[..., Any]
 
 
 def parameter(default: Any, meaning: str, check: Check, **limits: Any) -> Any:
@@ -41,6 +42,7 @@ class Model(ABC):
     sequential: ClassVar[bool] = False  # whether trials depend on earlier ones
     needs_compiler: ClassVar[bool] = True
     default_trials: ClassVar[int] = 1000
+    fit_grid: ClassVar[dict[str, list[float]]] = {}  # to try, if it is fitted by simulation
 
     target: Quantity
     equations: Equations | None = parameter(
@@ -88,7 +90,9 @@ class Model(ABC):
             return compiler.NO_COMPILER
         return None
 
-    def build(self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any) -> Circuit:
+    def build(
+        self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any
+    ) -> Circuit:
         """`wiring` holds the user's own groups, such as the cue."""
         trials = checks.count("trials", trials)
         checks.fits_in_memory(f"The Brian objects for {trials} trials", self.circuit_bytes(trials))
@@ -106,7 +110,9 @@ class Model(ABC):
     def dt(self) -> Quantity: ...
 
     @abstractmethod
-    def parts(self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any) -> dict[str, Any]:
+    def parts(
+        self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
+    ) -> dict[str, Any]:
         """The circuit's attributes, `output` among them."""
 
     @abstractmethod
@@ -122,8 +128,8 @@ class Model(ABC):
     @abstractmethod
     def fast_bytes(self, trials: int) -> float: ...
 
-    def response_cdf(self, times: np.ndarray) -> np.ndarray | None:
-        """The distribution of responses (in seconds), where theory gives one."""
+    def law(self) -> Law | None:
+        """The distribution of responses, where theory gives one."""
         return None
 
 

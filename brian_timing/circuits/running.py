@@ -6,7 +6,6 @@ from functools import partial
 
 from brian2 import Quantity, prefs
 
-from .. import work
 from ..engine import compiler, process, recording, seeds
 from .circuit import Circuit
 from .model import first_responses
@@ -34,7 +33,12 @@ def blocks(trials: range, size: int) -> list[range]:
 
 
 def _run_here(
-    build: Callable[[int], Circuit], target: Quantity, trials: int, engine: str, codegen: str, seed: int
+    build: Callable[[int], Circuit],
+    target: Quantity,
+    trials: int,
+    engine: str,
+    codegen: str,
+    seed: int,
 ) -> Outcome:
     recording.choose_device(engine, codegen, seed)
     circuit = build(trials)

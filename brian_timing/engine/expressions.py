@@ -83,7 +83,9 @@ class Scope:
 
     def declare(self, name: str, example: Any) -> None:
         is_function = isinstance(example, Function)
-        self.known[name] = example if is_function else Variable(name, get_dimensions(example), dtype=float)
+        self.known[name] = (
+            example if is_function else Variable(name, get_dimensions(example), dtype=float)
+        )
 
     def _variables(self, what: str, code: Any) -> dict[str, Any]:
         if not isinstance(code, str):
@@ -95,7 +97,9 @@ class Scope:
             if name in self.known or name in DEFAULT_FUNCTIONS:
                 found[name] = self.known.get(name, DEFAULT_FUNCTIONS.get(name))
             elif name in STANDARD_VALUES:
-                found[name] = Variable(name, get_dimensions(DEFAULT_UNITS.get(name, 1)), dtype=float)
+                found[name] = Variable(
+                    name, get_dimensions(DEFAULT_UNITS.get(name, 1)), dtype=float
+                )
             else:
                 raise InputError(
                     f"{what} uses {name!r}, which is neither a variable nor in `parameters`."

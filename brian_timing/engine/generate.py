@@ -116,7 +116,9 @@ class _Generator:
             if set(equation.flags) - {"constant", "constant over dt"} or (
                 equation.var_type == "integer"
             ):
-                raise Unsupported(f"the kernel does not take the type or flags of {equation.varname}")
+                raise Unsupported(
+                    f"the kernel does not take the type or flags of {equation.varname}"
+                )
             if "constant over dt" in equation.flags:
                 cell[equation.varname] = self.keep(self.value(equation.expr.code, cell))
 
@@ -185,7 +187,12 @@ class _Generator:
             f"    return {activated};",
             "}",
         ]
-        return Program("\n".join(header), tuple(self.translator.coefficients), tuple(self.slots), self.dynamics.double)
+        return Program(
+            "\n".join(header),
+            tuple(self.translator.coefficients),
+            tuple(self.slots),
+            self.dynamics.double,
+        )
 
 
 def generate(dynamics: Dynamics) -> Program:

@@ -49,10 +49,12 @@ def scheme(equations: Equations) -> Scheme:
     needed = {name for _, expr in equations.diff_eq_expressions for name in expr.identifiers}
     helpers: dict[str, str] = {}
     for equation in reversed(equations.ordered):
-        if equation.varname in needed and equation.varname in equations.subexpr_names:
-            if "constant over dt" not in equation.flags:
-                helpers = {equation.varname: equation.expr.code, **helpers}
-                needed |= equation.expr.identifiers
+        moves = (
+            equation.varname in equations.subexpr_names and "constant over dt" not in equation.flags
+        )
+        if moves and equation.varname in needed:
+            helpers = {equation.varname: equation.expr.code, **helpers}
+            needed |= equation.expr.identifiers
 
     draws = {term: f"_draw_{term}" for term in terms}
     white = {term: f"({draw}/sqrt(dt))" for term, draw in draws.items()}

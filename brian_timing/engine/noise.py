@@ -49,7 +49,9 @@ def _row_function(name: str, in_numpy: Callable[..., Any]) -> Function:
     function.implementations.add_implementation("numpy", in_numpy)
     function.implementations.add_implementation("cpp", cpp, name=name)
     verbatim = "\n    ".join(["#include <cmath>", "#include <stdint.h>", *cpp.splitlines()])
-    cython = f'cdef extern from *:\n    """\n    {verbatim}\n    """\n    double {name}(double, int)'
+    cython = (
+        f'cdef extern from *:\n    """\n    {verbatim}\n    """\n    double {name}(double, int)'
+    )
     function.implementations.add_implementation("cython", cython, name=name)
     return function
 

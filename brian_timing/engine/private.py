@@ -24,5 +24,7 @@ def standalone_stop() -> Function:
     """`bt_stop()` ends a standalone run after the present step."""
     stop = Function(lambda: 0, arg_units=[], return_unit=1, stateless=False)
     code = "static inline double bt_stop() { Network::_globally_stopped = true; return 1; }"
-    stop.implementations.add_implementation("cpp", code, name="bt_stop", compiler_kwds={"headers": ['"network.h"']})
+    stop.implementations.add_implementation(
+        "cpp", code, name="bt_stop", compiler_kwds={"headers": ['"network.h"']}
+    )
     return stop

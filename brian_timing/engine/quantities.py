@@ -34,7 +34,9 @@ def quantity(
     if get_dimensions(unit).is_dimensionless:
         return checks.number(name, value, low, above=above)
     if not isinstance(value, Quantity):
-        raise InputError(f"{name} needs a unit, with the dimensions of {unit_name(unit)}; got {value!r}.")
+        raise InputError(
+            f"{name} needs a unit, with the dimensions of {unit_name(unit)}; got {value!r}."
+        )
     if not have_same_dimensions(value, unit):
         raise InputError(f"{name} must have the dimensions of {unit_name(unit)}, got {value}.")
     if value.ndim or not np.isfinite(value):

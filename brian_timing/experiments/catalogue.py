@@ -1,7 +1,7 @@
 """The built-in models by name, and which `Model` each builder stands for."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -54,7 +54,6 @@ class Preset:
 
     def parameters(self, given: Mapping[str, Any]) -> dict[str, Any]:
         of_cell = self.cell_defaults()
-        checks.known_names(given, [*self.declared(), *of_cell])
         result = {name: value for name, value in given.items() if name not in of_cell}
         if self.slot:
             result[self.slot] = self.cell(**{k: v for k, v in given.items() if k in of_cell})
@@ -63,38 +62,65 @@ class Preset:
 
 PRESETS = {
     "stopwatch-abstract": Preset("stop-watch of memoryless units", stopwatch, "unit", Markov),
-    "stopwatch-saddle-node": Preset("stop-watch of noisy saddle-node units", stopwatch, "unit", SaddleNode),
-    "stopwatch-morris-lecar": Preset("stop-watch of bistable spiking cells", stopwatch, "unit", MorrisLecar),
-    "stopwatch-microcircuit": Preset("stop-watch of three-cell NMDA circuits", stopwatch, "unit", Microcircuit),
-    "sbf-cosine": Preset("striatal beat frequency, cosine oscillators", beat_frequency, "oscillator", Cosine),
+    "stopwatch-saddle-node": Preset(
+        "stop-watch of noisy saddle-node units", stopwatch, "unit", SaddleNode
+    ),
+    "stopwatch-morris-lecar": Preset(
+        "stop-watch of bistable spiking cells", stopwatch, "unit", MorrisLecar
+    ),
+    "stopwatch-microcircuit": Preset(
+        "stop-watch of three-cell NMDA circuits", stopwatch, "unit", Microcircuit
+    ),
+    "sbf-cosine": Preset(
+        "striatal beat frequency, cosine oscillators", beat_frequency, "oscillator", Cosine
+    ),
     "sbf-morris-lecar": Preset(
-        "striatal beat frequency, Morris-Lecar oscillators", beat_frequency, "oscillator", MorrisLecarOscillator
+        "striatal beat frequency, Morris-Lecar oscillators",
+        beat_frequency,
+        "oscillator",
+        MorrisLecarOscillator,
     ),
     "pacemaker-stdp": Preset("pacemakers that learn an interval by STDP", pacemaker_timer),
 }
 
 
-def resolve(model: Builder | str, parameters: Mapping[str, Any]) -> tuple[Builder, dict[str, Any]]:
-    """A builder and its keywords, from a builder or a model's name."""
+def check_names(model: Builder | str, names: Iterable[str]) -> None:
+    """Refuse a model that is none, and parameters that it does not have."""
     if isinstance(model, str):
         preset = PRESETS[checks.choice("model", model, PRESETS)]
-        return preset.builder, preset.parameters(parameters)
-    if not callable(model):
-        raise InputError(f"The model must be a builder, such as bt.stopwatch, or a name; got {model!r}.")
-    arguments = inspect.signature(model).parameters.values()
-    if all(argument.kind is not argument.VAR_KEYWORD for argument in arguments):
-        checks.known_names(parameters, [argument.name for argument in arguments][1:])
-        if all(argument.name != "trials" for argument in arguments):
-            raise InputError("A builder must take the keyword `trials`, and build that many.")
+        checks.known_names(names, [*preset.declared(), *preset.cell_defaults()])
+    elif not callable(model):
+        raise InputError(
+            f"The model must be a builder, such as bt.stopwatch, or a name; got {model!r}."
+        )
+    elif family := family_of(model):
+        checks.known_names(names, family.declared())
+    else:
+        arguments = inspect.signature(model).parameters
+        if all(argument.kind is not argument.VAR_KEYWORD for argument in arguments.values()):
+            checks.known_names(names, list(arguments)[1:])
+            if "trials" not in arguments:
+                raise InputError("A builder must take the keyword `trials`, and build that many.")
+
+
+def resolve(model: Builder | str, parameters: Mapping[str, Any]) -> tuple[Builder, dict[str, Any]]:
+    """A builder and its keywords, from a builder or a model's name."""
+    check_names(model, parameters)
+    if isinstance(model, str):
+        return PRESETS[model].builder, PRESETS[model].parameters(parameters)
     return model, dict(parameters)
 
 
-def model_of(model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Model], job: str) -> Any:
+def model_of(
+    model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Model], job: str
+) -> Any:
     """For experiments that only one family can do."""
     builder, keywords = resolve(model, parameters)
     if family_of(builder) is not of:
         names = [name for name, preset in PRESETS.items() if family_of(preset.builder) is of]
-        raise InputError(f"{job} needs one of {', '.join(names)}, or their builder; got {label(model)}.")
+        raise InputError(
+            f"{job} needs one of {', '.join(names)}, or their builder; got {label(model)}."
+        )
     return of.create(target, keywords)
 
 

@@ -33,7 +33,11 @@ def drug_sessions(
     {"acetylcholine": k} to multiply each newly stored criterion by k. Its training replaces the
     share `turnover` of each memory. The summary has a row for each session and target.
     """
-    if isinstance(schedule, str) or not schedule or not all(isinstance(s, Mapping) for s in schedule):
+    if (
+        isinstance(schedule, str)
+        or not schedule
+        or not all(isinstance(s, Mapping) for s in schedule)
+    ):
         raise InputError(f"The schedule must be a list of dicts, one a session; got {schedule!r}.")
     for session in schedule:
         checks.known_names(session, NO_DRUG, "drug")
@@ -47,16 +51,31 @@ def drug_sessions(
         for target in times:
             # One bank and one window for all sessions: those that the most demanding one needs.
             extremes = [
-                model_of(model, target, parameters | {"dopamine": a, "training": history}, BeatFrequency, "A drug schedule")
+                model_of(
+                    model,
+                    target,
+                    parameters | {"dopamine": a, "training": history},
+                    BeatFrequency,
+                    "A drug schedule",
+                )
                 for a in sorted({a for a, _ in history})
             ]
-            common = {**parameters, "duration": quantities.like(max(m.observed for m in extremes), target)}
+            common = {
+                **parameters,
+                "duration": quantities.like(max(m.observed for m in extremes), target),
+            }
             fastest = common | {"dopamine": extremes[-1].dopamine, "training": history}
             common["n_oscillators"] = model_of(model, target, fastest, BeatFrequency, "").size
             for number, session in enumerate(sessions):
                 now = common | {"dopamine": session["dopamine"], "training": history[:number]}
                 plans.append(make_plan(model, target, now, trials, engine))
-                labels.append({"session": number, **{k: float(v) for k, v in session.items()}, "target_s": seconds(target)})
+                labels.append(
+                    {
+                        "session": number,
+                        **{k: float(v) for k, v in session.items()},
+                        "target_s": seconds(target),
+                    }
+                )
         outcomes = run_plans(plans, seed)
     run = {
         "kind": "drugs",

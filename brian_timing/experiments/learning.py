@@ -27,8 +27,12 @@ def _blocks(schedule: Any) -> list[tuple[float, int]]:
     except (TypeError, ValueError):
         pairs = []
     if not pairs:
-        raise InputError(f"The schedule must be a list of (target, trials) pairs, got {schedule!r}.")
-    return [(seconds(quantities.duration("target", t)), checks.count("trials", n)) for t, n in pairs]
+        raise InputError(
+            f"The schedule must be a list of (target, trials) pairs, got {schedule!r}."
+        )
+    return [
+        (seconds(quantities.duration("target", t)), checks.count("trials", n)) for t, n in pairs
+    ]
 
 
 def learn(
@@ -66,14 +70,20 @@ def learn(
                 outcome = learner.run_in_brian(engine, prefs.codegen.target, seed)
 
     block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
-    trials = pd.DataFrame({"target_s": learner.targets, "trial": np.arange(block.size), **outcome.columns})
+    trials = pd.DataFrame(
+        {"target_s": learner.targets, "trial": np.arange(block.size), **outcome.columns}
+    )
     near = abs(trials["set_to_s"] / trials["target_s"] - 1) <= RELEARNED_WITHIN
-    trials = trials.assign(response_s=trials["response_s"].round(9), block=block, settled=near.groupby(block).cummax())
+    trials = trials.assign(
+        response_s=trials["response_s"].round(9), block=block, settled=near.groupby(block).cummax()
+    )
     if trials["response_s"].isna().any():
         notify(f"{trials['response_s'].isna().sum()} trials had no response, and counted as late.")
     settled = trials[trials["settled"]]
     summary = pd.DataFrame({"block": range(len(blocks)), "target_s": targets})
-    summary = summary.merge(response_summary(settled, ["block"]), how="left").fillna({"n": 0, "n_missed": 0})
+    summary = summary.merge(response_summary(settled, ["block"]), how="left").fillna(
+        {"n": 0, "n_missed": 0}
+    )
     summary = summary.astype({"n": int, "n_missed": int})
     summary["trials_to_relearn"] = (sizes - summary["n"]).where(summary["n"] > 0)
     run = {

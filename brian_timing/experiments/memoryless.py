@@ -23,7 +23,15 @@ def memorylessness(
     would explain the CV. Further keywords go to `simulate`.
     """
     parameters = {"max_time": 20 * target, **parameters}
-    result = simulate(stopwatch, target, trials=trials, seed=seed, unit=unit, record_activations=True, **parameters)
+    result = simulate(
+        stopwatch,
+        target,
+        trials=trials,
+        seed=seed,
+        unit=unit,
+        record_activations=True,
+        **parameters,
+    )
     times = np.sort(result.arrays()["activation_s"], axis=None)
     seen = times[np.isfinite(times)]
     if seen.size < max(0.9 * times.size, 2):

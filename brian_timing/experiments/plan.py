@@ -24,7 +24,9 @@ ENGINES = ("auto", "fast", "standalone", "runtime")
 DEFAULT_TRIALS = 1000
 
 
-def _call(builder: Builder, target: Quantity, parameters: Mapping[str, Any], trials: int) -> Circuit:
+def _call(
+    builder: Builder, target: Quantity, parameters: Mapping[str, Any], trials: int
+) -> Circuit:
     return builder(target, trials=trials, **parameters)
 
 
@@ -34,6 +36,7 @@ class Plan:
     trials: int
     model: Model | None  # None for a circuit that is wholly the user's
     build: Any  # trials -> Circuit
+    exact: bool  # whether the circuit is the model and nothing else
     engine: str
     record: dict[str, Any]
 
@@ -84,7 +87,9 @@ def _inspect(build: Any, trials: int) -> tuple[Model | None, bool]:
         if not isinstance(circuit, Circuit):
             raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
         inside = {obj.id for obj in circuit.everything()}
-        dropped += [f"The object {obj.name!r}" for obj in made if obj.id not in inside and _acts(obj)]
+        dropped += [
+            f"The object {obj.name!r}" for obj in made if obj.id not in inside and _acts(obj)
+        ]
         if dropped:
             raise InputError(
                 f"{dropped[0]} was made by the builder but is not part of the circuit, so it would "
@@ -93,8 +98,8 @@ def _inspect(build: Any, trials: int) -> tuple[Model | None, bool]:
         sequential = circuit.model is not None and circuit.model.sequential
         if not sequential and len(circuit.output) != trials:
             raise InputError(
-                f"The builder was asked for {trials} trials, and its output has {len(circuit.output)} "
-                "neurons. Output neuron k must be trial k."
+                f"The builder was asked for {trials} trials, and its output has "
+                f"{len(circuit.output)} neurons. Output neuron k must be trial k."
             )
         return circuit.model, circuit.untouched
 
@@ -122,7 +127,11 @@ def choose_engine(asked: str, obstacle: str | None) -> str:
 
 
 def make_plan(
-    model: Builder | str, target: Quantity, parameters: Mapping[str, Any], trials: int | None, engine: str
+    model: Builder | str,
+    target: Quantity,
+    parameters: Mapping[str, Any],
+    trials: int | None,
+    engine: str,
 ) -> Plan:
     trials = None if trials is None else checks.count("trials", trials)
     builder, keywords = resolve(model, parameters)
@@ -141,11 +150,11 @@ def make_plan(
     elif described is not None and (caveat := described.caveat_if_edited()):
         notify(caveat)
     engine = choose_engine(engine, obstacle)
-    record = {"engine": engine, "engine_reason": obstacle}
+    record: dict[str, Any] = {"engine": engine, "engine_reason": obstacle}
     if described is not None:
         checks.fits_in_memory(f"{trials:,} trials", described.fast_bytes(trials))
         if engine != "fast":
             size = described.circuit_bytes(min(trials, running.BLOCK))
             checks.fits_in_memory("The Brian objects", size)
         record |= {"parameters": described.describe(), **described.findings()}
-    return Plan(target, trials, described, build, engine, quantities.to_json(record))
+    return Plan(target, trials, described, build, untouched, engine, quantities.to_json(record))

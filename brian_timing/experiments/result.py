@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from .. import __version__, checks
-from ..data import atomic, tables as csv
+from ..data import atomic
+from ..data import tables as csv
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -60,9 +61,15 @@ class Result:
         chosen = np.ones(len(self._summary), bool)
         for name, value in where.items():
             column = self._summary[name]
-            chosen &= np.isclose(column, float(value), 1e-9, 0) if column.dtype.kind == "f" else column == value
+            chosen &= (
+                np.isclose(column, float(value), 1e-9, 0)
+                if column.dtype.kind == "f"
+                else column == value
+            )
         if chosen.sum() != 1:
-            raise InputError(f"{where} picks {chosen.sum()} rows of the summary, and must pick one.")
+            raise InputError(
+                f"{where} picks {chosen.sum()} rows of the summary, and must pick one."
+            )
         return self._arrays[int(np.argmax(chosen))]
 
     def figure(self) -> "Figure":
@@ -77,9 +84,13 @@ class Result:
 
     def write_into(self, folder: Path) -> None:
         everything = {"trials": self.trials, "summary": self._summary, **self.tables}
-        columns = {name: csv.write_csv(table, folder / f"{name}.csv") for name, table in everything.items()}
+        columns = {
+            name: csv.write_csv(table, folder / f"{name}.csv") for name, table in everything.items()
+        }
         arrays: dict[str, Any] = {
-            f"{row}/{name}": array for row, some in enumerate(self._arrays) for name, array in some.items()
+            f"{row}/{name}": array
+            for row, some in enumerate(self._arrays)
+            for name, array in some.items()
         }
         if arrays:
             np.savez(folder / "arrays.npz", **arrays)
@@ -90,7 +101,10 @@ class Result:
 
     def describe(self) -> dict[str, Any]:
         """What identifies this result, when it is a parameter of another run."""
-        return {name: self.run.get(name) for name in ("model", "targets_s", "trials", "seed", "parameters")}
+        return {
+            name: self.run.get(name)
+            for name in ("model", "targets_s", "trials", "seed", "parameters")
+        }
 
     def __repr__(self) -> str:
         return f"<Result: {self.run['kind']}, {len(self.trials)} rows>\n{self._summary}"
@@ -109,7 +123,10 @@ def load(folder: str | os.PathLike[str]) -> Result:
                 f"{FORMAT_VERSION}. Upgrade brian_timing."
             )
         files = run.pop("files")
-        tables = {name: csv.read_csv(path / f"{name}.csv", kinds) for name, kinds in files["tables"].items()}
+        tables = {
+            name: csv.read_csv(path / f"{name}.csv", kinds)
+            for name, kinds in files["tables"].items()
+        }
         arrays: list[dict[str, np.ndarray]] = [{} for _ in range(len(tables["summary"]))]
         if files["has_arrays"]:
             with np.load(path / "arrays.npz") as stored:

@@ -46,27 +46,26 @@ def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
         return [joined([next(pieces) for _ in plan.pieces()]) for plan in plans]
 
 
-def trial_table(labels: Mapping[str, Any], outcome: Outcome, first: int = 0) -> pd.DataFrame:
-    table = pd.DataFrame({**labels, "trial": first + np.arange(len(outcome)), **outcome.columns})
-    return table.assign(response_s=table["response_s"].round(9))
-
-
-def summary_row(labels: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
-    responses = trial_table({"target_s": labels["target_s"]}, outcome)
-    (row,) = response_summary(responses).to_dict("records")
-    return {**labels, **row, **outcome.all_measures()}
-
-
-def assemble(points: Sequence[Point], run: Mapping[str, Any], **tables: pd.DataFrame) -> Result:
-    trials = pd.concat([trial_table(*point) for point in points], ignore_index=True)
-    summary = pd.DataFrame([summary_row(*point) for point in points])
+def assemble(points: Sequence[Point], run: Mapping[str, Any]) -> Result:
+    labels, outcomes = pd.DataFrame([each for each, _ in points]), [each for _, each in points]
+    point = np.repeat(np.arange(len(points)), [len(outcome) for outcome in outcomes])
+    columns = {"trial": np.concatenate([np.arange(len(outcome)) for outcome in outcomes])}
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.columns):
+        columns[name] = np.concatenate(
+            [o.columns.get(name, np.full(len(o), np.nan)) for o in outcomes]
+        )
+    columns["response_s"] = columns["response_s"].round(9)
+    trials = labels.iloc[point].reset_index(drop=True).assign(**columns)
+    statistics = response_summary(trials[["target_s", "response_s"]].assign(point=point), ["point"])
+    measures = pd.DataFrame([outcome.all_measures() for outcome in outcomes], labels.index)
+    summary = labels.assign(**statistics.drop(columns="point"), **measures)
     missed = int(summary["n_missed"].sum())
     if missed:
         notify(f"{missed} of {len(trials)} trials had no response; their response_s is empty.")
-    records = [{**labels, **outcome.record} for labels, outcome in points]
+    records = [quantities.to_json(dict(each)) | outcome.record for each, outcome in points]
     engines = sorted({record["engine"] for record in records})
     record = {**run, "engine": ", ".join(engines), "points": records}
-    return Result(trials, summary, record, tables, [outcome.arrays() for _, outcome in points])
+    return Result(trials, summary, record, arrays=[outcome.arrays() for _, outcome in points])
 
 
 def simulate(
@@ -98,7 +97,9 @@ def simulate(
         "seed": seed,
         "parameters": quantities.to_json(parameters),
     }
-    points = [({"target_s": seconds(t)}, outcome) for t, outcome in zip(times, outcomes, strict=True)]
+    points = [
+        ({"target_s": seconds(t)}, outcome) for t, outcome in zip(times, outcomes, strict=True)
+    ]
     result = assemble(points, run)
     if len(times) > 1 and not any(plan.model and plan.model.sequential for plan in plans):
         scalar = scalar_summary(result.trials)

@@ -48,7 +48,9 @@ class Cell:
         self.equations = expressions.parse_equations("The equations", equations)
         if control not in self.equations:
             declaration = f"{control} : {quantities.unit_name(control_range[0])}"
-            self.equations += expressions.parse_equations("The control's name and unit", declaration)
+            self.equations += expressions.parse_equations(
+                "The control's name and unit", declaration
+            )
         if control not in self.equations.parameter_names:
             raise InputError(f"The control {control!r} must be a parameter, not have an equation.")
         quantities.quantity("control_range", control_range[0], self._example(control))
@@ -72,7 +74,9 @@ class Cell:
             expressions.identifier("The name", name)
             taken = name in self.equations and hasattr(NeuronGroup, name)
             if taken or name in self.reserved or name.startswith("bt_"):
-                raise InputError(f"The name {name!r} is used by the circuit or by Brian: rename it.")
+                raise InputError(
+                    f"The name {name!r} is used by the circuit or by Brian: rename it."
+                )
         for name, value in self.parameters.items():
             expressions.parse_equations("The parameters' names", f"{name} : 1")
             if name in self.equations:
@@ -111,7 +115,9 @@ class Cell:
         """Whether the initial state follows from the control alone."""
         codes = [value for value in self.initial.values() if isinstance(value, str)]
         used = {name for code in codes for name in get_identifiers(code)}
-        return not used & ({"rand", "randn", "poisson", "i", "N"} | (self.parameters.keys() - self.constants))
+        return not used & (
+            {"rand", "randn", "poisson", "i", "N"} | (self.parameters.keys() - self.constants)
+        )
 
     def values(self, control: Any) -> dict[str, Any]:
         """Constants and the initial state at `control` (a number or an array), in SI units."""

@@ -33,7 +33,9 @@ class Cycles:
         return np.ascontiguousarray(self._splines["harmonics"](frequency).T)
 
 
-def _one_cycle(times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]) -> dict[str, Any] | None:
+def _one_cycle(
+    times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
+) -> dict[str, Any] | None:
     """None unless the trace has settled on a cycle."""
     if not np.isfinite(output).all() or np.ptp(output) <= 1e-6 * abs(output).max():
         return None
@@ -56,8 +58,12 @@ def _one_cycle(times: np.ndarray, output: np.ndarray, states: Mapping[str, np.nd
     for name, values in states.items():
         here, later = CubicSpline(times, values)([peak, peak + period])
         # A phase variable grows by the same amount each cycle: wind it back.
-        winds = abs(later - here) > 0.1 * np.ptp(values[(times >= peak) & (times <= peak + period)]) > 0
-        row[f"start_{name}"] = here - (later - here) * round(here / (later - here)) if winds else here
+        winds = (
+            abs(later - here) > 0.1 * np.ptp(values[(times >= peak) & (times <= peak + period)]) > 0
+        )
+        row[f"start_{name}"] = (
+            here - (later - here) * round(here / (later - here)) if winds else here
+        )
     return row
 
 
@@ -65,7 +71,10 @@ def tabulate(
     controls: np.ndarray, times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
     """The longest stretch of controls over which the cell oscillates, at a monotonic frequency."""
-    rows = [_one_cycle(times, output[k], {n: v[k] for n, v in states.items()}) for k in range(controls.size)]
+    rows = [
+        _one_cycle(times, output[k], {n: v[k] for n, v in states.items()})
+        for k in range(controls.size)
+    ]
     trend = np.nan_to_num(np.sign(np.diff([row["frequency"] if row else np.nan for row in rows])))
     stretches = np.split(np.arange(trend.size), np.flatnonzero(np.diff(trend)) + 1)
     best = max(stretches, key=lambda s: s.size * abs(trend[s[0]]))

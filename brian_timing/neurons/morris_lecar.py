@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, Quantity, cm, ms, msiemens, mV, uA, uF
+from brian2 import Equations, Quantity, cm, ms, msiemens, mV, uF
 
 from .. import checks
 from ..engine import quantities
@@ -39,7 +39,9 @@ PARAMETERS = {
 }
 
 
-def overridden(defaults: dict[str, Any], changes: dict[str, Any], others: list[str]) -> dict[str, Any]:
+def overridden(
+    defaults: dict[str, Any], changes: dict[str, Any], others: list[str]
+) -> dict[str, Any]:
     """`defaults` with `changes`, each checked against the dimensions of its default."""
     checks.known_names(changes, [*defaults, *others])
     return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
@@ -55,10 +57,14 @@ def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
         return evaluate(code, {**values, "V": state[0] / 1000, "n": state[1]}, equations)
 
     def field(state: Any) -> Any:
-        return np.array([at(equations["V"].expr.code, state), at(equations["n"].expr.code, state) / 1000])
+        return np.array(
+            [at(equations["V"].expr.code, state), at(equations["n"].expr.code, state) / 1000]
+        )
 
     try:
-        fold = theory.reduce_at_fold(field, lambda v: np.array([v, at("n_inf", (v, 0))]), (-90, -20))
+        fold = theory.reduce_at_fold(
+            field, lambda v: np.array([v, at("n_inf", (v, 0))]), (-90, -20)
+        )
     except ValueError as error:
         raise InputError(f"With these parameters {error}, so the cell cannot keep time.") from error
     return theory.Reduction(
@@ -83,7 +89,9 @@ class MorrisLecar(Unit):
 
     defaults = PARAMETERS
 
-    def __init__(self, *, dt: Quantity = 0.02 * ms, precision: str = "single", **parameters: Any) -> None:
+    def __init__(
+        self, *, dt: Quantity = 0.02 * ms, precision: str = "single", **parameters: Any
+    ) -> None:
         values = overridden(PARAMETERS, parameters, ["dt", "precision"])
         sigma = checks.number("sigma", values["sigma"], 0, above=True)
         fold = self.reduction = _reduce(tuple((k, float(v)) for k, v in values.items()))

@@ -66,10 +66,14 @@ class Oscillator(Cell):
         # The network's own integrator and step, or a fast path would drift out of phase with it.
         silent = dict.fromkeys(self.equations.stochastic_variables, "(0/sqrt(second))")
         equations = rewritten(self.equations, lambda eq: word_substitute(eq.expr.code, silent))
-        controls = np.linspace(*map(float, self.control_range), N_CONTROLS)
+        controls = np.linspace(
+            float(self.control_range[0]), float(self.control_range[1]), N_CONTROLS
+        )
         variables = sorted(equations.diff_eq_names)
         with scratch_runtime(), np.errstate(all="ignore"):
-            cells = NeuronGroup(N_CONTROLS, equations, method=heun, dt=self.dt, namespace=dict(self.parameters))
+            cells = NeuronGroup(
+                N_CONTROLS, equations, method=heun, dt=self.dt, namespace=dict(self.parameters)
+            )
             self.initialise(cells, controls)
             network = Network(cells)
             network.run(4 * steps * self.dt, namespace={})

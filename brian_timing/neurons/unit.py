@@ -103,7 +103,9 @@ class Unit(Cell):
         try:
             assignments = statements(self.reset)
         except expressions.BRIAN_REFUSALS as error:
-            raise InputError(f"The reset {self.reset!r} is not valid Brian code: {error}") from error
+            raise InputError(
+                f"The reset {self.reset!r} is not valid Brian code: {error}"
+            ) from error
         settable = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
         for name, code in assignments:
             checks.choice("variable in the reset:", name, settable)

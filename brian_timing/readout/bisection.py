@@ -8,10 +8,12 @@ import pandas as pd
 from scipy import special
 
 from ..errors import notify
-from .groups import Z, around, groups, require
+from .groups import Z, around, groups, require, with_interval
 
 
-def _logistic(durations: np.ndarray, longs: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _logistic(
+    durations: np.ndarray, longs: np.ndarray, counts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Intercept and slope by Newton's method, and their covariance."""
     design = np.column_stack([np.ones_like(durations), durations])
     line = np.zeros(2)
@@ -27,7 +29,9 @@ def _logistic(durations: np.ndarray, longs: np.ndarray, counts: np.ndarray) -> t
 
 def _fit(trials: pd.DataFrame, labels: dict[str, Any]) -> dict[str, Any]:
     tally = trials.groupby("target_s")["long"].agg(["sum", "count"]).query("count > 0")
-    durations, longs, counts = (np.asarray(x, float) for x in (tally.index, tally["sum"], tally["count"]))
+    durations, longs, counts = (
+        np.asarray(x, float) for x in (tally.index, tally["sum"], tally["count"])
+    )
     called_long, called_short = durations[longs > 0], durations[longs < counts]
     values = halves = np.full(3, np.nan)
     failure = None
@@ -47,7 +51,9 @@ def _fit(trials: pd.DataFrame, labels: dict[str, Any]) -> dict[str, Any]:
     if failure:
         notify(f"No psychometric function for {labels or 'the table'}: {failure}.")
     names = "bisection_point_s", "limen_s", "weber"
-    return {k: v for item in zip(names, values, halves, strict=True) for k, v in around(*item).items()}
+    return {
+        k: v for item in zip(names, values, halves, strict=True) for k, v in around(*item).items()
+    }
 
 
 def bisection_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -57,6 +63,24 @@ def bisection_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFr
     """
     require(trials, "target_s", "long")
     return pd.DataFrame(
-        {**labels, "n": len(group), "n_missed": int(group["long"].isna().sum()), **_fit(group, labels)}
+        {
+            **labels,
+            "n": len(group),
+            "n_missed": int(group["long"].isna().sum()),
+            **_fit(group, labels),
+        }
         for labels, group in groups(trials, by)
     )
+
+
+def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """The share of "long" answers at each duration, with Wilson's interval."""
+    table = (
+        trials.groupby([*by, "target_s"], dropna=False)["long"]
+        .agg(n="count", share="mean")
+        .reset_index()
+    )
+    n, share = table["n"], table.pop("share")
+    centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)
+    half = Z * np.sqrt(share * (1 - share) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
+    return table.assign(**with_interval("p_long", share, centre - half, centre + half))

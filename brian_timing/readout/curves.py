@@ -26,17 +26,23 @@ class GaussianFit:
         return _gaussian(np.asarray(times), self.peak, self.width, self.height, self.baseline)
 
 
-def _gaussian(t: np.ndarray, peak: float, width: float, height: float, baseline: float) -> np.ndarray:
+def _gaussian(
+    t: np.ndarray, peak: float, width: float, height: float, baseline: float
+) -> np.ndarray:
     return baseline + height * np.exp(-0.5 * ((t - peak) / width) ** 2)
 
 
 def _slopes(t: np.ndarray, peak: float, width: float, height: float, baseline: float) -> np.ndarray:
     z = (t - peak) / width
     bell = np.exp(-0.5 * z**2)
-    return np.column_stack([height * bell * z / width, height * bell * z**2 / width, bell, np.ones_like(t)])
+    return np.column_stack(
+        [height * bell * z / width, height * bell * z**2 / width, bell, np.ones_like(t)]
+    )
 
 
-def fit_gaussian(times: ArrayLike, curve: ArrayLike, start: GaussianFit | None = None) -> GaussianFit:
+def fit_gaussian(
+    times: ArrayLike, curve: ArrayLike, start: GaussianFit | None = None
+) -> GaussianFit:
     """Least squares, with a constant baseline."""
     t, y = np.asarray(times, float), np.asarray(curve, float)
     if t.size < 5 or not np.isfinite(y).all():
@@ -63,7 +69,11 @@ def fit_gaussian(times: ArrayLike, curve: ArrayLike, start: GaussianFit | None =
         f"a Gaussian explains only {r_squared:.0%} of the curve's variance": not r_squared > 0.3,
     }
     failure = next((reason for reason, applies in failures.items() if applies), None)
-    return GaussianFit(failure=failure) if failure else GaussianFit(peak, abs(width), height, baseline, r_squared)
+    return (
+        GaussianFit(failure=failure)
+        if failure
+        else GaussianFit(peak, abs(width), height, baseline, r_squared)
+    )
 
 
 def power_envelope(output: ArrayLike) -> np.ndarray:
@@ -97,10 +107,17 @@ def curve_summary(times: ArrayLike, curve: ArrayLike, what: str = "the curve") -
     centre = np.average(t, weights=mass)
     spread = np.sqrt(np.average((t - centre) ** 2, weights=mass))
     skew = np.average((t - centre) ** 3, weights=mass) / spread**3 if spread else np.nan
-    return result | {"half_width_s": half_width, "centre_s": centre, "spread_s": spread, "skew": skew}
+    return result | {
+        "half_width_s": half_width,
+        "centre_s": centre,
+        "spread_s": spread,
+        "skew": skew,
+    }
 
 
-def jackknife_intervals(times: np.ndarray, sums: np.ndarray, counts: np.ndarray) -> dict[str, float]:
+def jackknife_intervals(
+    times: np.ndarray, sums: np.ndarray, counts: np.ndarray
+) -> dict[str, float]:
     """`peak_s` and `width_s` with intervals, from the summed curves of groups of trials."""
     sums, counts = sums[counts > 0], counts[counts > 0]
     whole = fit_gaussian(times, sums.sum(0) / counts.sum())

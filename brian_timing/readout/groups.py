@@ -40,3 +40,19 @@ def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
 
 def around(name: str, value: Any, half_width: Any) -> dict[str, Any]:
     return with_interval(name, value, value - half_width, value + half_width)
+
+
+def across_subjects(
+    subjects: pd.DataFrame, by: Sequence[str], measures: Sequence[str]
+) -> pd.DataFrame:
+    """The mean over subjects of each measure, with an interval from their spread."""
+    rows = []
+    for labels, group in groups(subjects, by):
+        row = labels | {"n_subjects": len(group)}
+        for name in measures:
+            values = group[name].dropna()
+            row |= around(
+                name, values.mean(), float(t_quantile(np.array(len(values) - 1))) * values.sem()
+            )
+        rows.append(row)
+    return pd.DataFrame(rows)

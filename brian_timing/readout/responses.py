@@ -52,12 +52,16 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     require(trials, "target_s", "response_s")
     samples = [
         np.sort(responses.to_numpy() / (target if scale == "target" else responses.mean()))
-        for target, responses in trials.dropna(subset="response_s").groupby("target_s")["response_s"]
+        for target, responses in trials.dropna(subset="response_s").groupby("target_s")[
+            "response_s"
+        ]
     ]
     distances, chances = [], []
     for a, b in itertools.combinations(samples, 2):
         points = np.concatenate([a, b])
-        gap = abs(a.searchsorted(points, "right") / a.size - b.searchsorted(points, "right") / b.size)
+        gap = abs(
+            a.searchsorted(points, "right") / a.size - b.searchsorted(points, "right") / b.size
+        )
         distances.append(gap.max())
         chances.append(special.kolmogorov(gap.max() * np.sqrt(a.size * b.size / points.size)))
     if not distances:
@@ -113,7 +117,9 @@ def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
         answered = group.dropna(subset="response_s")
         if answered["target_s"].nunique() < 2:
             continue
-        row = labels | _regression(*(answered[c].to_numpy(float) for c in ("target_s", "response_s")))
+        row = labels | _regression(
+            *(answered[c].to_numpy(float) for c in ("target_s", "response_s"))
+        )
         usable = summary[(summary["sd_s"] > 0) & (summary["target_s"] > 0)]
         if len(usable) > 1:
             degrees = (usable["n"] - usable["n_missed"] - 1).to_numpy()
@@ -137,7 +143,11 @@ def timing_error(responses: ArrayLike, target: float) -> dict[str, float]:
 
 
 def sigmoid_rate(
-    activations: ArrayLike, times: ArrayLike, peak: float = 4, slope: float = 0.25, midpoint: float = 45
+    activations: ArrayLike,
+    times: ArrayLike,
+    peak: float = 4,
+    slope: float = 0.25,
+    midpoint: float = 45,
 ) -> np.ndarray:
     """Almeida & Ledberg (2010), eq. 5: response rate, a row a trial, from activation times."""
     ordered = np.sort(np.asarray(activations, float))

@@ -30,7 +30,9 @@ def noise_free_output(
 def noise_free_width(band: tuple[float, float] = BAND) -> float:
     """The SD of the Gaussian that best fits the power envelope, sinc^2. Only the band sets it."""
     lags = np.linspace(-20, 20, 4001)
-    fit = optimize.curve_fit(lambda x, a, sd: a * np.exp(-0.5 * (x / sd) ** 2), lags, np.sinc(lags) ** 2)
+    fit = optimize.curve_fit(
+        lambda x, a, sd: a * np.exp(-0.5 * (x / sd) ** 2), lags, np.sinc(lags) ** 2
+    )
     return abs(float(fit[0][1])) / (band[1] - band[0])
 
 

@@ -103,7 +103,9 @@ class Reduction:
 
 
 def reduce_at_fold(
-    field: Callable[[Floats], Floats], steady: Callable[[float], Floats], bounds: tuple[float, float]
+    field: Callable[[Floats], Floats],
+    steady: Callable[[float], Floats],
+    bounds: tuple[float, float],
 ) -> Reduction:
     """The centre-manifold reduction of d(state)/dt = field(state) + I on the first variable.
 

@@ -87,7 +87,10 @@ class Passage:
 
     def density(self, time: ArrayLike) -> Floats:
         rate = np.interp(
-            np.asarray(time), self.times, np.gradient(self.hazards, self.times), right=self.tail_rate
+            np.asarray(time),
+            self.times,
+            np.gradient(self.hazards, self.times),
+            right=self.tail_rate,
         )
         return rate * np.exp(-self.hazard_at(time))
 

@@ -19,7 +19,11 @@ JACKKNIFE_GROUPS = 10
 
 
 def outcome_of(
-    model: "BeatFrequency", trials: range, analytic: np.ndarray, responses: np.ndarray, **columns: np.ndarray
+    model: "BeatFrequency",
+    trials: range,
+    analytic: np.ndarray,
+    responses: np.ndarray,
+    **columns: np.ndarray,
 ) -> Outcome:
     """`analytic` is the output's analytic signal on the model's time grid, a row a trial."""
     envelopes = analytic.real**2 + analytic.imag**2
@@ -29,7 +33,8 @@ def outcome_of(
     means = {
         "output": analytic.real.mean(axis=0),
         "envelope": envelopes.mean(axis=0),
-        "envelope_parts": np.array([envelopes[group == k].sum(0) for k in range(JACKKNIFE_GROUPS)]) / len(trials),
+        "envelope_parts": np.array([envelopes[group == k].sum(0) for k in range(JACKKNIFE_GROUPS)])
+        / len(trials),
         "envelope_shares": np.bincount(group, minlength=JACKKNIFE_GROUPS) / len(trials),
     }
     return Outcome({"response_s": responses, **columns}, means=means, fixed={"time_s": model.times})
@@ -41,7 +46,10 @@ class Synthesis:
     def __init__(self, model: "BeatFrequency", bank: Bank) -> None:
         self.model, self.bank, self.dt = model, bank, float(model.dt)
         self.step = model.times[1]
-        self.whole, self.rough = ExponentialSums(model.times.size), ExponentialSums(model.times.size)
+        self.whole, self.rough = (
+            ExponentialSums(model.times.size),
+            ExponentialSums(model.times.size),
+        )
         self.fine = ExponentialSums(WINDOW)
 
     def tune(self, frequencies: np.ndarray) -> None:
@@ -59,7 +67,12 @@ class Synthesis:
     def _state_length(self) -> np.ndarray:
         """The length of the vector of activities: the squared waveform is a Fourier series too."""
         size = len(self.waveform)
-        samples = np.fft.irfft(np.pad(self.centred, ((1, 0), (0, 0))), 4 * size + 2, axis=0, norm="forward") / 2
+        samples = (
+            np.fft.irfft(
+                np.pad(self.centred, ((1, 0), (0, 0))), 4 * size + 2, axis=0, norm="forward"
+            )
+            / 2
+        )
         squared = np.fft.rfft(samples**2, axis=0, norm="forward")
         sums = ExponentialSums(self.whole.size)
         sums.place(np.outer(np.arange(1, len(squared)), self.frequencies) * self.step)
@@ -68,11 +81,16 @@ class Synthesis:
     def output(self, memory: Memory) -> np.ndarray:
         weights = memory.weights - self.model.removes_mean * memory.weights.mean()
         analytic = self.whole(self.centred * weights)
-        return analytic if self.length is None else analytic / (self.length * np.linalg.norm(weights))
+        return (
+            analytic if self.length is None else analytic / (self.length * np.linalg.norm(weights))
+        )
 
     def response(self, memory: Memory) -> float:
         """The first step at which the match with the retrieved state passes the threshold."""
-        pattern, threshold = memory.retrieved / (memory.retrieved @ memory.retrieved), self.model.spike_threshold
+        pattern, threshold = (
+            memory.retrieved / (memory.retrieved @ memory.retrieved),
+            self.model.spike_threshold,
+        )
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
         share = np.sum(abs(self.waveform[0]) ** 2) / np.sum(abs(self.waveform) ** 2)
         near = np.flatnonzero(abs(self.rough(self.centred[0] * pattern)) > 0.6 * share * threshold)

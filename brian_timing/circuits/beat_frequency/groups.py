@@ -43,7 +43,9 @@ activity_squares_post = activity_pre**2 : 1 (summed)
 TALLY = "w_sum_post += w\nw_squares_post += w**2\nretrieved_squares_post += w_retrieved**2"
 
 
-def _oscillators(model: "BeatFrequency", bank: Bank, trials: int, name: str, clock: Clock) -> NeuronGroup:
+def _oscillators(
+    model: "BeatFrequency", bank: Bank, trials: int, name: str, clock: Clock
+) -> NeuronGroup:
     cell, variables = model.cell, sorted(model.cell.equations.diff_eq_names)
 
     def unit_of(variable: str) -> str:
@@ -57,7 +59,14 @@ def _oscillators(model: "BeatFrequency", bank: Bank, trials: int, name: str, clo
     ]
     equations = cell.equations + Equations("\n".join(lines)) + (model.equations or "")
     frequencies = np.concatenate([bank.test_frequencies(trial) for trial in range(trials)])
-    group = NeuronGroup(frequencies.size, equations, method=heun, clock=clock, name=name, namespace=dict(cell.parameters))
+    group = NeuronGroup(
+        frequencies.size,
+        equations,
+        method=heun,
+        clock=clock,
+        name=name,
+        namespace=dict(cell.parameters),
+    )
     cell.initialise(group, bank.cycles.control(frequencies), but=variables)
     group.frequency_, group.mean_output = frequencies, bank.cycles.mean(frequencies)
     for variable in variables:
@@ -67,7 +76,13 @@ def _oscillators(model: "BeatFrequency", bank: Bank, trials: int, name: str, clo
 
 
 def assemble(
-    model: "BeatFrequency", trials: int, name: str, clock: Clock, seed: int, cue: Any = None, reinforcement: Any = None
+    model: "BeatFrequency",
+    trials: int,
+    name: str,
+    clock: Clock,
+    seed: int,
+    cue: Any = None,
+    reinforcement: Any = None,
 ) -> dict[str, Any]:
     bank, size = Bank(model, seed), model.size
     oscillators = _oscillators(model, bank, trials, f"{name}_oscillators", clock)
@@ -80,7 +95,11 @@ def assemble(
         events={"tally": "stale > 0", "store": "reinforced > 0"},
         clock=clock,
         name=f"{name}_output",
-        namespace={"bt_threshold": model.spike_threshold, "bt_size": size, "bt_centre": int(model.removes_mean)},
+        namespace={
+            "bt_threshold": model.spike_threshold,
+            "bt_size": size,
+            "bt_centre": int(model.removes_mean),
+        },
     )
     output.armed, output.stale = float(cue is None), 1
     state = "(1 + activity_pre)/2" if model.weights == "positive" else "activity_pre"
@@ -88,15 +107,26 @@ def assemble(
         oscillators,
         output,
         MEMORY,
-        on_post={"tally": TALLY, "store": f"w += ({state} - w)/n_stored_post\nw_retrieved = activity_pre"},
+        on_post={
+            "tally": TALLY,
+            "store": f"w += ({state} - w)/n_stored_post\nw_retrieved = activity_pre",
+        },
         on_event={"tally": "tally", "store": "store"},
         clock=clock,
         name=f"{name}_memory",
     )
-    memory.connect(i=np.tile(np.arange(trials * size), len(model.criteria)), j=np.repeat(neurons, size))
+    memory.connect(
+        i=np.tile(np.arange(trials * size), len(model.criteria)), j=np.repeat(neurons, size)
+    )
     forget = "stale = 0\nw_sum = 0\nw_squares = 0\nretrieved_squares = 0"
     schedule_event(output, "tally", forget, memory.tally, "start")
-    schedule_event(output, "store", "reinforced = 0\nn_stored += 1\narmed = 0\nstale = 1", memory.store, "after_resets")
+    schedule_event(
+        output,
+        "store",
+        "reinforced = 0\nn_stored += 1\narmed = 0\nstale = 1",
+        memory.store,
+        "after_resets",
+    )
     parts = {"oscillators": oscillators, "memory": memory, "output": output}
 
     if reinforcement is None:
@@ -107,13 +137,23 @@ def assemble(
     else:
         own = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
         parts["reinforcer"] = connect_trigger(
-            "reinforcement", reinforcement, output, own, "reinforced_post = 1", f"{name}_reinforcer", clock=clock
+            "reinforcement",
+            reinforcement,
+            output,
+            own,
+            "reinforced_post = 1",
+            f"{name}_reinforcer",
+            clock=clock,
         )
     if cue is not None:
-        restart = "\n".join(f"{v}_post = bt_start_{v}_post" for v in sorted(model.cell.equations.diff_eq_names))
+        restart = "\n".join(
+            f"{v}_post = bt_start_{v}_post" for v in sorted(model.cell.equations.diff_eq_names)
+        )
         for role, group, trial_of_row, code in [
             ("cue_oscillators", oscillators, np.arange(trials * size) // size, restart),
             ("cue_output", output, neurons % trials, "armed_post = 1\nstale_post = 1"),
         ]:
-            parts[role] = connect_trigger("cue", cue, group, trial_of_row, code, f"{name}_{role}", clock=clock)
+            parts[role] = connect_trigger(
+                "cue", cue, group, trial_of_row, code, f"{name}_{role}", clock=clock
+            )
     return parts

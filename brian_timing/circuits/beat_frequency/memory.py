@@ -31,8 +31,8 @@ def checked_distribution(name: str, value: Any) -> Any:
         usable = False
     if not usable:
         raise InputError(
-            f"{name} must be one of {', '.join(DISTRIBUTIONS)}, or a frozen SciPy distribution with "
-            f"a finite variance; got {value!r}."
+            f"{name} must be one of {', '.join(DISTRIBUTIONS)}, or a frozen SciPy distribution "
+            f"with a finite variance; got {value!r}."
         )
     return value
 
@@ -42,10 +42,16 @@ def deviates(distribution: Any, noise: float, rng: np.random.Generator, n: int) 
         return np.zeros(n)
     if isinstance(distribution, str):
         return DISTRIBUTIONS[distribution](rng, noise, n)
-    return noise * (distribution.rvs(size=n, random_state=rng) - distribution.mean()) / distribution.std()
+    return (
+        noise
+        * (distribution.rvs(size=n, random_state=rng) - distribution.mean())
+        / distribution.std()
+    )
 
 
-def positive_factors(distribution: Any, noise: float, rng: np.random.Generator, n: int) -> np.ndarray:
+def positive_factors(
+    distribution: Any, noise: float, rng: np.random.Generator, n: int
+) -> np.ndarray:
     """1 + x. A draw that is not positive is drawn again."""
     factors = 1 + deviates(distribution, noise, rng, n)
     while (again := np.flatnonzero(factors <= 0)).size:
@@ -116,7 +122,11 @@ class Bank:
         model = self.model
         frequencies = (1 + model.dopamine) * self.nominal
         if model.frequency_noise:
-            rng = np.random.default_rng([self.seed, trial, len(model.criteria), len(model.training)])
+            rng = np.random.default_rng(
+                [self.seed, trial, len(model.criteria), len(model.training)]
+            )
             size = 1 if model.frequency_noise_kind == "shared" else frequencies.size
-            frequencies = frequencies * positive_factors("gaussian", model.frequency_noise, rng, size)
+            frequencies = frequencies * positive_factors(
+                "gaussian", model.frequency_noise, rng, size
+            )
         return np.clip(frequencies, *self.cycles.reach)

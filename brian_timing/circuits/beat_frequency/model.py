@@ -11,11 +11,12 @@ from scipy import special
 from ... import checks
 from ...engine import quantities
 from ...engine.recording import Recording
-from ...errors import InputError, notify
+from ...errors import InputError, OutOfRange, notify
 from ...neurons.cycles import Cycles
 from ...neurons.oscillator import Oscillator
 from ...neurons.oscillator_types import Cosine
 from ...theory import beat_frequency as theory
+from ...theory import laws
 from ..circuit import Circuit
 from ..model import Model, first_spikes, instance, parameter
 from ..outcome import Outcome
@@ -34,9 +35,14 @@ def _sessions(name: str, value: Any) -> tuple[tuple[float, float], ...]:
     try:
         pairs = [(dopamine, acetylcholine) for dopamine, acetylcholine in value]
     except (TypeError, ValueError):
-        raise InputError(f"{name} must list (dopamine, acetylcholine) pairs, got {value!r}.") from None
+        raise InputError(
+            f"{name} must list (dopamine, acetylcholine) pairs, got {value!r}."
+        ) from None
     return tuple(
-        (checks.number("dopamine", a, -1, above=True), checks.number("acetylcholine", k, 0, above=True))
+        (
+            checks.number("dopamine", a, -1, above=True),
+            checks.number("acetylcholine", k, 0, above=True),
+        )
         for a, k in pairs
     )
 
@@ -47,30 +53,62 @@ class BeatFrequency(Model):
     needs_compiler: ClassVar[bool] = False
     default_trials: ClassVar[int] = 400
 
-    oscillator: Oscillator | None = parameter(None, "the cell type (Cosine())", instance, of=Oscillator)
-    n_oscillators: int | None = parameter(None, "cells in the bank (1,000, or enough not to alias)", checks.count, low=2)
+    oscillator: Oscillator | None = parameter(
+        None, "the cell type (Cosine())", instance, of=Oscillator
+    )
+    n_oscillators: int | None = parameter(
+        None, "cells in the bank (1,000, or enough not to alias)", checks.count, low=2
+    )
     f_min: Quantity = parameter(8 * Hz, "bottom of the band", _frequency)
     f_max: Quantity = parameter(13 * Hz, "top of the band", _frequency)
     duration: Quantity | None = parameter(None, "time observed (two targets)", quantities.duration)
     n_criteria: int = parameter(1000, "noisy criteria in a memory", checks.count)
-    memory_noise: float = parameter(0.1, "SD of a stored criterion, as a fraction", checks.number, low=0, high=1)
+    memory_noise: float = parameter(
+        0.1, "SD of a stored criterion, as a fraction", checks.number, low=0, high=1
+    )
     memory_distribution: Any = parameter(
-        "gaussian", "gaussian, uniform, poisson or a SciPy distribution", memory.checked_distribution
+        "gaussian",
+        "gaussian, uniform, poisson or a SciPy distribution",
+        memory.checked_distribution,
     )
-    frequency_noise: float = parameter(0.0, "SD of a test trial's frequencies, as a fraction", checks.number, low=0, high=1)
+    frequency_noise: float = parameter(
+        0.0, "SD of a test trial's frequencies, as a fraction", checks.number, low=0, high=1
+    )
     frequency_noise_kind: str = parameter(
-        "shared", "shared by the bank, or independent", checks.choice, options=("shared", "independent")
+        "shared",
+        "shared by the bank, or independent",
+        checks.choice,
+        options=("shared", "independent"),
     )
-    weights: str = parameter("signed", "signed or positive", checks.choice, options=("signed", "positive"))
-    subtract_mean: bool = parameter(True, "take the mean off positive weights before the readout", checks.flag)
-    similarity: str = parameter("dot", "dot (product) or cosine (of the angle)", checks.choice, options=("dot", "cosine"))
-    envelope: str = parameter("power", "power or amplitude", checks.choice, options=("power", "amplitude"))
+    weights: str = parameter(
+        "signed", "signed or positive", checks.choice, options=("signed", "positive")
+    )
+    subtract_mean: bool = parameter(
+        True, "take the mean off positive weights before the readout", checks.flag
+    )
+    similarity: str = parameter(
+        "dot", "dot (product) or cosine (of the angle)", checks.choice, options=("dot", "cosine")
+    )
+    envelope: str = parameter(
+        "power", "power or amplitude", checks.choice, options=("power", "amplitude")
+    )
     spike_threshold: float = parameter(
-        0.75, "match (1 is perfect) at which a spiny neuron fires", checks.number, low=0, high=1, above=True
+        0.75,
+        "match (1 is perfect) at which a spiny neuron fires",
+        checks.number,
+        low=0,
+        high=1,
+        above=True,
     )
-    dopamine: float = parameter(0.0, "every frequency is multiplied by 1 + this", checks.number, low=-1, above=True)
-    training: tuple[tuple[float, float], ...] = parameter((), "past sessions, as (dopamine, acetylcholine)", _sessions)
-    turnover: float = parameter(0.25, "share of the memory that a session replaces", checks.number, low=0, high=1)
+    dopamine: float = parameter(
+        0.0, "every frequency is multiplied by 1 + this", checks.number, low=-1, above=True
+    )
+    training: tuple[tuple[float, float], ...] = parameter(
+        (), "past sessions, as (dopamine, acetylcholine)", _sessions
+    )
+    turnover: float = parameter(
+        0.25, "share of the memory that a session replaces", checks.number, low=0, high=1
+    )
 
     @classmethod
     def checked_target(cls, target: Any) -> Quantity:
@@ -82,18 +120,19 @@ class BeatFrequency(Model):
         if low >= high:
             raise InputError(f"f_min ({self.f_min}) must be below f_max ({self.f_max}).")
         if min(self.criteria) < 2 / (high - low):
-            raise InputError(
-                f"A target of {min(self.criteria):g} s is outside the range that this band can time: "
-                f"{2 / (high - low):g} s and longer. A shorter one is confused with the cue."
+            raise OutOfRange(
+                f"A target of {min(self.criteria):g} s is outside the range that this band can "
+                f"time: {2 / (high - low):g} s and longer. A shorter one is confused with the cue."
             )
         if self.observed <= max(self.criteria):
             raise InputError(f"duration ({self.duration}) must be longer than the target.")
         reach = self.cycles.reach
         if low * min(self.speeds) < reach[0] or high * max(self.speeds) > reach[1]:
             raise InputError(
-                f"The bank needs {low * min(self.speeds):.3g} to {high * max(self.speeds):.3g} Hz, and "
-                f"this cell reaches {reach[0]:.3g} to {reach[1]:.3g} Hz. Change f_min, f_max or the "
-                "cell's time scale."
+                f"The bank needs {low * min(self.speeds):.3g} to {high * max(self.speeds):.3g} Hz, "
+                f"and this cell reaches {reach[0]:.3g} to {reach[1]:.3g} Hz. Change f_min, f_max "
+                "or "
+                "the cell's time scale."
             )
         checks.fits_in_memory(f"A bank of {self.size:,} oscillators", self.fast_bytes(1))
 
@@ -165,41 +204,53 @@ class BeatFrequency(Model):
         return np.arange(0, round(self.observed / float(self.dt)), self._stride) * float(self.dt)
 
     def describe(self) -> dict[str, Any]:
-        chosen = {"oscillator": self.cell, "n_oscillators": self.size, "duration": self.observed * second}
+        chosen = {
+            "oscillator": self.cell,
+            "n_oscillators": self.size,
+            "duration": self.observed * second,
+        }
         return super().describe() | chosen
 
     def give_notices(self) -> None:
         if self.size < self._size_needed:
             notify(
-                f"A bank of {self.size} oscillators aliases within the {self.observed:g} s observed: a "
-                f"mirror of the peak may appear. It needs n_oscillators={self._size_needed} or more."
+                f"A bank of {self.size} oscillators aliases within the {self.observed:g} s "
+                "observed: a mirror of the peak may appear. It needs "
+                f"n_oscillators={self._size_needed} or "
+                "more."
             )
-        sample = memory.deviates(self.memory_distribution, self.memory_noise, np.random.default_rng(0), 10_000)
+        sample = memory.deviates(
+            self.memory_distribution, self.memory_noise, np.random.default_rng(0), 10_000
+        )
         if np.mean(sample <= -1) > 1e-3:
             notify(
-                f"At this memory_noise {np.mean(sample <= -1):.1%} of criteria would not be positive. "
-                "They are drawn again, which lengthens the mean."
+                f"At this memory_noise {np.mean(sample <= -1):.1%} of criteria would not be "
+                "positive. They are drawn again, which lengthens the mean."
             )
         if self.frequency_noise:
             limits = np.array(self.cycles.reach) / self.band_hz / (1 + self.dopamine) - 1
             beyond = special.ndtr(limits * [1, -1] / self.frequency_noise).sum()
             if beyond > 1e-3:
                 notify(
-                    f"In {beyond:.1%} of draws, frequency_noise takes cells at the band's edge beyond "
-                    "their reach. They stay at the edge of it."
+                    f"In {beyond:.1%} of draws, frequency_noise takes cells at the band's edge "
+                    "beyond their reach. They stay at the edge of it."
                 )
 
     def obstacle(self) -> str | None:
         return super().obstacle() or self.cell.obstacle
 
-    def parts(self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any) -> dict[str, Any]:
+    def parts(
+        self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
+    ) -> dict[str, Any]:
         return groups.assemble(self, trials, name, clock, seed, **wiring)
 
     def run_fast(self, trials: range, seed: int) -> Outcome:
         return fast.run(self, trials, seed)
 
     def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
-        names = ["overlap", "w_length", "state_length"] if self.similarity == "cosine" else ["overlap"]
+        names = (
+            ["overlap", "w_length", "state_length"] if self.similarity == "cosine" else ["overlap"]
+        )
         trace = StateMonitor(circuit.output, names, record=True, when="thresholds", name="bt_trace")
         spikes = SpikeMonitor(circuit.output, name="bt_responses")
 
@@ -213,19 +264,17 @@ class BeatFrequency(Model):
                 analytic /= trace.w_length * trace.state_length
             retrieved = np.asarray(getattr(circuit, "retrieved", np.full(trials, np.nan)))
             sampled = analytic[:, :: self._stride][:, : self.times.size]
-            return fast.outcome_of(self, range(trials), sampled, first_spikes(spikes), retrieved_s=retrieved)
+            return fast.outcome_of(
+                self, range(trials), sampled, first_spikes(spikes), retrieved_s=retrieved
+            )
 
         return Recording([trace, spikes], self.observed * second, self.observed * second, read)
 
-    def response_cdf(self, times: np.ndarray) -> np.ndarray | None:
-        """The retrieved criterion over the clock's speed, without the spike's lead of some 10 ms."""
-        independent = self.frequency_noise and self.frequency_noise_kind != "shared"
-        if self.memory_distribution != "gaussian" or self.training or independent:
-            return None
-        clock = times * (1 + self.dopamine) / self.criteria[0]
-        spread = np.sqrt(self.memory_noise**2 + (self.frequency_noise * clock) ** 2 + 1e-12)
-        below_zero = special.ndtr(-1 / max(self.memory_noise, 1e-6))
-        return np.maximum(special.ndtr((clock - 1) / spread) - below_zero, 0) / (1 - below_zero)
+    def law(self) -> laws.Law | None:
+        plain = self.memory_distribution == "gaussian" and self.frequency_noise_kind == "shared"
+        return (
+            laws.beat_frequency(self.frequency_noise) if plain and self.speeds == [1, 1] else None
+        )
 
     def circuit_bytes(self, trials: int) -> float:
         return trials * len(self.criteria) * 200.0 * self.size

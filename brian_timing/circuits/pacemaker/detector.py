@@ -31,14 +31,18 @@ class Activity:
 
     @property
     def in_sds(self) -> np.ndarray:
-        return (self.input - self.baseline[:, None]) / np.sqrt(np.maximum(self.variance, 1e-12))[:, None]
+        return (self.input - self.baseline[:, None]) / np.sqrt(np.maximum(self.variance, 1e-12))[
+            :, None
+        ]
 
 
 def firing_times(model: "PacemakerTimer", in_sds: np.ndarray, threshold: float) -> np.ndarray:
     """The end of the first bin above threshold after the blank, or else the stimulus."""
     ends = np.arange(1, in_sds.shape[-1] + 1) * model.bin_steps
     open_bins = (ends - model.bin_steps >= model.blank_steps) & (ends < model.target_steps)
-    return np.where((in_sds > threshold) & open_bins, ends, model.target_steps).min(axis=-1) * float(model.dt)
+    return np.where((in_sds > threshold) & open_bins, ends, model.target_steps).min(
+        axis=-1
+    ) * float(model.dt)
 
 
 def _online(model: "PacemakerTimer", in_sds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -59,8 +63,13 @@ def _input_peaks(model: "PacemakerTimer", in_sds: np.ndarray, scored: slice) -> 
     columns = {"input_peak_sd": seen.max(axis=1), "input_peak_s": centres[seen.argmax(axis=1)]}
     lag = centres - float(model.target)
     period = max(model.interval_scale * theory.INTERVAL_MEAN, 2 * theory.BIN)
-    mean = np.where((lag > -0.75 * period) & (lag < 0.25 * period), seen[scored].mean(axis=0), -np.inf)
-    return columns, {"input_peak_sd": float(mean.max()), "input_peak_s": float(centres[mean.argmax()])}
+    mean = np.where(
+        (lag > -0.75 * period) & (lag < 0.25 * period), seen[scored].mean(axis=0), -np.inf
+    )
+    return columns, {
+        "input_peak_sd": float(mean.max()),
+        "input_peak_s": float(centres[mean.argmax()]),
+    }
 
 
 def conclude(model: "PacemakerTimer", activity: Activity, trials: int) -> Outcome:
@@ -115,4 +124,6 @@ def with_responses(model: "PacemakerTimer", outcome: Outcome, responses: np.ndar
     own = {f"settled_{name}" if name == "bias_s" else name: value for name, value in errors.items()}
     own["learned_share"] = float(learned[scored].mean())
     columns = {"response_s": responses, "learned": learned}
-    return replace(outcome, columns=columns | outcome.columns | columns, measures=own | outcome.measures | own)
+    return replace(
+        outcome, columns=columns | outcome.columns | columns, measures=own | outcome.measures | own
+    )

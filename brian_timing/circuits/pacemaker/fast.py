@@ -20,15 +20,38 @@ CHUNK = 2048  # cells a task; fixed, so that sums do not depend on the threads
 
 
 def run(
-    model: "PacemakerTimer", cells: Population, trials: int, fresh: int, seed: int, spikes: np.ndarray | None = None
+    model: "PacemakerTimer",
+    cells: Population,
+    trials: int,
+    fresh: int,
+    seed: int,
+    spikes: np.ndarray | None = None,
 ) -> Activity:
     """`spikes` (int32: trial, cell, spike number) is filled with steps; past the trial's end they are void."""
     kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
-    table = np.column_stack([first, model.first_cv * first, interval, cells.interval_cv * interval, cells.share, cells.weights])
+    table = np.column_stack(
+        [
+            first,
+            model.first_cv * first,
+            interval,
+            cells.interval_cv * interval,
+            cells.share,
+            cells.weights,
+        ]
+    )
     timing = model.target_steps, model.trial_steps, model.bin_steps
-    settings = np.array([trials + fresh, trials, *timing, model.learning_rate, float(model.stdp_tau) / dt, SHORTEST / dt])
+    settings = np.array(
+        [
+            trials + fresh,
+            trials,
+            *timing,
+            model.learning_rate,
+            float(model.stdp_tau) / dt,
+            SHORTEST / dt,
+        ]
+    )
     shape, stop = (trials + fresh, model.trial_steps // model.bin_steps + 2), np.zeros(1, np.int64)
 
     def run_chunk(chunk: range) -> np.ndarray:
@@ -49,4 +72,6 @@ def run(
 
     chunks = blocks(range(n_cells), CHUNK if spikes is None else n_cells)
     total = sum(work.in_parallel(run_chunk, chunks, abort=lambda: stop.fill(1)), np.zeros(shape))
-    return Activity(total[:, :-2], total[:, -2], total[:, -1], replace(cells, weights=table[:, -1].copy()))
+    return Activity(
+        total[:, :-2], total[:, -2], total[:, -1], replace(cells, weights=table[:, -1].copy())
+    )

@@ -58,14 +58,20 @@ def _pacemakers(model: "PacemakerTimer", cells: Population, name: str, clock: Cl
         cells.weights.size,
         Equations(PACEMAKERS) + (model.equations or ""),
         threshold="next_spike < t + dt",
-        reset=noise.keyed(f"next_spike += clip(interval*(1 + interval_cv*randn()), {SHORTEST}*second, inf*second)"),
+        reset=noise.keyed(
+            f"next_spike += clip(interval*(1 + interval_cv*randn()), {SHORTEST}*second, inf*second)"
+        ),
         method=heun,
         clock=clock,
         name=name,
         namespace=dict(noise.functions()),
     )
     group.next_spike = NEVER
-    group.first_spike_, group.interval_, group.interval_cv = cells.first_spike_s, cells.interval_s, cells.interval_cv
+    group.first_spike_, group.interval_, group.interval_cv = (
+        cells.first_spike_s,
+        cells.interval_s,
+        cells.interval_cv,
+    )
     return group
 
 
@@ -74,9 +80,15 @@ def _detector(model: "PacemakerTimer", name: str, clock: Clock, own_stimulus: bo
     detector = NeuronGroup(
         1,
         DETECTOR,
-        threshold=f"armed > 0 and ({driven} or (bin_ends and steps - bt_bin >= bt_blank and coincident))",
+        threshold=(
+            f"armed > 0 and ({driven} or (bin_ends and steps - bt_bin >= bt_blank and coincident))"
+        ),
         reset="armed = 0\nfired = t",
-        events={"bin": "bin_ends", "cue": "cued > 0", "stimulus": f"{driven} and n_cues <= last_plastic_trial"},
+        events={
+            "bin": "bin_ends",
+            "cue": "cued > 0",
+            "stimulus": f"{driven} and n_cues <= last_plastic_trial",
+        },
         clock=clock,
         name=name,
         namespace={
@@ -103,7 +115,10 @@ def assemble(
 ) -> dict[str, Any]:
     """`spikes` is a group that stands in for the pacemakers, to replay given spike times."""
     cells = model.population(seed)
-    parts: dict[str, Any] = {"cells": cells, "duration": (trials * model.trial_steps + 1) * model.dt}
+    parts: dict[str, Any] = {
+        "cells": cells,
+        "duration": (trials * model.trial_steps + 1) * model.dt,
+    }
     if cue is None:
         cue = parts["schedule"] = NeuronGroup(
             1,
@@ -118,12 +133,19 @@ def assemble(
     def trigger(role: str, source: Any, target: Any, code: str) -> None:
         what, rows = role.split("_")[0], np.zeros(len(target), int)
         namespace = dict(noise.functions())
-        parts[role] = connect_trigger(what, source, target, rows, code, f"{name}_{role}", clock=clock, namespace=namespace)
+        parts[role] = connect_trigger(
+            what, source, target, rows, code, f"{name}_{role}", clock=clock, namespace=namespace
+        )
 
     if spikes is None:
         spikes = parts["pacemakers"] = _pacemakers(model, cells, f"{name}_pacemakers", clock)
         latency = noise.keyed(f"first_spike_post*(1 + {model.first_cv!r}*randn())", row="j")
-        trigger("cue_pacemakers", cue, spikes, f"next_spike_post = t + clip({latency}, {SHORTEST}*second, inf*second)")
+        trigger(
+            "cue_pacemakers",
+            cue,
+            spikes,
+            f"next_spike_post = t + clip({latency}, {SHORTEST}*second, inf*second)",
+        )
     detector = _detector(model, f"{name}_detector", clock, own_stimulus=stimulus is None)
     trigger("cue_detector", cue, detector, RESTART)
     if stimulus is not None:
@@ -146,10 +168,23 @@ def assemble(
     synapses.w, synapses.share = cells.weights, cells.share
     schedule_event(detector, "cue", "cued = 0\nn_cues += 1", synapses.apply, "after_resets")
     learns = ONLINE_RULE if isinstance(model.threshold, str) else ""
-    schedule_event(detector, "stimulus", f"stimulated = 0\n{learns}", synapses.post, "before_resets")
+    schedule_event(
+        detector, "stimulus", f"stimulated = 0\n{learns}", synapses.post, "before_resets"
+    )
 
-    output = NeuronGroup(1, "due : 1", threshold="due > 0", reset="due = 0", clock=clock, name=f"{name}_output")
-    delay = max(model.effector_delay - model.dt, 0 * second)  # the output's own step makes up the rest
-    effector = Synapses(detector, output, on_pre="due_post = 1", delay=delay, clock=clock, name=f"{name}_effector")
+    output = NeuronGroup(
+        1, "due : 1", threshold="due > 0", reset="due = 0", clock=clock, name=f"{name}_output"
+    )
+    delay = max(
+        model.effector_delay - model.dt, 0 * second
+    )  # the output's own step makes up the rest
+    effector = Synapses(
+        detector, output, on_pre="due_post = 1", delay=delay, clock=clock, name=f"{name}_effector"
+    )
     effector.connect(i=0, j=0)
-    return parts | {"detector": detector, "synapses": synapses, "effector": effector, "output": output}
+    return parts | {
+        "detector": detector,
+        "synapses": synapses,
+        "effector": effector,
+        "output": output,
+    }

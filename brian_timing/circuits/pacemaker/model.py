@@ -11,7 +11,7 @@ from brian2 import Clock, EventMonitor, Quantity, SpikeMonitor, ms, second
 from ... import checks
 from ...engine import quantities, seeds
 from ...engine.recording import Recording
-from ...errors import InputError, notify
+from ...errors import InputError, OutOfRange, notify
 from ...theory import pacemakers as theory
 from ..circuit import Circuit
 from ..model import Model, parameter
@@ -38,30 +38,51 @@ class PacemakerTimer(Model):
     kind: ClassVar[str] = "pacemakers"
     sequential: ClassVar[bool] = True
     default_trials: ClassVar[int] = 100
+    fit_grid: ClassVar[dict[str, list[float]]] = {"interval_cv": [0.02, 0.04, 0.06, 0.08]}
 
     n_pacemakers: int = parameter(50_000, "cells in the population", checks.count)
     learning_rate: float = parameter(0.3, "r in eq. 2", checks.number, low=0, high=1)
-    stdp_tau: Quantity = parameter(theory.TAU * second, "time constant in eq. 2", quantities.duration)
+    stdp_tau: Quantity = parameter(
+        theory.TAU * second, "time constant in eq. 2", quantities.duration
+    )
     first_cv: float = parameter(theory.FIRST_CV, "jitter of the first spike", checks.number, low=0)
-    interval_cv: float = parameter(theory.INTERVAL_CV, "jitter of each interval", checks.number, low=0)
-    interval_cv_sd: float = parameter(0.0, "spread of interval_cv across cells", checks.number, low=0)
+    interval_cv: float = parameter(
+        theory.INTERVAL_CV, "jitter of each interval", checks.number, low=0
+    )
+    interval_cv_sd: float = parameter(
+        0.0, "spread of interval_cv across cells", checks.number, low=0
+    )
     interval_scale: float = parameter(1.0, "factor on every interval", checks.number, low=0.25)
-    blank: Quantity | None = parameter(None, "time after the cue without responses (250 to 350 ms)", _time)
-    effector_delay: Quantity = parameter(20 * ms, "from the detector's spike to the response", _time)
-    threshold: float | str = parameter("search", "in baseline SDs; or search (eq. 4); or online", _threshold)
-    trial_length: Quantity | None = parameter(None, "from cue to cue (target + 200 ms)", quantities.duration)
-    resume: dict[str, np.ndarray] | None = parameter(None, "a result whose cells and weights to go on with", checked_resume)
+    blank: Quantity | None = parameter(
+        None, "time after the cue without responses (250 to 350 ms)", _time
+    )
+    effector_delay: Quantity = parameter(
+        20 * ms, "from the detector's spike to the response", _time
+    )
+    threshold: float | str = parameter(
+        "search", "in baseline SDs; or search (eq. 4); or online", _threshold
+    )
+    trial_length: Quantity | None = parameter(
+        None, "from cue to cue (target + 200 ms)", quantities.duration
+    )
+    resume: dict[str, np.ndarray] | None = parameter(
+        None, "a result whose cells and weights to go on with", checked_resume
+    )
 
     def __post_init__(self) -> None:
         if self.target_steps <= self.blank_steps + self.bin_steps:
-            raise InputError(
-                f"The target ({self.target}) is inside the blank ({self.blanked}), or within a bin of "
-                "its end, so nothing could be learned. Choose a longer target or a shorter blank."
+            raise OutOfRange(
+                f"The target ({self.target}) is inside the blank ({self.blanked}), or within a bin "
+                "of its end, so nothing could be learned. Choose a longer target or a shorter "
+                "blank."
             )
         if self.trial_steps * DT <= self.target + self.effector_delay + DT:
             raise InputError("trial_length must be longer than the target plus effector_delay.")
         if self.trial_steps * DT > LONGEST_TRIAL:
-            raise InputError(f"The target is outside the range of this model: a trial can last up to {LONGEST_TRIAL}.")
+            raise OutOfRange(
+                "The target is outside the range of this model: a trial can last up to "
+                f"{LONGEST_TRIAL}."
+            )
         checks.fits_in_memory(f"n_pacemakers={self.n_pacemakers:,}", self.fast_bytes(1))
 
     @property
@@ -111,21 +132,29 @@ class PacemakerTimer(Model):
 
     def describe(self) -> dict[str, Any]:
         size = self.n_pacemakers if self.resume is None else self.resume["weights"].size
-        chosen = {"n_pacemakers": size, "blank": self.blanked, "trial_length": self.trial_steps * DT}
+        chosen = {
+            "n_pacemakers": size,
+            "blank": self.blanked,
+            "trial_length": self.trial_steps * DT,
+        }
         return super().describe() | chosen
 
     def give_notices(self) -> None:
         if self.learning_rate and self.blanked < 350 * ms * self.interval_scale:
             notify(
-                f"With a blank of {self.blanked} the cue's transient can pass for learning. Compare "
-                "the result with learning_rate=0."
+                f"With a blank of {self.blanked} the cue's transient can pass for learning. "
+                "Compare the result with learning_rate=0."
             )
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
-        changed = [name for name in of_cells if getattr(self, name) != self.declared()[name]["default"]]
+        changed = [
+            name for name in of_cells if getattr(self, name) != self.declared()[name]["default"]
+        ]
         if self.resume is not None and changed:
             notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
 
-    def parts(self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any) -> dict[str, Any]:
+    def parts(
+        self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
+    ) -> dict[str, Any]:
         return groups.assemble(self, trials, name, clock, seed, **wiring)
 
     def run_fast(self, trials: range, seed: int) -> Outcome:
@@ -140,14 +169,21 @@ class PacemakerTimer(Model):
             raise InputError("simulate gives the pacemaker timer its cues: build it without `cue`.")
         total = trials + self.fresh_trials(trials)
         circuit.schedule.remaining, circuit.detector.last_plastic_trial = total, trials
-        bins = EventMonitor(circuit.detector, "bin", ["input", "baseline", "baseline_variance"], name="bt_bins")
+        bins = EventMonitor(
+            circuit.detector, "bin", ["input", "baseline", "baseline_variance"], name="bt_bins"
+        )
         spikes = SpikeMonitor(circuit.output, name="bt_responses")
         length = self.trial_steps * float(DT)
 
         def read() -> Outcome:
-            inputs, mean, variance = (getattr(bins, name)[:].reshape(total, -1) for name in ("input", "baseline", "baseline_variance"))
+            inputs, mean, variance = (
+                getattr(bins, name)[:].reshape(total, -1)
+                for name in ("input", "baseline", "baseline_variance")
+            )
             weights = stdp.pending_weights(circuit.synapses)
-            activity = detector.Activity(inputs, mean[:, 0], variance[:, 0], replace(circuit.cells, weights=weights))
+            activity = detector.Activity(
+                inputs, mean[:, 0], variance[:, 0], replace(circuit.cells, weights=weights)
+            )
             outcome = detector.conclude(self, activity, trials)
             if self.threshold == "search":
                 return outcome
@@ -164,7 +200,8 @@ class PacemakerTimer(Model):
             return None
         return (
             "The threshold search takes responses from the detector's recorded input, so changes "
-            "after that point do not show. Give a number, or 'online', to record the output's spikes."
+            "after that point do not show. Give a number, or 'online', to record the output's "
+            "spikes."
         )
 
     def circuit_bytes(self, trials: int) -> float:
@@ -196,4 +233,6 @@ def pacemaker_timer(
     Departures: the blank is up to 350 ms, not 250; the baseline SD, which the paper does not define,
     is that of one bin across trials; the detector fires at the end of a bin; the online rule is ours.
     """
-    return PacemakerTimer.create(target, parameters).build(trials, name, seed, cue=cue, stimulus=stimulus)
+    return PacemakerTimer.create(target, parameters).build(
+        trials, name, seed, cue=cue, stimulus=stimulus
+    )

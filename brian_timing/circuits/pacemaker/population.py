@@ -35,8 +35,12 @@ class Population:
         first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
         interval = model.interval_scale * rng.normal(theory.INTERVAL_MEAN, theory.INTERVAL_SD, n)
         weights = rng.random(n)
-        cv = model.interval_cv + (rng.normal(0, model.interval_cv_sd, n) if model.interval_cv_sd else np.zeros(n))
-        return cls(np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), np.maximum(cv, 0), weights)
+        cv = model.interval_cv + (
+            rng.normal(0, model.interval_cv_sd, n) if model.interval_cv_sd else np.zeros(n)
+        )
+        return cls(
+            np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), np.maximum(cv, 0), weights
+        )
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "Population":
@@ -50,7 +54,11 @@ def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
         raise InputError(f"{name} must be a pacemaker result, or its arrays at one target.")
     cells = Population.of(arrays)
     shapes = {array.shape for array in vars(cells).values()}
-    sound = len(shapes) == 1 and all((np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values())
+    sound = len(shapes) == 1 and all(
+        (np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values()
+    )
     if not sound or cells.weights.max() > 1 or cells.interval_s.min() < SHORTEST:
-        raise InputError(f"The arrays in {name} must be of one length and not negative, with weights up to 1.")
+        raise InputError(
+            f"The arrays in {name} must be of one length and not negative, with weights up to 1."
+        )
     return vars(cells) | {key: arrays[key] for key in ("threshold_sd",) if key in arrays}

@@ -65,9 +65,15 @@ def stdp_synapses(
         "bt_rate": checks.number("learning_rate", learning_rate, 0, 1),
         "bt_tau": quantities.duration("tau", tau),
     }
-    for group, event in [(source, "spike"), (target, post_event), (target, apply_event or post_event)]:
+    for group, event in [
+        (source, "spike"),
+        (target, post_event),
+        (target, apply_event or post_event),
+    ]:
         if event not in getattr(group, "events", {}):
-            raise InputError(f"{group!r} has no {event!r} event; a group needs a threshold to spike.")
+            raise InputError(
+                f"{group!r} has no {event!r} event; a group needs a threshold to spike."
+            )
     on_post, events = {"post": ON_POST}, {"pre": "spike", "post": post_event}
     if apply_event:
         on_post["apply"] = f"{APPLY}awaiting_pre = 0\nseen_pre = 0\n{on_apply}"

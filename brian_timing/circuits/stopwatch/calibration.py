@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 
 from ... import work
 from ...engine import cache, quantities
-from ...errors import InputError, SimulationError
+from ...errors import InputError, OutOfRange, SimulationError
 from ...neurons.unit import Unit
 from ...theory import stopwatch as theory
 
@@ -43,16 +43,12 @@ class Axis:
         return np.exp(position) if self.logarithmic else position
 
 
-class OutOfRange(InputError):
-    def __init__(self, unit: Unit, target: float, reach: str) -> None:
-        low, high = unit.control_range
-        super().__init__(
-            f"A target of {target:g} s is outside the range that this unit can time: with "
-            f"{unit.control} from {low} to {high}, the stop-watch responds {reach}."
-        )
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return InputError, self.args
+def _out_of_range(unit: Unit, target: float, reach: str) -> OutOfRange:
+    low, high = (f"{float(end):.6g}" for end in unit.control_range)
+    return OutOfRange(
+        f"A target of {target:g} s is outside the range that this unit can time: over its control "
+        f"range ({unit.control} from {low} to {high}) the stop-watch responds {reach}."
+    )
 
 
 def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Calibration:
@@ -64,7 +60,7 @@ def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Calibr
     means = [passage.response_moments(n_units, threshold)[0] for passage in _passages[unit.key]]
     roots = CubicSpline(nodes, np.log(means)).solve(math.log(target), extrapolate=False)
     if roots.size == 0:
-        raise OutOfRange(unit, target, f"after {min(means):.3g} s to {max(means):.4g} s")
+        raise _out_of_range(unit, target, f"after {min(means):.3g} s to {max(means):.4g} s")
     return Calibration(float(axis.control(roots[0])), "theory", unit.theory_error)
 
 
@@ -91,7 +87,9 @@ class _Search:
         self.horizon = HORIZON_IN_TARGETS * target
         self.round = 0
 
-    def responses(self, positions: Any, trials: int, horizon: float) -> tuple[np.ndarray, np.ndarray]:
+    def responses(
+        self, positions: Any, trials: int, horizon: float
+    ) -> tuple[np.ndarray, np.ndarray]:
         self.round += 1
         return self.measure(self.axis.control(np.asarray(positions)), trials, horizon, self.round)
 
@@ -106,8 +104,8 @@ class _Search:
             )
         if (responses <= 3 * float(self.unit.dt)).all():
             raise InputError(
-                f"The unit activates at once: {self.unit.activated!r} holds from the start {where}. "
-                "Check the condition and `initial`."
+                f"The unit activates at once: {self.unit.activated!r} holds from the start "
+                f"{where}. Check the condition and `initial`."
             )
 
     def bracket(self) -> tuple[float, float]:
@@ -120,7 +118,7 @@ class _Search:
             misses = np.log(means / self.target)
             crossings = np.flatnonzero(misses[1:] * misses[:-1] <= 0)
             if crossings.size == 0 and zoom == 0:
-                raise OutOfRange(self.unit, self.target, self.reach(means))
+                raise _out_of_range(self.unit, self.target, self.reach(means))
             # A noisy end of the last bracket may have lost the crossing; it is then close by.
             k = crossings[0] if crossings.size else min(int(np.argmin(abs(misses))), 4)
             if abs(misses[k : k + 2]).max() < 1.1:
@@ -157,8 +155,8 @@ class _Search:
                 error = np.hypot((1 - share) * errors[0], share * errors[1])
                 return {"control": self.axis.control(position), "error": error}
         raise SimulationError(
-            f"Calibration for {self.target:g} s did not settle: near it the response hardly depends "
-            f"on {self.unit.control}, or the target is at the very end of control_range."
+            f"Calibration for {self.target:g} s did not settle: near it the response hardly "
+            f"depends on {self.unit.control}, or the target is at the very end of control_range."
         )
 
 
@@ -169,7 +167,9 @@ class ControlCurve:
         self.unit, self.axis = unit, Axis(unit)
         self.shortest, self.longest = min(durations), max(durations)
         positions = self.axis.position(np.array(controls))
-        self.polynomial = Polynomial.fit(np.log(durations), positions, min(len(durations) - 1, 4)).convert()
+        self.polynomial = Polynomial.fit(
+            np.log(durations), positions, min(len(durations) - 1, 4)
+        ).convert()
 
     def control(self, duration: float) -> float:
         return float(self.axis.control(self.polynomial(math.log(duration))))
@@ -188,7 +188,10 @@ class ControlCurve:
     def hastened(self, duration: float, gain: str) -> str:
         """The control's variable, which times `duration`, moved so as to run `gain` times as fast."""
         here = math.log(duration)
-        shift = f"({self._position_code(f'({here!r} - log({gain}))')} - ({float(self.polynomial(here))!r}))"
+        shift = (
+            f"({self._position_code(f'({here!r} - log({gain}))')} - "
+            f"({float(self.polynomial(here))!r}))"
+        )
         if self.axis.logarithmic:
             return f"{self.unit.control}*exp({shift})"
         return f"{self.unit.control} + {shift}*({quantities.unit_name(self.unit.control_range[0])})"

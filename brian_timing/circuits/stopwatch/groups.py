@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import Clock, Equations, NeuronGroup, Quantity, Synapses, linked_var, second
+from brian2 import Clock, Equations, NeuronGroup, Synapses, linked_var, second
 from brian2.utils.stringtools import word_substitute
 
 from ...engine import noise
@@ -23,7 +23,9 @@ SWITCH_BACK = "switch_back"
 class Assembly:
     """Rows of `units` run over cells, then units, then trials."""
 
-    def __init__(self, model: "Stopwatch", trials: int, name: str, clock: Clock, started: bool) -> None:
+    def __init__(
+        self, model: "Stopwatch", trials: int, name: str, clock: Clock, started: bool
+    ) -> None:
         self.model, self.unit = model, model.noisy_unit
         self.trials, self.name, self.clock, self.started = trials, name, clock, started
         self.rows_per_trial = model.n_units * self.unit.n_cells
@@ -74,7 +76,9 @@ class Assembly:
 
         def gated(equation: Any) -> str:
             code = self.code(equation.expr.code)
-            return f"{running}*({code})" if equation.varname in unit.equations.diff_eq_names else code
+            return (
+                f"{running}*({code})" if equation.varname in unit.equations.diff_eq_names else code
+            )
 
         lines = ["armed : 1", "activated : 1"]
         if unit.n_cells > 1:
@@ -86,7 +90,9 @@ class Assembly:
 
     def units(self) -> NeuronGroup:
         unit = self.unit
-        ready = self.code(unit.activated) if unit.n_cells == 1 else f"n_ready > {unit.n_cells - 0.5}"
+        ready = (
+            self.code(unit.activated) if unit.n_cells == 1 else f"n_ready > {unit.n_cells - 0.5}"
+        )
         events = {self.event: f"int(armed > 0)*int({ready}) > 0"}
         actions = {self.event: "armed = 0\nactivated = 1"}
         options: dict[str, Any] = {}
@@ -127,12 +133,16 @@ class Assembly:
         pre = post - post % size + np.tile(np.arange(size), self.rows.size)
         if self.unit.coupling:
             method = Heun() if self.unit.coupling.diff_eq_names else "exact"
-            coupling = self.synapses("recurrent", units, units, model=self.unit.coupling, method=method)
+            coupling = self.synapses(
+                "recurrent", units, units, model=self.unit.coupling, method=method
+            )
             coupling.connect(i=pre[pre != post], j=post[pre != post])
         own = [*self.unit.equations, "lastspike"]
         on_pre_cell = {name: f"{name}_pre" for name in own} | {"paced_control": "paced_control_pre"}
         ready = word_substitute(self.code(self.unit.activated), on_pre_cell)
-        tally = self.synapses("tally", units, units, model=f"n_ready_post = int({ready}) : 1 (summed)")
+        tally = self.synapses(
+            "tally", units, units, model=f"n_ready_post = int({ready}) : 1 (summed)"
+        )
         tally.connect(i=pre, j=post)
         # Between this step's spikes and the activation event, which must see them.
         counter = tally.summed_updaters["n_ready_post"]
@@ -186,7 +196,9 @@ class Assembly:
                 name=f"{self.name}_emitters",
                 namespace=dict(self.namespace),
             )
-            source.activated = linked_var(units, "activated", index=rows if rows.size < len(units) else None)
+            source.activated = linked_var(
+                units, "activated", index=rows if rows.size < len(units) else None
+            )
             rows, pathways = np.arange(rows.size), {"on_pre": readout.on_spike}
         detector = self.synapses("synapses", source, output, **pathways)
         detector.connect(i=rows, j=np.arange(rows.size) // model.n_units)
@@ -204,7 +216,13 @@ class Assembly:
                 ("cue_output", output, np.arange(self.trials), rearm),
             ]:
                 self.parts[role] = connect_trigger(
-                    "cue", cue, group, trials, code, f"{self.name}_{role}",
-                    namespace=dict(self.namespace), clock=self.clock,
+                    "cue",
+                    cue,
+                    group,
+                    trials,
+                    code,
+                    f"{self.name}_{role}",
+                    namespace=dict(self.namespace),
+                    clock=self.clock,
                 )
         return self.parts

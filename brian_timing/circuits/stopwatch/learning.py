@@ -13,10 +13,10 @@ from brian2 import NeuronGroup, Quantity, SpikeMonitor, Synapses, TimedArray, se
 
 from ... import work
 from ...engine import process, recording
-from ...errors import InputError, SimulationError
+from ...errors import InputError, OutOfRange, SimulationError
 from ..circuit import Circuit
 from ..outcome import Outcome
-from .calibration import ControlCurve, OutOfRange
+from .calibration import ControlCurve
 from .groups import Assembly
 from .model import Stopwatch
 
@@ -32,9 +32,13 @@ class Learner:
     def __post_init__(self) -> None:
         model = self.model
         if model.interacts or model.switch_back or model.readout != "threshold":
-            raise InputError("Learning needs independent units that stay on, and the threshold readout.")
+            raise InputError(
+                "Learning needs independent units that stay on, and the threshold readout."
+            )
         if model.mu is not None or model.record_activations:
-            raise InputError("Learning takes neither mu nor record_activations; `start` sets its first pace.")
+            raise InputError(
+                "Learning takes neither mu nor record_activations; `start` sets its first pace."
+            )
 
     @cached_property
     def curve(self) -> ControlCurve:
@@ -68,7 +72,9 @@ class Learner:
         duration = float(model.target)
         for trial, target in enumerate(self.targets):
             with work.using(replace(job, report=lambda done: None)):
-                outcome = model.run_kernel(self.curve.control(duration), range(trial, trial + 1), seed)
+                outcome = model.run_kernel(
+                    self.curve.control(duration), range(trial, trial + 1), seed
+                )
             responses[trial], durations[trial] = outcome.columns["response_s"][0], duration
             duration *= 1 + self.rate if responses[trial] < target else 1 - self.rate
             duration = min(max(duration, self.curve.shortest), self.curve.longest)
@@ -79,20 +85,31 @@ class Learner:
         """The stop-watch with a `teacher`, which ends each trial, applies the rule and restarts it."""
         curve, start = self.curve, float(self.model.target)
         unit = self.model.noisy_unit
-        model = replace(self.model, mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim))
+        model = replace(
+            self.model, mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim)
+        )
         watch = model.build(1, "learner")
-        rule = f"int(answered > 0 and elapsed < wanted(trial*second))*{math.log((1 + self.rate) / (1 - self.rate))!r}"
+        rule = (
+            "int(answered > 0 and elapsed < "
+            f"wanted(trial*second))*{math.log((1 + self.rate) / (1 - self.rate))!r}"
+        )
         limits = f"{math.log(curve.shortest)!r}, {math.log(curve.longest)!r}"
         watch.teacher = NeuronGroup(
             1,
             "answered : 1\nelapsed : second\nonset : second\ntrial : 1\nlog_duration : 1",
             threshold=f"trial < {self.targets.size} and (answered > 0 or t - onset > limit)",
             events={"finished": f"trial >= {self.targets.size}"},
-            reset=f"log_duration = clip(log_duration + {rule} + {math.log(1 - self.rate)!r}, {limits})\n"
+            reset=(
+                f"log_duration = clip(log_duration + {rule} + {math.log(1 - self.rate)!r}, "
+                f"{limits})\n"
+            )
             "trial += 1\nanswered = 0\nonset = t + dt",
             clock=watch.clock,
             name="learner_teacher",
-            namespace={"limit": self.limit, "wanted": TimedArray(self.targets * second, dt=1 * second)},
+            namespace={
+                "limit": self.limit,
+                "wanted": TimedArray(self.targets * second, dt=1 * second),
+            },
         )
         watch.teacher.log_duration = math.log(start)
         assembly = Assembly(model, 1, watch.name, watch.clock, started=True)
@@ -103,7 +120,9 @@ class Learner:
             (watch.teacher, watch.output, "armed_post = 1\ncount_post = 0"),
         ]
         for source, target, code in links:
-            link = Synapses(source, target, on_pre=code, clock=watch.clock, namespace=assembly.namespace)
+            link = Synapses(
+                source, target, on_pre=code, clock=watch.clock, namespace=assembly.namespace
+            )
             link.connect(i=0, j=np.arange(len(target)))
             link.pre.when = "after_resets"
             watch.add(link)
@@ -121,7 +140,9 @@ class Learner:
             return self._outcome(responses, np.exp(ends.log_duration[:]))
 
         longest = self.targets.size * (self.limit + 5 * self.model.dt)
-        plan = recording.Recording([ends], longest, self.targets.sum() * second, read, (watch.teacher, "finished"))
+        plan = recording.Recording(
+            [ends], longest, self.targets.sum() * second, read, (watch.teacher, "finished")
+        )
         return recording.run(watch.everything(), plan, engine)
 
     def run_in_brian(self, engine: str, codegen: str, seed: int) -> Outcome:

@@ -10,12 +10,14 @@ from brian2 import Clock, EventMonitor, Hz, Quantity, second
 from scipy import optimize
 
 from ... import checks
-from ...engine import quantities, seeds, trials as kernel
+from ...engine import quantities, seeds
+from ...engine import trials as kernel
 from ...engine.recording import Recording
 from ...errors import InputError, notify
 from ...neurons.noise import DISTRIBUTIONS, with_noise
 from ...neurons.saddle_node import SaddleNode
 from ...neurons.unit import Unit
+from ...theory import laws
 from ...theory import stopwatch as theory
 from .. import running
 from ..circuit import Circuit
@@ -43,30 +45,53 @@ class Stopwatch(Model):
         None, "when a trial counts as missed (10 targets)", quantities.duration
     )
     calibration_error: float = parameter(
-        0.005, "standard error to aim for, if calibrating by simulation", checks.number, low=1e-4, high=0.2
+        0.005,
+        "standard error to aim for, if calibrating by simulation",
+        checks.number,
+        low=1e-4,
+        high=0.2,
     )
     record_activations: bool = parameter(False, "keep every unit's activation time", checks.flag)
     multiplicative: float = parameter(
-        0.0, "eq. 6: a unit's rate is p (1 + this x active share of inputs)", checks.number, low=-1, above=True
+        0.0,
+        "eq. 6: a unit's rate is p (1 + this x active share of inputs)",
+        checks.number,
+        low=-1,
+        above=True,
     )
-    additive: Quantity = parameter(0 * Hz, "a unit's rate is p + this x active share of inputs", _rate)
+    additive: Quantity = parameter(
+        0 * Hz, "a unit's rate is p + this x active share of inputs", _rate
+    )
     connectivity: float = parameter(
-        1.0, "share of the other units that are a unit's inputs", checks.number, low=0, high=1, above=True
+        1.0,
+        "share of the other units that are a unit's inputs",
+        checks.number,
+        low=0,
+        high=1,
+        above=True,
     )
     switch_back: Quantity = parameter(0 * Hz, "rate at which active units return to rest", _rate)
-    noise_tau: Quantity | None = parameter(None, "correlation time of coloured noise", quantities.duration)
+    noise_tau: Quantity | None = parameter(
+        None, "correlation time of coloured noise", quantities.duration
+    )
     noise_shared: float = parameter(
         0.0, "share of the noise variance common to a trial's units", checks.number, low=0, high=1
     )
     noise_distribution: str = parameter(
         "gaussian", "gaussian, uniform or shot", checks.choice, options=DISTRIBUTIONS
     )
-    readout: str = parameter("threshold", "threshold, sigmoid or poisson", checks.choice, options=READOUTS)
+    readout: str = parameter(
+        "threshold", "threshold, sigmoid or poisson", checks.choice, options=READOUTS
+    )
     sigmoid_peak: Quantity = parameter(4 * Hz, "eq. 5: highest response rate", _rate)
     sigmoid_slope: float = parameter(0.25, "eq. 5: slope", checks.number)
-    sigmoid_midpoint: float | None = parameter(None, "eq. 5: count at half rate (90%)", checks.number)
+    sigmoid_midpoint: float | None = parameter(
+        None, "eq. 5: count at half rate (90%)", checks.number
+    )
     resting_rate: Quantity = parameter(5 * Hz, "poisson readout: a resting unit's rate", _rate)
-    rate_step: Quantity = parameter(5 * Hz, "poisson readout: rise on activation", _rate, above=True)
+    rate_step: Quantity = parameter(
+        5 * Hz, "poisson readout: rise on activation", _rate, above=True
+    )
     detector_tau: Quantity | None = parameter(
         None, "poisson readout: the detector's time constant (target/4)", quantities.duration
     )
@@ -109,7 +134,10 @@ class Stopwatch(Model):
         return READOUTS[self.readout](self)
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | {"unit": self.unit or _default_unit(), "threshold": self.count_needed}
+        return super().describe() | {
+            "unit": self.unit or _default_unit(),
+            "threshold": self.count_needed,
+        }
 
     # Calibration
 
@@ -127,7 +155,9 @@ class Stopwatch(Model):
             return target
         if self.mu is not None:
             if self.noisy_unit.theory is None:
-                raise InputError("With interactions, mu can be set only for a unit that has a theory.")
+                raise InputError(
+                    "With interactions, mu can be set only for a unit that has a theory."
+                )
             passage = self.noisy_unit.theory(float(self.mu))
             return passage.response_moments(self.n_units, self.count_needed)[0]
         shares = np.arange(self.count_needed) / max(self.n_units - 1, 1)
@@ -145,7 +175,9 @@ class Stopwatch(Model):
         unit, sizes = self.noisy_unit, (self.n_units, self.count_needed)
         if unit.theory is not None:
             return calibration.by_theory(unit, *sizes, duration)
-        return calibration.by_simulation(unit, *sizes, duration, self.calibration_error, self._measure)
+        return calibration.by_simulation(
+            unit, *sizes, duration, self.calibration_error, self._measure
+        )
 
     @cached_property
     def calibrated(self) -> calibration.Calibration:
@@ -199,7 +231,9 @@ class Stopwatch(Model):
                 notify(f"Calibrating with Brian's own objects, which is slow, because {obstacle}.")
             build = partial(bare._build_at, np.repeat(controls, trials))
             everything = range(controls.size * trials)
-            outcome = running.run_block(build, bare.target, everything, running.brian_engine(), seed)
+            outcome = running.run_block(
+                build, bare.target, everything, running.brian_engine(), seed
+            )
         activations = outcome.rows.get("activation_s", np.full(1, np.nan))
         return outcome.columns["response_s"].reshape(-1, trials), np.fmin.reduce(activations, None)
 
@@ -227,7 +261,9 @@ class Stopwatch(Model):
         own = next((reason for reason, applies in reasons.items() if applies), None)
         return super().obstacle() or own or self.noisy_unit.obstacle
 
-    def parts(self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any) -> dict[str, Any]:
+    def parts(
+        self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
+    ) -> dict[str, Any]:
         cue = wiring.get("cue")
         return Assembly(self, trials, name, clock, started=cue is None).complete(seed, cue)
 
@@ -270,17 +306,11 @@ class Stopwatch(Model):
             until=(circuit.units, circuit.activation_event) if waits_for_units else None,
         )
 
-    def response_cdf(self, times: np.ndarray) -> np.ndarray | None:
-        if self.noisy_unit.theory is None or self.interacts or self.switch_back:
+    def law(self) -> laws.Law | None:
+        unit, plain = self.noisy_unit, self.readout == "threshold" and self.mu is None
+        if unit.theory is None or self.interacts or self.switch_back or not plain:
             return None
-        if self.readout != "threshold":
-            return None
-        return theory.cdf(self.passage.hazard_at(times), self.n_units, self.count_needed)
-
-    @cached_property
-    def passage(self) -> theory.Passage:
-        assert self.noisy_unit.theory is not None
-        return self.noisy_unit.theory(self.control)
+        return laws.order_statistic(unit.theory(self.control), self.count_needed / self.n_units)
 
     def _theory_curve(self) -> dict[str, np.ndarray]:
         """Eq. 4 at the target, for the figure."""
@@ -292,7 +322,9 @@ class Stopwatch(Model):
     def circuit_bytes(self, trials: int) -> float:
         unit = self.noisy_unit
         synapses = 1 + 2 * unit.n_cells + (self.n_units if self.interacts else 0)
-        return trials * self.n_units * unit.n_cells * (8.0 * len(unit.equations) + 40 + 60 * synapses)
+        return (
+            trials * self.n_units * unit.n_cells * (8.0 * len(unit.equations) + 40 + 60 * synapses)
+        )
 
     def fast_bytes(self, trials: int) -> float:
         unit = self.noisy_unit

@@ -1,0 +1,136 @@
+"""From parsed arguments to a call of the library."""
+
+import re
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+import brian_timing as bt
+
+from ..errors import InputError
+
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60}
+
+
+def _value(text: str) -> Any:
+    from ..engine.quantities import from_text
+
+    return from_text(text)
+
+
+def _split(option: str, items: Iterable[str], mark: str, form: str) -> list[tuple[str, str]]:
+    pairs = [item.partition(mark) for item in items]
+    for left, found, _ in pairs:
+        if not found or not left.strip():
+            raise InputError(f"{option} takes {form}, got {left + found!r}.")
+    return [(left.strip(), right.strip()) for left, _, right in pairs]
+
+
+def _assignments(option: str, items: Iterable[str]) -> dict[str, str]:
+    pairs = _split(option, items, "=", "NAME=VALUE")
+    if len(dict(pairs)) < len(pairs):
+        raise InputError(f"{option} names a parameter twice.")
+    return dict(pairs)
+
+
+def _settings(args: Namespace) -> dict[str, Any]:
+    return {name: _value(text) for name, text in _assignments("--set", args.set).items()}
+
+
+def _keywords(args: Namespace) -> dict[str, Any]:
+    from ..experiments.catalogue import check_names
+
+    check_names(args.model, _settings(args))
+    common = {
+        name: getattr(args, name) for name in ("trials", "jobs", "seed", "engine") if name in args
+    }
+    return common | _settings(args)
+
+
+def _targets(args: Namespace) -> list[Any]:
+    return [_value(text) for text in args.target]
+
+
+def run(args: Namespace) -> "bt.Result":
+    keywords = _keywords(args)
+    if args.resume:
+        earlier = bt.load(args.resume)
+        several = len(earlier.summary()) > 1
+        if several and len(args.target) > 1:
+            raise InputError(f"{args.resume} holds several targets: resume one of them at a time.")
+        keywords["resume"] = earlier.arrays(
+            _seconds("--target", args.target[0]) if several else None
+        )
+    return bt.simulate(args.model, _targets(args), **keywords)
+
+
+def learn(args: Namespace) -> "bt.Result":
+    schedule = [
+        (_value(t), _value(n)) for t, n in _split("--schedule", args.schedule, ":", "TIME:TRIALS")
+    ]
+    start = args.start and _value(args.start)
+    return bt.learn(
+        args.model, schedule, learning_rate=args.learning_rate, start=start, **_keywords(args)
+    )
+
+
+def drug(args: Namespace) -> "bt.Result":
+    from .. import checks
+
+    sessions = []
+    for drugs, count in _split("--schedule", args.schedule, ":", "DRUG:SESSIONS"):
+        doses = {} if drugs == "none" else _assignments("--schedule", drugs.split(","))
+        number = int(checks.number("sessions", checks.count("sessions", _value(count)), 1, 1000))
+        sessions += [{name: _value(dose) for name, dose in doses.items()}] * number
+    return bt.drug_sessions(args.model, _targets(args), sessions, **_keywords(args))
+
+
+def sweep(args: Namespace) -> "bt.Result":
+    vary = {
+        name: [_value(v) for v in text.split(",")]
+        for name, text in _assignments("--vary", args.vary).items()
+    }
+    where = {"out": args.out, "scheduler": args.scheduler, "allow_large": args.allow_large}
+    return bt.sweep(args.model, _targets(args), vary, **where, **_keywords(args))
+
+
+def _seconds(option: str, text: str) -> float:
+    """Without importing Brian2, which analysis does not need."""
+    match = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-z]+)\s*", text)
+    if not match or match[2] not in _SECONDS:
+        raise InputError(
+            f"{option} needs a time with a unit, such as 2s or 500ms; got {text.strip()!r}."
+        )
+    return float(match[1]) * _SECONDS[match[2]]
+
+
+def _data_options(args: Namespace) -> dict[str, Any]:
+    from ..data.behaviour import Layout
+
+    options = {
+        name: getattr(args, name) for name in [*(f.name for f in fields(Layout)), "bin", "length"]
+    }
+    for name in ("target", "min_response", "tick", "bin", "length"):
+        if options[name] is not None:
+            options[name] = _seconds(f"--{name.replace('_', '-')}", options[name])
+    options["where"] = {}
+    for column, value in _split("--where", args.where, "=", "COLUMN=VALUE"):
+        options["where"].setdefault(column, []).append(value)
+    return options
+
+
+def analyze(args: Namespace) -> "bt.Result":
+    return bt.analyze(args.task, args.files, **_data_options(args))
+
+
+def fit(args: Namespace) -> "bt.Result":
+    return bt.fit(
+        args.task,
+        args.files,
+        args.model,
+        fixed=_settings(args),
+        free=args.free,
+        seed=args.seed,
+        **_data_options(args),
+    )

@@ -1,0 +1,77 @@
+"""The entry point: exit statuses, and what goes to which stream."""
+
+import os
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, SimulationError, TimingWarning
+from . import commands, parser, report
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def _run(args: Namespace) -> int:
+    if args.command == "models":
+        print(report.models(args.model))
+        return 0
+    from ..data.atomic import check_free
+
+    saves = args.out is not None and args.command != "sweep"  # a sweep saves as it goes
+    if saves:
+        check_free(Path(args.out))
+    result = getattr(commands, args.command)(args)
+    try:
+        if saves:
+            result.save(args.out)
+    finally:  # the table is not lost to a full disk, nor the files to a closed pipe
+        print(report.result(result), flush=True)
+    _say(
+        f"Saved in {args.out}." if args.out else "Add --out DIR to save the trials and the figure."
+    )
+    return FAILED if result.run.get("n_failed") else 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # argparse would take "-1s" for an option, and never name the real fault.
+    words = [
+        f" {w}" if re.match(r"-\.?\d", w) else w for w in (sys.argv[1:] if argv is None else argv)
+    ]
+    args = parser.build().parse_args(words)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def show(message: Any, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in said and not issubclass(category, DeprecationWarning):
+            said.add(str(message))
+            _say(f"warning: {message}")
+
+    try:
+        with warnings.catch_warnings():
+            if args.command != "analyze":
+                import brian2  # noqa: F401 (first, because it takes over the display of warnings)
+            warnings.simplefilter("always", TimingWarning)
+            warnings.showwarning = show
+            return _run(args)
+    except InputError as error:
+        _say(f"error: {error}")
+        return BAD_INPUT
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (SimulationError, OSError, MemoryError) as error:
+        _say(f"error: {error or 'out of memory'}")
+        return FAILED
+    except KeyboardInterrupt:
+        resumable = args.command == "sweep" and args.out
+        _say(f"Interrupted. {'The same command resumes.' if resumable else 'No result was saved.'}")
+        return INTERRUPTED

@@ -1,0 +1,101 @@
+"""Tables for the terminal."""
+
+import re
+from typing import TYPE_CHECKING, Any
+
+from .. import checks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..experiments.result import Result
+
+WIDTH = 110
+MAX_ROWS = 60
+_TITLES = {"scalar": "Across targets", "group": "Means over subjects", "parameters": "Parameters"}
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return (
+            "-"
+            if value != value
+            else f"{value:.{1 if abs(value) >= 1000 else 4}{'f' if abs(value) >= 1000 else 'g'}}"
+        )
+    return "-" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+
+
+def table(frame: "pd.DataFrame") -> str:
+    """Intervals stand in brackets beside their values. Wide tables continue below."""
+    shown = frame.head(MAX_ROWS)
+    columns: dict[str, list[str]] = {}
+    for name in shown:
+        stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
+        if stem.endswith(("_low", "_high")) and stem.rpartition("_")[0] + unit in shown:
+            continue
+        cells = [_text(value) for value in shown[name].tolist()]
+        if f"{stem}_low{unit}" in shown:
+            limits = zip(
+                cells, shown[f"{stem}_low{unit}"], shown[f"{stem}_high{unit}"], strict=True
+            )
+            cells = [
+                f"{c} [{_text(low)}, {_text(high)}]" if low == low else c for c, low, high in limits
+            ]
+        if name not in ("error", "note") or set(cells) != {"-"}:
+            width = max(map(len, [name, *cells]))
+            columns[name] = [cell.ljust(width) for cell in [_text(name), *cells]]
+    names = list(columns)
+    n_keys = next((k for k, name in enumerate(names) if name in ("n", "n_subjects", "slope")), 0)
+    blocks: list[list[str]] = [[]]
+    for name in names[n_keys:]:
+        if (
+            blocks[-1]
+            and sum(len(columns[n][0]) + 2 for n in [*names[:n_keys], *blocks[-1], name]) > WIDTH
+        ):
+            blocks.append([])
+        blocks[-1].append(name)
+    parts = [
+        "\n".join(
+            "  ".join(row).rstrip()
+            for row in zip(*(columns[n] for n in names[:n_keys] + block), strict=True)
+        )
+        for block in blocks
+    ]
+    if len(frame) > MAX_ROWS:
+        parts.append(f"... and {len(frame) - MAX_ROWS} more rows, which --out saves.")
+    return "\n\n".join(parts)
+
+
+def result(found: "Result") -> str:
+    parts = [table(found.summary())]
+    parts += [
+        f"{title}:\n{table(found.tables[name])}"
+        for name, title in _TITLES.items()
+        if name in found.tables
+    ]
+    facts = [
+        f"{name.capitalize()}: {found.run[name]}."
+        for name in ("engine", "seed")
+        if name in found.run
+    ]
+    return "\n\n".join([*parts, " ".join([*facts, "Intervals are 95%."])])
+
+
+def models(name: str | None) -> str:
+    from ..experiments.catalogue import PRESETS
+
+    if name is None:
+        lines = [f"{name:24}{preset.about}" for name, preset in PRESETS.items()]
+        return "\n".join([*lines, "", "`brian-timing models MODEL` lists a model's parameters."])
+    preset = PRESETS[checks.choice("model", name, PRESETS)]
+    rows = [(key, about["default"], about["meaning"]) for key, about in preset.declared().items()]
+    rows += [
+        (key, default, f"see help(brian_timing.{preset.cell.__name__})")
+        for key, default in preset.cell_defaults().items()
+    ]
+    lines = [
+        f"{key:22}{'-' if default is None else str(default):18} {meaning}"
+        for key, default, meaning in rows
+    ]
+    equations = ["", str(preset.cell().equations)] if preset.cell else []
+    return "\n".join([f"{name}: {preset.about}", "", *lines, *equations])

@@ -1,0 +1,140 @@
+"""One readout for real and simulated behaviour."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data import behaviour
+from ..errors import InputError, notify
+from ..readout import peak
+from ..readout.bisection import bisection_summary, proportions
+from ..readout.groups import across_subjects
+from ..readout.responses import response_summary, scalar_summary
+from .result import Result
+
+Tables = dict[str, pd.DataFrame]
+
+
+def _reproduction(trials: pd.DataFrame, by: Sequence[str]) -> Tables:
+    return {"summary": response_summary(trials, by), "scalar": scalar_summary(trials, by)}
+
+
+def _bisection(trials: pd.DataFrame, by: Sequence[str]) -> Tables:
+    return {"summary": bisection_summary(trials, by), "curves": proportions(trials, by)}
+
+
+def _peak(
+    trials: pd.DataFrame, by: Sequence[str], bin: float | None = None, length: float | None = None
+) -> Tables:
+    bursts, curves = (
+        peak.start_stop_times(trials, by, length),
+        peak.rate_curves(trials, by, bin, length),
+    )
+    summary = peak.peak_summary(trials, by, bin, length).merge(peak.burst_summary(bursts, by))
+    return {
+        "summary": summary,
+        "curves": curves,
+        "bursts": bursts,
+        "scalar": peak.curve_superposition(curves, by),
+    }
+
+
+# Each task's tables, and the measures that are averaged over subjects.
+_TASKS: dict[str, tuple[Callable[..., Tables], list[str]]] = {
+    "reproduction": (_reproduction, ["mean_s", "bias_s", "sd_s", "cv"]),
+    "bisection": (_bisection, ["bisection_point_s", "limen_s", "weber"]),
+    "peak": (_peak, ["peak_s", "width_s", "start_s", "stop_s"]),
+}
+
+
+def summarise(
+    task: str,
+    trials: pd.DataFrame,
+    run: Mapping[str, Any],
+    by: Sequence[str] = (),
+    subject: str | None = None,
+    **binning: Any,
+) -> Result:
+    tabulate, measures = _TASKS[task]
+    tables = tabulate(trials, by, **binning)
+    if subject is not None and trials[subject].nunique() > 1:
+        others = [name for name in by if name != subject]
+        own = tables if subject in by else tabulate(trials, [*by, subject], **binning)
+        keys = [name for name in [*others, "target_s"] if name in own["summary"]]
+        tables |= {"group": across_subjects(own["summary"], keys, measures)}
+        if subject not in by:
+            tables |= {
+                "subjects": own["summary"],
+                "subjects_scalar": own.get("scalar", pd.DataFrame()),
+            }
+    return Result(
+        trials, tables.pop("summary"), {"kind": task, **run, "by": list(by), **binning}, tables
+    )
+
+
+def in_seconds(name: str, time: Any) -> float | None:
+    """A number of seconds, or a Brian time."""
+    if hasattr(time, "dim"):
+        from ..engine.quantities import duration
+
+        return float(duration(name, time))
+    return time
+
+
+def read_behaviour(
+    task: str, data: Any, options: Mapping[str, Any]
+) -> tuple[behaviour.Behaviour, behaviour.Layout, dict[str, Any], dict[str, Any]]:
+    """The trials, their layout, the peak task's bin and length, and the record for run.json."""
+    times = ("target", "tick", "min_response", "bin", "length")
+    given = {
+        name: in_seconds(name, value) if name in times else value for name, value in options.items()
+    }
+    binning = {name: given.pop(name, None) for name in ("bin", "length")}
+    if isinstance(data, Result):
+        binning = {name: value or data.run.get(name) for name, value in binning.items()}
+        data = data.trials
+    if task != "peak":
+        if any(binning.values()):
+            raise InputError("bin and length belong to the peak analysis.")
+        binning = {}
+    layout = behaviour.Layout.of(given)
+    read = behaviour.read(task, data, layout)
+    if task == "peak":
+        ends = np.array(
+            [peak.probe_length(t, binning["length"]) for t in read.trials["target_s"].unique()]
+        )
+        limit = ends[pd.factorize(read.trials["target_s"])[0]]
+        outside = int(
+            ((read.trials["response_s"] < 0) | (read.trials["response_s"] >= limit)).sum()
+        )
+        if outside:
+            read.left_out["presses outside the probe's length"] = outside
+            notify(f"Left out of the curves: {outside} presses outside the probe's length.")
+    settings: dict[str, Any] = {
+        k: v if isinstance(v, int | float | list) else str(v)
+        for k, v in asdict(layout).items()
+        if v
+    }
+    settings["where"] = {
+        name: np.atleast_1d(value).astype(str).tolist() for name, value in layout.where.items()
+    }
+    return (
+        read,
+        layout,
+        binning,
+        {"sources": read.sources, "options": settings, "left_out": read.left_out},
+    )
+
+
+def analyze(task: str, data: Any, **options: Any) -> Result:
+    """Analyse "reproduction", "bisection" or "peak" data: files, a DataFrame or a `Result`.
+
+    The options are those of `brian-timing analyze`, with underscores; `where` is a dict, and times
+    are seconds or Brian quantities. The summary pools subjects within each group of `by`. Given
+    subjects, `tables["subjects"]` has each alone, and `tables["group"]` their means.
+    """
+    read, layout, binning, record = read_behaviour(task, data, options)
+    return summarise(task, read.trials, record, layout.by, read.subject, **binning)

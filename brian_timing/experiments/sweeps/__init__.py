@@ -1,0 +1,1 @@
+"""Grids of parameters, on local threads or on Dask."""

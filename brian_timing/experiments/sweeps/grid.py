@@ -1,0 +1,145 @@
+"""What a sweep computes, and the task that computes one piece of it."""
+
+import functools
+import hashlib
+import inspect
+import itertools
+import math
+import numbers
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ... import __version__, checks, work
+from ...circuits.running import BLOCK
+from ...engine import quantities
+from ...errors import InputError, collecting_notices
+from ..catalogue import Builder, check_names, label
+from ..plan import make_plan
+from ..simulate import seconds
+
+# Brian's parsers are not safe on two threads at once.
+_planning = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Trials `number` x BLOCK onwards of one point."""
+
+    point: int
+    number: int
+    model: Builder | str
+    target: Any
+    parameters: Mapping[str, Any]
+    trials: int | None
+    seed: int
+    engine: str
+
+    def compute(self, job: work.Work | None = None) -> bytes:
+        """Empty if the point's trials depend on each other, and so are all in its first piece."""
+        with (
+            work.using(job or work.Work(jobs=1, show_progress=False)),
+            collecting_notices() as notices,
+        ):
+            with _planning:
+                plan = make_plan(self.model, self.target, self.parameters, self.trials, self.engine)
+            pieces = plan.pieces()
+            if self.number >= len(pieces):
+                return b""
+            outcome = plan.run(pieces[self.number], self.seed)
+        return replace(outcome, record=outcome.record | {"notices": notices}).to_bytes()
+
+
+def _identity(model: Any) -> Any:
+    if isinstance(model, functools.partial):
+        return [_identity(model.func), model.args, model.keywords]
+    if not inspect.isfunction(model) or model.__module__.startswith("brian_timing."):
+        return label(model)
+    try:
+        code = inspect.getsource(model)
+    except OSError:
+        code = repr(
+            (model.__code__.co_code, [c for c in model.__code__.co_consts if not inspect.iscode(c)])
+        )
+    captured = inspect.getclosurevars(model)
+    values = {
+        name: value
+        for name, value in {**captured.globals, **captured.nonlocals}.items()
+        if isinstance(value, numbers.Number | str) or hasattr(value, "dim") or hasattr(value, "key")
+    }
+    return [label(model), hashlib.sha256(code.encode()).hexdigest()[:16], values]
+
+
+def _cell(value: Any) -> Any:
+    """For the table: quantities in SI units, and anything but a number as text."""
+    if hasattr(value, "dim") and not value.ndim:
+        return float(f"{float(value):.12g}")
+    if hasattr(value, "key"):
+        return f"{type(value).__name__} {hashlib.sha256(value.key.encode()).hexdigest()[:6]}"
+    return value if isinstance(value, numbers.Real | str) else str(value)
+
+
+@dataclass(frozen=True)
+class Grid:
+    model: Builder | str
+    targets: list[Any]
+    vary: dict[str, list[Any]]
+    parameters: dict[str, Any]
+    trials: int | None
+    seed: int
+    engine: str
+
+    def __post_init__(self) -> None:
+        check_names(self.model, [name for name in [*self.vary, *self.parameters] if name != "seed"])
+        for name, values in self.vary.items():
+            if name in self.parameters:
+                raise InputError(f"{name} is both set and varied.")
+            if not values or len(set(map(_cell, values))) < len(values):
+                raise InputError(f"The values of {name} must be at least one, and all different.")
+        for seed in self.vary.get("seed", []):
+            checks.count("seed", seed, low=0)
+
+    @property
+    def n_points(self) -> int:
+        return len(self.targets) * math.prod(map(len, self.vary.values()))
+
+    @property
+    def pieces_per_point(self) -> int:
+        return math.ceil((self.trials or 1) / BLOCK)
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], Any]]:
+        for *values, target in itertools.product(*self.vary.values(), self.targets):
+            yield dict(zip(self.vary, values, strict=True)), target
+
+    def labels(self) -> Iterator[dict[str, Any]]:
+        for varied, target in self._points():
+            yield {
+                **{name: _cell(value) for name, value in varied.items()},
+                "target_s": seconds(target),
+            }
+
+    def pieces(self) -> Iterator[Piece]:
+        for point, (varied, target) in enumerate(self._points()):
+            seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
+            for number in range(self.pieces_per_point):
+                yield Piece(
+                    point, number, self.model, target, parameters, self.trials, seed, self.engine
+                )
+
+    def settings(self) -> dict[str, Any]:
+        """All that must be the same for saved pieces to be used again."""
+        return quantities.to_json(
+            {
+                "model": label(self.model),
+                "builder": _identity(self.model),
+                "targets_s": [seconds(target) for target in self.targets],
+                "varied": list(self.vary),
+                "vary": self.vary,
+                "parameters": self.parameters,
+                "trials": self.trials,
+                "seed": self.seed,
+                "engine_asked": self.engine,
+                "release": __version__,
+            }
+        )

@@ -1,0 +1,171 @@
+"""Run a grid, saving each piece as it finishes."""
+
+import itertools
+import os
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ... import checks, work
+from ...circuits.outcome import joined
+from ...circuits.running import BLOCK
+from ...engine import seeds
+from ...errors import InputError, SimulationError, notify
+from ..catalogue import Builder
+from ..plan import ENGINES
+from ..result import Result
+from ..simulate import Point, assemble, distinct_targets
+from . import pools, store
+from .grid import Grid, Piece
+
+LARGE = 20_000  # pieces
+PILOT_TRIALS = 20
+
+
+def _refuse_large(grid: Grid, jobs: int) -> None:
+    first = next(grid.pieces())
+    trials = min(grid.trials or BLOCK, PILOT_TRIALS)
+    seconds = []
+    for size in (1, 1, trials):  # the first compiles and calibrates
+        start = time.perf_counter()
+        replace(first, trials=size).compute()
+        seconds.append(time.perf_counter() - start)
+    per_point = seconds[1] + max(seconds[2] - seconds[1], 0) * (grid.trials or BLOCK) / trials
+    stretch = sum(map(float, grid.targets)) / len(grid.targets) / float(first.target)
+    hours = grid.n_points * per_point * stretch / 3600
+    raise InputError(
+        f"This sweep has {grid.n_points:,} points, in {grid.n_points * grid.pieces_per_point:,} "
+        f"pieces. Going by its first point it would take about {hours:,.1f} core-hours, or "
+        f"{hours / jobs:,.1f} hours here. To go ahead, add --allow-large (allow_large=True)."
+    )
+
+
+def _compute(pieces: Iterator[Piece], pool: pools.Pool, saved: store.Store) -> dict[int, str]:
+    """Only a few pieces are in flight, so memory does not grow. Returns each failed point's error."""
+    errors: dict[int, str] = {}
+    running: dict[Future[Any], Piece] = {}
+    slots, asked = pool.slots(), time.monotonic()
+    while True:
+        if time.monotonic() > asked + 1:
+            slots, asked = pool.slots(), time.monotonic()
+        for piece in itertools.islice(pieces, max(4 * slots + 4 - len(running), 0)):
+            running[pool.submit(piece)] = piece
+        if not running:
+            return errors
+        for future in wait(running, work.POLL_SECONDS, FIRST_COMPLETED).done:
+            piece = running.pop(future)
+            try:
+                content = future.result()
+            except CancelledError:
+                raise SimulationError(
+                    "The scheduler cancelled the sweep. Run it again to resume."
+                ) from None
+            except Exception as error:
+                errors[piece.point] = f"{type(error).__name__}: {error}"
+            else:
+                if isinstance(content, str):
+                    raise InputError(content)
+                saved.write(piece.point, piece.number, content)
+            work.current().advance(1)
+
+
+def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result:
+    labels = list(grid.labels())
+    points: list[Point] = []
+    notices: dict[str, None] = {}
+    for point in (point for point in range(grid.n_points) if point not in errors):
+        outcome = joined(filter(None, (saved.read(point, k) for k in range(grid.pieces_per_point))))
+        notices |= dict.fromkeys(outcome.record.get("notices", []))
+        if grid.vary:  # a grid's arrays stay in its pieces
+            outcome = replace(outcome, rows={}, means={}, fixed={}, measures=outcome.all_measures())
+        points.append((labels[point], outcome))
+    for notice in list(notices)[:10]:
+        notify(notice)
+    if not points:
+        raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
+    done = assemble(points, {"kind": "sweep", **grid.settings(), "n_failed": len(errors)})
+    if not errors:
+        return Result(
+            done.trials,
+            done.summary().assign(error=None),
+            done.run,
+            arrays=[o.arrays() for _, o in points],
+        )
+    notify(f"{len(errors)} of {grid.n_points} points failed. The first: {errors[min(errors)]}")
+    finished = done.summary().set_axis(
+        [point for point in range(grid.n_points) if point not in errors]
+    )
+    failed = pd.DataFrame(
+        [labels[point] | {"error": error} for point, error in errors.items()], list(errors)
+    )
+    summary = pd.concat([finished, failed]).sort_index().fillna({"n": 0, "n_missed": 0})
+    return Result(done.trials, summary.astype({"n": int, "n_missed": int}), done.run)
+
+
+def sweep(
+    model: Builder | str,
+    targets: Any,
+    vary: Mapping[str, Sequence[Any]] | None = None,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    engine: str = "auto",
+    jobs: int | None = None,
+    allow_large: bool = False,
+    progress: bool = True,
+    **parameters: Any,
+) -> Result:
+    """`simulate` at every combination of the values in `vary`, which may include "seed".
+
+    With `out`, pieces are saved there as they finish, and the same call resumes. `scheduler` is a
+    Dask scheduler's address, or a `distributed.Client`. A point that fails has its message in the
+    summary's `error` column, and is counted in `result.run["n_failed"]`.
+    """
+    for name, values in (vary or {}).items():
+        if (
+            isinstance(values, str)
+            or not hasattr(values, "__len__")
+            or getattr(values, "ndim", 1) == 0
+        ):
+            raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
+    if seed is None and out is not None:
+        seed = (store.saved_settings(Path(out)) or {}).get("seed")
+    grid = Grid(
+        model,
+        distinct_targets(targets),
+        {name: list(values) for name, values in (vary or {}).items()},
+        parameters,
+        None if trials is None else checks.count("trials", trials),
+        seeds.chosen(seed),
+        checks.choice("engine", engine, ENGINES),
+    )
+    n_pieces = grid.n_points * grid.pieces_per_point
+    with ExitStack() as stack:
+        job = stack.enter_context(work.limits(jobs, progress))
+        if n_pieces > LARGE and not allow_large:
+            _refuse_large(grid, job.jobs)
+        pool = stack.enter_context(
+            pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
+        )
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
+        saved = stack.enter_context(store.opened(folder, grid.settings()))
+        missing = bytes(not saved.has(piece.point, piece.number) for piece in grid.pieces())
+        if sum(missing) < n_pieces:
+            notify(
+                f"Resuming: {n_pieces - sum(missing)} of {n_pieces} pieces are already in {folder}."
+            )
+        with work.progress_bar("Sweeping", sum(missing)):
+            errors = _compute(itertools.compress(grid.pieces(), missing), pool, saved)
+        result = _gather(grid, saved, errors)
+        if out is not None:
+            saved.publish(result)
+        return result

@@ -1,0 +1,73 @@
+"""A timer's distribution of responses in relative time, with the parameters that a fit may move."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from . import stopwatch
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where a parameter may lie, and the scale on which its estimate is near to Gaussian."""
+
+    start: float
+    low: float
+    high: float
+    scale: str = "log"  # or "linear", or "square" for an SD that may be 0
+    free: bool = True  # unless the user says otherwise
+
+
+@dataclass(frozen=True)
+class Law:
+    ranges: Mapping[str, Range]
+    cdf: Callable[[np.ndarray, Mapping[str, float]], np.ndarray]  # of response / target
+
+
+def _ratio_cdf(time: np.ndarray, above: float, below: float) -> np.ndarray:
+    """Of (1 + x)/(1 + y) for Gaussian x and y of these SDs, given that it is positive."""
+    negative = special.ndtr(-1 / above)
+    return np.maximum(special.ndtr((time - 1) / np.hypot(above, below * time)) - negative, 0) / (
+        1 - negative
+    )
+
+
+def scalar_gaussian() -> Law:
+    return Law({"cv": Range(0.2, 0.015, 1)}, lambda time, p: special.ndtr((time - 1) / p["cv"]))
+
+
+def beat_frequency(frequency_noise: float) -> Law:
+    """The retrieved criterion over the clock's speed, without the spike's lead of some 10 ms."""
+    ranges = {
+        "memory_noise": Range(0.2, 0.015, 1),
+        "frequency_noise": Range(frequency_noise, 0, 0.5, "square", free=False),
+    }
+    return Law(ranges, lambda time, p: _ratio_cdf(time, p["memory_noise"], p["frequency_noise"]))
+
+
+def order_statistic(passage: stopwatch.Passage, fraction: float) -> Law:
+    """A stop-watch of units with this passage distribution, rescaled to a mean of 1."""
+
+    def cdf(time: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
+        sizes = p["n_units"], max(p["threshold_fraction"] * p["n_units"], 1)
+        return stopwatch.cdf(passage.hazard_at(time * passage.response_moments(*sizes)[0]), *sizes)
+
+    ranges = {
+        "n_units": Range(40, 2, 5000),
+        "threshold_fraction": Range(fraction, 0.02, 1, "linear", free=False),
+    }
+    return Law(ranges, cdf)
+
+
+def empirical(relative: np.ndarray) -> Law:
+    """Simulated responses, smoothed by a Gaussian kernel that leaves their variance as it is."""
+    seen = relative[np.isfinite(relative)]
+    width = max(seen.std() * seen.size**-0.2, 0.005)
+    shrunk = seen.mean() + (seen - seen.mean()) * np.sqrt(
+        max(1 - width**2 / max(seen.var(), 1e-12), 0)
+    )
+    grid = np.linspace(shrunk.min() - 6 * width, shrunk.max() + 6 * width, 1000)
+    values = special.ndtr((grid[:, None] - shrunk) / width).mean(axis=1)
+    return Law({}, lambda time, p: np.interp(time, grid, values))
