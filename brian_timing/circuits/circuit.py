@@ -8,7 +8,7 @@ import numpy as np
 from brian2 import BrianObject, Synapses, all_devices, get_device
 from brian2.core.variables import ArrayVariable
 
-from ..engine import expressions, seeds
+from ..engine import expressions, private, seeds
 from ..errors import InputError
 
 if TYPE_CHECKING:
@@ -54,6 +54,7 @@ class Circuit(BrianObject):
 
     def before_run(self, run_namespace: Any) -> None:
         seeds.note_run()
+        private.declare_synapses(self.everything())
         super().before_run(run_namespace)
 
     def _seal(self, model: "Model", *, exactly_the_model: bool) -> None:

@@ -1,14 +1,28 @@
 """Every use of Brian's private interfaces. tests/engine/test_private.py covers each."""
 
+import shlex
 from collections.abc import Iterable
 
-from brian2 import BrianObject, Function, get_device
+from brian2 import BrianObject, Function, Synapses, get_device
+
+from .compiler import SOURCES
 
 
 def mark_as_used(objects: Iterable[BrianObject]) -> None:
     """Keep Brian from warning that objects, built only to be inspected, were never run."""
     for obj in objects:
         obj._network = "inspected"
+
+
+def declare_synapses(objects: Iterable[BrianObject]) -> None:
+    """A standalone build declares only the `Synapses` at a `Network`'s top level: add these."""
+    declared = getattr(get_device(), "synapses", set())
+    declared.update(obj for obj in objects if isinstance(obj, Synapses))
+
+
+def quick_make_arguments() -> list[str]:
+    """Build once, with a precompiled header and no dependency scan. Uses the makefile's names."""
+    return ["-f", "makefile", "-f", shlex.quote(str(SOURCES / "precompiled.mk")), "DEPS="]
 
 
 def standalone_seed() -> tuple[int, int] | None:

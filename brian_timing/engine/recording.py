@@ -21,6 +21,7 @@ from brian2 import (
 )
 
 from ..errors import SimulationError
+from ..work import available_cores
 from . import cache, compiler, private
 from .process import PROGRESS
 
@@ -40,6 +41,7 @@ class Recording(Generic[Reading]):
 def choose_device(engine: str, target: str, random_seed: int) -> None:
     if engine == "standalone":
         set_device("cpp_standalone", build_on_run=False)
+        prefs.devices.cpp_standalone.extra_make_args_unix = ["-s", f"-j{available_cores()}", *private.quick_make_arguments()]
     else:
         prefs.codegen.target = target if compiler.find() else "numpy"
         prefs.codegen.runtime.cython.cache_dir = str(cache.folder() / "cython")
@@ -48,7 +50,8 @@ def choose_device(engine: str, target: str, random_seed: int) -> None:
 
 def _standalone_watch(recording: Recording[Any]) -> list[BrianObject]:
     report = Function(lambda done: 0, arg_units=[1], return_unit=1, stateless=False)
-    code = f'double bt_report(double done) {{ std::cout << "{PROGRESS}" << done << std::endl; return 0; }}'
+    prints = f'std::cout << "{PROGRESS}" << done << std::endl;'
+    code = f"double bt_report(double done) {{ {prints} return 0; }}"
     report.implementations.add_implementation("cpp", code, name="bt_report")
     watch = NeuronGroup(
         1,

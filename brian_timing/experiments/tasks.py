@@ -114,9 +114,9 @@ def peak_task(
 ) -> Result:
     """Probe trials of the peak-interval procedure, lasting `length` (three targets).
 
-    If the timer fires at R, pressing starts at R (1 - burst_width) and stops at R (1 + burst_width).
-    Presses are Poisson, at `base_rate` throughout and `burst_rate` more in the burst. Further
-    keywords are those of `simulate`.
+    If the timer fires at R, pressing starts at R (1 - burst_width) and stops at R (1 +
+    burst_width). Presses are Poisson, at `base_rate` throughout and `burst_rate` more in the burst.
+    Further keywords are those of `simulate`.
     """
     session, times = _Session(model, seed, clock_gain, keywords), distinct_targets(targets)
     checks.number("burst_width", burst_width, 0, 1, above=True)

@@ -63,7 +63,7 @@ def rate_curves(
     bin_width: float | None = None,
     length: float | None = None,
 ) -> pd.DataFrame:
-    """Mean response rate in each bin. By default a bin is a twelfth of the target, a probe three."""
+    """Mean response rate in each bin: by default 12 to the target, over three targets."""
     curves = []
     for labels, group in _conditions(presses, by):
         edges = bin_edges(labels["target_s"], bin_width, length)
@@ -167,7 +167,7 @@ def burst_summary(bursts: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
 
 
 def curve_superposition(curves: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """The share of variance that the targets' normalised rate curves have in common (1 is perfect)."""
+    """The share of variance that the targets' normalised curves have in common (1 is all)."""
     rows = []
     for labels, group in groups(curves, by):
         parts = [(c["time_s"] / target, c["rate_hz"]) for target, c in group.groupby("target_s")]

@@ -32,15 +32,15 @@ reinforced : 1
 stale : 1
 """
 MEMORY = """
-w : 1
-w_retrieved : 1
-weighted_post = w*activity_pre : 1 (summed)
-recalled_post = w_retrieved*activity_pre : 1 (summed)
+weight : 1
+retrieved : 1
+weighted_post = weight*activity_pre : 1 (summed)
+recalled_post = retrieved*activity_pre : 1 (summed)
 activity_sum_post = activity_pre : 1 (summed)
 activity_squares_post = activity_pre**2 : 1 (summed)
 """
 # Sums over the weights alone are taken only at the start, at a cue and after a reinforcement.
-TALLY = "w_sum_post += w\nw_squares_post += w**2\nretrieved_squares_post += w_retrieved**2"
+TALLY = "w_sum_post += weight\nw_squares_post += weight**2\nretrieved_squares_post += retrieved**2"
 
 
 def _oscillators(
@@ -109,7 +109,7 @@ def assemble(
         MEMORY,
         on_post={
             "tally": TALLY,
-            "store": f"w += ({state} - w)/n_stored_post\nw_retrieved = activity_pre",
+            "store": f"weight += ({state} - weight)/n_stored_post\nretrieved = activity_pre",
         },
         on_event={"tally": "tally", "store": "store"},
         clock=clock,
@@ -131,8 +131,8 @@ def assemble(
 
     if reinforcement is None:
         stored = [bank.memory(k % trials, k // trials) for k in neurons]
-        memory.w = np.concatenate([each.weights for each in stored])
-        memory.w_retrieved = np.concatenate([each.retrieved for each in stored])
+        memory.weight = np.concatenate([each.weights for each in stored])
+        memory.retrieved = np.concatenate([each.retrieved for each in stored])
         parts["retrieved"] = Quantity([each.criterion for each in stored], dim=model.target.dim)
     else:
         own = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials

@@ -296,7 +296,7 @@ def beat_frequency(
 ) -> Circuit:
     """The striatal beat frequency model, with `target` in its memory (Oprisan & Buhusi 2013).
 
-    The circuit has `oscillators`, `memory` (`Synapses` with weights `w`) and `output`, the spiny
+    The circuit has `oscillators`, `memory` (`Synapses` with a `weight`) and `output`, the spiny
     neurons, whose variables `overlap` and `cosine` are the papers' output. Given several targets,
     neuron c*trials + k holds target c in trial k. A `cue` spike puts the oscillators back in phase.
     Given `reinforcement`, the memory starts empty and each of its spikes stores the present state.

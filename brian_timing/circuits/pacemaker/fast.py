@@ -27,7 +27,7 @@ def run(
     seed: int,
     spikes: np.ndarray | None = None,
 ) -> Activity:
-    """`spikes` (int32: trial, cell, spike number) is filled with steps; past the trial's end they are void."""
+    """`spikes` (int32: trial, cell, spike number) takes each spike's step, for tests."""
     kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt

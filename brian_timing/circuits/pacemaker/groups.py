@@ -21,6 +21,7 @@ next_spike : second
 first_spike : second (constant)
 interval : second (constant)
 interval_cv : 1 (constant)
+bt_row : integer (constant)
 """
 DETECTOR = """
 input : 1
@@ -46,7 +47,7 @@ input_post = 0
 baseline_post = 0
 baseline_variance_post = 0
 """
-BASELINE = "baseline_post += w*share\nbaseline_variance_post += w**2*share*(1 - share)"
+BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
 ONLINE_RULE = (
     f"threshold_sd = clip(threshold_sd - {ONLINE_DOWN}*int(armed > 0 or fired > t - dt/2)"
     f" + {ONLINE_UP}*int(armed < 1 and t - fired > bt_lead), 1, inf)"
@@ -66,7 +67,7 @@ def _pacemakers(model: "PacemakerTimer", cells: Population, name: str, clock: Cl
         name=name,
         namespace=dict(noise.functions()),
     )
-    group.next_spike = NEVER
+    group.next_spike, group.bt_row = NEVER, np.arange(len(group))
     group.first_spike_, group.interval_, group.interval_cv = (
         cells.first_spike_s,
         cells.interval_s,
@@ -139,7 +140,9 @@ def assemble(
 
     if spikes is None:
         spikes = parts["pacemakers"] = _pacemakers(model, cells, f"{name}_pacemakers", clock)
-        latency = noise.keyed(f"first_spike_post*(1 + {model.first_cv!r}*randn())", row="j")
+        latency = noise.keyed(
+            f"first_spike_post*(1 + {model.first_cv!r}*randn())", row="bt_row_post"
+        )
         trigger(
             "cue_pacemakers",
             cue,
@@ -154,7 +157,7 @@ def assemble(
     synapses = stdp_synapses(
         spikes,
         detector,
-        "input_post += w",
+        "input_post += weight",
         learning_rate=model.learning_rate,
         tau=model.stdp_tau,
         post_event="stimulus",
@@ -165,7 +168,7 @@ def assemble(
         name=f"{name}_synapses",
     )
     synapses.connect(i=np.arange(cells.weights.size), j=0)
-    synapses.w, synapses.share = cells.weights, cells.share
+    synapses.weight, synapses.share = cells.weights, cells.share
     schedule_event(detector, "cue", "cued = 0\nn_cues += 1", synapses.apply, "after_resets")
     learns = ONLINE_RULE if isinstance(model.threshold, str) else ""
     schedule_event(

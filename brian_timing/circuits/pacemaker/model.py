@@ -230,8 +230,9 @@ def pacemaker_timer(
     unless `threshold` is a number it follows the online rule. `seed` fixes the population;
     otherwise `brian2.seed` does. `brian-timing models pacemaker-stdp` lists the `parameters`.
 
-    Departures: the blank is up to 350 ms, not 250; the baseline SD, which the paper does not define,
-    is that of one bin across trials; the detector fires at the end of a bin; the online rule is ours.
+    Departures: the blank is up to 350 ms, not 250; the baseline SD, which the paper does not
+    define, is that of one bin across trials; the detector fires at the end of a bin; the online
+    rule is ours.
     """
     return PacemakerTimer.create(target, parameters).build(
         trials, name, seed, cue=cue, stimulus=stimulus

@@ -12,32 +12,32 @@ from ..circuit import checked_name
 
 # Every variable may start at 0, so that synapses are ready as soon as they are connected.
 EQUATIONS = """
-w : 1
+weight : 1
 pairing : 1
-change = clip(w + pairing*(w + int(pairing > 0)*(1 - 2*w)), 0, 1) - w : 1
-awaiting_pre : 1
-seen_pre : 1
-last_pre : second
-last_post : second
+change = clip(weight + pairing*(weight + int(pairing > 0)*(1 - 2*weight)), 0, 1) - weight : 1
+awaiting_spike : 1
+has_spiked : 1
+spike_time : second
+event_time : second
 """
 ON_POST = """
-pairing += seen_pre*bt_rate*exp((last_pre - t)/bt_tau)
-awaiting_pre = 1
-last_post = t
+pairing += has_spiked*bt_rate*exp((spike_time - t)/bt_tau)
+awaiting_spike = 1
+event_time = t
 """
 ON_PRE = """
-pairing -= awaiting_pre*bt_rate*exp((last_post - t)/bt_tau)
-awaiting_pre = 0
-seen_pre = 1
-last_pre = t
+pairing -= awaiting_spike*bt_rate*exp((event_time - t)/bt_tau)
+awaiting_spike = 0
+has_spiked = 1
+spike_time = t
 """
-APPLY = "w += change\npairing = 0\n"
+APPLY = "weight += change\npairing = 0\n"
 
 
 def pending_weights(synapses: Synapses) -> np.ndarray:
     """The weights as they will be once the last pairing is applied."""
-    w, pairing = synapses.w[:], synapses.pairing[:]
-    return np.clip(w + pairing * np.where(pairing > 0, 1 - w, w), 0, 1)
+    weight, pairing = synapses.weight[:], synapses.pairing[:]
+    return np.clip(weight + pairing * np.where(pairing > 0, 1 - weight, weight), 0, 1)
 
 
 def stdp_synapses(
@@ -54,12 +54,12 @@ def stdp_synapses(
     name: str = "stdp_synapses*",
     **options: Any,
 ) -> Synapses:
-    """Plastic `Synapses`, still to be connected, with weights `w` between 0 and 1.
+    """Plastic `Synapses`, still to be connected, with weights `weight` between 0 and 1.
 
     Each `post_event` of the target pairs with the source's spike just before it and the one just
     after. The weight changes when the pair is complete or, given `apply_event`, only at that event
     of the target, after which `on_apply` runs. `on_pre` is the spike's effect, such as
-    "v_post += w*mV". Further keywords go to `Synapses`.
+    "v_post += weight*mV". Further keywords go to `Synapses`.
     """
     constants = {
         "bt_rate": checks.number("learning_rate", learning_rate, 0, 1),
@@ -76,7 +76,7 @@ def stdp_synapses(
             )
     on_post, events = {"post": ON_POST}, {"pre": "spike", "post": post_event}
     if apply_event:
-        on_post["apply"] = f"{APPLY}awaiting_pre = 0\nseen_pre = 0\n{on_apply}"
+        on_post["apply"] = f"{APPLY}awaiting_spike = 0\nhas_spiked = 0\n{on_apply}"
         events["apply"] = apply_event
     return Synapses(
         source,

@@ -186,7 +186,7 @@ class ControlCurve:
         return f"{'exp' if self.axis.logarithmic else ''}({position})*({unit})"
 
     def hastened(self, duration: float, gain: str) -> str:
-        """The control's variable, which times `duration`, moved so as to run `gain` times as fast."""
+        """The control, which times `duration`, moved so as to run `gain` times as fast."""
         here = math.log(duration)
         shift = (
             f"({self._position_code(f'({here!r} - log({gain}))')} - "

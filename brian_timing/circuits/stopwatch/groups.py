@@ -9,6 +9,7 @@ from brian2 import Clock, Equations, NeuronGroup, Synapses, linked_var, second
 from brian2.utils.stringtools import word_substitute
 
 from ...engine import noise
+from ...engine.exprel import quick_exprel
 from ...engine.generate import NEVER_SPIKED, statements
 from ...engine.heun import Heun
 from ...neurons.cell import rewritten
@@ -33,7 +34,7 @@ class Assembly:
         self.first_cells = self.rows[:: self.unit.n_cells]
         self.event = "spike" if self.unit.spike is None and self.unit.n_cells == 1 else "activation"
         self.terms: Iterator[int] = itertools.count()
-        self.namespace = {**self.unit.parameters, **noise.functions()}
+        self.namespace = {**self.unit.parameters, **noise.functions(), "bt_exprel": quick_exprel}
         for variable, value in self.unit.initial.items():
             if not isinstance(value, str):
                 self.namespace[f"bt_start_{variable}"] = value
@@ -51,7 +52,7 @@ class Assembly:
         """The unit's own code, with keyed noise and the control as its peers have moved it."""
         if self.model.interacts:
             text = word_substitute(text, {self.unit.control: "paced_control"})
-        return noise.keyed(text, self.terms)
+        return noise.keyed(word_substitute(text, {"exprel": "bt_exprel"}), self.terms)
 
     def restart(self) -> str:
         """Statements that put a unit back in its spontaneous state."""
@@ -176,7 +177,7 @@ class Assembly:
             self.trials,
             f"armed : 1\n{readout.equations}",
             threshold=noise.keyed(f"armed > 0 and {readout.threshold}"),
-            reset="armed = 0" if readout.once else None,
+            reset="armed = 0" if readout.once else "",
             method="exact",
             clock=self.clock,
             name=f"{self.name}_output",
@@ -192,6 +193,7 @@ class Assembly:
                 rows.size,
                 "activated : 1 (linked)",
                 threshold=noise.keyed(f"rand() < ({readout.emission})*dt"),
+                reset="",
                 clock=self.clock,
                 name=f"{self.name}_emitters",
                 namespace=dict(self.namespace),

@@ -9,7 +9,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from brian2 import NeuronGroup, Quantity, SpikeMonitor, Synapses, TimedArray, second
+from brian2 import (
+    Equations,
+    NeuronGroup,
+    Quantity,
+    SpikeMonitor,
+    Synapses,
+    TimedArray,
+    second,
+)
 
 from ... import work
 from ...engine import process, recording
@@ -82,27 +90,26 @@ class Learner:
         return self._outcome(responses, durations)
 
     def circuit(self) -> Circuit:
-        """The stop-watch with a `teacher`, which ends each trial, applies the rule and restarts it."""
+        """The stop-watch with a `teacher`, which applies the rule and starts the next trial."""
         curve, start = self.curve, float(self.model.target)
         unit = self.model.noisy_unit
         model = replace(
-            self.model, mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim)
+            self.model,
+            mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim),
+            equations=Equations("bt_log_duration : 1") + (self.model.equations or ""),
         )
         watch = model.build(1, "learner")
-        rule = (
-            "int(answered > 0 and elapsed < "
-            f"wanted(trial*second))*{math.log((1 + self.rate) / (1 - self.rate))!r}"
-        )
-        limits = f"{math.log(curve.shortest)!r}, {math.log(curve.longest)!r}"
+        up, down = math.log(1 + self.rate), math.log(1 - self.rate)
+        early = "int(answered > 0 and elapsed < wanted(trial*second))"
+        moved = f"log_duration + {early}*{up - down!r} + {down!r}"
+        rule = f"clip({moved}, {math.log(curve.shortest)!r}, {math.log(curve.longest)!r})"
         watch.teacher = NeuronGroup(
             1,
-            "answered : 1\nelapsed : second\nonset : second\ntrial : 1\nlog_duration : 1",
+            "answered : 1\nelapsed : second\nonset : second\ntrial : 1\nlog_duration : 1\nchange "
+            ": 1",
             threshold=f"trial < {self.targets.size} and (answered > 0 or t - onset > limit)",
             events={"finished": f"trial >= {self.targets.size}"},
-            reset=(
-                f"log_duration = clip(log_duration + {rule} + {math.log(1 - self.rate)!r}, "
-                f"{limits})\n"
-            )
+            reset=f"change = {rule} - log_duration\nlog_duration += change\n"
             "trial += 1\nanswered = 0\nonset = t + dt",
             clock=watch.clock,
             name="learner_teacher",
@@ -112,19 +119,21 @@ class Learner:
             },
         )
         watch.teacher.log_duration = math.log(start)
+        watch.units.bt_log_duration = math.log(start)
         assembly = Assembly(model, 1, watch.name, watch.clock, started=True)
-        new_control = f"{unit.control}_post = {curve.code('log_duration_pre')}"
+        new_control = f"{unit.control}_post = {curve.code('bt_log_duration_post')}"
         links = [
             (watch.output, watch.teacher, "answered_post = 1\nelapsed_post = t - onset_post"),
+            (watch.teacher, watch.units, "bt_log_duration_post += change_pre"),
             (watch.teacher, watch.units, f"{new_control}\n{assembly.restart_from_synapse()}"),
             (watch.teacher, watch.output, "armed_post = 1\ncount_post = 0"),
         ]
-        for source, target, code in links:
+        for order, (source, target, code) in enumerate(links):
             link = Synapses(
                 source, target, on_pre=code, clock=watch.clock, namespace=assembly.namespace
             )
             link.connect(i=0, j=np.arange(len(target)))
-            link.pre.when = "after_resets"
+            link.pre.when, link.pre.order = "after_resets", order
             watch.add(link)
         return watch
 

@@ -346,8 +346,8 @@ def stopwatch(
     The circuit has `units` (a `NeuronGroup`), `synapses` onto the detector, and `output`, whose
     neuron k spikes when trial k reaches the threshold count. It starts with the run or, given a
     `cue` (a spiking group with one neuron, or one a trial), at each of the cue's spikes. `seed`
-    fixes sparse connections; otherwise `brian2.seed` does. `brian-timing models stopwatch-saddle-node`
-    lists the `parameters`, whose defaults are the paper's.
+    fixes sparse connections; otherwise `brian2.seed` does. `brian-timing models` lists the
+    `parameters`, whose defaults are the paper's.
 
     Departures: the control is calibrated on the whole passage-time distribution. The forms of the
     interactions, the other noises and the Poisson readout are ours: the paper's supplement is not

@@ -23,7 +23,7 @@ class Pool:
 
 @contextmanager
 def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
-    """Threads suffice: kernels release the interpreter's lock, and Brian runs in child processes."""
+    """Threads suffice: kernels release the GIL, and Brian runs in child processes."""
     threads = min(jobs, n_pieces)
     job = work.Work(jobs // threads, show_progress=False, cancelled=threading.Event())
     executor = ThreadPoolExecutor(threads)

@@ -48,7 +48,7 @@ def _refuse_large(grid: Grid, jobs: int) -> None:
 
 
 def _compute(pieces: Iterator[Piece], pool: pools.Pool, saved: store.Store) -> dict[int, str]:
-    """Only a few pieces are in flight, so memory does not grow. Returns each failed point's error."""
+    """Few pieces are in flight, so memory does not grow. Returns each failed point's error."""
     errors: dict[int, str] = {}
     running: dict[Future[Any], Piece] = {}
     slots, asked = pool.slots(), time.monotonic()
