@@ -78,6 +78,10 @@ class Model(ABC):
     def give_notices(self) -> None:  # noqa: B027 (most models have none)
         """Warn about settings that are allowed, and may mislead."""
 
+    def hopeless(self) -> str | None:
+        """Why the model, though it runs, will not time its target; this spares a fit the runs."""
+        return None
+
     def caveat_if_edited(self) -> str | None:
         """What a recording would miss in a circuit that a user's builder has changed."""
         return None

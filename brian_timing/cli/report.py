@@ -17,11 +17,9 @@ _TITLES = {"scalar": "Across targets", "group": "Means over subjects", "paramete
 
 def _text(value: Any) -> str:
     if isinstance(value, float):
-        return (
-            "-"
-            if value != value
-            else f"{value:.{1 if abs(value) >= 1000 else 4}{'f' if abs(value) >= 1000 else 'g'}}"
-        )
+        if value != value:
+            return "-"
+        return f"{value:.1f}".removesuffix(".0") if abs(value) >= 1000 else f"{value:.4g}"
     return "-" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
 
 

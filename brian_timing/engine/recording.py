@@ -41,7 +41,11 @@ class Recording(Generic[Reading]):
 def choose_device(engine: str, target: str, random_seed: int) -> None:
     if engine == "standalone":
         set_device("cpp_standalone", build_on_run=False)
-        prefs.devices.cpp_standalone.extra_make_args_unix = ["-s", f"-j{available_cores()}", *private.quick_make_arguments()]
+        prefs.devices.cpp_standalone.extra_make_args_unix = [
+            "-s",
+            f"-j{available_cores()}",
+            *private.quick_make_arguments(),
+        ]
     else:
         prefs.codegen.target = target if compiler.find() else "numpy"
         prefs.codegen.runtime.cython.cache_dir = str(cache.folder() / "cython")

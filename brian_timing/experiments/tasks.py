@@ -109,19 +109,21 @@ def peak_task(
     burst_width: float = 0.35,
     burst_rate: Any = 2 * Hz,
     base_rate: Any = 0.05 * Hz,
+    rate_cv: float = 0.0,
     length: Any = None,
     **keywords: Any,
 ) -> Result:
     """Probe trials of the peak-interval procedure, lasting `length` (three targets).
 
     If the timer fires at R, pressing starts at R (1 - burst_width) and stops at R (1 +
-    burst_width). Presses are Poisson, at `base_rate` throughout and `burst_rate` more in the burst.
-    Further keywords are those of `simulate`.
+    burst_width). Presses are Poisson, at `base_rate` throughout and `burst_rate` more in the burst;
+    a trial's vigour, with CV `rate_cv`, scales both. Further keywords are those of `simulate`.
     """
     session, times = _Session(model, seed, clock_gain, keywords), distinct_targets(targets)
     checks.number("burst_width", burst_width, 0, 1, above=True)
     extra = float(quantities.quantity("burst_rate", burst_rate, Hz, 0))
     base = float(quantities.quantity("base_rate", base_rate, Hz, 0))
+    shape = max(checks.number("rate_cv", rate_cv, 0), 1e-6) ** -2
     probe = None if length is None else float(quantities.duration("length", length))
     longest = probe_length(max(map(float, times)), probe)
     checks.fits_in_memory(
@@ -133,8 +135,9 @@ def peak_task(
         for start, stop in np.clip(
             np.outer(np.nan_to_num(fired), [1 - burst_width, 1 + burst_width]), 0, end
         ):
-            burst = rng.uniform(start, stop, rng.poisson(extra * (stop - start)))
-            both = np.sort(np.r_[burst, rng.uniform(0, end, rng.poisson(base * end))])
+            vigour = rng.gamma(shape, 1 / shape)
+            burst = rng.uniform(start, stop, rng.poisson(vigour * extra * (stop - start)))
+            both = np.sort(np.r_[burst, rng.uniform(0, end, rng.poisson(vigour * base * end))])
             presses.append(both.round(6) if both.size else np.full(1, np.nan))
         trial = np.repeat(np.arange(trials), [len(each) for each in presses])
         tables.append(
@@ -143,7 +146,11 @@ def peak_task(
             )
         )
     record = session.record(
-        trials=trials, burst_width=burst_width, burst_rate=burst_rate, base_rate=base_rate
+        trials=trials,
+        burst_width=burst_width,
+        burst_rate=burst_rate,
+        base_rate=base_rate,
+        rate_cv=rate_cv,
     )
     return summarise("peak", pd.concat(tables, ignore_index=True), record, bin=None, length=probe)
 

@@ -18,6 +18,7 @@ class Range:
     high: float
     scale: str = "log"  # or "linear", or "square" for an SD that may be 0
     free: bool = True  # unless the user says otherwise
+    roughness: float = 0  # share of the range over which the likelihood is jagged
 
 
 @dataclass(frozen=True)

@@ -119,10 +119,10 @@ class BeatFrequency(Model):
         low, high = self.band_hz
         if low >= high:
             raise InputError(f"f_min ({self.f_min}) must be below f_max ({self.f_max}).")
-        if min(self.criteria) < 2 / (high - low):
+        if min(self.criteria) < 1 / (high - low):
             raise OutOfRange(
                 f"A target of {min(self.criteria):g} s is outside the range that this band can "
-                f"time: {2 / (high - low):g} s and longer. A shorter one is confused with the cue."
+                f"time: {1 / (high - low):g} s and longer. A shorter one is confused with the cue."
             )
         if self.observed <= max(self.criteria):
             raise InputError(f"duration ({self.duration}) must be longer than the target.")

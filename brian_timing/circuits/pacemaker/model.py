@@ -195,6 +195,12 @@ class PacemakerTimer(Model):
         duration = (total * self.trial_steps + 1) * DT
         return Recording([bins, spikes], duration, duration, read)
 
+    def hopeless(self) -> str | None:
+        cells = self.population(0)
+        timing = cells.first_spike_s, cells.interval_s, self.first_cv, cells.interval_cv
+        peak = theory.learned_peak(float(self.target), *timing, float(self.stdp_tau))
+        return f"jitter leaves a learned peak of only {peak:.1f} SD" if peak < 1 else None
+
     def caveat_if_edited(self) -> str | None:
         if self.threshold != "search":
             return None

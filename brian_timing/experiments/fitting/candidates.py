@@ -44,9 +44,10 @@ def _simulated(
     """Or the reason why these settings cannot reach the targets."""
     found = {}
     for target in sorted(targets, reverse=True):  # the longest is the likeliest to fail
-        (times,) = timer_readings(
-            [make_plan(model, target * second, settings, trials, "auto")], seed
-        )
+        plan = make_plan(model, target * second, settings, trials, "auto")
+        if plan.model and plan.exact and (reason := plan.model.hopeless()):
+            return f"at {target:g} s {reason}"
+        (times,) = timer_readings([plan], seed)
         if np.isfinite(times).mean() < LEAST_ANSWERED:
             return (
                 f"at {target:g} s it responds by itself on only {np.isfinite(times).mean():.0%} of "

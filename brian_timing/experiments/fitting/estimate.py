@@ -54,6 +54,7 @@ class Estimator:
         # Each axis is stretched to its own curvature, which differs a thousandfold between them.
         for _ in range(5):
             sizes = 1 / np.sqrt(np.maximum((self._scores(point)[:, rows] ** 2).sum(axis=1), 100))
+            point = min(self._across_rough_axes(point), key=cost)
             before = cost(point)
             found = optimize.minimize(
                 lambda y, sizes=sizes, before=before: cost(y * sizes) - before,
@@ -68,6 +69,14 @@ class Estimator:
                 break
         return point
 
+    def _across_rough_axes(self, point: np.ndarray) -> list[np.ndarray]:
+        """Points to compare, where a gradient would stop at the nearest bump."""
+        points = [point]
+        for axis, limits in zip(np.eye(point.size), self.free.values(), strict=True):
+            if limits.roughness:
+                points += [np.clip(point + k * limits.roughness * axis, 0, 1) for k in np.arange(-8,
+                8.1, 0.25)] return points
+
     def _scores(self, point: np.ndarray, steps: Any = 1e-4) -> np.ndarray:
         rows = []
         for nudge in np.eye(point.size) * steps:
@@ -79,6 +88,7 @@ class Estimator:
         """From the curvature, and widened to the sandwich estimate where the model fits badly."""
         rough = (self._scores(point) ** 2).sum(axis=1)
         steps = np.clip(0.5 / np.sqrt(rough + 1e-12), 1e-5, 0.02)
+        steps = np.maximum(steps, [limits.roughness for limits in self.free.values()])
         scores = self._scores(point, steps)
         centre, nudges = np.clip(point, steps, 1 - steps), np.diag(steps)
         curvature = np.empty((point.size, point.size))

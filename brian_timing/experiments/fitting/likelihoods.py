@@ -173,14 +173,16 @@ class Peak(Likelihood):
         rates, mean = self.curves["rate_hz"], max(self.curves["rate_hz"].mean(), 1e-6)
         self.ranges = {
             "clock_gain": GAIN,
-            "burst_width": Range(0.35, 0.02, 1),
+            "burst_width": Range(0.35, 0.02, 1, roughness=0.015),
             "burst_rate": Range(max(rates.max(), mean), mean / 100, mean * 1000),
             "base_rate": Range(max(rates.quantile(0.2), mean / 20), mean / 1e4, mean * 2),
+            "rate_cv": Range(0.3, 0, 2, "square"),
+            "lapse": LAPSE,
         }
 
     def log_likelihoods(self, cdfs: Sequence[Cdf], values: Values) -> np.ndarray:
         base, extra, width = values["base_rate"], values["burst_rate"], values["burst_width"]
-        results = []
+        lapse, shape, results = values["lapse"], max(values["rate_cv"], 1e-3) ** -2, []
         for target, end, cdf, counts in zip(
             self.targets, self.lengths, cdfs, self.cumulative, strict=True
         ):
@@ -190,14 +192,23 @@ class Peak(Likelihood):
             )
             below = np.minimum(window.astype(int), self.FINE_BINS - 1)
             before = counts[:, below] + (counts[:, below + 1] - counts[:, below]) * (window - below)
-            span = (window[1] - window[0]) * end / self.FINE_BINS
-            scores = (before[:, 1] - before[:, 0]) * np.log1p(extra / base) - extra * span
-            masses = _masses(cdf, self.TIMER_EDGES, values["clock_gain"]) + 1e-12
-            results.append(
-                special.logsumexp(scores + np.log(masses), axis=1)
-                + counts[:, -1] * np.log(base)
-                - base * end
+            # A last column for a lapse: a trial without a burst.
+            span = np.r_[(window[1] - window[0]) * end / self.FINE_BINS, 0]
+            inside = np.pad(before[:, 1] - before[:, 0], ((0, 0), (0, 1)))
+            masses = np.r_[
+                (1 - lapse) * _masses(cdf, self.TIMER_EDGES, values["clock_gain"]), lapse
+            ]
+            # The trial's own vigour, a gamma-distributed factor on both rates, integrates out.
+            presses, expected = counts[:, -1], base * end + extra * span
+            scores = inside * np.log1p(extra / base) - np.outer(
+                presses + shape, np.log1p(expected / shape)
             )
+            vigour = (
+                special.gammaln(presses + shape)
+                - special.gammaln(shape)
+                + presses * np.log(base / shape)
+            )
+            results.append(special.logsumexp(scores + np.log(masses + 1e-12), axis=1) + vigour)
         return np.concatenate(results)
 
     def observed(self) -> Curves:
@@ -211,7 +222,7 @@ class Peak(Likelihood):
         for target, end, cdf in zip(self.targets, self.lengths, cdfs, strict=True):
             times, width = np.linspace(0, end, 200), min(values["burst_width"], 1 - 1e-9)
             clock = times * values["clock_gain"] / target
-            pressing = cdf(clock / (1 - width)) - cdf(clock / (1 + width))
+            pressing = (1 - values["lapse"]) * (cdf(clock / (1 - width)) - cdf(clock / (1 + width)))
             curves.append(
                 ("rate", target, times, values["base_rate"] + values["burst_rate"] * pressing)
             )

@@ -1,0 +1,60 @@
+"""A researcher's own standalone script: all trials as one group, run to 1.8 targets."""
+
+import numpy as np
+from brian2 import NeuronGroup, SpikeMonitor, Synapses, defaultclock, ms, run, second
+from timed import answer, build_and_run, mean_response, settings, start_standalone
+
+start_standalone()
+defaultclock.dt = 0.02 * ms
+kind, size, mu = settings["unit"], 50 * settings["trials"], settings["mu"]
+
+if kind == "builder":
+    import brian_timing as bt
+
+    watch = bt.stopwatch(1 * second, trials=settings["trials"], mu=settings.pop("mu"))
+    cells = watch.units
+    del mu
+elif kind == "saddle-node":
+    equations = "dx/dt = (mu + 0.1901*x**2)/ms + 0.06044*xi/sqrt(ms) : 1"
+    cells = NeuronGroup(size, equations, threshold="x > 2", reset="x = -0.25", method="heun")
+    cells.x = -np.sqrt(-mu / 0.1901)
+elif kind == "morris-lecar":
+    equations = """
+    dv/dt = (mu - 8*(v + 80) - 20*m*(v - 60) - 10*n*(v + 90))/ms + 0.06*xi/sqrt(ms) : 1
+    dn/dt = (1/(1 + exp((-25 - v)/5)) - n)/(0.165*ms) : 1
+    m = 1/(1 + exp((-20 - v)/15)) : 1
+    """
+    reset = "v = -61.18; n = 0.00072"  # so that the monitor does not fill with later spikes
+    cells = NeuronGroup(size, equations, threshold="v > -20", reset=reset, method="heun")
+    cells.v, cells.n = -61.18, 0.00072
+else:
+    equations = """
+    dv/dt = (-0.1*(v + 80) - 45*m**3*h*(v - 55) - 18*n**4*(v + 90) - 4*(v - u))/ms : 1
+    du/dt = (-0.1*(u + 80) - 4*(u - v) - 0.2*S*u/(1 + 0.15*exp(-0.08*u)) + mu)/ms
+            + 0.25*xi/sqrt(ms) : 1
+    dm/dt = 2.5*((1 - m)/exprel(-0.1*(v + 32)) - 4*exp(-(v + 57)/18)*m)/ms : 1
+    dh/dt = 2.5*(0.07*exp(-(v + 48)/20)*(1 - h) - h/(exp(-0.1*(v + 18)) + 1))/ms : 1
+    dn/dt = 5*(0.1*(1 - n)/exprel(-0.1*(v + 34)) - 0.125*exp(-(v + 44)/80)*n)/ms : 1
+    dx/dt = (10*(1 - x)/(1 + exp(-v/2)) - 0.5*x)/ms : 1
+    ds/dt = (x*(1 - s) - 0.01*s)/ms : 1
+    S : 1
+    """
+    cells = NeuronGroup(3 * size, equations, threshold="v > 0", refractory="v > 0", method="heun")
+    cells.v, cells.u, cells.m, cells.h, cells.n = -56.3, -55.8, 0.058, 0.83, 0.155
+    recurrent = Synapses(cells, cells, "S_post = s_pre/2 : 1 (summed)")
+    recurrent.connect(j="k for k in range(i - i % 3, i - i % 3 + 3) if k != i")
+
+spikes = SpikeMonitor(cells)
+run(settings.get("length", 1.8) * settings["share"] * second)
+times = build_and_run()
+
+passages = np.full(size, np.inf)
+if kind == "microcircuit":
+    last = np.full((size, 3), -np.inf)
+    for cell, time in zip(spikes.i[:], spikes.t_[:], strict=True):
+        last[cell // 3, cell % 3] = time
+        if time - last[cell // 3].min() < 0.1:
+            passages[cell // 3] = min(passages[cell // 3], time)
+else:
+    np.minimum.at(passages, spikes.i[:], spikes.t_[:])
+answer(**times, mean_s=mean_response(passages))
