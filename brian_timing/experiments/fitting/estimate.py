@@ -74,8 +74,9 @@ class Estimator:
         points = [point]
         for axis, limits in zip(np.eye(point.size), self.free.values(), strict=True):
             if limits.roughness:
-                points += [np.clip(point + k * limits.roughness * axis, 0, 1) for k in np.arange(-8,
-                8.1, 0.25)] return points
+                shifts = limits.roughness * np.linspace(-8, 8, 33)
+                points += [np.clip(point + shift * axis, 0, 1) for shift in shifts]
+        return points
 
     def _scores(self, point: np.ndarray, steps: Any = 1e-4) -> np.ndarray:
         rows = []
