@@ -1,7 +1,7 @@
 import argparse
 import sys
 
-from . import beat_frequency, data, kernels, pacemakers, stopwatch, sweeps
+from . import accuracy, beat_frequency, data, kernels, pacemakers, stopwatch, sweeps
 from .measure import machine
 
 SUITES = {
@@ -14,6 +14,7 @@ SUITES = {
     "pacemakers": pacemakers.run,
     "sweeps": sweeps.run,
     "data": data.run,
+    "accuracy": accuracy.run,
 }
 
 

@@ -142,13 +142,9 @@ class _Reader:
         return rows[~np.asarray(unwanted, bool)]
 
     def numbers(self, sheet: sheets.Sheet, column: pd.Series, decimal: str) -> pd.Series:
-        if decimal == ".":
-            try:
-                quick = column.where(column != "", "nan").to_numpy().astype(float)
-                if not np.isinf(quick).any():
-                    return pd.Series(quick, column.index)
-            except ValueError:
-                pass
+        quick = cells.plain_numbers(column.tolist(), decimal)
+        if quick is not None:
+            return pd.Series(quick, column.index)
         values = _per_value(column, lambda cell: cells.number(cell, decimal))
         bad = np.flatnonzero([value is None for value in values])
         if bad.size:

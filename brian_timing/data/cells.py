@@ -54,8 +54,11 @@ def items(cell: str) -> list[str]:
 def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str:
     """The mark that the numbers prove. Where they prove nothing, semicolons imply a comma."""
     numbers = [cell for cell in map(str.strip, cells) if not cell.startswith("[")]
-    if not any("," in cell for cell in numbers):
+    everything = " ".join(numbers)
+    if "," not in everything:
         return "."
+    if "." not in everything and (delimiter == ";" or re.search(r",(\d\d?|\d{4})\b", everything)):
+        return ","
     numbers = [
         cell
         for cell in map(_tidy, set(numbers))
@@ -84,6 +87,17 @@ def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str
     raise InputError(
         f"{where}: the comma in {doubtful} could mark decimals or thousands. Give the decimal mark."
     )
+
+
+def plain_numbers(column: list[str], decimal: str) -> np.ndarray | None:
+    """A quick reading of a column that needs no tidying; None for any other."""
+    if not re.fullmatch(rf"[-+0-9eE \n{decimal}]*", "\n".join(column)):
+        return None
+    try:
+        values = np.array([float(cell.replace(",", ".") or "nan") for cell in column])
+    except ValueError:
+        return None
+    return None if np.isinf(values).any() else values
 
 
 def number(cell: str, decimal: str) -> float | None:

@@ -16,34 +16,37 @@ from ..readout.responses import response_summary, scalar_summary
 from .result import Result
 
 Tables = dict[str, pd.DataFrame]
+Groupings = list[list[str]]  # of columns, the finest last
 
 
-def _reproduction(trials: pd.DataFrame, by: Sequence[str]) -> Tables:
-    return {"summary": response_summary(trials, by), "scalar": scalar_summary(trials, by)}
+def _reproduction(trials: pd.DataFrame, groupings: Groupings) -> list[Tables]:
+    return [
+        {"summary": response_summary(trials, by), "scalar": scalar_summary(trials, by)}
+        for by in groupings
+    ]
 
 
-def _bisection(trials: pd.DataFrame, by: Sequence[str]) -> Tables:
-    return {"summary": bisection_summary(trials, by), "curves": proportions(trials, by)}
+def _bisection(trials: pd.DataFrame, groupings: Groupings) -> list[Tables]:
+    return [
+        {"summary": bisection_summary(trials, by), "curves": proportions(trials, by)}
+        for by in groupings
+    ]
 
 
 def _peak(
-    trials: pd.DataFrame, by: Sequence[str], bin: float | None = None, length: float | None = None
-) -> Tables:
-    bursts, curves = (
-        peak.start_stop_times(trials, by, length),
-        peak.rate_curves(trials, by, bin, length),
-    )
-    summary = peak.peak_summary(trials, by, bin, length).merge(peak.burst_summary(bursts, by))
-    return {
-        "summary": summary,
-        "curves": curves,
-        "bursts": bursts,
-        "scalar": peak.curve_superposition(curves, by),
-    }
+    trials: pd.DataFrame, groupings: Groupings, bin: float | None, length: float | None
+) -> list[Tables]:
+    bursts, tables = peak.start_stop_times(trials, groupings[-1], length), []
+    for by in groupings:
+        curves = peak.rate_curves(trials, by, bin, length)
+        summary = peak.peak_summary(trials, by, bin, length).merge(peak.burst_summary(bursts, by))
+        scalar = peak.curve_superposition(curves, by)
+        tables.append({"summary": summary, "curves": curves, "bursts": bursts, "scalar": scalar})
+    return tables
 
 
 # Each task's tables, and the measures that are averaged over subjects.
-_TASKS: dict[str, tuple[Callable[..., Tables], list[str]]] = {
+_TASKS: dict[str, tuple[Callable[..., list[Tables]], list[str]]] = {
     "reproduction": (_reproduction, ["mean_s", "bias_s", "sd_s", "cv"]),
     "bisection": (_bisection, ["bisection_point_s", "limen_s", "weber"]),
     "peak": (_peak, ["peak_s", "width_s", "start_s", "stop_s"]),
@@ -59,17 +62,15 @@ def summarise(
     **binning: Any,
 ) -> Result:
     tabulate, measures = _TASKS[task]
-    tables = tabulate(trials, by, **binning)
-    if subject is not None and trials[subject].nunique() > 1:
-        others = [name for name in by if name != subject]
-        own = tables if subject in by else tabulate(trials, [*by, subject], **binning)
-        keys = [name for name in [*others, "target_s"] if name in own["summary"]]
-        tables |= {"group": across_subjects(own["summary"], keys, measures)}
-        if subject not in by:
-            tables |= {
-                "subjects": own["summary"],
-                "subjects_scalar": own.get("scalar", pd.DataFrame()),
-            }
+    several = subject is not None and trials[subject].nunique() > 1
+    finer = [[*by, str(subject)]] if several and subject not in by else []
+    tables, *within = tabulate(trials, [list(by), *finer], **binning)
+    own = within[0] if within else tables
+    if several:
+        keys = [name for name in [*by, "target_s"] if name != subject and name in own["summary"]]
+        tables["group"] = across_subjects(own["summary"], keys, measures)
+    if within:
+        tables |= {"subjects": own["summary"], "subjects_scalar": own.get("scalar", pd.DataFrame())}
     return Result(
         trials, tables.pop("summary"), {"kind": task, **run, "by": list(by), **binning}, tables
     )

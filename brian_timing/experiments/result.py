@@ -95,7 +95,8 @@ class Result:
         if arrays:
             np.savez(folder / "arrays.npz", **arrays)
         self.figure().savefig(folder / "figure.png", dpi=130)
-        files = {"tables": columns, "has_arrays": bool(arrays)}
+        rows = {name: len(table) for name, table in everything.items()}
+        files = {"tables": columns, "rows": rows, "has_arrays": bool(arrays)}
         text = json.dumps({**self.run, "files": files}, indent=2, ensure_ascii=False)
         (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
@@ -127,6 +128,9 @@ def load(folder: str | os.PathLike[str]) -> Result:
             name: csv.read_csv(path / f"{name}.csv", kinds)
             for name, kinds in files["tables"].items()
         }
+        for name, table in tables.items():
+            if len(table) != files["rows"][name]:
+                raise ValueError(f"{name}.csv has {len(table)} rows, not {files['rows'][name]}")
         arrays: list[dict[str, np.ndarray]] = [{} for _ in range(len(tables["summary"]))]
         if files["has_arrays"]:
             with np.load(path / "arrays.npz") as stored:

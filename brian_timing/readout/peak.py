@@ -1,11 +1,11 @@
 """The peak-interval procedure. Tables have a row a press; a trial without one has an empty row."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .. import checks
 from ..errors import InputError
@@ -76,27 +76,24 @@ def rate_curves(
     return pd.concat(curves, ignore_index=True)
 
 
+@functools.lru_cache(maxsize=256)
+def _possible_bursts(total: int) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last press of each burst of three or more."""
+    edges = np.linspace(0, total - 1, min(total, MAX_EDGES)).round().astype(int)
+    first, last = np.nonzero(edges[None, :] - edges[:, None] >= 2)
+    return edges[first], edges[last]
+
+
 def _burst(times: np.ndarray, length: float) -> tuple[float, float]:
     """The low-high-low Poisson process that is most likely to have given one trial's presses."""
-    total = times.size
-    if total < 3:
+    first, last = _possible_bursts(times.size)
+    inside, shortest = last - first, length / 200  # or three quick presses would always win
+    outside, span = times.size - inside, times[last] - times[first] + shortest
+    high, low = inside / span, outside / np.maximum(length - span, shortest)
+    score = np.where(high > low, inside * np.log(high) + outside * np.log(low), -np.inf)
+    if not np.isfinite(score).any():
         return np.nan, np.nan
-    edges = np.unique(np.linspace(0, total - 1, min(total, MAX_EDGES)).round().astype(int))
-    first, last = edges[:, None], edges[None, :]
-    inside, span = last - first + 1, times[last] - times[first]
-    # The two presses that bound the burst are not evidence of its rate.
-    span = span + length / 200
-    with np.errstate(all="ignore"):
-        score = special.xlogy(inside - 1, (inside - 1) / span) + special.xlogy(
-            total - inside + 1, (total - inside + 1) / np.maximum(length - span, length / 200)
-        )
-        score = np.where((inside >= 3) & ((inside - 1) / span > total / length), score, -np.inf)
-    start, stop = np.unravel_index(np.argmax(score), score.shape)
-    return (
-        (times[edges[start]], times[edges[stop]])
-        if np.isfinite(score[start, stop])
-        else (np.nan, np.nan)
-    )
+    return times[first[score.argmax()]], times[last[score.argmax()]]
 
 
 def start_stop_times(

@@ -1,0 +1,1 @@
+"""The papers' figures, redrawn from simulation, and their claims, checked."""

@@ -1,0 +1,161 @@
+"""Why learning stops near 0.6 s when the paper says 1.4 s, and what does learn longer."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from brian2 import ms, second
+from matplotlib.figure import Figure
+
+from brian_timing.circuits.pacemaker import detector
+from brian_timing.circuits.pacemaker.model import PacemakerTimer
+from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
+from brian_timing.theory import pacemakers as theory
+
+from ..claims import Claim, above, below, between
+from .figures import LEARNED, run
+
+SIZES = [10_000, 30_000, 50_000, 200_000, 500_000]
+JITTERS = [0.08, 0.06, 0.04, 0.03]
+
+
+def _longest(**settings: Any) -> float:
+    """By bisection over 0.4 to 6.7 s, in tenths. 0 if not even 0.5 s is learned."""
+    low, high = 4, 68
+    while high - low > 1:
+        middle = int(np.ceil(np.sqrt(low * high)).clip(low + 1, high - 1))
+        learned = run([middle / 10], **settings).summary()["learned_share"][0] >= LEARNED
+        low, high = (middle, high) if learned else (low, middle)
+    return low / 10 if low > 4 else 0
+
+
+def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
+    figure, (peaks, reach) = panels(2)
+    ratios = []
+    for jitter, colour, marker in zip(JITTERS, COLOURS, MARKERS, strict=False):
+        style = {"color": colour, "marker": marker, "label": f"interval CV {jitter}"}
+        result = run(np.arange(6, 21, 2) / 10, interval_cv=jitter, threshold=7)
+        summary, cells = result.summary(), result.arrays(1)
+        timing = cells["first_spike_s"], cells["interval_s"]
+        expected = np.array(
+            [theory.learned_peak(t, *timing, interval_cv=jitter) for t in summary["target_s"]]
+        )
+        peaks.plot(summary["target_s"], summary["input_peak_sd"], linestyle="none", **style)
+        peaks.plot(summary["target_s"], expected, color=colour)
+        ratios += list((summary["input_peak_sd"] / expected)[expected > 1.5])
+        longest = {size: _longest(n_pacemakers=size, interval_cv=jitter) for size in SIZES}
+        reach.plot(SIZES, list(longest.values()), **style)
+        if jitter == theory.INTERVAL_CV:
+            literal = longest
+    reach.plot([30_000, 50_000], [0.9, 1.4], "k*", markersize=10, label="paper")
+    reach.set_xscale("log")
+    peaks.set(yscale="log", ylim=(0.05, 40))
+    finish(
+        peaks, "target (s)", "learned peak (SD)", "Simulated (points) and coherence theory (lines)"
+    )
+    finish(reach, "pacemakers", "longest learned target (s)")
+    claims = [
+        between(
+            "check, not the paper's: peak over coherence theory",
+            0.8,
+            1.2,
+            np.mean(ratios),
+            np.std(ratios) / len(ratios) ** 0.5,
+        ),
+        between(
+            "gain in reach from 30,000 to 50,000 cells (s)",
+            0.4,
+            0.6,
+            literal[50_000] - literal[30_000],
+        ),
+        above("reach with 500,000 cells (s)", 1.4, literal[500_000]),
+    ]
+    for target, size, jitter in [(1.4, 200_000, 0.04), (2, 200_000, 0.03)]:
+        errors = [
+            1000
+            * run([target], n_pacemakers=size, interval_cv=jitter, seed=s).summary()[
+                "fresh_error_s"
+            ][0]
+            for s in range(5)
+        ]
+        text = (
+            f"our settings: {size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 5 "
+            "seeds)"
+        )
+        claims.append(below(text, 20, np.mean(errors), np.std(errors, ddof=1) / 5**0.5))
+    return figure, claims
+
+
+def _misread(target: float, reading: str) -> dict[str, float]:
+    """Readings that the library does not offer, because eq. 1 or eq. 3 rules them out."""
+    model = PacemakerTimer.create(target * second, {})
+    cells, rng = model.population(1), np.random.default_rng(1)
+    n_bins, numbers = (
+        model.trial_steps // model.bin_steps,
+        np.arange(int(target / 0.05) + 5)[:, None],
+    )
+    weights, rows = cells.weights, []
+    for trial in range(150):
+        if trial == 0 or reading != "same jitter on every trial":
+            jitter = rng.standard_normal((numbers.size, weights.size), np.float32) * (
+                cells.interval_cv * cells.interval_s
+            )
+            jitter[0] = 0
+            first = cells.first_spike_s * (1 + theory.FIRST_CV * rng.standard_normal(weights.size))
+            drift = jitter if reading == "jitter does not accumulate" else jitter.cumsum(axis=0)
+            lags = first + numbers * cells.interval_s + drift - target
+            before, after = (
+                np.where(lags <= 0, lags, -1).max(axis=0),
+                np.where(lags > 0, lags, 1).min(axis=0),
+            )
+            bins = np.clip((lags + target) / theory.BIN, 0, n_bins).astype(int).ravel()
+        change = model.learning_rate * (np.exp(before / theory.TAU) - np.exp(-after / theory.TAU))
+        updated = weights + change * np.where(change > 0, 1 - weights, weights)
+        used = updated if reading == "scored with the same trial's update" else weights
+        binned = np.bincount(bins, np.tile(used, numbers.size), n_bins + 1)[:-1]
+        rows.append((binned, used @ cells.share, used**2 @ (cells.share * (1 - cells.share))))
+        weights = updated if trial < 100 else weights
+    activity = detector.Activity(
+        *map(np.array, zip(*rows, strict=True)), replace(cells, weights=weights)
+    )
+    return detector.conclude(model, activity, 100).measures
+
+
+def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:
+    """Does any reading of the text learn 1.4 s with 50,000 cells?"""
+    settings = {
+        "as written": {},
+        "250 ms blank": {"blank": 250 * ms},
+        "r = 0.1": {"learning_rate": 0.1},
+        "no jitter in the first spike": {"first_cv": 0},
+        "CV varies across cells (SD 0.05)": {"interval_cv_sd": 0.05},
+        "interval CV 0.04": {"interval_cv": 0.04},
+        "doubled intervals": {"interval_scale": 2},
+    }
+    found = {name: run([1.4], **each).summary().iloc[0] for name, each in settings.items()}
+    for reading in (
+        "jitter does not accumulate",
+        "same jitter on every trial",
+        "scored with the same trial's update",
+    ):
+        found[reading] = _misread(1.4, reading)
+    figure, axes = panels(2)
+    figure.set_size_inches(11, 4)
+    for ax, name, label in zip(
+        axes,
+        ["input_peak_sd", "learned_share"],
+        ["learned peak (SD)", "learned share of responses"],
+        strict=True,
+    ):
+        ax.barh(list(found), [each[name] for each in found.values()], color=COLOURS[0])
+        ax.invert_yaxis()
+        finish(ax, label, "", "At 1.4 s, 50,000 cells")
+    axes[1].set_yticklabels([])
+    return figure, [
+        above(
+            f"1.4 s, {name} (peak {each['input_peak_sd']:.1f} SD): learned share",
+            LEARNED,
+            each["learned_share"],
+        )
+        for name, each in found.items()
+    ]

@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from brian2 import (
+    Network,
+    NeuronGroup,
+    SpikeMonitor,
+    StateMonitor,
+    defaultclock,
+    get_device,
+    ms,
+    prefs,
+    run,
+    second,
+    seed,
+)
+
+import brian_timing as bt
+
+BUILDERS = {
+    "units": lambda **k: bt.stopwatch(0.1 * second, unit=bt.Markov(), **k),
+    "oscillators": lambda **k: bt.beat_frequency(
+        0.3 * second, n_oscillators=40, memory_noise=0.01, **k
+    ),
+    "pacemakers": lambda **k: bt.pacemaker_timer(0.1 * second, n_pacemakers=20, blank=0 * ms, **k),
+}
+pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+
+
+@pytest.mark.parametrize("cells", BUILDERS)
+def test_two_in_one_magic_network_with_extra_equations(cells):
+    first, second_one = (
+        BUILDERS[cells](equations="dage/dt = 1 : second"),
+        BUILDERS[cells](name="named"),
+    )
+    spikes_1, spikes_2 = SpikeMonitor(first.output), SpikeMonitor(second_one.output)
+    run(0.35 * second)
+    assert isinstance(first, bt.Circuit)
+    assert (spikes_1.num_spikes, spikes_2.num_spikes) == (1, 1)
+    assert getattr(first, cells).age_[0] == pytest.approx(0.35)
+    assert second_one.output.name == "named_output"
+
+
+@pytest.mark.parametrize("cells", BUILDERS)
+def test_bad_names_and_cues(cells):
+    for name in ("short", "a b", "x;", 3):
+        with pytest.raises(bt.InputError, match="name"):
+            BUILDERS[cells](name=name)
+    with pytest.raises(bt.InputError, match="must have 1 neuron"):
+        BUILDERS[cells](cue=NeuronGroup(3, "", threshold="False", reset=""))
+    with pytest.raises(bt.InputError, match="that spikes"):
+        BUILDERS[cells](cue=NeuronGroup(1, ""))
+
+
+def test_brians_state_is_left_alone():
+    def state():
+        legacy = np.random.get_state()  # noqa: NPY002
+        return get_device(), dict(prefs), defaultclock.dt, legacy[1].tobytes(), legacy[2:]
+
+    prefs.codegen.target = "auto"
+    before = state()
+    bt.simulate(lambda target, trials: bt.stopwatch(target, trials=trials), 0.3 * second, trials=2)
+    bt.simulate("sbf-morris-lecar", 2 * second, trials=2)
+    assert state() == before
+    prefs.codegen.target = "numpy"
+    before = state()
+    for build in BUILDERS.values():
+        build()
+    assert state() == before
+
+
+def test_brians_seed_repeats_a_script_and_twins_differ():
+    def script():
+        seed(5)
+        twins = [bt.beat_frequency(1 * second, n_oscillators=30) for _ in range(2)]
+        Network(twins).run(1 * ms)
+        return [twin.memory.weight[:].tolist() for twin in twins]
+
+    once = script()
+    assert once == script()
+    assert once[0] != once[1]
+
+
+def test_store_and_restore():
+    watch = bt.stopwatch(0.3 * second)
+    trace = StateMonitor(watch.units, "x", 0)
+    network = Network(watch, trace)
+    network.store()
+    network.run(2 * ms)
+    first = trace.x[0].copy()
+    network.restore(restore_random_state=True)
+    network.run(2 * ms)
+    assert (trace.x[0] == first).all()
+    assert np.ptp(first) > 0

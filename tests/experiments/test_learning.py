@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from brian2 import ms, second
+
+import brian_timing as bt
+
+
+def follows_eq_10(trials):
+    early = (trials["response_s"] < trials["target_s"]).to_numpy()[:-1]
+    steps = trials["set_to_s"].to_numpy()[1:] / trials["set_to_s"].to_numpy()[:-1]
+    np.testing.assert_allclose(steps, np.where(early, 1.05, 0.95))
+
+
+def test_follows_1_10_and_5_s():
+    result = bt.learn("stopwatch-abstract", [(t * second, 2000) for t in (1, 10, 5)], seed=1)
+    follows_eq_10(result.trials)
+    summary = result.summary()
+    np.testing.assert_allclose(summary["mean_s"], summary["target_s"], rtol=0.02)
+    assert 43 < summary["trials_to_relearn"][1] < 50  # 1.05 ** 43 < 8.5
+    assert result.tables["scalar"]["superposition_p"][0] > 1e-4
+
+
+@pytest.mark.parametrize(
+    "model", ["stopwatch-saddle-node", "stopwatch-morris-lecar", "stopwatch-microcircuit"]
+)
+def test_every_unit_type_learns(model):
+    result = bt.learn(model, [(0.6 * second, 30)], start=1 * second, seed=1, n_units=16)
+    assert result.summary()["mean_s"][0] == pytest.approx(0.6, rel=0.25)  # 20 trials at CV 0.3
+
+
+def test_the_brian_circuit_applies_the_same_rule():
+    result = bt.learn(
+        "stopwatch-saddle-node",
+        [(0.5 * second, 50), (1 * second, 300)],
+        seed=1,
+        engine="standalone",
+        dt=0.1 * ms,
+    )
+    follows_eq_10(result.trials)
+    assert (result.trials["response_s"] / result.trials["set_to_s"]).mean() == pytest.approx(
+        1, abs=4 * 0.17 / 350**0.5
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "schedule", "options", "message"),
+    [
+        ("sbf-cosine", [(second, 5)], {}, "needs one of stopwatch"),
+        (bt.stopwatch, [1, 2], {}, "pairs"),
+        (bt.stopwatch, [(second, 5), (1 * ms, 5)], {}, "outside the range"),
+        (bt.stopwatch, [(second, 5)], {"learning_rate": 1}, "below 1"),
+    ],
+)
+def test_refusals(model, schedule, options, message):
+    with pytest.raises(bt.InputError, match=message):
+        bt.learn(model, schedule, **options)

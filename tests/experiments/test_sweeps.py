@@ -1,0 +1,244 @@
+import errno
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import psutil
+import pytest
+from brian2 import ms, second
+from helpers import COMMAND, wait_for
+
+import brian_timing as bt
+from brian_timing.data import atomic
+from brian_timing.experiments.sweeps import grid, pools
+
+pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
+MODEL, VARY = "stopwatch-saddle-node", {"n_units": list(range(10, 22))}
+ARGUMENTS = f"sweep {MODEL} --target 500ms --trials 1500 --seed 1 --vary n_units={','.join(map(str, VARY['n_units']))}".split()
+
+
+def sweep(**options):
+    return bt.sweep(MODEL, 500 * ms, VARY, **{"trials": 1500, "seed": 1, **options})
+
+
+def tiny(vary, **options):
+    return bt.sweep("stopwatch-abstract", 1 * second, vary, **{"trials": 5, "seed": 1, **options})
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return sweep().trials
+
+
+def pieces(folder):
+    return {path.name: path.stat().st_mtime_ns for path in folder.glob("pieces/*.npz")}
+
+
+@contextmanager
+def cluster(folder):
+    """A real scheduler and two workers on loopback, each with a folder and a cache of its own."""
+
+    def start(name, *arguments):
+        (folder / name).mkdir()
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *arguments,
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+        ]
+        environment = {**os.environ, "BRIAN_TIMING_CACHE": str(folder / name / "cache")}
+        processes.append(
+            subprocess.Popen(command, cwd=folder / name, env=environment, stderr=subprocess.DEVNULL)
+        )
+
+    processes, card = [], folder / "scheduler.json"
+    try:
+        start(
+            "s",
+            "scheduler",
+            "--port",
+            "0",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            str(card),
+        )
+        wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
+        address = json.loads(card.read_text())["address"]
+        for name in "ab":
+            start(
+                name,
+                "worker",
+                address,
+                "--nthreads",
+                "1",
+                "--no-nanny",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            )
+        with pools._connect(address) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_sweep_is_simulate_at_each_point(expected):
+    alone = bt.simulate(MODEL, 500 * ms, trials=1500, seed=1, n_units=13).trials
+    assert (
+        expected.query("n_units == 13").drop(columns="n_units").reset_index(drop=True).equals(alone)
+    )
+
+
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        ("sbf-cosine", {"n_criteria": 3, "n_oscillators": 50}),
+        ("pacemaker-stdp", {"n_pacemakers": 50}),
+    ],
+)
+def test_a_large_run_splits_only_where_trials_are_independent(model, options):
+    split, whole = (
+        run(model, 1 * second, trials=1100, seed=1, **options) for run in (bt.sweep, bt.simulate)
+    )
+    assert split.trials.equals(whole.trials)
+    assert split.summary().drop(columns="error").iloc[0].tolist() == pytest.approx(
+        whole.summary().iloc[0].tolist(), nan_ok=True
+    )
+
+
+def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
+    tmp_path, expected, monkeypatch
+):
+    with cluster(tmp_path) as (address, (scheduler, worker, _)):
+        assert sweep(scheduler=address).trials.equals(expected)
+        assert [len(list(tmp_path.glob(f"{name}/cache/*.so"))) for name in "ab"] == [1, 1]
+
+        def own(target, trials, size=5):
+            return bt.stopwatch(target, trials=trials, unit=bt.Markov(), n_units=size)
+
+        with pools._connect(address) as client:
+            remote, local = (
+                bt.sweep(own, 1 * second, {"size": [5, 9]}, trials=9, seed=1, scheduler=s)
+                for s in (client, None)
+            )
+            assert remote.trials.equals(local.trials)
+
+        out, sync = tmp_path / "out", os.fsync
+
+        def disk_fills(descriptor):
+            if len(pieces(out)) >= 3:
+                raise OSError(errno.ENOSPC, "No space left on device")
+            sync(descriptor)
+
+        with (
+            monkeypatch.context() as patch,
+            pytest.raises(bt.SimulationError, match="No space left"),
+        ):
+            patch.setattr(atomic.os, "fsync", disk_fills)
+            sweep(scheduler=address, out=out)
+        assert len(pieces(out)) == 3
+
+        command = [*COMMAND, *ARGUMENTS, "--scheduler", address, "--out", str(out)]
+        client = subprocess.Popen(command)
+        wait_for(lambda: len(pieces(out)) >= 7)
+        client.send_signal(signal.SIGKILL)
+        client.wait()
+        finished = pieces(out)
+        assert len(finished) < 24
+        assert not (out / "run.json").exists()
+
+        client = subprocess.Popen(command)
+        wait_for(lambda: len(pieces(out)) > len(finished))
+        worker.kill()
+        assert len(pieces(out)) < 24
+        assert client.wait(120) == 0
+        assert bt.load(out).trials.equals(expected)
+        assert finished.items() <= pieces(out).items()
+
+        with (
+            monkeypatch.context() as patch,
+            pytest.raises(bt.InputError, match=r"worker has brian_timing version.*9\.9"),
+        ):
+            patch.setattr(pools, "__version__", "9.9")
+            sweep(scheduler=address)
+
+        client = subprocess.Popen(
+            [*command[:-1], str(tmp_path / "orphan")], stderr=subprocess.PIPE, text=True
+        )
+        wait_for(lambda: pieces(tmp_path / "orphan"))
+        scheduler.kill()
+        assert "resume" in client.communicate(timeout=90)[1]
+        assert client.returncode == 1
+
+
+def test_resume_computes_only_what_is_missing_or_damaged(tmp_path):
+    vary = {"n_units": [5, 6, 7]}
+    first, before = tiny(vary, out=tmp_path, seed=None), pieces(tmp_path)
+    (tmp_path / "pieces" / "0-0.npz").unlink()
+    (tmp_path / "pieces" / "1-0.npz").write_bytes(b"")
+    assert tiny(vary, out=tmp_path, seed=None).trials.equals(first.trials)
+    assert dict(before.items() & pieces(tmp_path).items()).keys() == {"2-0.npz"}
+    with pytest.raises(bt.InputError, match="trials was 5, and is now 6"):
+        tiny(vary, out=tmp_path, trials=6, seed=None)
+
+
+def test_a_changed_builder_is_another_sweep(tmp_path):
+    def made_with(size):
+        return lambda target, trials: bt.stopwatch(
+            target, trials=trials, unit=bt.Markov(), n_units=size
+        )
+
+    bt.sweep(made_with(5), 1 * second, trials=2, out=tmp_path)
+    with pytest.raises(bt.InputError, match="builder was"):
+        bt.sweep(made_with(6), 1 * second, trials=2, out=tmp_path)
+
+
+def test_a_failed_point_is_recorded_and_nothing_listens(tmp_path, monkeypatch):
+    listening, compute = [], grid.Piece.compute
+
+    def ports():
+        return {c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"}
+
+    before = ports()
+    monkeypatch.setattr(
+        grid.Piece, "compute", lambda *a: listening.extend(ports() - before) or compute(*a)
+    )
+    with pytest.warns(bt.TimingWarning, match="2 of 4 points failed"):
+        tiny({"threshold": [99, 10], "seed": [1, 2]}, out=tmp_path)
+    summary = bt.load(tmp_path).summary()
+    assert summary["error"].str.contains("above n_units", na=False).tolist() == [
+        True,
+        True,
+        False,
+        False,
+    ]
+    assert summary["mean_s"][2] != summary["mean_s"][3]
+    assert not listening
+
+
+def test_prompt_refusals(tmp_path, monkeypatch):
+    with pytest.raises(bt.InputError, match=r"1,000,000 points.*core-hours"):
+        tiny({"n_units": range(1, 1001), "seed": range(1000)}, out=tmp_path / "large")
+    assert not (tmp_path / "large").exists()
+    with pytest.raises(bt.InputError, match="Did you mean"):
+        tiny({"nunits": [1]})
+    monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.5)
+    with (
+        socket.socket() as unused,
+        pytest.raises(bt.InputError, match="Cannot reach a Dask scheduler"),
+    ):
+        unused.bind(("127.0.0.1", 0))
+        tiny({}, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(bt.InputError, match="dask extra"):
+        tiny({}, scheduler="tcp://127.0.0.1:1")

@@ -1,0 +1,50 @@
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "brian_timing"]
+# Statistical checks allow four standard errors, or a p-value down to this.
+CHANCE = 1e-4
+
+
+def within_error(value, expected, error):
+    assert abs(value - expected) < 4 * error, f"{value} is not {expected} +/- {error}"
+
+
+def has_moments(sample, mean, cv, slack=0.0):
+    """`slack` is a known relative error of the expected mean."""
+    sample = np.asarray(sample)
+    within_error(sample.mean(), mean, mean * np.hypot(cv / np.sqrt(sample.size), slack))
+    within_error(
+        sample.std() / sample.mean(), cv, cv * np.sqrt((1 + 2 * cv**2) / (2 * sample.size)) * 1.2
+    )
+
+
+def same_distribution(a, b):
+    assert stats.ks_2samp(np.ravel(a), np.ravel(b)).pvalue > CHANCE
+
+
+def python(*arguments, cwd=None, **environment):
+    done = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        capture_output=True,
+        text=True,
+        env={**os.environ, **environment},
+        timeout=400,
+    )
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done
+
+
+def wait_for(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)

@@ -1,0 +1,89 @@
+"""The examples, the code in the docs, and the table of claims."""
+
+import math
+import re
+import shlex
+
+import pytest
+from helpers import ROOT, python
+
+import brian_timing as bt
+from networks import claims
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# Blocks marked `text` are not run: they need the reader's own files, a cluster, or hours.
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+PRINTS = {
+    "gate_neurons.py": "motor neurons first fired",
+    "standalone.py": "All three had responded by [",
+    "new_unit.py": "nearly memoryless",
+    "drug_experiment.py": "dopamine",
+    "fit_made_up_data.py": "1  stopwatch-abstract",
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_examples(name, tmp_path):
+    folder = tmp_path / "dossier d'\u00e9t\u00e9"
+    folder.mkdir()
+    done = python(ROOT / "examples" / name, *(["2"] if name == "standalone.py" else []), cwd=folder)
+    assert PRINTS[name] in done.stdout
+    assert "[] s" not in done.stdout
+    assert "WARNING" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
+)
+def test_code_in_the_docs(page, tmp_path):
+    lines = [
+        "import brian2",
+        "brian2.prefs.codegen.target = 'numpy'",
+        "from brian_timing.cli.main import main",
+    ]
+    for language, code in BLOCK.findall(page.read_text()):
+        commands = [
+            shlex.split(line)[1:]
+            for line in code.replace("\\\n", " ").splitlines()
+            if line.startswith("brian-timing")
+        ]
+        lines += (
+            [code] if language == "python" else [f"assert main({words}) == 0" for words in commands]
+        )
+    (tmp_path / "page.py").write_text("\n".join(lines))
+    assert "WARNING" not in python("page.py", cwd=tmp_path).stderr
+
+
+def test_links_lead_somewhere_and_every_name_is_documented():
+    for page in PAGES:
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"
+    reference = (ROOT / "docs" / "api.md").read_text()
+    for name in bt.__all__:
+        assert getattr(bt, name).__doc__
+        assert f"`{name}" in reference
+
+
+@pytest.mark.parametrize(
+    ("claim", "verdict"),
+    [
+        (claims.equal("", "0.168", 0.1714, 0.001), "agrees"),
+        (claims.equal("", "0.168", 0.1716, 0.001), "DIFFERS"),
+        (claims.equal("", "0.168", 0.1716, 0.001, 0.001), "agrees"),
+        (claims.below("", 20, 16, 1), "agrees"),
+        (claims.below("", 20, 19, 1), "undecided"),
+        (claims.above("", 20, 16, 1), "DIFFERS"),
+        (claims.between("", 1, 2, math.nan), "not measured"),
+    ],
+)
+def test_verdicts_follow_from_the_numbers(claim, verdict):
+    assert claim.verdict == verdict
+
+
+def test_networks_draws_figures_and_prints_claims(tmp_path):
+    table = python(
+        "-m", "networks", "almeida-2", "bmc-3", "xu-2", "--out", tmp_path, cwd=ROOT
+    ).stdout
+    assert len(list(tmp_path.glob("*.png"))) == 3
+    assert "agrees" in table
+    assert "DIFFERS" in table
