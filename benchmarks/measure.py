@@ -32,7 +32,7 @@ def seconds(call: Callable[[], Any]) -> float:
     return time.perf_counter() - start
 
 
-def warm(call: Callable[[], Any], repeats: int = 5) -> float:
+def warm(call: Callable[[], Any], repeats: int = 7) -> float:
     """The median, after one call that compiles and calibrates."""
     call()
     return statistics.median(seconds(call) for _ in range(repeats))
@@ -47,7 +47,7 @@ def peer(script: str, python: str = sys.executable, **settings: Any) -> dict[str
             cwd=folder,
             capture_output=True,
             text=True,
-            env={**os.environ, "PATH": search},
+            env={**os.environ, "PATH": search, "VIRTUAL_ENV": str(Path(python).parents[1])},
         )
     if done.returncode:
         raise RuntimeError(f"{script} failed: {done.stderr[-1500:]}")

@@ -26,8 +26,9 @@ def _against_plain(name: str, unit: bt.Unit, trials: int) -> tuple[float, float,
     call = f"bt.simulate('stopwatch-{name}', 1*second, trials=1, progress=False)"
     first = fresh(call, LOADED, cold=True)["run_s"]
     mean = result.summary()["mean_s"][0]
-    report(f"{name}, {trials} trials: bt.simulate", run_s=elapsed, compile_s=first, mean_s=mean)
     plain = plain_brian("brian_stopwatch.py", unit=name, trials=trials, mu=mu)
+    elapsed = (elapsed + _ours(unit, trials)[0]) / 2  # before and after, in case the machine drifts
+    report(f"{name}, {trials} trials: bt.simulate", run_s=elapsed, compile_s=first, mean_s=mean)
     report("plain Brian2 standalone", **plain, ratio=plain["run_s"] / elapsed)
     return elapsed, plain["run_s"], mu
 

@@ -20,10 +20,40 @@ class ExponentialSums:
 
     def __init__(self, size: int) -> None:
         self.size, self.middle = size, size // 2
-        self.plan = finufft.Plan(1, (size,), eps=TOLERANCE, isign=1, nthreads=1)
+        self.plan = finufft.Plan(
+            1, (size,), eps=TOLERANCE, isign=1, nthreads=1, spread_sort=0, upsampfac=2.0
+        )
 
     def place(self, cycles: np.ndarray) -> None:
         self.plan.setpts(2 * np.pi * (cycles - np.rint(cycles)).ravel())
 
     def __call__(self, coefficients: np.ndarray) -> np.ndarray:
         return self.plan.execute(np.ascontiguousarray(coefficients, complex).ravel())
+
+
+class OvertoneSums:
+    """sum over j of exp(2 pi i h f times[j]): a row for each h from 1, a column for each f.
+
+    The frequencies are evenly spaced. Harmonics that fall on one grid share one transform.
+    """
+
+    def __init__(self, frequencies: np.ndarray, n_harmonics: int) -> None:
+        spacing = np.ptp(frequencies) / (frequencies.size - 1)
+        places = np.outer(np.arange(1, n_harmonics + 1), frequencies) / spacing
+        offsets = np.rint(places[:, 0] % 1 * 1e7) % 1e7
+        self.shape, self.grids = places.shape, []
+        for offset in np.unique(offsets):
+            rows = np.flatnonzero(offsets == offset)
+            lowest = places[rows[0], 0]
+            indices = np.rint(places[rows] - lowest).astype(int)
+            stride = int(np.gcd.reduce(indices[:, :2], axis=None))
+            sums = ExponentialSums(int(indices.max()) // stride + 1)
+            centre = (lowest + stride * sums.middle) * spacing
+            self.grids.append((rows, indices // stride, sums, stride * spacing, centre))
+
+    def __call__(self, times: np.ndarray) -> np.ndarray:
+        result = np.empty(self.shape, complex)
+        for rows, indices, sums, step, centre in self.grids:
+            sums.place(step * times)
+            result[rows] = sums(harmonic_phasors(centre * times, 1))[indices]
+        return result

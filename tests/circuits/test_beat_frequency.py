@@ -141,7 +141,10 @@ def test_shared_frequency_noise_gives_a_long_tail():
 
 
 def test_one_seed_whatever_the_jobs():
-    one, two, short = (simulate(5, trials=n, jobs=jobs) for n, jobs in [(60, 1), (60, 2), (30, 2)])
+    one, two, short = (
+        simulate(5, trials=n, jobs=jobs, n_oscillators=2000)
+        for n, jobs in [(60, 1), (60, 2), (30, 2)]
+    )
     assert one.summary().equals(two.summary())
     assert one.trials[:30].equals(short.trials)
 

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from brian2 import Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, second, seed
@@ -164,7 +166,7 @@ def test_a_users_cue_and_stimulus():
         network.run(duration * ms)
         weights.append(timer.synapses.weight[:].copy())
     assert spikes.t_[:] == pytest.approx([0.15], abs=2e-4)
-    assert [(a != b).any() for a, b in zip(weights, weights[1:], strict=False)] == [
+    assert [(a != b).any() for a, b in itertools.pairwise(weights)] == [
         False,
         True,
         False,

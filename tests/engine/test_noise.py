@@ -21,7 +21,8 @@ extern "C" void streams(float* out, long rows, long steps, long seed, long trial
             vfloat z[BURST];
             s.normals(z);
             for (int k = 0; k < BURST; k++)
-                for (int lane = 0; lane < LANES; lane++) out[(step + k) * rows + first + lane] = z[k][lane];
+                for (int lane = 0; lane < LANES; lane++)
+                    out[(step + k) * rows + first + lane] = z[k][lane];
         }
     }
 }

@@ -42,6 +42,7 @@ for n in (1, 1, 2):
     seed(n)
     found.append(seeds.from_brian())
 bt.simulate(lambda target, trials: bt.beat_frequency(target, trials=trials), second, trials=2)
-print(found[0] == found[1] != found[2], type(get_device()).__name__, get_device().build_on_run, len(get_device().code_objects))
+now = get_device()
+print(found[0] == found[1] != found[2], type(now).__name__, now.build_on_run, len(now.code_objects))
 """
     assert python("-c", code).stdout.split() == ["True", "CPPStandaloneDevice", "False", "0"]

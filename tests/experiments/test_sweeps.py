@@ -18,7 +18,8 @@ from brian_timing.experiments.sweeps import grid, pools
 
 pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
 MODEL, VARY = "stopwatch-saddle-node", {"n_units": list(range(10, 22))}
-ARGUMENTS = f"sweep {MODEL} --target 500ms --trials 1500 --seed 1 --vary n_units={','.join(map(str, VARY['n_units']))}".split()
+SIZES = ",".join(map(str, VARY["n_units"]))
+ARGUMENTS = f"sweep {MODEL} --target 500ms --trials 1500 --seed 1 --vary n_units={SIZES}".split()
 
 
 def sweep(**options):

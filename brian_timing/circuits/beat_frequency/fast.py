@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .model import BeatFrequency
 
 CHUNK = 25  # trials a task; fixed, so that sums do not depend on the threads
+THREADS_FROM = 2000  # oscillators; with fewer, threads would mostly wait for the interpreter
 WINDOW = 512  # steps searched at once for the spiny neuron's spike
 JACKKNIFE_GROUPS = 10
 
@@ -121,4 +122,5 @@ def run(model: "BeatFrequency", trials: range, seed: int) -> Outcome:
             work.current().advance(1)
         return outcome_of(model, chunk, analytic, responses, retrieved_s=retrieved)
 
-    return joined(work.in_parallel(run_chunk, blocks(trials, CHUNK)))
+    spread = work.in_parallel if model.size >= THREADS_FROM else map
+    return joined(spread(run_chunk, blocks(trials, CHUNK)))

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ... import checks
-from ...engine.fourier import ExponentialSums, harmonic_phasors
+from ...engine.fourier import OvertoneSums, harmonic_phasors
 from ...errors import InputError
 from ...neurons.cycles import Cycles
 
@@ -73,9 +73,9 @@ class Bank:
         self.model, self.seed = model, seed
         self.cycles: Cycles = model.cycles
         self.nominal = model.frequencies
-        self.sums = ExponentialSums(self.nominal.size)
         speeds = {1.0, *(1 + dopamine for dopamine, _ in model.training)}
         self.waveforms = {speed: self.cycles.harmonics(speed * self.nominal) for speed in speeds}
+        self.sums = OvertoneSums(self.nominal, len(self.waveforms[1.0]))
 
     def _stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
         """Each stored criterion, and the speed of the clock when it was stored."""
@@ -93,14 +93,7 @@ class Bank:
 
     def _summed_states(self, criteria: np.ndarray, speed: float) -> np.ndarray:
         """The sum, over criteria, of each oscillator's activity then."""
-        waveform, (low, high) = self.waveforms[speed], self.model.band_hz
-        spacing = (high - low) / self.nominal.size
-        centred = harmonic_phasors(speed * criteria * self.nominal[self.sums.middle], len(waveform))
-        total = np.zeros(self.nominal.size)
-        for h, (amplitudes, phasors) in enumerate(zip(waveform, centred, strict=True), 1):
-            self.sums.place(h * speed * spacing * criteria)
-            total += (amplitudes * self.sums(phasors)).real
-        return total
+        return (self.waveforms[speed] * self.sums(speed * criteria)).real.sum(axis=0)
 
     def memory(self, trial: int, which: int = 0) -> Memory:
         criteria, speeds = self._stored(trial, which)

@@ -1,5 +1,6 @@
 """The beat frequency model's parameters, and its builder."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, ClassVar
@@ -188,7 +189,7 @@ class BeatFrequency(Model):
         # Harmonic h aliases h times as soon, which matters for the strong ones.
         sizes = abs(self.cycles.harmonics(np.array(self.band_hz[:1]))).ravel()
         strong = int(np.flatnonzero(sizes > 0.2 * sizes.max())[-1]) + 1
-        return max(PAPER_SIZE, strong * self._size_needed)
+        return max(PAPER_SIZE, 100 * math.ceil(strong * self._size_needed / 100))
 
     @cached_property
     def frequencies(self) -> np.ndarray:
