@@ -28,8 +28,8 @@ motor = NeuronGroup(
     method="exact",
     dt=1 * ms,
 )
-opener = Synapses(watch.output, motor, on_pre="gate_post = 1")
-closer = Synapses(cue, motor, on_pre="gate_post = 0; v_post = 0")
+opener = Synapses(watch.output, motor, on_pre="gate_post = 1", dt=1 * ms)
+closer = Synapses(cue, motor, on_pre="gate_post = 0; v_post = 0", dt=1 * ms)
 opener.connect()
 closer.connect()
 

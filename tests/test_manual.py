@@ -26,7 +26,7 @@ PRINTS = {
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()
-    done = python(ROOT / "examples" / name, *(["2"] if name == "standalone.py" else []), cwd=folder)
+    done = python(ROOT / "examples" / name, cwd=folder)
     assert PRINTS[name] in done.stdout
     assert "[] s" not in done.stdout
     assert "WARNING" not in done.stderr

@@ -119,7 +119,7 @@ def from_text(path: Path, text: str, wanted: Sequence[str], optional: Sequence[s
     if (
         text.count('"') % 2
         and sheet.lines
-        and sheet.lines[-1] + sheet.n_blank < text.rstrip().count("\n")
+        and sheet.lines[-1] + sheet.n_blank <= text.rstrip().count("\n")
     ):
         raise InputError(
             f"{path} has a quotation mark that is never closed, at or before row {sheet.lines[-1]}."

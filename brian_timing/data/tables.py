@@ -31,10 +31,14 @@ def _mapped(column: pd.Series, change: Any) -> pd.Series:
 def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
     """Returns the columns' types, which `read_csv` needs."""
     kinds = {str(name): _kind(table[name]) for name in table}
-    safe = table.copy(deep=False)
+    safe, line_end = table.copy(deep=False), "\n"
     for name in (name for name, kind in kinds.items() if kind == "text"):
         safe[name] = _mapped(table[name], _escaped)
-    safe.to_csv(path, index=False, header=[_escaped(name) for name in kinds], lineterminator="\n")
+        if any("\r" in str(value) for value in table[name].unique()):
+            line_end = "\r\n"  # only then is such a cell put in quotes
+    safe.to_csv(
+        path, index=False, header=[_escaped(name) for name in kinds], lineterminator=line_end
+    )
     return kinds
 
 

@@ -1,6 +1,7 @@
 """Call a function in a child process, which leaves the caller's Brian device alone."""
 
 import contextlib
+import io
 import os
 import pickle
 import signal
@@ -13,9 +14,10 @@ from collections.abc import Callable
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from threading import Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import cloudpickle
+from brian2 import Unit
 
 from .. import work
 from ..errors import InputError, SimulationError, TimingWarning
@@ -24,9 +26,20 @@ Answer = TypeVar("Answer")
 PROGRESS = "brian_timing progress "
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, obj: Any) -> Any:
+        # Brian pickles a Unit as a plain quantity, which breaks a Function's declared units.
+        if isinstance(obj, Unit):
+            names = obj.name, obj.dispname, obj.latexname, obj.iscompound
+            return Unit, (float(obj), obj.dim, obj.scale, *names)
+        return super().reducer_override(obj)
+
+
 def pickled(function: Callable[..., object]) -> bytes:
     try:
-        return cloudpickle.dumps(function)
+        buffer = io.BytesIO()
+        _Pickler(buffer).dump(function)
+        return buffer.getvalue()
     except Exception as error:
         raise InputError(
             f"The builder or its parameters cannot be sent to another process ({error}). Create "

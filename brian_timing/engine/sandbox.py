@@ -20,11 +20,13 @@ def scratch_runtime() -> Iterator[None]:
         if switch:
             set_device("runtime")
         prefs.codegen.target = "numpy"
+        # Brian would otherwise return normally from Ctrl+C, with part of a run.
+        stops, prefs.core.stop_on_keyboard_interrupt = prefs.core.stop_on_keyboard_interrupt, False
         try:
             seed(0)
             yield
         finally:
-            prefs.codegen.target = target
+            prefs.codegen.target, prefs.core.stop_on_keyboard_interrupt = target, stops
             runtime.set_random_state(random_state)
             if switch:
                 reset_device()

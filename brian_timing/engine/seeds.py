@@ -43,6 +43,6 @@ def from_brian() -> int:
 def note_run() -> None:
     """A run advances Brian's generator, even if the circuit draws nothing while it runs."""
     global _last_state
-    if _last_state and get_device() is all_devices["runtime"]:
+    if get_device() is all_devices["runtime"]:
         np.random.random()  # noqa: NPY002
     _last_state = b""

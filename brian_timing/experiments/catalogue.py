@@ -115,13 +115,12 @@ def model_of(
     model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Model], job: str
 ) -> Any:
     """For experiments that only one family can do."""
-    builder, keywords = resolve(model, parameters)
-    if family_of(builder) is not of:
+    if family_of(resolve(model, {})[0]) is not of:
         names = [name for name, preset in PRESETS.items() if family_of(preset.builder) is of]
         raise InputError(
             f"{job} needs one of {', '.join(names)}, or their builder; got {label(model)}."
         )
-    return of.create(target, keywords)
+    return of.create(target, resolve(model, parameters)[1])
 
 
 def label(model: Builder | str) -> str:

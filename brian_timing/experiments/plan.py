@@ -1,6 +1,5 @@
 """Decide how to run one builder at one target, and run pieces of it."""
 
-import gc
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from brian2 import BrianObject, Clock, Quantity
+from brian2 import BrianObject, Quantity
 
 from .. import checks
 from ..circuits import running
@@ -68,7 +67,6 @@ def _dropped_objects() -> Iterator[list[str]]:
         return False
 
     logger = logging.getLogger("brian2.core.base.unused_brian_object")
-    gc.collect(0)
     logger.addFilter(collect)
     try:
         yield messages
@@ -79,16 +77,18 @@ def _dropped_objects() -> Iterator[list[str]]:
 def _inspect(build: Any, trials: int) -> tuple[Model | None, bool]:
     """Build a user's circuit once: its model, and whether it is that model and nothing else."""
     with scratch_runtime():
-        earlier = {reference().id for reference in list(BrianObject.__instances__())}
+        earlier = _living()  # held, so that none of these is collected meanwhile
         with _dropped_objects() as dropped:
             circuit = build(trials)
-        made = [r() for r in list(BrianObject.__instances__()) if r() and r().id not in earlier]
+        made = [obj for key, obj in _living().items() if key not in earlier]
         private.mark_as_used(made)
         if not isinstance(circuit, Circuit):
             raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
         inside = {obj.id for obj in circuit.everything()}
         dropped += [
-            f"The object {obj.name!r}" for obj in made if obj.id not in inside and _acts(obj)
+            f"The object {obj.name!r}"
+            for obj in made
+            if obj.id not in inside and obj.add_to_magic_network
         ]
         if dropped:
             raise InputError(
@@ -104,8 +104,9 @@ def _inspect(build: Any, trials: int) -> tuple[Model | None, bool]:
         return circuit.model, circuit.untouched
 
 
-def _acts(obj: BrianObject) -> bool:
-    return obj.add_to_magic_network and not isinstance(obj, Clock)
+def _living() -> dict[int, BrianObject]:
+    objects = (reference() for reference in list(BrianObject.__instances__()))
+    return {id(obj): obj for obj in objects if hasattr(obj, "contained_objects")}
 
 
 def choose_engine(asked: str, obstacle: str | None) -> str:

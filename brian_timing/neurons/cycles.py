@@ -40,7 +40,7 @@ def _one_cycle(
     if not np.isfinite(output).all() or np.ptp(output) <= 1e-6 * abs(output).max():
         return None
     trace = CubicSpline(times, output)
-    crossings = trace.solve((output.max() + output.min()) / 2, extrapolate=False)
+    crossings = trace.solve(0.7 * output.max() + 0.3 * output.min(), extrapolate=False)
     rises = crossings[trace(crossings, 1) > 0]
     if rises.size < 4:
         return None

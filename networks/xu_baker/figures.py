@@ -138,16 +138,27 @@ def figure_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def _peaks(result: bt.Result) -> pd.DataFrame:
-    last = result.trials.query("trial >= 50").groupby("target_s")
-    return last.agg(
-        time=("input_peak_s", "mean"),
-        height=("input_peak_sd", "mean"),
-        variance=("input_peak_s", "var"),
-    )
+    """Each trial's peak within 100 ms of the target; further out, the cue's transient wins."""
+    rows = {}
+    for target in result.summary()["target_s"]:
+        arrays = result.arrays(target)
+        near = (abs(arrays["time_s"] - target) < 0.1) & (arrays["time_s"] > arrays["blank_s"])
+        inputs = arrays["input_sd"][50:, near]
+        times = arrays["time_s"][near][inputs.argmax(axis=1)]
+        rows[target] = {
+            "time": times.mean(),
+            "height": inputs.max(axis=1).mean(),
+            "variance": times.var(),
+        }
+    return pd.DataFrame(rows).T
 
 
 def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    peaks = _peaks(run(TARGETS, learning_rate=0.1))
+    result = run(TARGETS, learning_rate=0.1)
+    peaks, highest = (
+        _peaks(result),
+        result.trials.query("target_s == 1 and trial >= 50")["input_peak_s"],
+    )
     figure, axes = panels(3)
     for ax, name, label in zip(
         axes,
@@ -156,7 +167,7 @@ def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
         strict=True,
     ):
         ax.plot(peaks.index, peaks[name], "o-", color=COLOURS[0])
-        finish(ax, "target (s)", label, "Each trial's highest bin after the blank")
+        finish(ax, "target (s)", label, "Within 100 ms of the target")
     axes[0].plot(TARGETS, TARGETS, "k--")
     axes[2].set_yscale("log")
     return figure, [
@@ -166,10 +177,10 @@ def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
             peaks["height"][2.0] / peaks["height"][0.5],
         ),
         equal(
-            "peak time follows the target: at 1 s (s)",
+            "at 1 s, time of the highest input after the blank (s)",
             "1.0",
-            peaks["time"][1.0],
-            np.sqrt(peaks["variance"][1.0] / 50),
+            highest.mean(),
+            highest.sem(),
         ),
     ]
 

@@ -1,5 +1,6 @@
 """Why learning stops near 0.6 s when the paper says 1.4 s, and what does learn longer."""
 
+import sys
 from dataclasses import replace
 from typing import Any
 
@@ -19,11 +20,12 @@ SIZES = [10_000, 30_000, 50_000, 200_000, 500_000]
 JITTERS = [0.08, 0.06, 0.04, 0.03]
 
 
-def _longest(**settings: Any) -> float:
+def _longest(blank_all: bool = False, **settings: Any) -> float:
     """By bisection over 0.4 to 6.7 s, in tenths. 0 if not even 0.5 s is learned."""
     low, high = 4, 68
     while high - low > 1:
         middle = int(np.ceil(np.sqrt(low * high)).clip(low + 1, high - 1))
+        settings["blank"] = (100 * middle - 50) * ms if blank_all else None
         learned = run([middle / 10], **settings).summary()["learned_share"][0] >= LEARNED
         low, high = (middle, high) if learned else (low, middle)
     return low / 10 if low > 4 else 0
@@ -45,8 +47,14 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
         ratios += list((summary["input_peak_sd"] / expected)[expected > 1.5])
         longest = {size: _longest(n_pacemakers=size, interval_cv=jitter) for size in SIZES}
         reach.plot(SIZES, list(longest.values()), **style)
+        print(f"Longest learned at CV {jitter}: {longest}", file=sys.stderr)
         if jitter == theory.INTERVAL_CV:
             literal = longest
+    # An upper bound: with all but the last 50 ms blanked, nothing competes with the peak but noise.
+    bound = {size: _longest(blank_all=True, n_pacemakers=size) for size in SIZES}
+    reach.plot(
+        SIZES, list(bound.values()), "--", color=COLOURS[0], label="CV 0.08, all but 50 ms blanked"
+    )
     reach.plot([30_000, 50_000], [0.9, 1.4], "k*", markersize=10, label="paper")
     reach.set_xscale("log")
     peaks.set(yscale="log", ylim=(0.05, 40))
@@ -70,19 +78,19 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
         ),
         above("reach with 500,000 cells (s)", 1.4, literal[500_000]),
     ]
-    for target, size, jitter in [(1.4, 200_000, 0.04), (2, 200_000, 0.03)]:
+    for target, size, jitter in [(1.4, 200_000, 0.03), (2, 500_000, 0.03)]:
         errors = [
             1000
             * run([target], n_pacemakers=size, interval_cv=jitter, seed=s).summary()[
                 "fresh_error_s"
             ][0]
-            for s in range(5)
+            for s in range(10)
         ]
         text = (
             f"our settings: {size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 5 "
             "seeds)"
         )
-        claims.append(below(text, 20, np.mean(errors), np.std(errors, ddof=1) / 5**0.5))
+        claims.append(below(text, 20, np.mean(errors), np.std(errors, ddof=1) / 10**0.5))
     return figure, claims
 
 

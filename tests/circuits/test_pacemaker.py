@@ -41,7 +41,8 @@ def test_variance_grows_as_eq_1_in_both_engines():
 
 
 @pytest.mark.parametrize("threshold", [1.0, "online"])
-def test_same_spikes_give_the_same_weights_input_and_responses(threshold):
+def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkeypatch):
+    monkeypatch.setattr(detector, "ONLINE_START", 1.2)
     settings = {
         "n_pacemakers": 150,
         "blank": 30 * ms,

@@ -14,24 +14,24 @@ from ..circuit import checked_name
 EQUATIONS = """
 weight : 1
 pairing : 1
-change = clip(weight + pairing*(weight + int(pairing > 0)*(1 - 2*weight)), 0, 1) - weight : 1
-awaiting_spike : 1
-has_spiked : 1
-spike_time : second
-event_time : second
+weight_change = clip(weight + pairing*(weight + int(pairing > 0)*(1 - 2*weight)), 0, 1) - weight : 1
+stdp_waiting : 1
+stdp_spiked : 1
+stdp_spike_time : second
+stdp_event_time : second
 """
 ON_POST = """
-pairing += has_spiked*bt_rate*exp((spike_time - t)/bt_tau)
-awaiting_spike = 1
-event_time = t
+pairing += stdp_spiked*bt_rate*exp((stdp_spike_time - t)/bt_tau)
+stdp_waiting = 1
+stdp_event_time = t
 """
 ON_PRE = """
-pairing -= awaiting_spike*bt_rate*exp((event_time - t)/bt_tau)
-awaiting_spike = 0
-has_spiked = 1
-spike_time = t
+pairing -= stdp_waiting*bt_rate*exp((stdp_event_time - t)/bt_tau)
+stdp_waiting = 0
+stdp_spiked = 1
+stdp_spike_time = t
 """
-APPLY = "weight += change\npairing = 0\n"
+APPLY = "weight += weight_change\npairing = 0\n"
 
 
 def pending_weights(synapses: Synapses) -> np.ndarray:
@@ -76,7 +76,7 @@ def stdp_synapses(
             )
     on_post, events = {"post": ON_POST}, {"pre": "spike", "post": post_event}
     if apply_event:
-        on_post["apply"] = f"{APPLY}awaiting_spike = 0\nhas_spiked = 0\n{on_apply}"
+        on_post["apply"] = f"{APPLY}stdp_waiting = 0\nhas_spiked = 0\n{on_apply}"
         events["apply"] = apply_event
     return Synapses(
         source,

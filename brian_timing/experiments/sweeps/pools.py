@@ -48,7 +48,12 @@ def _worker_task(wanted: str) -> Callable[..., Any]:
                 f"A Dask worker has brian_timing version {found}, and the client has {wanted}. "
                 "Install the same on both."
             )
-        return None if call is None else pickle.loads(call)()
+        from brian_timing.engine import import_brian
+
+        import_brian()
+        if call is None:
+            return None
+        return pickle.loads(call)()
 
     return task
 
