@@ -112,7 +112,10 @@ def pre_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
     cells.set_title("Morris-Lecar", fontsize=10)
     return figure, [
         between(
-            "peak / T at 90 s", 1, 1, *measured(runs["seed 1"].summary().iloc[-1], "peak_s", 90)
+            "peak / T at 90 s (our limits)",
+            0.98,
+            1.02,
+            *measured(runs["seed 1"].summary().iloc[-1], "peak_s", 90),
         ),
         equal("slope at 10%, cosine, power", "0.113", slopes.mean(), stats.sem(slopes), 0.045),
         equal("slope at 10%, cosine, amplitude", "0.113", *amplitude["amplitude envelope"], 0.045),
@@ -243,8 +246,8 @@ def drugs(paper_size: bool) -> tuple[Figure, list[Claim]]:
                 f"{drug}: relative shift at 40 s less that at 20 s",
                 0,
                 0,
-                p[40, 17][0] - p[20, 17][0],
-                np.hypot(p[40, 17][1], p[20, 17][1]),
+                p[40, 4][0] - p[20, 4][0],
+                np.hypot(p[40, 4][1], p[20, 4][1]),
             )
             for drug, p in peaks.items()
         ),

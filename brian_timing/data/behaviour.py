@@ -159,6 +159,7 @@ class _Reader:
         if "file" not in rows:
             rows["file"] = sheet.path.name
         self.left_out["blank rows"] += sheet.n_blank
+        self.left_out["rows that start with Total, Sum, Mean or Average"] += sheet.n_totals
         titles = [
             cell
             for cell in sheet.header

@@ -18,6 +18,7 @@ from .text import check_size
 
 DELIMITERS = ",;\t| "
 HEADER_WITHIN = 100  # rows
+TOTALS = frozenset({"total", "totals", "grand total", "sum", "mean", "average"})
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -29,6 +30,7 @@ class Sheet:
     lines: list[int]  # where each row is in the file
     n_blank: int
     delimiter: str | None
+    n_totals: int = 0
 
 
 def plain_name(name: str) -> str:
@@ -84,10 +86,14 @@ def _take(
     found = {name: position for name, position in positions.items() if position is not None}
     columns: dict[str, list[str]] = {name: [] for name in found}
     takers = [(columns[name].append, position) for name, position in found.items()]
-    lines, n_blank, width = [], 0, len(header)
+    lines, n_blank, n_totals, width = [], 0, 0, len(header)
     for line, row in enumerate(rows, skip + 2):
-        if not (row and row[0].strip()) and not "".join(row).strip():
+        first = row[0].strip() if row else ""
+        if not first and not "".join(row).strip():
             n_blank += 1
+            continue
+        if first.casefold().rstrip(":") in TOTALS:
+            n_totals += 1
             continue
         if len(row) < width:
             row = [*row, *[""] * (width - len(row))]
@@ -99,7 +105,7 @@ def _take(
         lines.append(line)
         for append, position in takers:
             append(row[position])
-    return Sheet(path, header, columns, lines, n_blank, delimiter)
+    return Sheet(path, header, columns, lines, n_blank, delimiter, n_totals)
 
 
 def from_text(path: Path, text: str, wanted: Sequence[str], optional: Sequence[str]) -> Sheet:
@@ -119,7 +125,7 @@ def from_text(path: Path, text: str, wanted: Sequence[str], optional: Sequence[s
     if (
         text.count('"') % 2
         and sheet.lines
-        and sheet.lines[-1] + sheet.n_blank <= text.rstrip().count("\n")
+        and sheet.lines[-1] + sheet.n_blank + sheet.n_totals <= text.rstrip().count("\n")
     ):
         raise InputError(
             f"{path} has a quotation mark that is never closed, at or before row {sheet.lines[-1]}."

@@ -26,9 +26,7 @@ def run(targets: Any, **settings: Any) -> bt.Result:
 
 
 def longest_learned(summary: pd.DataFrame) -> float:
-    return float(
-        np.max(summary["target_s"].to_numpy(), where=summary["learned_share"] >= LEARNED, initial=0)
-    )
+    return max(summary["target_s"][summary["learned_share"] >= LEARNED], default=0.0)
 
 
 def _spikes(n_cells: int) -> tuple[np.ndarray, Any]:

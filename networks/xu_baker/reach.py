@@ -87,7 +87,7 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
             for s in range(10)
         ]
         text = (
-            f"our settings: {size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 5 "
+            f"our settings: {size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 10 "
             "seeds)"
         )
         claims.append(below(text, 20, np.mean(errors), np.std(errors, ddof=1) / 10**0.5))

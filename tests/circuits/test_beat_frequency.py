@@ -131,9 +131,7 @@ def test_memory_noise_gives_the_scalar_property():
 )
 def test_spread_is_scalar_for_any_distribution(options):
     summary = simulate([10, 60], trials=200, **options).summary()
-    # Poisson criteria coincide on a lattice and add in phase, so power goes as density squared.
-    expected = 0.1 / np.sqrt(2) if options.get("memory_distribution") == "poisson" else 0.1
-    np.testing.assert_allclose(summary["spread_s"] / summary["target_s"], expected, rtol=0.08)
+    np.testing.assert_allclose(summary["spread_s"] / summary["target_s"], 0.1, rtol=0.08)
 
 
 def test_shared_frequency_noise_gives_a_long_tail():

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, float, int], np.ndarray]] = {
     "gaussian": lambda rng, noise, n: noise * rng.standard_normal(n),
     "uniform": lambda rng, noise, n: noise * np.sqrt(3) * rng.uniform(-1, 1, n),
-    "poisson": lambda rng, noise, n: rng.poisson(noise**-2, n) * noise**2 - 1,
+    # Spread over each count's width: criteria on a lattice would add in phase at some targets.
+    "poisson": lambda rng, noise, n: (
+        (rng.poisson(noise**-2, n) + rng.uniform(-0.5, 0.5, n)) * noise**2 - 1
+    ),
 }
 
 
