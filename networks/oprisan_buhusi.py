@@ -55,7 +55,11 @@ def _outputs(ax: Any, result: bt.Result, title: str) -> None:
     for target, colour in zip(result.summary()["target_s"], COLOURS, strict=False):
         arrays = result.arrays(target)
         ax.plot(
-            arrays["time_s"], arrays["output"], color=colour, linewidth=0.6, label=f"{target:g} s"
+            arrays["time_s"],
+            arrays["output"],
+            color=colour,
+            linewidth=0.6 if ax.lines else 2,
+            label=f"{target:g} s",
         )
     finish(ax, "time (s)", "output (dot product)", title)
 

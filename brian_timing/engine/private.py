@@ -16,7 +16,7 @@ def mark_as_used(objects: Iterable[BrianObject]) -> None:
 
 def declare_synapses(objects: Iterable[BrianObject]) -> None:
     """A standalone build declares only the `Synapses` at a `Network`'s top level: add these."""
-    declared = getattr(get_device(), "synapses", set())
+    declared: set[Synapses] = getattr(get_device(), "synapses", set())
     declared.update(obj for obj in objects if isinstance(obj, Synapses))
 
 

@@ -21,6 +21,7 @@ from brian2 import Unit
 
 from .. import work
 from ..errors import InputError, SimulationError, TimingWarning
+from . import cache
 
 Answer = TypeVar("Answer")
 PROGRESS = "brian_timing progress "
@@ -54,11 +55,12 @@ def in_child(function: Callable[[], Answer], weight: float) -> Answer:
         Path(folder, "call").write_bytes(pickled(function))
         # With TMPDIR here too, whatever a killed child leaves behind is removed with this folder.
         search = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
+        shared_cache = {"BRIAN_TIMING_CACHE": str(cache.folder())}
         child = subprocess.Popen(
             [sys.executable, "-c", f"import {__name__} as p, sys; p._serve(sys.argv[1])", folder],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": search, "TMPDIR": folder},
+            env={**os.environ, "PYTHONPATH": search, "TMPDIR": folder, **shared_cache},
             start_new_session=True,
             text=True,
             errors="replace",

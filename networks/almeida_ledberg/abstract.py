@@ -50,6 +50,7 @@ def figure_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
             label=f"{target} s",
         )
     finish(times, "fraction active", "time, mean ± 2 SD (s)")
+    times.legend(frameon=False, loc="upper left")
     for size, colour in zip([20, 50, 200], COLOURS, strict=False):
         counts = np.arange(1, size + 1)
         cvs.plot(

@@ -63,6 +63,23 @@ def test_bad_input_ends_with_status_2(line, message, command):
     assert message in err
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "run stopwatch-abstract --target 1s 2s --trials 3 --set mu=0Hz",
+        "run stopwatch-abstract --target 1s --trials 1",
+        "run sbf-cosine --target 30s --trials 1 --set frequency_noise=0.1 "
+        "frequency_noise_kind=independent",
+        "run pacemaker-stdp --target 0.5s --trials 1 --set n_pacemakers=1",
+        "learn stopwatch-abstract --schedule 9s:2 --start 1s",
+        "sweep stopwatch-abstract --target 1s --trials 1 --vary readout=threshold max_time=1ms,2s",
+    ],
+)
+def test_results_with_little_in_them_still_save(line, command):
+    assert command(f"{line} --seed 1 --out out")[0] == 0
+    assert len(bt.load("out").trials)
+
+
 def test_commands_build_on_each_others_files(command):
     assert (
         command("run pacemaker-stdp --target 0.5s 0.6s --trials 4 --set n_pacemakers=99 --out a")[0]

@@ -89,6 +89,17 @@ def test_a_unit_that_the_kernel_cannot_take_runs_in_standalone():
     has_moments(result.trials["response_s"], fast["mean_s"], fast["cv"], slack=0.003)
 
 
+def test_calibration_with_brians_own_objects(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    unit = well(dt=2 * ms, control_range=(0.4, 0.9))
+    with pytest.warns(bt.TimingWarning, match="Calibrating with Brian's own objects"):
+        found = Stopwatch.create(0.3 * second, {"unit": unit, "calibration_error": 0.02}).calibrated
+    monkeypatch.delenv("CXX")
+    within_error(
+        run(unit, mu=found.control, trials=4000).summary()["mean_s"][0] / 0.3, 1, found.error
+    )
+
+
 def test_memorylessness_tells_an_escape_from_a_ramp():
     markov = bt.memorylessness(bt.Markov(), 1 * second, seed=1)
     within_error(markov["cv"], 1, markov["n"] ** -0.5)

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ... import __version__, checks, work
+from ... import checks, work
 from ...circuits.running import BLOCK
 from ...engine import quantities
 from ...errors import InputError, collecting_notices
@@ -140,6 +140,5 @@ class Grid:
                 "trials": self.trials,
                 "seed": self.seed,
                 "engine_asked": self.engine,
-                "release": __version__,
             }
         )
