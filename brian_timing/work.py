@@ -1,6 +1,7 @@
 """Threads, progress and cancellation of long work."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -77,7 +78,7 @@ def progress_bar(label: str, total: float) -> Iterator[Work]:
         total=total,
         desc=label,
         delay=1,
-        mininterval=0.5,
+        mininterval=0.3 if sys.stderr.isatty() else 3,  # a log file keeps every update
         smoothing=0.05,
         leave=False,
         bar_format=layout,

@@ -42,7 +42,7 @@ def _widths(
         )
         line = stats.linregress(summary["target_s"], summary[measure])
         slopes[name] = line.slope, line.stderr
-    ax.set_ylim(0, 1.1 * ax.get_ylim()[1])
+    ax.set_ylim(0, 1.1 * ax.dataLim.y1)
     finish(
         ax,
         "target (s)",

@@ -198,10 +198,13 @@ def figure_9(paper_size: bool) -> tuple[Figure, list[Claim]]:
     )
     figure, (traces, *axes) = panels(3)
     with scratch_runtime():
-        watch = bt.stopwatch(0.3 * second, n_units=1, unit=bt.Microcircuit())
+        watch = bt.stopwatch(0.3 * second, n_units=5, unit=bt.Microcircuit())
         trace = _traces(watch.units, ["Vs"], 0.5, watch)
+    unit = np.argmax(np.argmax(trace.Vs[::3] > 0 * mV, axis=1))  # the last to switch on
     for k in range(3):
-        traces.plot(trace.t_, trace.Vs[k] / mV + 140 * k, color=COLOURS[k], linewidth=0.5)
+        traces.plot(
+            trace.t_, trace.Vs[3 * unit + k] / mV + 140 * k, color=COLOURS[k], linewidth=0.5
+        )
     finish(traces, "time (s)", "soma (mV; traces 140 mV apart)", "One unit's three cells")
     _draw_responses(result, axes)
     found = equal("input for 1 s (a reconstruction)", "4.324", result.run["points"][0]["mu"])

@@ -25,6 +25,11 @@ def run(targets: Any, **settings: Any) -> bt.Result:
     return bt.simulate(bt.pacemaker_timer, np.asarray(targets) * second, **{"seed": 1, **settings})
 
 
+def useful_share(row: Any) -> float:
+    """The learned share, or 0 if those responses are worse than the stimulus's 20 ms."""
+    return float(row["learned_share"]) if row["total_error_s"] < 0.02 else 0.0
+
+
 def longest_learned(summary: pd.DataFrame) -> float:
     return max(summary["target_s"][summary["learned_share"] >= LEARNED], default=0.0)
 

@@ -1,4 +1,4 @@
-"""Why learning stops near 0.6 s when the paper says 1.4 s, and what does learn longer."""
+"""Why learning stops at 0.5 s when the paper says 1.4 s, and what does learn longer."""
 
 import sys
 from dataclasses import replace
@@ -14,21 +14,21 @@ from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
 from ..claims import Claim, above, below, between
-from .figures import LEARNED, run
+from .figures import LEARNED, run, useful_share
 
-SIZES = [10_000, 30_000, 50_000, 200_000, 500_000]
+SIZES = [10_000, 30_000, 50_000, 100_000, 200_000]
 JITTERS = [0.08, 0.06, 0.04, 0.03]
 
 
-def _longest(blank_all: bool = False, **settings: Any) -> float:
-    """By bisection over 0.4 to 6.7 s, in tenths. 0 if not even 0.5 s is learned."""
-    low, high = 4, 68
-    while high - low > 1:
-        middle = int(np.ceil(np.sqrt(low * high)).clip(low + 1, high - 1))
-        settings["blank"] = (100 * middle - 50) * ms if blank_all else None
-        learned = run([middle / 10], **settings).summary()["learned_share"][0] >= LEARNED
-        low, high = (middle, high) if learned else (low, middle)
-    return low / 10 if low > 4 else 0
+def _longest(**settings: Any) -> float:
+    """Scan down in tenths, from where theory puts the peak at 7 SD; 0 if 0.5 s fails too."""
+    cells = PacemakerTimer.create(1 * second, settings).population(1)
+    timing = cells.first_spike_s, cells.interval_s, theory.FIRST_CV, cells.interval_cv
+    top = next(k for k in range(8, 99) if theory.learned_peak(k / 10, *timing) < 7)
+    for tenths in range(top, 4, -1):
+        if useful_share(run([tenths / 10], **settings).summary().iloc[0]) >= LEARNED:
+            return tenths / 10
+    return 0
 
 
 def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
@@ -50,11 +50,6 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
         print(f"Longest learned at CV {jitter}: {longest}", file=sys.stderr)
         if jitter == theory.INTERVAL_CV:
             literal = longest
-    # An upper bound: with all but the last 50 ms blanked, nothing competes with the peak but noise.
-    bound = {size: _longest(blank_all=True, n_pacemakers=size) for size in SIZES}
-    reach.plot(
-        SIZES, list(bound.values()), "--", color=COLOURS[0], label="CV 0.08, all but 50 ms blanked"
-    )
     reach.plot([30_000, 50_000], [0.9, 1.4], "k*", markersize=10, label="paper")
     reach.set_xscale("log")
     peaks.set(yscale="log", ylim=(0.05, 40))
@@ -76,9 +71,9 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
             0.6,
             literal[50_000] - literal[30_000],
         ),
-        above("reach with 500,000 cells (s)", 1.4, literal[500_000]),
+        above("reach with 200,000 cells (s)", 1.4, literal[200_000]),
     ]
-    for target, size, jitter in [(1.4, 200_000, 0.03), (2, 500_000, 0.03)]:
+    for target, size, jitter in [(1.4, 200_000, 0.04), (2, 200_000, 0.03)]:
         errors = [
             1000
             * run([target], n_pacemakers=size, interval_cv=jitter, seed=s).summary()[
@@ -147,6 +142,7 @@ def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:
         "scored with the same trial's update",
     ):
         found[reading] = _misread(1.4, reading)
+    found = {name: {**each, "learned_share": useful_share(each)} for name, each in found.items()}
     figure, axes = panels(2)
     figure.set_size_inches(11, 4)
     for ax, name, label in zip(
