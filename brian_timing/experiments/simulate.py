@@ -58,7 +58,7 @@ def assemble(points: Sequence[Point], run: Mapping[str, Any]) -> Result:
     trials = labels.iloc[point].reset_index(drop=True).assign(**columns)
     statistics = response_summary(trials[["target_s", "response_s"]].assign(point=point), ["point"])
     measures = pd.DataFrame([outcome.all_measures() for outcome in outcomes], labels.index)
-    summary = labels.assign(**statistics.drop(columns="point"), **measures)
+    summary = pd.concat([labels, statistics.drop(columns=["point", "target_s"]), measures], axis=1)
     missed = int(summary["n_missed"].sum())
     if missed:
         notify(f"{missed} of {len(trials)} trials had no response; their response_s is empty.")

@@ -32,13 +32,14 @@ def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFra
         log_sd_variance = (np.maximum(fourth, 3) - 1) / (4 * (n - 1))
         log_cv_variance = np.maximum(log_sd_variance + (cv**2 - cv * third) / n, 0)
         sd_factor, cv_factor = (np.exp(t * np.sqrt(v)) for v in (log_sd_variance, log_cv_variance))
-        return table.assign(
-            n_missed=table["n"] - n.astype(int),
+        columns = {
+            "n_missed": table["n"].to_numpy() - n.astype(int),
             **around("mean_s", mean, t * sd / np.sqrt(n)),
             **with_interval("sd_s", sd, sd / sd_factor, sd * sd_factor),
             **with_interval("cv", cv, cv / cv_factor, cv * cv_factor),
-            **around("bias_s", mean - table["target_s"], t * sd / np.sqrt(n)),
-        )
+            **around("bias_s", mean - table["target_s"].to_numpy(), t * sd / np.sqrt(n)),
+        }
+    return pd.concat([table, pd.DataFrame(columns)], axis=1)
 
 
 def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, float]:

@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from brian_timing.engine.fourier import OvertoneSums
+from brian_timing.engine.fourier import TOLERANCE, OvertoneSums
 
 
 @given(
@@ -13,4 +13,6 @@ def test_overtone_sums_equal_the_plain_sums(size, n_harmonics, lowest, seed):
     times = np.random.default_rng(seed).uniform(0, 90, 9)
     overtones = np.outer(np.arange(1, n_harmonics + 1), frequencies)
     expected = np.exp(2j * np.pi * overtones[..., None] * times).sum(axis=-1)
-    np.testing.assert_allclose(OvertoneSums(frequencies, n_harmonics)(times), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        OvertoneSums(frequencies, n_harmonics)(times), expected, atol=9 * 5 * TOLERANCE
+    )

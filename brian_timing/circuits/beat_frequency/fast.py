@@ -13,9 +13,9 @@ from .memory import Bank, Memory
 if TYPE_CHECKING:
     from .model import BeatFrequency
 
-CHUNK = 25  # trials a task; fixed, so that sums do not depend on the threads
+CHUNK = 50  # trials a task; fixed, so that sums do not depend on the threads
 THREADS_FROM = 2000  # oscillators; with fewer, threads would mostly wait for the interpreter
-WINDOW = 512  # steps searched at once for the spiny neuron's spike
+WINDOW = 256  # steps searched at once for the spiny neuron's spike
 JACKKNIFE_GROUPS = 10
 
 
@@ -59,6 +59,8 @@ class Synthesis:
         self.whole.place(overtones * self.step)
         self.rough.place(frequencies * self.step)
         self.fine.place(overtones * self.dt)
+        sizes = (abs(self.waveform) ** 2).sum(axis=1)
+        self.fundamental_share = sizes[0] / sizes.sum()
         self.centred = self.at(self.whole.middle * self.step)
         self.length = self._state_length() if self.model.similarity == "cosine" else None
 
@@ -93,8 +95,9 @@ class Synthesis:
             self.model.spike_threshold,
         )
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
-        share = np.sum(abs(self.waveform[0]) ** 2) / np.sum(abs(self.waveform) ** 2)
-        near = np.flatnonzero(abs(self.rough(self.centred[0] * pattern)) > 0.6 * share * threshold)
+        near = np.flatnonzero(
+            abs(self.rough(self.centred[0] * pattern)) > 0.6 * self.fundamental_share * threshold
+        )
         stride, searched = round(self.step / self.dt), 0
         for coarse in near:
             while searched <= (coarse + 1) * stride:

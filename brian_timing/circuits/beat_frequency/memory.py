@@ -101,7 +101,11 @@ class Bank:
     def memory(self, trial: int, which: int = 0) -> Memory:
         criteria, speeds = self._stored(trial, which)
         weights = sum(
-            (self._summed_states(criteria[speeds == speed], speed) for speed in np.unique(speeds)),
+            (
+                self._summed_states(criteria[speeds == speed], speed)
+                for speed in self.waveforms
+                if speed in speeds
+            ),
             np.zeros(self.nominal.size),
         )
         weights /= abs(weights).max()

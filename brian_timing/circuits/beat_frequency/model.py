@@ -282,7 +282,7 @@ class BeatFrequency(Model):
 
     def fast_bytes(self, trials: int) -> float:
         samples = self.observed / float(self.dt) / self._stride
-        return 100.0 * trials + 1500 * samples + 200.0 * self.n_criteria + 2000 * self.size
+        return 100.0 * trials + 3000 * samples + 200.0 * self.n_criteria + 2000 * self.size
 
 
 def beat_frequency(

@@ -55,7 +55,8 @@ def _compute(pieces: Iterator[Piece], pool: pools.Pool, saved: store.Store) -> d
     while True:
         if time.monotonic() > asked + 1:
             slots, asked = pool.slots(), time.monotonic()
-        for piece in itertools.islice(pieces, max(4 * slots + 4 - len(running), 0)):
+        # Hardly more than there are slots, or Dask queues pieces behind a busy worker.
+        for piece in itertools.islice(pieces, max(max(slots * 5 // 4, 1) - len(running), 0)):
             running[pool.submit(piece)] = piece
         if not running:
             return errors
