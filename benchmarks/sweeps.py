@@ -61,14 +61,21 @@ def run() -> None:
         mock.patch.dict(os.environ, BRIAN_TIMING_CACHE=cache),
     ):
         _tiny_points("1,000 tiny points, local, cold")
-        with _cluster(1) as one, _cluster(2) as two, Client(one) as small, Client(two) as large:
-            _tiny_points("1,000 tiny points, two workers", scheduler=large)
-            job = partial(bt.sweep, "stopwatch-saddle-node", 1 * second, seed=1, progress=False)
-            for client in (small, large):
-                job(trials=4000, scheduler=client)
-            rounds = [
-                [seconds(partial(job, trials=12_000, scheduler=c)) for c in (small, large)]
-                for _ in range(3)
-            ]
-            alone, paired = np.median(rounds, axis=0)
-            report("12,000 trials", one_worker_s=alone, two_workers_s=paired, ratio=alone / paired)
+        with _cluster(2) as cluster, Client(cluster) as client:
+            _tiny_points("1,000 tiny points, two workers", scheduler=client)
+    scaling()
+
+
+def _large_run(workers: int) -> float:
+    """One cluster at a time: an idle one would take its share of the cores."""
+    with _cluster(workers) as cluster, Client(cluster) as client:
+        job = partial(
+            bt.sweep, "stopwatch-saddle-node", 1 * second, seed=1, progress=False, scheduler=client
+        )
+        job(trials=2000)
+        return float(np.median([seconds(partial(job, trials=10_000)) for _ in range(3)]))
+
+
+def scaling() -> None:
+    alone, paired = _large_run(1), _large_run(2)
+    report("10,000 trials", one_worker_s=alone, two_workers_s=paired, ratio=alone / paired)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .model import BeatFrequency
 
 CHUNK = 50  # trials a task; fixed, so that sums do not depend on the threads
-THREADS_FROM = 2000  # oscillators; with fewer, threads would mostly wait for the interpreter
+THREADS_FROM = 2000  # sine waves; with fewer, threads would mostly wait for the interpreter
 WINDOW = 256  # steps searched at once for the spiny neuron's spike
 JACKKNIFE_GROUPS = 10
 
@@ -125,5 +125,6 @@ def run(model: "BeatFrequency", trials: range, seed: int) -> Outcome:
             work.current().advance(1)
         return outcome_of(model, chunk, analytic, responses, retrieved_s=retrieved)
 
-    spread = work.in_parallel if model.size >= THREADS_FROM else map
+    waves = model.size * len(model.cycles.harmonics(model.frequencies[:1]))
+    spread = work.in_parallel if waves >= THREADS_FROM else map
     return joined(spread(run_chunk, blocks(trials, CHUNK)))
