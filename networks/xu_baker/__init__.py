@@ -12,6 +12,6 @@ EXPERIMENTS = [
     Experiment("xu-6", figures.figure_6, 70),
     Experiment("xu-7", figures.figure_7, 50),
     Experiment("xu-8", figures.figure_8, 40),
-    Experiment("xu-reach", reach.reach_map, 150),
+    Experiment("xu-reach", reach.reach_map, 300),
     Experiment("xu-readings", reach.readings, 70),
 ]
