@@ -23,7 +23,12 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
             density, edges = np.histogram(
                 times, int(np.clip(np.sqrt(times.size), 5, 45)), density=True
             )
-            ax.stairs(density * (edges[1:] if spread_out else 1), edges, linewidth=1.4, **style)
+            ax.stairs(
+                density * ((edges[1:] + edges[:-1]) / 2 if spread_out else 1),
+                edges,
+                linewidth=1.4,
+                **style,
+            )
         arrays = result.arrays(labels["target_s"]) if one_row_a_target else {}
         if "theory_density" in arrays:
             x = arrays["theory_time_s"][1:] / scale

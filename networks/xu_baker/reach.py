@@ -51,7 +51,7 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
         if jitter == theory.INTERVAL_CV:
             literal = longest
     reach.plot([30_000, 50_000], [0.9, 1.4], "k*", markersize=10, label="paper")
-    reach.set_xscale("log")
+    reach.set(xscale="log", ylim=(-0.1, 4.5))
     peaks.set(yscale="log", ylim=(0.05, 40))
     finish(
         peaks, "target (s)", "learned peak (SD)", "Simulated (points) and coherence theory (lines)"
