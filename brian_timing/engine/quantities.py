@@ -20,7 +20,8 @@ _WORDS = {"true": True, "false": False, "none": None}
 def unit_name(value: Any) -> str:
     """The SI unit of `value`, as Brian's equations write it."""
     dimensions = get_dimensions(value)
-    return "1" if dimensions.is_dimensionless else repr(get_unit(dimensions))
+    name = "1" if dimensions.is_dimensionless else repr(get_unit(dimensions))
+    return repr(dimensions) if "(" in name else name  # an equation's unit can have no brackets
 
 
 def like(si_value: Any, example: Any) -> Any:
