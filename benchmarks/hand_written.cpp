@@ -1,14 +1,14 @@
 // The limit for the generated kernels: the same noise and functions, with the algebra done by hand,
 // constants compiled in, and no scheduling. Returns the number of unit-steps before activation.
-#define BT_DOUBLE 0
 #include "functions.h"
+#include "streams.h"
 
 constexpr int TILE = 4;
 constexpr float DT = 0.02f;
 
 struct SaddleNode {
-    vfloat x = splat(-0.4f);
-    vmask step(vfloat normal) {
+    vfloat x = bt::as_singles(-0.4f);
+    vint step(vfloat normal) {
         const vfloat base = x + (-0.03f * DT + 0.06044f * 0.14142136f * normal), square = x * x;
         const vfloat guess = base + 0.1901f * DT * square;
         x = base + 0.1901f * DT / 2 * (square + guess * guess);
@@ -17,13 +17,13 @@ struct SaddleNode {
 };
 
 struct MorrisLecar {
-    vfloat v = splat(-61.3f), n = splat(0.0007f);
+    vfloat v = bt::as_singles(-61.3f), n = bt::as_singles(0.0007f);
     static vfloat dv(vfloat v, vfloat n) {
-        const vfloat sodium = (v - 60) / (1 + fn_exp(v * (-1.0f / 15) - 20.0f / 15));
+        const vfloat sodium = (v - 60) / (1 + bt::exp(v * (-1.0f / 15) - 20.0f / 15));
         return -8 * DT * (v + 80) - 20 * DT * sodium - 10 * DT * (n * (v + 90));
     }
-    static vfloat dn(vfloat v, vfloat n) { return DT / 0.165f * (1 / (1 + fn_exp(v * -0.2f - 5)) - n); }
-    vmask step(vfloat normal) {
+    static vfloat dn(vfloat v, vfloat n) { return DT / 0.165f * (1 / (1 + bt::exp(v * -0.2f - 5)) - n); }
+    vint step(vfloat normal) {
         const vfloat input = 4.48f * DT + 0.06f * 0.14142136f * normal, a = dv(v, n), b = dn(v, n);
         const vfloat v1 = v + (a + input), n1 = n + b;
         v += input + 0.5f * (a + dv(v1, n1));
@@ -37,9 +37,9 @@ template <class Unit> static int64_t run(int64_t units, int64_t steps) {
     for (int64_t first = 0; first < units; first += TILE * LANES) {
         Unit tile[TILE];
         bt::Streams streams[TILE];
-        vmask waiting[TILE], waited[TILE] = {};
+        vint waiting[TILE], waited[TILE] = {};
         for (int k = 0; k < TILE * LANES; k++) streams[k / LANES].start(k % LANES, 1, first + k, 0);
-        for (auto& mask : waiting) mask = ~vmask{};
+        for (auto& mask : waiting) mask = ~vint{};
         for (int64_t step = 0; step < steps; step += BURST) {
             vfloat normals[TILE][BURST];
             for (int b = 0; b < TILE; b++) streams[b].normals(normals[b]);

@@ -49,6 +49,7 @@ def saddle_node(trials: int = 1000) -> None:
         control_range=(-0.03, -0.005),
         initial={"x": "-sqrt(-drive/0.1901)"},
         dt=0.02 * ms,
+        precision="single",
     )
     typed = _ours(own, trials, mu=mu)[0]
     report("the same equations as a user's Unit", run_s=typed, ratio=typed / elapsed)

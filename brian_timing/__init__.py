@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .circuits.pacemaker.model import pacemaker_timer
     from .circuits.pacemaker.stdp import stdp_synapses
     from .circuits.stopwatch.model import stopwatch
+    from .engine.device import device
     from .engine.heun import heun
     from .errors import InputError, SimulationError, TimingWarning
     from .experiments.analyze import analyze
@@ -41,6 +42,7 @@ _HOMES = {
     "pacemaker_timer": "circuits.pacemaker.model",
     "stdp_synapses": "circuits.pacemaker.stdp",
     "stopwatch": "circuits.stopwatch.model",
+    "device": "engine.device",
     "heun": "engine.heun",
     "InputError": "errors",
     "SimulationError": "errors",

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import BrianObject, Synapses, all_devices, get_device
+from brian2 import BrianObject, Synapses, get_device
 from brian2.core.variables import ArrayVariable
+from brian2.devices.device import RuntimeDevice
 
 from ..engine import expressions, private, seeds
 from ..errors import InputError
@@ -59,7 +60,7 @@ class Circuit(BrianObject):
 
     def _seal(self, model: "Model", *, exactly_the_model: bool) -> None:
         self.model = model
-        if exactly_the_model and get_device() is all_devices["runtime"]:
+        if exactly_the_model and isinstance(get_device(), RuntimeDevice):
             self._as_built = self._fingerprint()
 
     @property

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from brian2 import Clock, Equations, Quantity, SpikeMonitor
+from brian2 import Clock, Equations, Quantity, SpikeMonitor, prefs
 from brian2.core.names import find_name
 
 from .. import checks
@@ -18,6 +18,7 @@ from ..theory.laws import Law
 from .circuit import Circuit, checked_name
 from .outcome import Outcome
 
+BRIANS_SCHEDULE = ["start", "groups", "thresholds", "synapses", "resets", "end"]
 Check = Callable[..., Any]
 
 
@@ -87,12 +88,17 @@ class Model(ABC):
         return None
 
     def obstacle(self) -> str | None:
-        """Why the fast path cannot run this model, if it cannot."""
+        """Why the family's shortcut cannot run this model, if it cannot."""
+        if prefs.core.network.default_schedule != BRIANS_SCHEDULE:
+            return "Brian's default schedule has been changed"
         if self.equations is not None:
             return "the circuit has extra equations"
         if self.needs_compiler and compiler.find() is None:
             return compiler.NO_COMPILER
         return None
+
+    def has_shortcut(self, engine: str) -> bool:
+        return engine in ("auto", "fast") and self.obstacle() is None
 
     def build(
         self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any
@@ -153,5 +159,5 @@ def first_responses(circuit: Circuit, target: Quantity, limit: Quantity) -> Reco
         duration=limit,
         expected=min(1.7 * target, limit),
         read=lambda: Outcome({"response_s": first_spikes(spikes)}),
-        until=(circuit.output, "spike"),
+        until=((circuit.output, "spike"),),
     )

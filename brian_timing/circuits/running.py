@@ -1,19 +1,38 @@
-"""Run any builder's Brian objects, in child processes."""
+"""Run any builder's Brian objects: on the engine, or on Brian's own targets in a child process."""
 
+import gc
 import shutil
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 
-from brian2 import Quantity, prefs
+from brian2 import NetworkOperation, Quantity, prefs
 
-from ..engine import compiler, process, recording, seeds
+from .. import checks
+from ..engine import compiler, in_process, process, recording, seeds
+from ..engine.capture import OnlyInPython, Unsupported
+from ..engine.device import Device
+from ..engine.recording import Recording
+from ..engine.sandbox import scratch_device
+from ..errors import InputError, SimulationError, collecting_notices, notify
 from .circuit import Circuit
 from .model import first_responses
 from .outcome import Outcome
 
+ENGINES = ("auto", "fast", "standalone", "runtime")
 # Trials are built and seeded in blocks of a fixed size, so that the number of jobs changes nothing.
 BLOCK = 1000
 MAX_TIME_IN_TARGETS = 10
+
+# Makes a circuit, and says what to record from it.
+Setup = Callable[[], tuple[Circuit, Recording[Outcome]]]
+
+
+@dataclass(frozen=True)
+class Route:
+    engine: str
+    reason: str | None = None  # why it is not the fast one
+    codegen: str = "auto"  # the target, on Brian's runtime
 
 
 def standalone_obstacle() -> str | None:
@@ -24,35 +43,108 @@ def standalone_obstacle() -> str | None:
     return None
 
 
-def brian_engine() -> str:
-    return "runtime" if standalone_obstacle() else "standalone"
-
-
 def blocks(trials: range, size: int) -> list[range]:
     return [trials[first : first + size] for first in range(0, len(trials), size)]
 
 
-def _run_here(
-    build: Callable[[int], Circuit],
-    target: Quantity,
-    trials: int,
-    engine: str,
-    codegen: str,
-    seed: int,
-) -> Outcome:
-    recording.choose_device(engine, codegen, seed)
-    circuit = build(trials)
+def recording_of(circuit: Circuit, target: Quantity, trials: int) -> Recording[Outcome]:
     if circuit.model is None:
-        plan = first_responses(circuit, target, MAX_TIME_IN_TARGETS * target)
-    else:
-        plan = circuit.model.recording(circuit, trials)
-    return recording.run(circuit.everything(), plan, engine)
+        return first_responses(circuit, target, MAX_TIME_IN_TARGETS * target)
+    return circuit.model.recording(circuit, trials)
+
+
+def _set_up(
+    build: Callable[[int], Circuit], target: Quantity, trials: int
+) -> tuple[Circuit, Recording[Outcome]]:
+    circuit = build(trials)
+    return circuit, recording_of(circuit, target, trials)
+
+
+def trials_of(build: Callable[[int], Circuit], target: Quantity, trials: int) -> Setup:
+    """`build(n)` makes the circuit that gives n trials."""
+    return partial(_set_up, build, target, trials)
+
+
+def choose_route(asked: str, setup: Setup) -> Route:
+    checks.choice("engine", asked, ENGINES)
+    codegen = prefs.codegen.target
+    with scratch_device() as device:
+        return route_of(asked, device, *_quietly(setup), codegen)
+
+
+def _quietly(setup: Setup) -> tuple[Circuit, Recording[Outcome]]:
+    """The builder's notices were given when the run was planned."""
+    with collecting_notices():
+        return setup()
+
+
+def route_of(
+    asked: str, device: Device, circuit: Circuit, plan: Recording[Outcome], codegen: str
+) -> Route:
+    """Try the circuit on the engine, without running it."""
+    obstacle, reason = standalone_obstacle(), None
+    for obj in circuit.everything():
+        if isinstance(obj, NetworkOperation) and obj.active:
+            obstacle = obstacle or f"{obj.name} is a NetworkOperation"
+    try:
+        _prepare(device, circuit, plan, build=asked in ("auto", "fast"))
+    except OnlyInPython as refusal:
+        reason, obstacle, codegen = str(refusal), obstacle or str(refusal), "numpy"
+    except Unsupported as refusal:
+        reason = str(refusal)
+    if asked == "fast" and reason:
+        raise InputError(f"The fast engine cannot run this, because {reason}. Use engine 'auto'.")
+    if asked == "standalone" and obstacle:
+        raise InputError(f"A standalone build is not possible: {obstacle}.")
+    if asked != "auto" or reason is None:
+        return Route("fast" if asked == "auto" else asked, reason, codegen)
+    where = "as a Brian standalone build"
+    if obstacle:
+        slow = codegen == "numpy" or compiler.find() is None
+        where = "on Brian's NumPy target, which is slow" if slow else "on Brian's runtime"
+    notify(f"Running {where}, and not on the fast engine, because {reason}.")
+    return Route("runtime" if obstacle else "standalone", reason, codegen)
+
+
+def _prepare(
+    device: Device, circuit: Circuit, plan: Recording[Outcome], *, build: bool = True
+) -> in_process.Prepared:
+    try:
+        return in_process.Prepared(device, circuit, plan, build=build)
+    except (InputError, SimulationError, Unsupported):
+        raise
+    except Exception as error:
+        raise process.brian_failure(error) from error
+
+
+def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
+    """One build. The progress bar moves by `weight`."""
+    if route.engine != "fast":
+        call = partial(_run_in_brian, setup, route, seed, recording.Settings.of_caller())
+        return process.in_child(call, weight)
+    with scratch_device(seed) as device:
+        circuit, plan = _quietly(setup)
+        try:
+            prepared = _prepare(device, circuit, plan)
+        except Unsupported as reason:
+            raise SimulationError(
+                f"The fast engine took one build of the circuit and not the next, because {reason}."
+            ) from None
+        outcome = in_process.run(prepared, plan, weight)
+        singles = prepared.in_single_precision()
+    return replace(outcome, record=outcome.record | {"single_precision": singles})
+
+
+def _run_in_brian(setup: Setup, route: Route, seed: int, settings: recording.Settings) -> Outcome:
+    recording.choose_device(route.engine, route.codegen, seed, settings)
+    circuit, plan = setup()
+    return recording.run(circuit.everything(), plan, route.engine)
 
 
 def run_block(
-    build: Callable[[int], Circuit], target: Quantity, trials: range, engine: str, seed: int
+    build: Callable[[int], Circuit], target: Quantity, trials: range, route: Route, seed: int
 ) -> Outcome:
-    """One build. `build(n)` makes the circuit that gives n trials."""
-    start = seeds.derive(seed, trials.start)
-    call = partial(_run_here, build, target, len(trials), engine, prefs.codegen.target, start)
-    return process.in_child(call, weight=len(trials))
+    if trials.start:
+        gc.collect()  # the last block's objects refer to each other, and would pile up
+    setup = trials_of(build, target, len(trials))
+    return run(setup, route, seeds.derive(seed, trials.start), len(trials))

@@ -28,6 +28,14 @@ class Compiler:
     macros: str
 
 
+@dataclass(frozen=True)
+class Options:
+    """What a user's own C++ adds to a build."""
+
+    arguments: tuple[str, ...] = ()
+    contents: tuple[bytes, ...] = ()  # of the files that it reads, so that an edit builds anew
+
+
 def find() -> Compiler | None:
     settings = (os.environ.get(name, "") for name in ("CXX", "BRIAN_TIMING_ARCH", "PATH"))
     return _find(*settings)
@@ -54,23 +62,28 @@ def source(name: str) -> str:
     return (SOURCES / name).read_text(encoding="utf-8")
 
 
-def load(main: str, headers: Mapping[str, str] | None = None) -> ctypes.CDLL:
+def load(
+    main: str, headers: Mapping[str, str] | None = None, options: Options | None = None
+) -> ctypes.CDLL:
     """The library built from the text `main`, which may include ours and the given headers."""
     compiler = find()
     if compiler is None:
         raise SimulationError(f"The kernel cannot be built: {NO_COMPILER}.")
-    return _load(compiler, cache.folder(), (("main.cpp", main), *(headers or {}).items()))
+    given = ("main.cpp", main), *(headers or {}).items()
+    return _load(compiler, cache.folder(), given, options or Options())
 
 
 @functools.cache
-def _load(compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...]) -> ctypes.CDLL:
+def _load(
+    compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options
+) -> ctypes.CDLL:
     files = {path.name: source(path.name) for path in sorted(SOURCES.glob("*.h"))} | dict(given)
 
     def build() -> bytes:
         with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
             for name, text in files.items():
                 Path(scratch, name).write_text(text, encoding="utf-8")
-            command = [*compiler.command, *FLAGS, "main.cpp", "-o", "kernel.so"]
+            command = [*compiler.command, *FLAGS, "main.cpp", *options.arguments, "-o", "kernel.so"]
             done = subprocess.run(
                 command, cwd=scratch, capture_output=True, text=True, errors="replace"
             )
@@ -81,4 +94,5 @@ def _load(compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...]) 
                 )
             return Path(scratch, "kernel.so").read_bytes()
 
-    return ctypes.CDLL(str(cache.entry("kernel", repr((compiler, FLAGS, files)), ".so", build)))
+    key = repr((compiler, FLAGS, files, options))
+    return ctypes.CDLL(str(cache.entry("kernel", key, ".so", build)))

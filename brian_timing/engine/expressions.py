@@ -21,6 +21,7 @@ from brian2.core.variables import Variable
 from brian2.equations.equations import EquationError
 from brian2.parsing.expressions import is_boolean_expression, parse_expression_dimensions
 from brian2.parsing.rendering import NodeRenderer, NumpyNodeRenderer
+from brian2.parsing.statements import parse_statement
 from brian2.utils.stringtools import get_identifiers
 
 from .. import checks
@@ -121,6 +122,13 @@ class Scope:
             raise InputError(f"{what} must be a condition such as 'x > 1', got {code!r}.")
         if dimensions is not None and found != dimensions:
             raise InputError(f"{what} {code!r} has dimensions {found}, and needs {dimensions}.")
+
+
+def assignments(code: str | None) -> list[tuple[str, str]]:
+    """Brian statements as plain assignments."""
+    lines = [line.split("#")[0] for line in (code or "").replace(";", "\n").splitlines()]
+    parsed = [parse_statement(line.strip()) for line in lines if line.strip()]
+    return [(v, e if op == "=" else f"{v} {op[:-1]} ({e})") for v, op, e, _ in parsed]
 
 
 def evaluate(code: str, values: Mapping[str, Any], equations: Equations | None = None) -> Any:

@@ -17,7 +17,7 @@ from brian2 import DEFAULT_FUNCTIONS, Function, second
 from .compiler import source
 
 
-def _scramble(x: Any) -> Any:
+def scramble(x: Any) -> Any:
     x = (x ^ (x >> 16)) * 0x21F0AAAD & 0xFFFFFFFF
     x = (x ^ (x >> 15)) * 0x735A2D97 & 0xFFFFFFFF
     return x ^ (x >> 15)
@@ -26,8 +26,8 @@ def _scramble(x: Any) -> Any:
 def _bits(key: Any, row: Any, word: int) -> Any:
     high, low = divmod(int(key * 2**53), 2**27)
     rows = np.asarray(row).astype(np.uint64)
-    mixed = _scramble((rows * 0x9E3779B9 + _scramble(high)) & 0xFFFFFFFF)
-    return _scramble(mixed ^ _scramble(2 * low + word))
+    mixed = scramble((rows * 0x9E3779B9 + scramble(high)) & 0xFFFFFFFF)
+    return scramble(mixed ^ scramble(2 * low + word))
 
 
 def uniform(key: float, row: Any) -> Any:

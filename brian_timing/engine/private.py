@@ -1,9 +1,15 @@
 """Every use of Brian's private interfaces. tests/engine/test_private.py covers each."""
 
+import inspect
 import shlex
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
 
-from brian2 import BrianObject, Function, Synapses, get_device
+from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
+from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
+from brian2.input.timedarray import _find_K
 
 from .compiler import SOURCES
 
@@ -11,7 +17,23 @@ from .compiler import SOURCES
 def mark_as_used(objects: Iterable[BrianObject]) -> None:
     """Keep Brian from warning that objects, built only to be inspected, were never run."""
     for obj in objects:
-        obj._network = "inspected"
+        obj._network = obj._network or "inspected"
+
+
+def living_objects() -> list[BrianObject]:
+    objects = (reference() for reference in list(BrianObject.__instances__()))
+    return [obj for obj in objects if hasattr(obj, "contained_objects")]
+
+
+@contextmanager
+def fresh_names() -> Iterator[None]:
+    """Hide all existing objects. Automatic names decide ties in the schedule, and so results."""
+    before = InstanceFollower.instance_sets
+    InstanceFollower.instance_sets = defaultdict(InstanceTrackerSet)
+    try:
+        yield
+    finally:
+        InstanceFollower.instance_sets = before
 
 
 def declare_synapses(objects: Iterable[BrianObject]) -> None:
@@ -42,3 +64,79 @@ def standalone_stop() -> Function:
         "cpp", code, name="bt_stop", compiler_kwds={"headers": ['"network.h"']}
     )
     return stop
+
+
+def timed_array_fineness(array: Any, clock: Any) -> int:
+    """Brian rounds a time to this fraction of the array's step before it looks a value up."""
+    return int(_find_K(clock.dt_, array.dt))
+
+
+def binomial_parameters(function: Function) -> dict[str, float]:
+    """`n` and `p`, or `loc` and `scale` where Brian takes the normal approximation."""
+    sample = function.implementations[NumpyCodeObject].get_code(None)
+    return dict(inspect.getclosurevars(sample).nonlocals)
+
+
+def return_type(function: Function) -> str:
+    return "boolean" if function._returns_bool else str(function._return_type)
+
+
+def end(clock: Any) -> int:
+    """The step at which the present run ends."""
+    return int(clock._i_end)
+
+
+def spikes_in_flight(pathway: Any) -> list[list[int]] | None:
+    """The synapses that are due in 0, 1, 2 ... steps. None for a queue of another kind."""
+    state = pathway.queue._full_state()
+    if len(state) != 2:
+        return None
+    offset, slots = state
+    return [*slots[offset:], *slots[:offset]]
+
+
+def set_spikes_in_flight(pathway: Any, slots: list[list[int]]) -> None:
+    pathway.queue._restore_from_full_state((0, slots))
+
+
+def has_new_spikes(generator: Any) -> bool:
+    """Whether `set_spikes` was called since the run began."""
+    return bool(generator.active and generator._spikes_changed)
+
+
+def remake_code_objects(runner: Any, namespace: Any) -> None:
+    """For the target that is in force now, without preparing the object a second time."""
+    if hasattr(runner, "_pushspikes_codeobj"):
+        runner._pushspikes_codeobj = None
+    runner.create_code_objects(namespace)
+    BrianObject.before_run(runner, namespace)
+
+
+class RunState:
+    """What `Network.run` keeps on the network and on the device."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._device = network, get_device()
+
+    def set_clocks(self, clocks: Iterable[Any]) -> None:
+        self._network._clocks = set(clocks)
+
+    def set_running(self, running: bool) -> None:
+        Network._globally_running = running
+
+    def stopped(self, elapsed: float) -> bool:
+        limit = self._device._maximum_run_time
+        if limit is not None and elapsed > float(limit):
+            self._network._stopped = True
+        return bool(self._network._stopped or Network._globally_stopped)
+
+    def note_end(self, elapsed: float, completed: float, profile: list[Any] | None) -> None:
+        self._device._last_run_time = elapsed
+        self._device._last_run_completed_fraction = completed
+        self._network._profiling_info = profile
+
+
+def warn_of_invalid_states(objects: Iterable[BrianObject]) -> None:
+    for obj in objects:
+        if hasattr(type(obj), "_check_for_invalid_states"):
+            obj._check_for_invalid_states()

@@ -113,6 +113,11 @@ def _end(child: subprocess.Popen[str]) -> None:
     child.wait()
 
 
+def brian_failure(error: Exception) -> SimulationError:
+    causes = [error, *([error.__cause__] if error.__cause__ else [])]
+    return SimulationError("Brian could not run the circuit: " + " ".join(map(repr, causes)))
+
+
 def _serve(folder: str) -> None:
     warnings.simplefilter("ignore", TimingWarning)  # the parent has given these notices
     answer: tuple[object, Exception | None]
@@ -122,8 +127,7 @@ def _serve(folder: str) -> None:
     except (InputError, SimulationError) as error:
         answer = None, error
     except Exception as error:
-        causes = [error, *([error.__cause__] if error.__cause__ else [])]
-        failure = SimulationError("Brian could not run the circuit: " + " ".join(map(repr, causes)))
+        failure = brian_failure(error)
         failure.add_note(traceback.format_exc())
         answer = None, failure
     Path(folder, "answer").write_bytes(pickle.dumps(answer))

@@ -14,6 +14,7 @@ from brian2 import (
     NeuronGroup,
     Quantity,
     Synapses,
+    defaultclock,
     get_device,
     prefs,
     seed,
@@ -35,10 +36,33 @@ class Recording(Generic[Reading]):
     duration: Quantity
     expected: Quantity  # how much of it will probably be needed
     read: Callable[[], Reading]
-    until: tuple[Any, str] | None = None  # end once each neuron of this group has had this event
+    # End once each neuron of each of these groups has had the event. Rows are in trials' order.
+    until: tuple[tuple[Any, str], ...] = ()
 
 
-def choose_device(engine: str, target: str, random_seed: int) -> None:
+@dataclass(frozen=True)
+class Settings:
+    """What a builder sees of the script that calls it."""
+
+    dt: float
+    preferences: dict[str, Any]
+
+    @classmethod
+    def of_caller(cls) -> "Settings":
+        names = [name for name in prefs if name.startswith(("core.", "legacy.", "codegen.cpp."))]
+        return cls(defaultclock.dt_, {name: prefs[name] for name in names})
+
+
+def not_finite(variable: str, group: str) -> SimulationError:
+    return SimulationError(
+        f"The variable {variable} of {group} became NaN or infinite. Check the equations and "
+        "their parameters, or use a smaller dt."
+    )
+
+
+def choose_device(engine: str, target: str, random_seed: int, settings: Settings) -> None:
+    prefs.update(settings.preferences)
+    defaultclock.dt_ = settings.dt
     if engine == "standalone":
         set_device("cpp_standalone", build_on_run=False)
         prefs.devices.cpp_standalone.extra_make_args_unix = [
@@ -71,22 +95,21 @@ def _standalone_watch(recording: Recording[Any]) -> list[BrianObject]:
         },
     )
     watch.run_regularly("unused = bt_report(t/expected)")
-    watch.pending = len(recording.until[0]) if recording.until else 1
-    if recording.until is None:
-        return [watch]
-    group, event = recording.until
-    on_pre = "pending_post -= 1 - bt_seen\nbt_seen = 1"
-    link = Synapses(group, watch, "bt_seen : 1", on_pre=on_pre, on_event=event, name="bt_link")
-    link.connect(i=np.arange(len(group)), j=0)
-    return [watch, link]
+    watch.pending = sum(len(group) for group, _ in recording.until) or 1
+    on_pre, links = "pending_post -= 1 - bt_seen\nbt_seen = 1", []
+    for group, event in recording.until:
+        link = Synapses(group, watch, "bt_seen : 1", on_pre=on_pre, on_event=event, name="bt_link*")
+        link.connect(i=np.arange(len(group)), j=0)
+        links.append(link)
+    return [watch, *links]
 
 
 def _runtime_watch(recording: Recording[Any], network: Network) -> list[BrianObject]:
-    counters = [EventMonitor(*recording.until, record=False)] if recording.until else []
+    counters = [EventMonitor(group, event, record=False) for group, event in recording.until]
 
     def watch(t: Any) -> None:
         print(f"{PROGRESS}{t[:] / recording.expected}", flush=True)
-        if any(counter.count[:].all() for counter in counters):
+        if counters and all(counter.count[:].all() for counter in counters):
             network.stop()
 
     return [*counters, NetworkOperation(watch, dt=recording.expected / CHECKS_PER_RUN)]
@@ -105,8 +128,5 @@ def run(objects: Iterable[BrianObject], recording: Recording[Reading], engine: s
     for group in (obj for obj in contained if isinstance(obj, NeuronGroup)):
         for name in sorted(group.equations.diff_eq_names):
             if not np.isfinite(group.state(name, use_units=False)[:]).all():
-                raise SimulationError(
-                    f"The variable {name} of {group.name} became NaN or infinite. Check the "
-                    "equations and their parameters, or use a smaller dt."
-                )
+                raise not_finite(name, group.name)
     return recording.read()

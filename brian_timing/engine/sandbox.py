@@ -4,29 +4,34 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from brian2 import all_devices, get_device, prefs, seed, set_device
+from brian2 import all_devices, defaultclock, prefs, set_device
 from brian2.devices.device import reset_device
+
+from . import private, seeds
+from .device import Device
 
 _lock = threading.RLock()
 
 
 @contextmanager
-def scratch_runtime() -> Iterator[None]:
-    """The runtime device on the NumPy target, which compiles nothing."""
-    with _lock:
-        runtime, target = all_devices["runtime"], prefs.codegen.target
-        random_state = runtime.get_random_state()
-        switch = get_device() is not runtime
-        if switch:
-            set_device("runtime")
-        prefs.codegen.target = "numpy"
-        # Brian would otherwise return normally from Ctrl+C, with part of a run.
-        stops, prefs.core.stop_on_keyboard_interrupt = prefs.core.stop_on_keyboard_interrupt, False
+def scratch_device(seed: int = 0) -> Iterator[Device]:
+    """A device, a default clock and names of its own. It sees the caller's step and preferences."""
+    with _lock, private.fresh_names(), seeds.counting_anew():
+        runtime, preferences, dt = all_devices["runtime"], dict(prefs), defaultclock.dt
+        random_state, device = runtime.get_random_state(), Device()
+        device.defaultclock = None  # so that it makes its own
+        set_device(device)
         try:
-            seed(0)
-            yield
+            prefs.codegen.target = "numpy"
+            # Brian would otherwise return normally from Ctrl+C, with part of a run.
+            prefs.core.stop_on_keyboard_interrupt = False
+            device.seed(seed % 2**32)
+            yield device
         finally:
-            prefs.codegen.target, prefs.core.stop_on_keyboard_interrupt = target, stops
+            private.mark_as_used(private.living_objects())
+            for name, value in preferences.items():
+                if prefs[name] is not value:
+                    prefs[name] = value
             runtime.set_random_state(random_state)
-            if switch:
-                reset_device()
+            device.defaultclock.dt = dt  # Brian carries it over to the next device
+            reset_device()

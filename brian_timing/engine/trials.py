@@ -1,4 +1,4 @@
-"""Run independent trials of a unit on the generated kernel."""
+"""Run independent trials of a unit, on the driver that retires each unit when it activates."""
 
 import ctypes
 import math
@@ -10,8 +10,7 @@ import numpy as np
 from .. import work
 from ..errors import SimulationError
 from . import compiler
-from .expressions import evaluate
-from .generate import Program
+from .unit_step import UnitStep
 
 BATCH_UNITS = 4096  # enough to keep lanes full to the end of a batch, few enough for the cache
 NOT_FINITE = (
@@ -34,7 +33,7 @@ def pointer(array: np.ndarray | None) -> ctypes.c_void_p:
 
 
 def run_trials(
-    program: Program,
+    step: UnitStep,
     values: Mapping[str, float],
     *,
     seed: int,
@@ -48,12 +47,8 @@ def run_trials(
 
     A trial stops at its `threshold`th activation, unless `every_unit` asks for all of them.
     """
-    kernel = compiler.load(compiler.source("trials.cpp"), {"unit.h": program.header}).run_trials
-    real = np.float64 if program.double else np.float32
-    floats = {name: np.float64(value) for name, value in values.items()}
-    with np.errstate(all="ignore"):
-        coefficients = np.array([evaluate(code, floats) for code in program.coefficients], real)
-    start = np.array([values[s] if isinstance(s, str) else s for s in program.slots], real)
+    kernel = compiler.load(compiler.source("trials.cpp"), {"unit.h": step.header}).run_trials
+    coefficients, start = step.coefficients_at(values), step.start_at(values)
     dt, enough = values["dt"], n_units if every_unit else threshold
     responses = np.empty(len(trials))
     activations = np.empty((len(trials), n_units)) if every_unit else None

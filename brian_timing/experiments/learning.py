@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import prefs
 
 from .. import checks, work
+from ..circuits import running
 from ..circuits.stopwatch.learning import Learner
 from ..circuits.stopwatch.model import Stopwatch
 from ..engine import quantities, seeds
 from ..errors import InputError, notify
 from ..readout.responses import response_summary, scalar_summary
 from .catalogue import Builder, label, model_of
-from .plan import choose_engine
 from .result import Result
 from .simulate import seconds
 
@@ -35,6 +34,13 @@ def _blocks(schedule: Any) -> list[tuple[float, int]]:
     ]
 
 
+def _resting_point(block: pd.DataFrame) -> float:
+    """The setting in the block's second half, if feedback there went both ways."""
+    later = block.iloc[len(block) // 2 :]
+    early = later["response_s"] < later["target_s"]
+    return float(later["set_to_s"].median()) if early.any() and not early.all() else np.nan
+
+
 def learn(
     model: Builder | str,
     schedule: Sequence[tuple[Any, int]],
@@ -50,7 +56,9 @@ def learn(
 
     It starts set to `start` (the first target). The summary has a row a block:
     `trials_to_relearn` counts trials until the setting is within 15% of the target, and the
-    statistics are of the trials from then on, which are marked `settled`.
+    statistics are of the trials from then on, which are marked `settled`. The sigmoid and Poisson
+    readouts do not respond at the time that the units are set to, so for them it is within 15% of
+    the median setting in the block's second half.
     """
     blocks, seed = _blocks(schedule), seeds.chosen(seed)
     if checks.number("learning_rate", learning_rate, 0, 1) == 1:
@@ -60,20 +68,24 @@ def learn(
     targets, sizes = np.array(blocks).T
     checks.fits_in_memory(f"{sizes.sum():,.0f} trials", 200 * sizes.sum())
     learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
-    engine = choose_engine(engine, watch.obstacle())
+    shortcut = watch.has_shortcut(checks.choice("engine", engine, running.ENGINES))
     with work.limits(None, progress):
         reach = [learner.curve.shortest, learner.curve.longest]
+        route = running.Route("fast") if shortcut else running.choose_route(engine, learner.set_up)
         with work.progress_bar("Learning", learner.targets.sum()):
-            if engine == "fast":
+            if shortcut:
                 outcome = learner.run_fast(seeds.derive(seed))
             else:
-                outcome = learner.run_in_brian(engine, prefs.codegen.target, seed)
+                outcome = running.run(learner.set_up, route, seed, learner.targets.sum())
 
     block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
     trials = pd.DataFrame(
         {"target_s": learner.targets, "trial": np.arange(block.size), **outcome.columns}
     )
-    near = abs(trials["set_to_s"] / trials["target_s"] - 1) <= RELEARNED_WITHIN
+    goal = trials["target_s"]
+    if watch.readout != "threshold":
+        goal = pd.Series(block).map({k: _resting_point(each) for k, each in trials.groupby(block)})
+    near = abs(trials["set_to_s"] / goal - 1) <= RELEARNED_WITHIN
     trials = trials.assign(
         response_s=trials["response_s"].round(9), block=block, settled=near.groupby(block).cummax()
     )
@@ -94,7 +106,8 @@ def learn(
         "start": first,
         "reach_s": reach,
         "seed": seed,
-        "engine": engine,
+        "engine": route.engine,
+        "shortcut": shortcut,
         "parameters": parameters,
         "points": [{"parameters": watch.describe()}],
     }

@@ -7,19 +7,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from brian2 import BrianObject, Quantity
+from brian2 import Quantity, prefs
 
 from .. import checks
 from ..circuits import running
 from ..circuits.circuit import Circuit
 from ..circuits.model import Model
-from ..circuits.outcome import Outcome
+from ..circuits.outcome import Outcome, joined
 from ..engine import private, quantities, seeds
-from ..engine.sandbox import scratch_runtime
+from ..engine.sandbox import scratch_device
 from ..errors import InputError, notify
 from .catalogue import Builder, family_of, resolve
 
-ENGINES = ("auto", "fast", "standalone", "runtime")
 DEFAULT_TRIALS = 1000
 
 
@@ -36,8 +35,12 @@ class Plan:
     model: Model | None  # None for a circuit that is wholly the user's
     build: Any  # trials -> Circuit
     exact: bool  # whether the circuit is the model and nothing else
-    engine: str
+    route: running.Route
     record: dict[str, Any]
+
+    @property
+    def engine(self) -> str:
+        return self.route.engine
 
     @property
     def kind(self) -> str:
@@ -48,12 +51,13 @@ class Plan:
         return running.blocks(range(self.trials), self.trials if sequential else running.BLOCK)
 
     def run(self, trials: range, seed: int) -> Outcome:
-        """On Brian's engines `trials` must be one of `pieces`."""
+        """`trials` is all of them, or one of `pieces`."""
         seed = seeds.derive(seed, round(float(self.target), 12))
-        if self.engine == "fast" and self.model is not None:
+        if self.model is not None and self.record["shortcut"]:
             outcome = self.model.run_fast(trials, seed)
         else:
-            outcome = running.run_block(self.build, self.target, trials, self.engine, seed)
+            block = partial(running.run_block, self.build, self.target, route=self.route, seed=seed)
+            outcome = joined([block(piece) for piece in self.pieces() if piece.start in trials])
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
 
@@ -74,57 +78,36 @@ def _dropped_objects() -> Iterator[list[str]]:
         logger.removeFilter(collect)
 
 
-def _inspect(build: Any, trials: int) -> tuple[Model | None, bool]:
-    """Build a user's circuit once: its model, and whether it is that model and nothing else."""
-    with scratch_runtime():
-        earlier = _living()  # held, so that none of these is collected meanwhile
-        with _dropped_objects() as dropped:
-            circuit = build(trials)
-        made = [obj for key, obj in _living().items() if key not in earlier]
-        private.mark_as_used(made)
-        if not isinstance(circuit, Circuit):
-            raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
-        inside = {obj.id for obj in circuit.everything()}
-        dropped += [
-            f"The object {obj.name!r}"
-            for obj in made
-            if obj.id not in inside and obj.add_to_magic_network
-        ]
-        if dropped:
-            raise InputError(
-                f"{dropped[0]} was made by the builder but is not part of the circuit, so it would "
-                "never run. Pass it to circuit.add()."
-            )
-        sequential = circuit.model is not None and circuit.model.sequential
-        if not sequential and len(circuit.output) != trials:
-            raise InputError(
-                f"The builder was asked for {trials} trials, and its output has "
-                f"{len(circuit.output)} neurons. Output neuron k must be trial k."
-            )
-        return circuit.model, circuit.untouched
-
-
-def _living() -> dict[int, BrianObject]:
-    objects = (reference() for reference in list(BrianObject.__instances__()))
-    return {id(obj): obj for obj in objects if hasattr(obj, "contained_objects")}
-
-
-def choose_engine(asked: str, obstacle: str | None) -> str:
-    checks.choice("engine", asked, ENGINES)
-    if asked == "fast" and obstacle:
-        raise InputError(f"The fast engine cannot run this, because {obstacle}. Use engine 'auto'.")
-    if asked == "standalone" and running.standalone_obstacle():
-        raise InputError(f"A standalone build is not possible: {running.standalone_obstacle()}.")
-    if asked != "auto":
-        return asked
-    if obstacle is None:
-        return "fast"
-    engine = running.brian_engine()
-    if engine == "standalone":
-        notify(f"Running as a Brian standalone build, not on the fast path, because {obstacle}.")
-    else:
-        notify(f"Running on Brian's NumPy target, which is slow: {running.standalone_obstacle()}.")
-    return engine
+def _inspect(build: Any, trials: int) -> Circuit:
+    """Build a user's circuit on a scratch device, and check that it is whole."""
+    with _dropped_objects() as dropped:
+        circuit = build(trials)
+    made = private.living_objects()
+    if not isinstance(circuit, Circuit):
+        raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
+    inside, new = {obj.id: obj for obj in circuit.everything()}, {obj.id for obj in made}
+    dropped += [
+        f"The object {obj.name!r}"
+        for obj in made
+        if obj.id not in inside and obj.add_to_magic_network
+    ]
+    if dropped:
+        raise InputError(
+            f"{dropped[0]} was made by the builder but is not part of the circuit, so it would "
+            "never run. Pass it to circuit.add()."
+        )
+    if older := sorted(obj.name for key, obj in inside.items() if key not in new):
+        raise InputError(
+            f"The circuit holds {older[0]!r}, which is older than the call to the builder. Create "
+            "Brian objects inside the builder; do not refer to ones made outside it."
+        )
+    sequential = circuit.model is not None and circuit.model.sequential
+    if not sequential and len(circuit.output) != trials:
+        raise InputError(
+            f"The builder was asked for {trials} trials, and its output has "
+            f"{len(circuit.output)} neurons. Output neuron k must be trial k."
+        )
+    return circuit
 
 
 def make_plan(
@@ -135,27 +118,37 @@ def make_plan(
     engine: str,
 ) -> Plan:
     trials = None if trials is None else checks.count("trials", trials)
+    checks.choice("engine", engine, running.ENGINES)
     builder, keywords = resolve(model, parameters)
     build = partial(_call, builder, target, keywords)
-    family = family_of(builder)
+    family, route = family_of(builder), None
     described: Model | None
     if family is not None:
         described, untouched = family.create(target, keywords), True
         described.give_notices()
     else:
-        described, untouched = _inspect(build, min(trials or DEFAULT_TRIALS, running.BLOCK))
+        size = min(trials or DEFAULT_TRIALS, running.BLOCK)
+        codegen = prefs.codegen.target
+        with scratch_device() as device:
+            circuit = _inspect(build, size)
+            described, untouched = circuit.model, circuit.untouched
+            if described and not untouched and (caveat := described.caveat_if_edited()):
+                notify(caveat)
+            if not (described and untouched and described.has_shortcut(engine)):
+                plan = running.recording_of(circuit, target, size)
+                route = running.route_of(engine, device, circuit, plan, codegen)
     trials = trials or (described.default_trials if described else DEFAULT_TRIALS)
-    obstacle: str | None = "the builder has added to the circuit, or edited it"
-    if described is not None and untouched:
-        obstacle = described.obstacle()
-    elif described is not None and (caveat := described.caveat_if_edited()):
-        notify(caveat)
-    engine = choose_engine(engine, obstacle)
-    record: dict[str, Any] = {"engine": engine, "engine_reason": obstacle}
+    shortcut = route is None and described is not None and described.has_shortcut(engine)
+    record: dict[str, Any] = {"shortcut": shortcut}
     if described is not None:
         checks.fits_in_memory(f"{trials:,} trials", described.fast_bytes(trials))
-        if engine != "fast":
-            size = described.circuit_bytes(min(trials, running.BLOCK))
-            checks.fits_in_memory("The Brian objects", size)
+        if not shortcut:
+            n_bytes = described.circuit_bytes(min(trials, running.BLOCK))
+            checks.fits_in_memory("The Brian objects", n_bytes)
         record |= {"parameters": described.describe(), **described.findings()}
-    return Plan(target, trials, described, build, untouched, engine, quantities.to_json(record))
+    if shortcut:
+        route = running.Route("fast")
+    elif route is None:
+        route = running.choose_route(engine, running.trials_of(build, target, 1))
+    record = {"engine": route.engine, "engine_reason": route.reason, **record}
+    return Plan(target, trials, described, build, untouched, route, quantities.to_json(record))

@@ -26,5 +26,6 @@ class Markov(Unit):
             control="p",
             control_range=(1e-5 * Hz, 0.2 / dt),
             dt=dt,
+            precision=self._choose_precision(None, checked=True),
             theory=functools.partial(_passage, float(dt)),
         )

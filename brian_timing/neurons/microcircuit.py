@@ -10,7 +10,7 @@ from brian2 import Quantity, cm, ms, msiemens, uF
 from numpy.polynomial import Polynomial
 
 from ..theory.stopwatch import Passage
-from .morris_lecar import overridden
+from .morris_lecar import is_noisy, overridden
 from .unit import Unit
 
 EQUATIONS = """
@@ -84,12 +84,13 @@ class Microcircuit(Unit):
         self,
         *,
         dt: Quantity = DT,
-        precision: str = "single",
+        precision: str | None = None,
         control_range: tuple[float, float] = CONTROL_RANGE,
         **parameters: Any,
     ) -> None:
         values = overridden(PARAMETERS, parameters, ["dt", "precision", "control_range"])
         tabled = not parameters and control_range == CONTROL_RANGE
+        noisy = is_noisy(values["sigma"], dt, PARAMETERS)
         super().__init__(
             EQUATIONS,
             n_cells=3,
@@ -101,7 +102,7 @@ class Microcircuit(Unit):
             initial=INITIAL,
             parameters=values,
             dt=dt,
-            precision=precision,
+            precision=self._choose_precision(precision, checked=noisy),
             theory=_passage if tabled else None,
             theory_error=0.02,
         )

@@ -47,6 +47,12 @@ def overridden(
     return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
 
 
+def is_noisy(sigma: float, dt: Any, defaults: dict[str, Any]) -> bool:
+    """Whether a step's noise is at least a tenth of the default's, and drowns float rounding."""
+    steps = quantities.duration("dt", dt) / (0.02 * ms)
+    return bool(abs(sigma) * np.sqrt(steps) >= 0.1 * defaults["sigma"])
+
+
 @functools.lru_cache(maxsize=32)
 def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
     """In the paper's units, mV, ms and uA/cm^2, from the same equations that are integrated."""
@@ -90,7 +96,7 @@ class MorrisLecar(Unit):
     defaults = PARAMETERS
 
     def __init__(
-        self, *, dt: Quantity = 0.02 * ms, precision: str = "single", **parameters: Any
+        self, *, dt: Quantity = 0.02 * ms, precision: str | None = None, **parameters: Any
     ) -> None:
         values = overridden(PARAMETERS, parameters, ["dt", "precision"])
         sigma = checks.number("sigma", values["sigma"], 0, above=True)
@@ -109,7 +115,7 @@ class MorrisLecar(Unit):
             initial={"V": f"({fold.voltage:.5f} - {depth})*mV", "n": "n_inf"},
             parameters=values,
             dt=dt,
-            precision=precision,
+            precision=self._choose_precision(precision, checked=is_noisy(sigma, dt, PARAMETERS)),
             theory=functools.partial(_passage, fold, sigma),
             theory_error=0.02,
         )

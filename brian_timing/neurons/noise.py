@@ -43,4 +43,5 @@ def with_noise(unit: Unit, distribution: str, shared: float, correlation_time: A
             source = f"({slow}/sqrt(2*noise_tau))"
         replacements[term] = source
     equations = rewritten(unit.equations, lambda eq: word_substitute(eq.expr.code, replacements))
-    return unit.replace(equations=equations + Equations("\n".join(added)), parameters=parameters)
+    equations += Equations("\n".join(added))
+    return unit.replace(equations=equations, parameters=parameters, precision=unit.precision)

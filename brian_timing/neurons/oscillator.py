@@ -11,7 +11,8 @@ from brian2.utils.stringtools import word_substitute
 from .. import checks
 from ..engine import cache
 from ..engine.heun import heun
-from ..engine.sandbox import scratch_runtime
+from ..engine.sandbox import scratch_device
+from ..errors import collecting_notices
 from .cell import Cell, rewritten
 from .cycles import Cycles, tabulate
 
@@ -70,7 +71,7 @@ class Oscillator(Cell):
             float(self.control_range[0]), float(self.control_range[1]), N_CONTROLS
         )
         variables = sorted(equations.diff_eq_names)
-        with scratch_runtime(), np.errstate(all="ignore"):
+        with scratch_device(), collecting_notices(), np.errstate(all="ignore"):
             cells = NeuronGroup(
                 N_CONTROLS, equations, method=heun, dt=self.dt, namespace=dict(self.parameters)
             )

@@ -50,7 +50,7 @@ class SaddleNode(Unit):
         sigma: float = theory.SIGMA,
         timed_by: str = "mu",
         dt: Quantity = 0.02 * ms,
-        precision: str = "single",
+        precision: str | None = None,
     ) -> None:
         constants = {
             "beta": checks.number("beta", beta, 0, above=True),
@@ -70,6 +70,6 @@ class SaddleNode(Unit):
             initial={"x": f"-sqrt(abs({mu})/beta)"},
             parameters=constants,
             dt=dt,
-            precision=precision,
+            precision=self._choose_precision(precision, checked=True),
             theory=functools.partial(_passage, timed_by, constants),
         )

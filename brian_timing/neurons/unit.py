@@ -1,7 +1,6 @@
 """The mechanism behind every stop-watch unit, built in or the user's own."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property
 from typing import Any
 
 from brian2 import Equations, Quantity, second
@@ -11,9 +10,7 @@ from brian2.utils.stringtools import get_identifiers
 
 from .. import checks
 from ..engine import expressions
-from ..engine.generate import Dynamics, Program, generate, statements
 from ..engine.heun import scheme
-from ..engine.vector_code import Unsupported
 from ..errors import InputError
 from ..theory.stopwatch import Passage
 from .cell import Cell
@@ -45,13 +42,14 @@ class Unit(Cell):
         Freeze the state on activation, as equations that diverge need. The default is to freeze
         units without a `spike`.
     precision
-        Of the kernel: "single" or "double". Equations that use `t` always get double.
+        Of the fast engine: "double", or "single", which is faster and has less range.
     theory, theory_error
         The passage-time distribution (in seconds) at a control value (in SI units), which spares
         calibration by simulation; and its relative error.
     """
 
     reserved = frozenset({"armed", "activated", "peers", "n_ready", "paced_control"})
+    _single_by_default = False
 
     def __init__(
         self,
@@ -68,7 +66,7 @@ class Unit(Cell):
         n_cells: int = 1,
         coupling: str | Equations | None = None,
         hold: bool | None = None,
-        precision: str = "single",
+        precision: str = "double",
         theory: Callable[[float], Passage] | None = None,
         theory_error: float = 0.0,
     ) -> None:
@@ -101,7 +99,7 @@ class Unit(Cell):
 
     def _check_reset(self) -> None:
         try:
-            assignments = statements(self.reset)
+            assignments = expressions.assignments(self.reset)
         except expressions.BRIAN_REFUSALS as error:
             raise InputError(
                 f"The reset {self.reset!r} is not valid Brian code: {error}"
@@ -129,31 +127,10 @@ class Unit(Cell):
             per_time = second.dim ** int(name in self.coupling.diff_eq_names)
             scope.check(f"The coupling's {name}", expression.code, scope.known[name].dim / per_time)
 
-    @cached_property
-    def program(self) -> Program:
-        """The generated kernel code. Raises `Unsupported` for equations that it cannot take."""
-        dynamics = Dynamics(
-            self.equations,
-            frozenset(self.constants),
-            self.activated,
-            self.spike,
-            self.reset,
-            self.n_cells,
-            self.coupling,
-            double=self.precision == "double" or "t" in self.used_names,
-        )
-        return generate(dynamics)
-
-    @cached_property
-    def obstacle(self) -> str | None:
-        """Why the kernel cannot take this unit, if it cannot."""
-        if not self.starts_alike:
-            return "the units' initial values differ from one to the next"
-        try:
-            _ = self.program
-        except Unsupported as reason:
-            return str(reason)
-        return None
+    def _choose_precision(self, asked: str | None, *, checked: bool) -> str:
+        """For the built-in units: single by default, if they are like those that were checked."""
+        self._single_by_default = asked is None and checked
+        return ("single" if checked else "double") if asked is None else asked
 
     def _arguments(self) -> dict[str, Any]:
         names = "activated spike reset n_cells coupling hold precision".split()
@@ -164,6 +141,8 @@ class Unit(Cell):
         names = "equations control control_range initial dt parameters".split()
         kept = {name: getattr(self, name) for name in names} | self._arguments()
         checks.known_names(changes, [*kept, "theory", "theory_error"], "argument")
+        if self._single_by_default and changes.keys() - {"control_range", "theory", "theory_error"}:
+            kept["precision"] = "double"
         return Unit(**(kept | changes))
 
     def describe(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from brian2 import Network, NeuronGroup, StateMonitor, ms, mV, second, seed
 from matplotlib.figure import Figure
 
 import brian_timing as bt
-from brian_timing.engine.sandbox import scratch_runtime
+from brian_timing.engine.sandbox import scratch_device
 from brian_timing.neurons.morris_lecar import EQUATIONS
 from brian_timing.plots.style import COLOURS, finish, panels
 from brian_timing.theory import saddle_node as theory
@@ -35,7 +35,7 @@ def _traces(group: Any, variables: list[str], duration: float, *objects: Any) ->
 def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (energy, paths) = panels(2)
     x = np.linspace(-0.7, 0.7, 200)
-    with scratch_runtime():
+    with scratch_device():
         watch = bt.stopwatch(1 * second, n_units=4, unit=bt.SaddleNode(dt=0.1 * ms))
         watch.units.mu = [-0.0117, -0.0117, -0.0178, -0.0178]
         trace = _traces(watch.units, ["x"], 5, watch)
@@ -161,7 +161,7 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
     unit, inputs = bt.MorrisLecar(), {1: 4.50125, 2: 4.49842, 5: 4.4952, 10: 4.49296}
     fold, start = unit.reduction, unit.values(inputs[1])
     equations = EQUATIONS.replace("sigma*xi*sqrt(ms)", "noise") + REDUCED
-    with scratch_runtime():
+    with scratch_device():
         constants = {**unit.parameters, **vars(fold)}
         cells = NeuronGroup(3, equations, method=bt.heun, dt=unit.dt, namespace=constants)
         unit.initialise(cells, inputs[1])
@@ -197,7 +197,7 @@ def figure_9(paper_size: bool) -> tuple[Figure, list[Claim]]:
         "stopwatch-microcircuit", dict.fromkeys([1, 2, 5, 11.1]), 8000 if paper_size else 120
     )
     figure, (traces, *axes) = panels(3)
-    with scratch_runtime():
+    with scratch_device():
         watch = bt.stopwatch(0.3 * second, n_units=5, unit=bt.Microcircuit())
         trace = _traces(watch.units, ["Vs"], 0.5, watch)
     unit = np.argmax(np.argmax(trace.Vs[::3] > 0 * mV, axis=1))  # the last to switch on

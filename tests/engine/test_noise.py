@@ -11,7 +11,7 @@ from brian_timing.engine import compiler, noise
 from brian_timing.engine.trials import pointer
 
 SOURCE = """
-#include "simd.h"
+#include "streams.h"
 #include "keyed_noise.h"
 extern "C" void streams(float* out, long rows, long steps, long seed, long trial) {
     for (long first = 0; first < rows; first += LANES) {

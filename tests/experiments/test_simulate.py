@@ -6,6 +6,7 @@ from helpers import has_moments
 
 import brian_timing as bt
 from brian_timing.engine.quantities import from_text
+from brian_timing.errors import collecting_notices
 from brian_timing.theory import stopwatch as theory
 
 
@@ -13,12 +14,12 @@ def watch(target, trials, **options):
     return bt.stopwatch(target, trials=trials, unit=bt.Markov(dt=2 * ms), **options)
 
 
-def test_a_wrapper_that_changes_nothing_gets_the_kernel():
+def test_a_wrapper_that_changes_nothing_gets_the_shortcut():
     wrapped = bt.simulate(watch, 1 * second, trials=50, seed=1, n_units=20)
     direct = bt.simulate(
         bt.stopwatch, 1 * second, trials=50, seed=1, n_units=20, unit=bt.Markov(dt=2 * ms)
     )
-    assert wrapped.run["engine"] == "fast"
+    assert wrapped.run["points"][0]["shortcut"]
     assert wrapped.trials.equals(direct.trials)
 
 
@@ -54,15 +55,15 @@ def edited(edit):
 
 
 @pytest.mark.parametrize("edit", EDITS)
-def test_any_edit_rules_out_the_kernel(edit):
-    with pytest.raises(bt.InputError, match="added to the circuit, or edited it"):
-        bt.simulate(edited(edit), 1 * second, trials=3, engine="fast")
+def test_any_edit_rules_out_the_shortcut(edit):
+    with collecting_notices():  # some edits leave the trials without a response
+        run = bt.simulate(edited(edit), 1 * second, trials=3, engine="fast").run
+    assert (run["engine"], run["points"][0]["shortcut"]) == ("fast", False)
 
 
 def test_added_synapses_take_effect():
-    with pytest.warns(bt.TimingWarning, match="standalone"):
-        result = bt.simulate(edited(add_synapses), 1 * second, trials=500, seed=1)
-    assert result.run["engine"] == "standalone"
+    result = bt.simulate(edited(add_synapses), 1 * second, trials=500, seed=1)
+    assert result.run["engine"] == "fast"
     has_moments(
         result.trials["response_s"] - 0.001, theory.mean(theory.mean(1), 50, 20), theory.cv(50, 20)
     )

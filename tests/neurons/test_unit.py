@@ -77,15 +77,14 @@ def test_calibration_by_simulation_meets_its_stated_error_and_is_cached(monkeypa
     assert run(well(), trials=1).run["points"][0]["mu"] == point["mu"]
 
 
-def test_a_unit_that_the_kernel_cannot_take_runs_in_standalone():
+def test_a_unit_that_the_shortcut_cannot_take_runs_on_the_engine():
     pace = TimedArray([1.0, 1.0], dt=1 * second)
     unit = well(
         equations="dx/dt = -x/(10*ms) + pace(t)*gain*xi/sqrt(5*ms) : 1", parameters={"pace": pace}
     )
-    with pytest.warns(bt.TimingWarning, match="standalone.*function pace"):
-        result = run(unit, trials=300, mu=0.4)
+    result = run(unit, trials=2000, mu=0.4)
     fast = run(well(), trials=4000, mu=0.4).summary().iloc[0]
-    assert result.run["engine"] == "standalone"
+    assert (result.run["engine"], result.run["points"][0]["shortcut"]) == ("fast", False)
     has_moments(result.trials["response_s"], fast["mean_s"], fast["cv"], slack=0.003)
 
 

@@ -174,24 +174,22 @@ class ControlCurve:
     def control(self, duration: float) -> float:
         return float(self.axis.control(self.polynomial(math.log(duration))))
 
-    def _position_code(self, log_duration: str) -> str:
-        code = "0"
-        for coefficient in self.polynomial.coef[::-1]:
-            code = f"({float(coefficient)!r} + {log_duration}*{code})"
-        return code
-
     def code(self, log_duration: str) -> str:
-        position = self._position_code(log_duration)
+        position = polynomial_code(self.polynomial, log_duration)
         unit = quantities.unit_name(self.unit.control_range[0])
         return f"{'exp' if self.axis.logarithmic else ''}({position})*({unit})"
 
-    def hastened(self, duration: float, gain: str) -> str:
-        """The control, which times `duration`, moved so as to run `gain` times as fast."""
-        here = math.log(duration)
-        shift = (
-            f"({self._position_code(f'({here!r} - log({gain}))')} - "
-            f"({float(self.polynomial(here))!r}))"
-        )
+    def hastened(self, log_duration: str, gain: str) -> str:
+        """The control, which times that duration, moved so as to run `gain` times as fast."""
+        there = polynomial_code(self.polynomial, f"({log_duration} - log({gain}))")
+        shift = f"({there} - {polynomial_code(self.polynomial, f'({log_duration})')})"
         if self.axis.logarithmic:
             return f"{self.unit.control}*exp({shift})"
         return f"{self.unit.control} + {shift}*({quantities.unit_name(self.unit.control_range[0])})"
+
+
+def polynomial_code(polynomial: Polynomial, x: str) -> str:
+    code = "0"
+    for coefficient in polynomial.convert().coef[::-1]:
+        code = f"({float(coefficient)!r} + {x}*{code})"
+    return code

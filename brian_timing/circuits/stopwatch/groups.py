@@ -8,9 +8,9 @@ import numpy as np
 from brian2 import Clock, Equations, NeuronGroup, Synapses, linked_var, second
 from brian2.utils.stringtools import word_substitute
 
-from ...engine import noise
+from ...engine import noise, quantities
 from ...engine.exprel import quick_exprel
-from ...engine.generate import NEVER_SPIKED, statements
+from ...engine.expressions import assignments
 from ...engine.heun import Heun
 from ...neurons.cell import rewritten
 from ..circuit import connect_trigger
@@ -18,6 +18,7 @@ from ..circuit import connect_trigger
 if TYPE_CHECKING:
     from .model import Stopwatch
 
+NEVER_SPIKED = -1e4  # seconds; Brian's own value for lastspike
 SWITCH_BACK = "switch_back"
 
 
@@ -38,6 +39,8 @@ class Assembly:
         for variable, value in self.unit.initial.items():
             if not isinstance(value, str):
                 self.namespace[f"bt_start_{variable}"] = value
+        self.readout = model.readout_cell()
+        self.namespace |= {**self.readout.constants, "bt_readout_start": self.readout.start}
         self.parts: dict[str, Any] = {"activation_event": self.event}
 
     def synapses(self, role: str, source: Any, target: Any, **arguments: Any) -> Synapses:
@@ -57,7 +60,7 @@ class Assembly:
     def restart(self) -> str:
         """Statements that put a unit back in its spontaneous state."""
         unit = self.unit
-        changing = unit.equations.diff_eq_names | {name for name, _ in statements(unit.reset)}
+        changing = unit.equations.diff_eq_names | {name for name, _ in assignments(unit.reset)}
         lines = [f"{name} = 0*{name}" for name in sorted(changing - unit.initial.keys())]
         for name, value in unit.initial.items():
             if name in changing:
@@ -70,6 +73,10 @@ class Assembly:
         code = self.restart() + ("\npeers = 0" if self.model.interacts else "")
         own = {name: f"{name}_post" for name in ("armed", "activated", "peers", "lastspike")}
         return word_substitute(self.unit.on_target(code), own)
+
+    def rearm_from_synapse(self) -> str:
+        """Statements that restart the output."""
+        return f"armed_post = 1\n{self.readout.variable}_post = bt_readout_start"
 
     def equations(self) -> Equations:
         unit, model = self.unit, self.model
@@ -85,7 +92,8 @@ class Assembly:
         if unit.n_cells > 1:
             lines.append("n_ready : 1")
         if model.interacts:
-            lines += ["peers : 1", model.paced_control()]
+            of_control = quantities.unit_name(unit.control_range[0])
+            lines += ["peers : 1", f"paced_control = {model.paced_control()} : {of_control}"]
         result = rewritten(unit.equations, gated) + Equations("\n".join(lines))
         return result if model.equations is None else result + model.equations
 
@@ -169,10 +177,8 @@ class Assembly:
             j=np.repeat(self.rows, model.n_inputs),
         )
 
-    def output(self, units: NeuronGroup) -> tuple[NeuronGroup, str]:
-        """The output group, and the statements with which a cue restarts it."""
-        model = self.model
-        readout = model.readout_cell()
+    def output(self, units: NeuronGroup) -> NeuronGroup:
+        model, readout = self.model, self.readout
         output = NeuronGroup(
             self.trials,
             f"armed : 1\n{readout.equations}",
@@ -185,7 +191,6 @@ class Assembly:
         )
         output.armed = float(self.started)
         setattr(output, readout.variable, readout.start)
-        self.namespace |= {**readout.constants, "bt_readout_start": readout.start}
         source, rows = units, self.first_cells
         pathways = self.counting("count_post", "1")
         if readout.emission is not None:
@@ -205,17 +210,17 @@ class Assembly:
         detector = self.synapses("synapses", source, output, **pathways)
         detector.connect(i=rows, j=np.arange(rows.size) // model.n_units)
         self.parts["output"] = output
-        return output, f"armed_post = 1\n{readout.variable}_post = bt_readout_start"
+        return output
 
     def complete(self, seed: int, cue: Any) -> dict[str, Any]:
         units = self.units()
         if self.model.interacts:
             self.interactions(units, seed)
-        output, rearm = self.output(units)
+        output = self.output(units)
         if cue is not None:
             for role, group, trials, code in [
                 ("cue_units", units, self.rows // self.rows_per_trial, self.restart_from_synapse()),
-                ("cue_output", output, np.arange(self.trials), rearm),
+                ("cue_output", output, np.arange(self.trials), self.rearm_from_synapse()),
             ]:
                 self.parts[role] = connect_trigger(
                     "cue",

@@ -5,7 +5,7 @@ Here it acts on the duration that the stop-watch is set to, which is inverse to 
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,17 +18,26 @@ from brian2 import (
     TimedArray,
     second,
 )
+from numpy.polynomial import Polynomial
 
 from ... import work
-from ...engine import process, recording
+from ...engine.recording import Recording
 from ...errors import InputError, OutOfRange, SimulationError
 from ..circuit import Circuit
 from ..outcome import Outcome
-from .calibration import ControlCurve
+from .calibration import ControlCurve, polynomial_code
 from .groups import Assembly
 from .model import Stopwatch
 
 HEADROOM = (2.0, 1.6, 1.3, 1.1)  # beyond the targets, as far as the unit reaches
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class _Taught(Stopwatch):
+    pacing: str
+
+    def paced_control(self) -> str:
+        return self.pacing
 
 
 @dataclass(frozen=True)
@@ -39,31 +48,46 @@ class Learner:
 
     def __post_init__(self) -> None:
         model = self.model
-        if model.interacts or model.switch_back or model.readout != "threshold":
-            raise InputError(
-                "Learning needs independent units that stay on, and the threshold readout."
-            )
         if model.mu is not None or model.record_activations:
             raise InputError(
                 "Learning takes neither mu nor record_activations; `start` sets its first pace."
             )
 
     @cached_property
-    def curve(self) -> ControlCurve:
+    def _rough(self) -> Stopwatch:
         # Feedback corrects what a rough calibration gets wrong.
-        rough = replace(self.model, calibration_error=max(self.model.calibration_error, 0.03))
+        return replace(self.model, calibration_error=max(self.model.calibration_error, 0.03))
+
+    @cached_property
+    def curve(self) -> ControlCurve:
+        """The control for each duration that the stop-watch can be set to."""
+        rough = self._rough
         durations = [float(self.model.target), self.targets.min(), self.targets.max()]
 
         def reachable(end: float, direction: int) -> float:
             for factor in HEADROOM:
                 try:
-                    rough.calibrate(end * factor**direction)
+                    for pace in rough.paces(end * factor**direction):
+                        rough.calibrate(pace)
                 except OutOfRange:
                     continue
                 return end * factor**direction
             return end
 
-        return rough.control_curve(reachable(min(durations), -1), reachable(max(durations), 1))
+        reach = reachable(min(durations), -1), reachable(max(durations), 1)
+        return rough.control_curve(*reach, lambda duration: rough.paces(duration)[0])
+
+    def _paced_control(self) -> str:
+        """As `Stopwatch.paced_control`, for a duration that changes from trial to trial."""
+        durations = np.geomspace(self.curve.shortest, self.curve.longest, 7)
+        alone, together = np.transpose([self._rough.paces(each) for each in durations])
+        log_alone, log_gain = (
+            polynomial_code(Polynomial.fit(np.log(durations), np.log(y), 4), "bt_log_duration")
+            for y in (alone, alone / together)
+        )
+        paces = np.concatenate([alone, together])
+        curve = self._rough.control_curve(paces.min(), paces.max())
+        return curve.hastened(log_alone, f"1 + expm1({log_gain})*peers")
 
     @property
     def limit(self) -> Quantity:
@@ -93,10 +117,13 @@ class Learner:
         """The stop-watch with a `teacher`, which applies the rule and starts the next trial."""
         curve, start = self.curve, float(self.model.target)
         unit = self.model.noisy_unit
-        model = replace(
-            self.model,
-            mu=Quantity(curve.control(start), dim=unit.equations[unit.control].dim),
-            equations=Equations("bt_log_duration : 1") + (self.model.equations or ""),
+        model = _Taught(
+            **{field.name: getattr(self.model, field.name) for field in fields(self.model)}
+            | {
+                "mu": Quantity(curve.control(start), dim=unit.equations[unit.control].dim),
+                "equations": Equations("bt_log_duration : 1") + (self.model.equations or ""),
+            },
+            pacing=self._paced_control() if self.model.interacts else "",
         )
         watch = model.build(1, "learner")
         up, down = math.log(1 + self.rate), math.log(1 - self.rate)
@@ -122,11 +149,12 @@ class Learner:
         watch.units.bt_log_duration = math.log(start)
         assembly = Assembly(model, 1, watch.name, watch.clock, started=True)
         new_control = f"{unit.control}_post = {curve.code('bt_log_duration_post')}"
+        answer = "answered_post = 1\nelapsed_post = t - onset_post\narmed_pre = 0"
         links = [
-            (watch.output, watch.teacher, "answered_post = 1\nelapsed_post = t - onset_post"),
+            (watch.output, watch.teacher, answer),
             (watch.teacher, watch.units, "bt_log_duration_post += change_pre"),
             (watch.teacher, watch.units, f"{new_control}\n{assembly.restart_from_synapse()}"),
-            (watch.teacher, watch.output, "armed_post = 1\ncount_post = 0"),
+            (watch.teacher, watch.output, assembly.rearm_from_synapse()),
         ]
         for order, (source, target, code) in enumerate(links):
             link = Synapses(
@@ -135,10 +163,11 @@ class Learner:
             link.connect(i=0, j=np.arange(len(target)))
             link.pre.when, link.pre.order = "after_resets", order
             watch.add(link)
+        if self.model.equations is None:
+            model.allow_single(watch)
         return watch
 
-    def _run_here(self, engine: str, codegen: str, seed: int) -> Outcome:
-        recording.choose_device(engine, codegen, seed)
+    def set_up(self) -> tuple[Circuit, Recording[Outcome]]:
         watch = self.circuit()
         ends = SpikeMonitor(watch.teacher, ["answered", "elapsed", "log_duration"])
 
@@ -149,10 +178,5 @@ class Learner:
             return self._outcome(responses, np.exp(ends.log_duration[:]))
 
         longest = self.targets.size * (self.limit + 5 * self.model.dt)
-        plan = recording.Recording(
-            [ends], longest, self.targets.sum() * second, read, (watch.teacher, "finished")
-        )
-        return recording.run(watch.everything(), plan, engine)
-
-    def run_in_brian(self, engine: str, codegen: str, seed: int) -> Outcome:
-        return process.in_child(lambda: self._run_here(engine, codegen, seed), self.targets.sum())
+        expected, until = self.targets.sum() * second, ((watch.teacher, "finished"),)
+        return watch, Recording([ends], longest, expected, read, until)

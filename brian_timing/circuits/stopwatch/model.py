@@ -1,6 +1,7 @@
 """The stop-watch's parameters, and its builder."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar
@@ -10,10 +11,11 @@ from brian2 import Clock, EventMonitor, Hz, Quantity, second
 from scipy import optimize
 
 from ... import checks
-from ...engine import quantities, seeds
+from ...engine import precision, quantities, seeds
 from ...engine import trials as kernel
 from ...engine.recording import Recording
-from ...errors import InputError, notify
+from ...engine.unit_step import UnitStep
+from ...errors import InputError, collecting_notices, notify
 from ...neurons.noise import DISTRIBUTIONS, with_noise
 from ...neurons.saddle_node import SaddleNode
 from ...neurons.unit import Unit
@@ -23,7 +25,7 @@ from .. import running
 from ..circuit import Circuit
 from ..model import Model, first_responses, first_spikes, instance, parameter
 from ..outcome import Outcome, joined
-from . import calibration
+from . import calibration, shortcut
 from .groups import Assembly
 from .readouts import READOUTS, ReadoutCell
 
@@ -146,20 +148,21 @@ class Stopwatch(Model):
 
     @cached_property
     def _uncoupled_duration(self) -> float:
-        """What the units alone must time for the coupled ones to time the target.
+        if self.mu is None:
+            return self._alone(float(self.target))
+        if self.noisy_unit.theory is None:
+            raise InputError("With interactions, mu can be set only for a unit that has a theory.")
+        passage = self.noisy_unit.theory(float(self.mu))
+        return passage.response_moments(self.n_units, self.count_needed)[0]
+
+    def _alone(self, target: float) -> float:
+        """What the units alone must time for the coupled ones to time `target`.
 
         Exact for memoryless units connected all to all; a mean-field estimate otherwise.
         """
-        target, back = float(self.target), float(self.switch_back)
+        back = float(self.switch_back)
         if not self.interacts and not back:
             return target
-        if self.mu is not None:
-            if self.noisy_unit.theory is None:
-                raise InputError(
-                    "With interactions, mu can be set only for a unit that has a theory."
-                )
-            passage = self.noisy_unit.theory(float(self.mu))
-            return passage.response_moments(self.n_units, self.count_needed)[0]
         shares = np.arange(self.count_needed) / max(self.n_units - 1, 1)
 
         def miss(log_rate: float) -> float:
@@ -169,6 +172,15 @@ class Stopwatch(Model):
 
         rate = math.exp(optimize.brentq(miss, -40, 40))
         return theory.mean(rate, self.n_units, self.count_needed)
+
+    def _strength(self, alone: float) -> float:
+        """By what share a unit's rate rises once all its inputs are active."""
+        return float(self._gain(theory.mean(alone, self.n_units, self.count_needed), 1) - 1)
+
+    def paces(self, target: float) -> tuple[float, float]:
+        """The durations that the units are set to for `target`: with no input active, and all."""
+        alone = self._alone(target)
+        return alone, alone / (1 + self._strength(alone))
 
     def calibrate(self, duration: float) -> calibration.Calibration:
         """The control at which the units, left to themselves, time `duration` seconds."""
@@ -192,18 +204,21 @@ class Stopwatch(Model):
     def control(self) -> float:
         return self.calibrated.control
 
-    def control_curve(self, shortest: float, longest: float) -> calibration.ControlCurve:
+    def control_curve(
+        self, shortest: float, longest: float, pace: Callable[[float], float] = float
+    ) -> calibration.ControlCurve:
+        """`pace` turns a duration into what the units alone must time for it."""
         durations = np.geomspace(shortest, longest, 7 if self.noisy_unit.theory else 3).tolist()
-        controls = [self.calibrate(duration).control for duration in durations]
+        controls = [self.calibrate(pace(duration)).control for duration in durations]
         return calibration.ControlCurve(self.noisy_unit, durations, controls)
 
     def paced_control(self) -> str:
-        """The equation that turns a unit's active inputs into a change of its control."""
+        """A unit's control, as its active inputs have moved it."""
         duration = self._uncoupled_duration
-        strength = self._gain(theory.mean(duration, self.n_units, self.count_needed), 1) - 1
-        curve = self.control_curve(*sorted([duration, duration / (1 + strength)]))
-        code = curve.hastened(duration, f"1 + ({strength!r})*peers")
-        return f"paced_control = {code} : {quantities.unit_name(self.noisy_unit.control_range[0])}"
+        strength = self._strength(duration)
+        shortest, longest = sorted([duration, duration / (1 + strength)])
+        curve = self.control_curve(shortest, longest)
+        return curve.hastened(repr(math.log(duration)), f"1 + ({strength!r})*peers")
 
     def _measure(
         self, controls: np.ndarray, trials: int, horizon: float, round_number: int
@@ -219,21 +234,20 @@ class Stopwatch(Model):
             record_activations=round_number == 1,
         )
         seed = seeds.derive("calibration", round_number)
-        obstacle = bare.obstacle()
-        if obstacle is None:
+        if bare.obstacle() is None:
             runs = [
                 bare.run_kernel(control, range(k * trials, (k + 1) * trials), seed)
                 for k, control in enumerate(controls)
             ]
             outcome = joined(runs)
         else:
-            if round_number == 1:
-                notify(f"Calibrating with Brian's own objects, which is slow, because {obstacle}.")
+            with collecting_notices():
+                route = running.choose_route("auto", running.trials_of(bare.build, bare.target, 1))
+            if route.reason and round_number == 1:
+                notify(f"Calibrating with Brian's own objects, slowly, because {route.reason}.")
             build = partial(bare._build_at, np.repeat(controls, trials))
             everything = range(controls.size * trials)
-            outcome = running.run_block(
-                build, bare.target, everything, running.brian_engine(), seed
-            )
+            outcome = running.run_block(build, bare.target, everything, route, seed)
         activations = outcome.rows.get("activation_s", np.full(1, np.nan))
         return outcome.columns["response_s"].reshape(-1, trials), np.fmin.reduce(activations, None)
 
@@ -259,7 +273,31 @@ class Stopwatch(Model):
             f"the kernel has no {self.readout} readout": self.readout != "threshold",
         }
         own = next((reason for reason, applies in reasons.items() if applies), None)
-        return super().obstacle() or own or self.noisy_unit.obstacle
+        return super().obstacle() or own or (self._step if isinstance(self._step, str) else None)
+
+    @cached_property
+    def _step(self) -> UnitStep | str:
+        unit = self.noisy_unit
+        bare = Stopwatch(target=self.target, unit=unit, n_units=2, mu=unit.control_range[0])
+        return shortcut.step_of(unit, bare.build)
+
+    def build(
+        self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any
+    ) -> Circuit:
+        circuit = super().build(trials, name, seed, **wiring)
+        if self.equations is None:
+            self.allow_single(circuit)
+        return circuit
+
+    def allow_single(self, circuit: Circuit) -> None:
+        """What has no noise of its own stays double: a float would lose its small steps."""
+        unit, units = self.noisy_unit, circuit.units
+        if unit.precision == "single":
+            smooth = {
+                n for n, e in unit.equations.diff_eq_expressions if not e.stochastic_variables
+            }
+            variables = units.equations.names - smooth - {unit.control}
+            precision.allow_single(units, variables, circuit.everything())
 
     def parts(
         self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
@@ -268,8 +306,9 @@ class Stopwatch(Model):
         return Assembly(self, trials, name, clock, started=cue is None).complete(seed, cue)
 
     def run_kernel(self, control: float, trials: range, seed: int) -> Outcome:
+        assert isinstance(self._step, UnitStep)
         passages = kernel.run_trials(
-            self.noisy_unit.program,
+            self._step,
             self.noisy_unit.values(control),
             seed=seed,
             trials=trials,
@@ -297,13 +336,12 @@ class Stopwatch(Model):
             rows = {"activation_s": times.reshape(trials, -1)}
             return replace(responses.read(), rows=rows, fixed=self._theory_curve())
 
-        waits_for_units = self.readout == "threshold" and self.count_needed < self.n_units
         return Recording(
             [*responses.monitors, events],
             duration=self.limit,
             expected=min(6 * self.target, self.limit),
             read=read,
-            until=(circuit.units, circuit.activation_event) if waits_for_units else None,
+            until=(*responses.until, (circuit.units, circuit.activation_event)),
         )
 
     def law(self) -> laws.Law | None:

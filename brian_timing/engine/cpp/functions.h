@@ -1,130 +1,140 @@
-// Brian's functions on vectors. Single precision has polynomials for the common ones, good to a
-// few units in the last place; the rest, and all of double precision, call the C library by lane.
+// Brian's functions and operators, for one number and for a block. Where Brian's targets differ,
+// these follow NumPy.
 #pragma once
-#include "simd.h"
+#include "elementary.h"
 
-#if BT_DOUBLE
-typedef double real;
-typedef int64_t mask_lane;
-#else
-typedef float real;
-typedef int32_t mask_lane;
-#endif
-typedef real vreal __attribute__((vector_size(sizeof(real) * LANES)));
-typedef mask_lane vmask __attribute__((vector_size(sizeof(real) * LANES)));
+namespace bt {
 
-BT_INLINE vreal splat(real value) { return value - vreal{}; }
-BT_INLINE vreal widen(vfloat value) { return __builtin_convertvector(value, vreal); }
-BT_INLINE vreal choose(vmask mask, vreal yes, vreal no) { return mask ? yes : no; }
-BT_INLINE vreal as_number(vmask mask) { return choose(mask, splat(1), splat(0)); }
+// `scalar` and `vector` are expressions in x, which is a double or one register.
+#define BT_FUNCTION(name, scalar, vector)                                                     \
+    BT_INLINE double name(double x) { return scalar; }                                        \
+    template <class V> BT_INLINE V name##_in_register(V x) { return vector; }                 \
+    BT_INLINE vfloat name(vfloat x) { return name##_in_register(x); }                         \
+    static inline vdouble name(vdouble x) { return {name##_in_register(x.low), name##_in_register(x.high)}; }
+#define BT_BY_LANE(name, scalar) \
+    template <class V> BT_INLINE V name(V all) { return by_lane([](double x) { return scalar; }, all); }
 
-// Kahan summation, for variables that have no noise to carry them past rounding.
-BT_INLINE void add_compensated(vreal& sum, vreal& lost, vreal step) {
-    const vreal corrected = step + lost, next = sum + corrected;
-    lost = corrected - (next - sum);
-    sum = next;
-}
-
-template <int N> BT_INLINE vreal whole_power(vreal x) {
-    if constexpr (N == 1) return x;
-    else if constexpr (N % 2) return x * whole_power<N - 1>(x);
-    else return whole_power<N / 2>(x * x);
-}
-
-#define BY_LANE(name, expression)                                        \
-    BT_INLINE vreal fn_##name(vreal all) {                               \
-        for (int lane = 0; lane < LANES; lane++) {                       \
-            const real x = all[lane];                                    \
-            all[lane] = expression;                                      \
-        }                                                                \
-        return all;                                                      \
-    }
-BY_LANE(tan, std::tan(x))
-BY_LANE(arcsin, std::asin(x))
-BY_LANE(arccos, std::acos(x))
-BY_LANE(arctan, std::atan(x))
-BY_LANE(log1p, std::log1p(x))
-BY_LANE(floor, std::floor(x))
-BY_LANE(ceil, std::ceil(x))
-BY_LANE(int, std::trunc(x))
-
-BT_INLINE vreal fn_abs(vreal x) { return choose(x < 0, -x, x); }
-BT_INLINE vreal fn_sign(vreal x) { return as_number(x > 0) - as_number(x < 0); }
-BT_INLINE vreal fn_clip(vreal x, vreal low, vreal high) {
-    x = low > x ? low : x;  // in this order NaN passes through, to be reported
-    return high < x ? high : x;
-}
-BT_INLINE vreal fn_pow(vreal x, vreal y) {
-    for (int lane = 0; lane < LANES; lane++) x[lane] = std::pow(x[lane], y[lane]);
-    return x;
-}
-
-#if BT_DOUBLE
-BY_LANE(sqrt, std::sqrt(x))
-BY_LANE(exp, std::exp(x))
-BY_LANE(exprel, x == 0 ? 1 : std::expm1(x) / x)
-BY_LANE(inverse_exprel, x == 0 ? 1 : x / std::expm1(x))
-BY_LANE(expm1, std::expm1(x))
-BY_LANE(log, std::log(x))
-BY_LANE(sin, std::sin(x))
-BY_LANE(cos, std::cos(x))
-#else
-constexpr float ROUNDER = 12582912.0f;  // adding 1.5 * 2^23 leaves the nearest integer's bits
-
-// exp(x) = scale * (1 + rest), with a power of two for scale.
-BT_INLINE void split_exp(vreal x, vreal& scale, vreal& rest) {
-    x = fn_clip(x, splat(-87.0f), splat(88.0f));
-    const vreal shifted = x * 1.44269504089f + (ROUNDER + 127), n = shifted - (ROUNDER + 127);
-    const vreal r = (x - n * 0.693359375f) + n * 2.12194440e-4f;
-    scale = (vreal)((vbits)shifted << 23);
-    rest = r * (((((1.394644786e-03f * r + 8.366582375e-03f) * r + 4.166628206e-02f)
-        * r + 1.666654300e-01f) * r + 5.000000062e-01f) * r + 1.0f);
-}
-BT_INLINE vreal fn_exp(vreal x) {
-    vreal scale, rest;
-    split_exp(x, scale, rest);
-    return scale + scale * rest;
-}
-BT_INLINE vreal fn_expm1(vreal x) {
-    vreal scale, rest;
-    split_exp(x, scale, rest);
-    return (scale - 1.0f) + scale * rest;
-}
-BT_INLINE vreal fn_exprel(vreal x) { return choose(x == 0, splat(1), fn_expm1(x) / x); }
-BT_INLINE vreal fn_inverse_exprel(vreal x) { return choose(x == 0, splat(1), x / fn_expm1(x)); }
-BT_INLINE vreal fn_sqrt(vreal x) { return bt::square_root(x); }
-BT_INLINE vreal fn_log(vreal x) {
-    const vreal outside = choose(x == 0, splat(-INFINITY), splat(NAN));
-    return choose(x > 0, bt::logarithm<vfloat, vint>(x), outside);
-}
-
-// sin(x - turns * pi) for a result within a quarter turn, with the sign that `odd` gives it.
-BT_INLINE vreal reduced_sine(vreal x, vreal turns, vreal odd) {
-    const vreal r = ((x - turns * 3.140625f) - turns * 9.67502593994e-4f) - turns * 1.509958e-7f;
-    const vreal r2 = r * r;
-    return (vreal)((vbits)(r * ((((2.608926904e-06f * r2 - 1.981111036e-04f) * r2 + 8.333088138e-03f)
-        * r2 - 1.666666046e-01f) * r2 + 1.0f)) ^ ((vbits)odd << 31));
-}
-BT_INLINE vreal fn_sin(vreal x) {
-    const vreal shifted = x * 0.318309886184f + ROUNDER;
-    return reduced_sine(x, shifted - ROUNDER, shifted);
-}
-BT_INLINE vreal fn_cos(vreal x) {
-    const vreal shifted = (x * 0.318309886184f + 0.5f) + ROUNDER;
-    return reduced_sine(x, (shifted - ROUNDER) - 0.5f, shifted);
-}
-#endif
-
-BT_INLINE vreal fn_log10(vreal x) { return fn_log(x) * real(0.4342944819032518); }
-BT_INLINE vreal fn_tanh(vreal x) {
-    const vreal e = fn_expm1(2 * fn_clip(x, splat(-20), splat(20)));
+template <class V> BT_INLINE V hyperbolic_tangent(V x) {
+    const V e = exponential_less_one(2 * within(x, -20, 20));
     return e / (e + 2);
 }
-BT_INLINE vreal fn_cosh(vreal x) {
-    const vreal e = fn_exp(fn_abs(x));
-    return (e + 1 / e) / 2;
+// These two square exp(|x|/2), which stays finite as long as the result does.
+template <class V> BT_INLINE V hyperbolic_cosine(V x) {
+    const V root = exponential(magnitude(x) * 0.5f), half = root * 0.5f * root;
+    return half + 0.25f / half;
 }
-BT_INLINE vreal fn_sinh(vreal x) {
-    const vreal e = fn_expm1(fn_abs(x));
-    return fn_sign(x) * (e + e / (e + 1)) / 2;
+template <class V> BT_INLINE V hyperbolic_sine(V x) {
+    const V root = exponential_less_one(magnitude(x) * 0.5f), half = root * 0.5f * (root + 2);
+    const V size = half + (0.5f - 0.25f / (half + 0.5f));
+    const V accurate = half < 1 ? half + half / (2 * half + 1) : size;
+    return x < 0 ? -accurate : accurate;
 }
+
+BT_FUNCTION(exp, std::exp(x), exponential(x))
+BT_FUNCTION(expm1, std::expm1(x), exponential_less_one(x))
+BT_FUNCTION(exprel, x == 0 ? 1 : x > 717 ? x * INFINITY : std::expm1(x) / x,
+            x == 0 ? splat<V>(1) : exponential_less_one(x) / at_most(x, splat<V>(1e3)))
+BT_FUNCTION(inverse_exprel, 1 / exprel(x), x == 0 ? splat<V>(1) : x / exponential_less_one(x))
+BT_FUNCTION(log, std::log(x), natural_logarithm(x))
+BT_FUNCTION(sqrt, std::sqrt(x), square_root(x))
+BT_FUNCTION(sin, std::sin(x), sine<0>(x))
+BT_FUNCTION(cos, std::cos(x), sine<1>(x))
+BT_FUNCTION(tanh, std::tanh(x), hyperbolic_tangent(x))
+BT_FUNCTION(cosh, std::cosh(x), hyperbolic_cosine(x))
+BT_FUNCTION(sinh, std::sinh(x), hyperbolic_sine(x))
+BT_FUNCTION(abs, std::fabs(x), magnitude(x))
+BT_FUNCTION(sign, x > 0 ? 1 : x < 0 ? -1 : x, x > 0 ? splat<V>(1) : x < 0 ? splat<V>(-1) : x)
+BT_FUNCTION(floor, std::floor(x), round_down(x))
+BT_FUNCTION(ceil, std::ceil(x), -round_down(-x))
+BT_FUNCTION(trunc, std::trunc(x), x < 0 ? -round_down(-x) : round_down(x))
+BT_BY_LANE(nearest, std::nearbyint(x))
+BT_BY_LANE(tan, std::tan(x))
+BT_BY_LANE(arcsin, std::asin(x))
+BT_BY_LANE(arccos, std::acos(x))
+BT_BY_LANE(arctan, std::atan(x))
+BT_BY_LANE(log10, std::log10(x))
+BT_BY_LANE(log1p, std::log1p(x))
+
+template <class T> BT_INLINE T clip(T x, T low, T high) {
+    x = low > x ? low : x;
+    return high < x ? high : x;
+}
+BT_INLINE vfloat clip(vfloat x, vfloat low, vfloat high) { return at_most(at_least(x, low), high); }
+BT_INLINE vdouble clip(vdouble x, vdouble low, vdouble high) {
+    return {at_most(at_least(x.low, low.low), high.low), at_most(at_least(x.high, low.high), high.high)};
+}
+
+template <class V> BT_INLINE V pow(V all, V exponents) {
+    return by_lane([](double x, double y) { return std::pow(x, y); }, all, exponents);
+}
+
+// % and // of real numbers go through fmod, which is exact: 0.3 // 0.1 is 2.
+static inline double real_remainder(double x, double y) {
+    const double left = std::fmod(x, y);
+    return left != 0 && (left < 0) != (y < 0) ? left + y : left;
+}
+static inline double real_quotient(double x, double y) {
+    if (y == 0) return x / y;
+    const double left = std::fmod(x, y);
+    return std::nearbyint((x - left) / y) - (left != 0 && (left < 0) != (y < 0));
+}
+template <class V> BT_INLINE V mod(V x, V y) { return by_lane(real_remainder, x, y); }
+template <class V> BT_INLINE V floordiv(V x, V y) { return by_lane(real_quotient, x, y); }
+
+// Whole numbers. Dividing one by 0 gives 0.
+BT_INLINE int64_t abs(int64_t x) { return x < 0 ? -x : x; }
+BT_INLINE int64_t sign(int64_t x) { return (x > 0) - (x < 0); }
+BT_INLINE int64_t whole_floordiv(int64_t x, int64_t y) {
+    if (y == 0 || y == -1) return x * y;
+    return x / y - (x % y != 0 && (x < 0) != (y < 0));
+}
+BT_INLINE int64_t whole_mod(int64_t x, int64_t y) { return y ? x - y * whole_floordiv(x, y) : 0; }
+BT_INLINE vdouble whole_floordiv(vdouble x, vdouble y) { return choose(y == vdouble{}, y, floor(x / y)); }
+BT_INLINE vdouble whole_mod(vdouble x, vdouble y) { return choose(y == vdouble{}, y, x - y * floor(x / y)); }
+
+// Brian's integer variables have 32 bits, and their arithmetic wraps around.
+BT_INLINE int64_t wrap(int64_t x) { return (int32_t)x; }
+BT_INLINE vdouble wrap(vdouble x) {
+    return x - as_doubles(0x1p32) * floor(x * as_doubles(0x1p-32) + as_doubles(0.5));
+}
+BT_INLINE int64_t wrapped_product(int64_t x, int64_t y) { return (int32_t)(x * y); }
+BT_INLINE vdouble wrapped_product(vdouble x, vdouble y) {
+    const vdouble word = as_doubles(65536), high = floor(y * as_doubles(1.0 / 65536));
+    return wrap(wrap(x * high) * word + x * (y - high * word));  // in halves, to stay exact
+}
+
+// Brian's count of whole steps in a time.
+BT_INLINE int64_t timestep(double t, double dt) { return (t + rounded(1e-3 * dt)) / dt; }
+BT_INLINE vdouble timestep(vdouble t, vdouble dt) { return trunc((t + rounded(as_doubles(1e-3) * dt)) / dt); }
+
+// A value of a TimedArray. A column that it lacks gives NaN.
+BT_INLINE double look_up(const double* values, int64_t columns, double row, double column) {
+    return row >= 0 && column >= 0 && column < columns ? values[(int64_t)row * columns + (int64_t)column] : NAN;
+}
+BT_INLINE vdouble look_up(const double* values, int64_t columns, vdouble rows, vdouble wanted) {
+    return by_lane([=](double row, double column) { return look_up(values, columns, row, column); }, rows, wanted);
+}
+
+// The number of successes in n tries, by inverting its distribution at the uniform number u.
+// `none` is the chance of 0, and `odds` is p/(1 - p).
+static inline double binomial(double u, double n, double odds, double none) {
+    double k = 0, left = 1 - u;
+    for (double chance = none; left > chance && k < n && chance > 0; k++) {
+        left -= chance;
+        chance *= odds * (n - k) / (k + 1);
+    }
+    return k;
+}
+// The same for a block: all lanes take each step, until none has any chance left.
+BT_INLINE vdouble binomial(vdouble u, double n, double odds, double none) {
+    vdouble count = {}, left = as_doubles(1) - u;
+    for (double k = 0, chance = none; k < n && chance > 0; k++) {
+        const wide_mask more = as_doubles(chance) < left;
+        if (!lanes_of(more)) break;
+        count = count + as_doubles(more), left = choose(more, left - as_doubles(chance), vdouble{});
+        chance *= odds * (n - k) / (k + 1);
+    }
+    return count;
+}
+
+}  // namespace bt

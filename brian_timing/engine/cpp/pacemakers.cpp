@@ -2,8 +2,8 @@
 // STDP pairs with the stimulus, not with the detector's own spike, so cells are independent.
 #include <vector>
 
-#define BT_DOUBLE 0
 #include "functions.h"
+#include "streams.h"
 
 struct Cells {
     vfloat first, first_sd, interval, interval_sd, share, weight;
@@ -57,7 +57,7 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
             for (int k = 0; k < 4; k++)
                 stream.word[k] = scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * trial + k));
             const vfloat weight = c.weight;
-            vfloat time = {}, before = splat(-1e9f), after = splat(1e9f);
+            vfloat time = {}, before = bt::as_singles(-1e9f), after = bt::as_singles(1e9f);
             vfloat gap = c.first, gap_sd = c.first_sd;
             for (int64_t number = 0, pending = 1; pending; number += DRAWS) {
                 vfloat jitter[DRAWS];
@@ -66,9 +66,9 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
                 vfloat step;
                 for (int k = 0; k < DRAWS; k++) {
                     const vfloat drawn = gap + gap_sd * jitter[k];
-                    time += drawn > shortest ? drawn : splat(shortest);
+                    time += drawn > shortest ? drawn : bt::as_singles(shortest);
                     gap = c.interval, gap_sd = c.interval_sd;
-                    time = time < length + 1 ? time : splat(length + 1);
+                    time = time < length + 1 ? time : bt::as_singles(length + 1);
                     step = bt::to_float(__builtin_convertvector(time, vint));
                     before = step <= target ? step : before;
                     after = ((step > target) & (step < after)) ? step : after;
@@ -81,16 +81,16 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
                 const volatile int32_t* indices = (const int32_t*)slots;
                 for (int lane = 0; lane < LANES; lane++)
                     for (int k = 0; k < DRAWS; k++) counts[indices[k * LANES + lane]] += weight[lane];
-                const vmask inside = step <= length;
+                const vint inside = step <= length;
                 pending = 0;
                 for (int lane = 0; lane < LANES; lane++) pending |= inside[lane];
             }
             mean += weight * c.share;
             variance += weight * weight * c.share * (1 - c.share);
             if (trial < s.n_learning) {
-                const vfloat depression = after <= length ? fn_exp((target - after) * per_tau) : splat(0);
-                const vfloat f = rate * (fn_exp((before - target) * per_tau) - depression);
-                c.weight = fn_clip(weight + f * (f > 0 ? 1 - weight : weight), splat(0), splat(1));
+                const vfloat depression = after <= length ? bt::exp((target - after) * per_tau) : bt::as_singles(0);
+                const vfloat f = rate * (bt::exp((before - target) * per_tau) - depression);
+                c.weight = bt::clip(weight + f * (f > 0 ? 1 - weight : weight), bt::as_singles(0), bt::as_singles(1));
             }
         }
         double* row = sums + trial * (n_bins + 2);

@@ -1,89 +1,151 @@
-// Vectors of the machine's width (GCC and Clang vector extensions), and a random stream a lane.
+// Vectors of the machine's width (GCC and Clang vector extensions). Every intrinsic is in this
+// file, each beside a plain version for other processors.
 #pragma once
 #include <cmath>
 #include <cstdint>
-#if defined(__SSE2__)
+#if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__SSE2__)
+#include <emmintrin.h>
 #endif
 
 #if defined(__AVX512F__)
 constexpr int LANES = 16;
+#define BT_X86(name) _mm512_##name
 #elif defined(__AVX2__)
 constexpr int LANES = 8;
+#define BT_X86(name) _mm256_##name
+#elif defined(__SSE2__)
+constexpr int LANES = 4;
+#define BT_X86(name) _mm_##name
 #else
 constexpr int LANES = 4;
 #endif
-constexpr int BURST = 32;  // random numbers drawn at once, a lane
 #define BT_INLINE static inline __attribute__((always_inline))
 
 typedef float vfloat __attribute__((vector_size(4 * LANES)));
 typedef int32_t vint __attribute__((vector_size(4 * LANES)));
 typedef uint32_t vbits __attribute__((vector_size(4 * LANES)));
+// A register holds half as many doubles.
+typedef double hdouble __attribute__((vector_size(4 * LANES)));
+typedef decltype(hdouble{} < hdouble{}) hmask;
+typedef uint64_t hbits __attribute__((vector_size(4 * LANES)));
+typedef float hfloat __attribute__((vector_size(2 * LANES)));
+typedef int32_t hint __attribute__((vector_size(2 * LANES)));
 
 namespace bt {
-BT_INLINE vfloat to_float(vint value) { return __builtin_convertvector(value, vfloat); }
-BT_INLINE vfloat square_root(vfloat x) {
-#if defined(__AVX512F__)
-    return _mm512_sqrt_ps(x);
-#elif defined(__AVX2__)
-    return _mm256_sqrt_ps(x);
-#elif defined(__SSE2__)
-    return _mm_sqrt_ps(x);
-#else
-    for (int lane = 0; lane < LANES; lane++) x[lane] = std::sqrt(x[lane]);
+
+#define BT_EACH_LANE(x, expression) \
+    for (unsigned lane = 0; lane < sizeof(x) / sizeof(x[0]); lane++) expression
+
+template <class V> BT_INLINE V square_root_by_lane(V x) {
+    BT_EACH_LANE(x, x[lane] = std::sqrt(x[lane]));
     return x;
+}
+template <class V> BT_INLINE V round_down_by_lane(V x) {
+    BT_EACH_LANE(x, x[lane] = std::floor(x[lane]));
+    return x;
+}
+template <class Mask> BT_INLINE unsigned lanes_one_by_one(Mask mask) {
+    unsigned bits = 0;
+    BT_EACH_LANE(mask, bits |= unsigned(mask[lane] & 1) << lane);
+    return bits;
+}
+
+BT_INLINE vfloat to_float(vint value) { return __builtin_convertvector(value, vfloat); }
+
+#if defined(BT_X86)
+BT_INLINE vfloat square_root(vfloat x) { return BT_X86(sqrt_ps)(x); }
+BT_INLINE hdouble square_root(hdouble x) { return BT_X86(sqrt_pd)(x); }
+#else
+BT_INLINE vfloat square_root(vfloat x) { return square_root_by_lane(x); }
+BT_INLINE hdouble square_root(hdouble x) { return square_root_by_lane(x); }
 #endif
+
+#if defined(__AVX2__)
+BT_INLINE vfloat round_down(vfloat x) { return BT_X86(floor_ps)(x); }
+BT_INLINE hdouble round_down(hdouble x) { return BT_X86(floor_pd)(x); }
+#else
+BT_INLINE vfloat round_down(vfloat x) { return round_down_by_lane(x); }
+BT_INLINE hdouble round_down(hdouble x) { return round_down_by_lane(x); }
+#endif
+
+// x, or the bound if x is beyond it. NaN passes through.
+#if defined(BT_X86)
+BT_INLINE vfloat at_least(vfloat x, vfloat low) { return BT_X86(max_ps)(low, x); }
+BT_INLINE hdouble at_least(hdouble x, hdouble low) { return BT_X86(max_pd)(low, x); }
+BT_INLINE vfloat at_most(vfloat x, vfloat high) { return BT_X86(min_ps)(high, x); }
+BT_INLINE hdouble at_most(hdouble x, hdouble high) { return BT_X86(min_pd)(high, x); }
+#else
+template <class V> BT_INLINE V at_least(V x, V low) { return low > x ? low : x; }
+template <class V> BT_INLINE V at_most(V x, V high) { return high < x ? high : x; }
+#endif
+
+// A bit for each lane in which a comparison held.
+#if defined(__AVX512F__)
+BT_INLINE unsigned lanes_of(vint m) { return _mm512_test_epi32_mask((__m512i)m, (__m512i)m); }
+BT_INLINE unsigned lanes_of(hmask m) { return _mm512_test_epi64_mask((__m512i)m, (__m512i)m); }
+#elif defined(BT_X86)
+BT_INLINE unsigned lanes_of(vint mask) { return BT_X86(movemask_ps)((vfloat)mask); }
+BT_INLINE unsigned lanes_of(hmask mask) { return BT_X86(movemask_pd)((hdouble)mask); }
+#else
+BT_INLINE unsigned lanes_of(vint mask) { return lanes_one_by_one(mask); }
+BT_INLINE unsigned lanes_of(hmask mask) { return lanes_one_by_one(mask); }
+#endif
+
+// Between one register of narrow lanes and two of wide ones.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+BT_INLINE hdouble widen(vfloat x, int half) {
+    return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
 }
-}  // namespace bt
-
-#include "gaussian.h"
-
-namespace bt {
-
-BT_INLINE uint64_t split_mix(uint64_t x) {
-    x += 0x9e3779b97f4a7c15ull;
-    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9ull;
-    x = (x ^ (x >> 27)) * 0x94d049bb133111ebull;
-    return x ^ (x >> 31);
+BT_INLINE hdouble widen_integers(vint x, int half) {
+    const __m256i all = (__m256i)x;
+    return _mm256_cvtepi32_pd(half ? _mm256_extracti128_si256(all, 1) : _mm256_castsi256_si128(all));
 }
-
-// xoshiro128++. A lane's numbers depend on its key alone, never on which lane or thread has it.
-struct Streams {
-    vbits word[4];
-
-    void start(int lane, uint64_t seed, uint64_t outer, uint64_t inner) {
-        const uint64_t key = split_mix(split_mix(seed) ^ outer);
-        const uint64_t a = split_mix(key ^ inner), b = split_mix(a + key);
-        word[0][lane] = a, word[1][lane] = a >> 32, word[2][lane] = b, word[3][lane] = b >> 32;
-    }
-    void copy_lane(int lane, const Streams& from, int from_lane) {
-        for (int k = 0; k < 4; k++) word[k][lane] = from.word[k][from_lane];
-    }
-    __attribute__((always_inline)) vbits next() {
-        const vbits sum = word[0] + word[3], shifted = word[1] << 9;
-        const vbits result = ((sum << 7) | (sum >> 25)) + word[0];
-        word[2] ^= word[0], word[3] ^= word[1], word[1] ^= word[2], word[0] ^= word[3];
-        word[2] ^= shifted;
-        word[3] = (word[3] << 11) | (word[3] >> 21);
-        return result;
-    }
-    __attribute__((always_inline)) void uniforms(vfloat (&out)[BURST]) {
-        Streams local = *this;
-        for (int k = 0; k < BURST; k++) out[k] = unit_interval<vfloat, vint, vbits>(local.next());
-        *this = local;
-    }
-    // In stages: each loop's chain of dependent instructions is short enough for the CPU to overlap.
-    template <int BURST> __attribute__((always_inline)) void normals(vfloat (&out)[BURST]) {
-        Streams local = *this;
-        vbits bits[BURST];
-        vfloat squared[BURST / 2];
-        for (int k = 0; k < BURST; k++) bits[k] = local.next();
-        *this = local;
-        for (int k = 0; k < BURST / 2; k++) squared[k] = squared_radius<vfloat, vint>(bits[2 * k]);
-        for (int k = 0; k < BURST / 2; k++)
-            normal_pair<vfloat, vint>(squared[k], bits[2 * k], bits[2 * k + 1], out[2 * k], out[2 * k + 1]);
-    }
+BT_INLINE hmask widen(vint mask, int half) {
+    const __m256i all = (__m256i)mask;
+    return (hmask)_mm256_cvtepi32_epi64(half ? _mm256_extracti128_si256(all, 1) : _mm256_castsi256_si128(all));
+}
+BT_INLINE vfloat narrow(hdouble low, hdouble high) {
+    return _mm256_set_m128(_mm256_cvtpd_ps(high), _mm256_cvtpd_ps(low));
+}
+BT_INLINE vint narrow(hmask low, hmask high) {
+    return (vint)_mm256_permute4x64_pd((hdouble)_mm256_shuffle_ps((vfloat)low, (vfloat)high, 0x88), 0xd8);
+}
+#else
+template <class Half, class Whole> union Halves {
+    Half halves[2];
+    Whole whole;
 };
+template <class Wide, class Half, class Whole> BT_INLINE Wide widened(Whole x, int half) {
+    Halves<Half, Whole> both;
+    both.whole = x;
+    return __builtin_convertvector(both.halves[half], Wide);
+}
+template <class Half, class Whole, class Wide> BT_INLINE Whole narrowed(Wide low, Wide high) {
+    return Halves<Half, Whole>{{__builtin_convertvector(low, Half), __builtin_convertvector(high, Half)}}.whole;
+}
+BT_INLINE hdouble widen(vfloat x, int half) { return widened<hdouble, hfloat>(x, half); }
+BT_INLINE hdouble widen_integers(vint x, int half) { return widened<hdouble, hint>(x, half); }
+BT_INLINE hmask widen(vint mask, int half) { return widened<hmask, hint>(mask, half); }
+BT_INLINE vfloat narrow(hdouble low, hdouble high) { return narrowed<hfloat, vfloat>(low, high); }
+BT_INLINE vint narrow(hmask low, hmask high) { return narrowed<hint, vint>(low, high); }
+#endif
+
+// Keeps the compiler from fusing a product into the sum that uses it, which would round
+// differently from NumPy. It costs no instruction.
+template <class V> BT_INLINE V rounded(V x) {
+#if defined(__AVX512F__)
+    __asm__("" : "+v"(x));
+#elif defined(__SSE2__)
+    __asm__("" : "+x"(x));
+#elif defined(__aarch64__)
+    __asm__("" : "+w"(x));
+#else
+    __asm__("" : "+m"(x));
+#endif
+    return x;
+}
 
 // Denormal numbers are a hundred times slower on x86, and gating variables decay into them.
 struct FlushDenormals {
@@ -94,4 +156,13 @@ struct FlushDenormals {
 #endif
 };
 
+BT_INLINE uint64_t split_mix(uint64_t x) {
+    x += 0x9e3779b97f4a7c15ull;
+    x = (x ^ (x >> 30)) * 0xbf58476d1ce4e5b9ull;
+    x = (x ^ (x >> 27)) * 0x94d049bb133111ebull;
+    return x ^ (x >> 31);
+}
+
 }  // namespace bt
+
+#include "gaussian.h"

@@ -1,23 +1,25 @@
 // The trial kernel. All units of a batch advance together, an epoch at a time; after each epoch
 // the lanes of activated units, and of trials that have reached their count, are given up.
-// "unit.h" is generated from the unit's Brian equations.
+// "unit.h" is generated from the circuit's Brian objects.
 #include <new>
 
 #include "unit.h"
 
+using namespace bt;
+
 constexpr int EPOCH = 256;  // steps between sweeps for finished units
 // Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
-constexpr int TILE = N_STATE > 12 ? 1 : 4;
+constexpr int TILE = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
 constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
 
 struct Block {
-    vreal state[N_STATE];
-    bt::Streams own, shared;
-    vmask waiting, waited;
+    State state;
+    Streams own, shared;
+    vint waiting, waited;
     int64_t unit[LANES];
 
     void copy_lane(int lane, const Block& from, int from_lane) {
-        for (int k = 0; k < N_STATE; k++) state[k][lane] = from.state[k][from_lane];
+        state.copy_lane(lane, from.state, from_lane);
         own.copy_lane(lane, from.own, from_lane);
         if (N_SHARED) shared.copy_lane(lane, from.shared, from_lane);
         unit[lane] = from.unit[from_lane];
@@ -33,18 +35,18 @@ BT_INLINE void draw(Block& block, Draws& draws) {
 }
 
 template <int size>
-static void advance(Block* __restrict tile, const real* __restrict coefficients,
+static void advance(Block* __restrict tile, const Fixed& __restrict fixed,
                     int64_t first_step, double dt) {
     Draws draws[size];
-    for (int b = 0; b < size; b++) tile[b].waiting = ~vmask{}, tile[b].waited = vmask{};
+    for (int b = 0; b < size; b++) tile[b].waiting = ~vint{}, tile[b].waited = vint{};
     for (int64_t burst = first_step; burst < first_step + EPOCH; burst += BURST) {
         for (int b = 0; b < size; b++) draw(tile[b], draws[b]);
         for (int step = 0; step < BURST; step++) {
-            const vreal t = splat((burst + step) * dt);
+            const double t = (burst + step) * dt;
 #pragma GCC unroll 8
             for (int b = 0; b < size; b++) {
                 Block& block = tile[b];
-                block.waiting &= ~step_unit(block.state, coefficients, &draws[b][0][step], t);
+                block.waiting &= ~step_unit(block.state, fixed, &draws[b][0][step], t);
                 block.waited -= block.waiting;
             }
         }
@@ -55,18 +57,19 @@ enum Status { DONE, STOPPED, NOT_FINITE, NO_MEMORY };
 
 // passages[trial * n_units + unit] gets the number of steps that the unit took; it comes as zeros.
 // `counts` holds each trial's activations so far, for the caller's progress bar.
-extern "C" int run_trials(const real* coefficients, const real* start, double dt, uint64_t seed,
+extern "C" int run_trials(const double* coefficients, const double* start, double dt, uint64_t seed,
                           int64_t first_trial, int64_t n_trials, int64_t n_units, int64_t enough,
                           int64_t max_steps, int64_t* passages, int64_t* counts,
                           const volatile int64_t* stop) {
-    bt::FlushDenormals flush;
+    FlushDenormals flush;
+    const Fixed fixed(coefficients);
     int64_t live = n_trials * n_units;
     Block* const blocks = new (std::nothrow) Block[(live + LANES - 1) / LANES]();
     if (!blocks) return NO_MEMORY;
     for (int64_t k = 0; k < live; k++) {
         Block& block = blocks[k / LANES];
         const int lane = k % LANES;
-        for (int v = 0; v < N_STATE; v++) block.state[v][lane] = start[v];
+        if (!lane) block.state.start(start);
         block.own.start(lane, seed, first_trial + k / n_units, 1 + k % n_units);
         block.shared.start(lane, seed, first_trial + k / n_units, 0);
         block.unit[lane] = k;
@@ -77,17 +80,15 @@ extern "C" int run_trials(const real* coefficients, const real* start, double dt
         const int64_t n_blocks = (live + LANES - 1) / LANES;
         int64_t done = 0;
         for (; done + TILE <= n_blocks && !*stop; done += TILE)
-            advance<TILE>(blocks + done, coefficients, step, dt);
-        for (; done < n_blocks && !*stop; done++) advance<1>(blocks + done, coefficients, step, dt);
+            advance<TILE>(blocks + done, fixed, step, dt);
+        for (; done < n_blocks && !*stop; done++) advance<1>(blocks + done, fixed, step, dt);
         if (*stop) status = STOPPED;
 
         bool trial_ended = false;
         for (int64_t b = n_blocks - 1; b >= 0; b--) {
             Block& block = blocks[b];
-            vmask plain = block.waiting;
-            for (int v = 0; v < N_STATE; v++) plain &= block.state[v] - block.state[v] == 0;
-            mask_lane all_plain = -1;
-            for (int lane = 0; lane < LANES; lane++) all_plain &= plain[lane];
+            const vint plain = block.waiting & block.state.finite();
+            const bool all_plain = !lanes_of(~plain);
             for (int lane = LANES - 1; lane >= 0 && !all_plain; lane--) {
                 if (plain[lane] || b * LANES + lane >= live) continue;
                 const int64_t taken = step + block.waited[lane] + 1, unit = block.unit[lane];

@@ -15,11 +15,10 @@ import pandas as pd
 
 from ... import checks, work
 from ...circuits.outcome import joined
-from ...circuits.running import BLOCK
+from ...circuits.running import BLOCK, ENGINES
 from ...engine import seeds
 from ...errors import InputError, SimulationError, notify
 from ..catalogue import Builder
-from ..plan import ENGINES
 from ..result import Result
 from ..simulate import Point, assemble, distinct_targets
 from . import pools, store

@@ -1,0 +1,131 @@
+// What a stage of the step is given. engine/native.py has the same layouts, for NumPy.
+#pragma once
+#include <cstdlib>
+
+#include "functions.h"
+
+namespace bt {
+
+union Argument {
+    void* pointer;
+    double real;
+    int64_t whole;
+};
+
+// One clock at one moment of the run. `count` is its steps since the noise was keyed.
+struct Tick {
+    double t;
+    int64_t step, count, due, number;
+};
+
+// `now` has a Tick for each clock.
+typedef void StageFunction(const Argument* given, int part, const Tick* now);
+
+// LANES rows from `first`, with a bit for each that is neither padding nor dropped.
+struct Block {
+    int32_t first;
+    uint32_t live;
+};
+
+// What one part changes as it runs has a cache line to itself.
+struct Span {
+    int32_t begin, size, padding[14];
+};
+template <class T> union Own {
+    T value;
+    char line[64];
+};
+
+template <class T> struct Range {
+    T *first, *last;
+    T* begin() const { return first; }
+    T* end() const { return last; }
+};
+template <class T> BT_INLINE Range<T> range(T* items, const Span& span) {
+    return {items + span.begin, items + span.begin + span.size};
+}
+
+#define BT_EACH_ROW(row, block, lanes) \
+    for (unsigned left = (lanes), row; left && (row = block.first + __builtin_ctz(left), true); left &= left - 1)
+
+// A list that grows. If memory runs out it drops what comes, and Python raises the error.
+struct List {
+    Argument* items;
+    int64_t size, capacity, failed;
+
+    __attribute__((noinline)) bool grow(int64_t more) {
+        const int64_t wanted = 2 * capacity + more + 16;
+        void* const moved = failed ? nullptr : std::realloc(items, wanted * sizeof(Argument));
+        if (moved) items = (Argument*)moved, capacity = wanted;
+        return !(failed = !moved);
+    }
+    Argument* extend(int64_t more) {
+        if (size + more > capacity && !grow(more)) return nullptr;
+        size += more;
+        return items + size - more;
+    }
+};
+
+// Spikes on their way. Each is a stretch [begin, end) of the pathway's table of synapses.
+struct Queue {
+    List* slots;
+    int64_t last_slot, &turn;  // the number of slots is a power of two
+
+    List& after(int64_t delay) const { return slots[(turn + delay) & last_slot]; }
+    void push(int64_t delay, int64_t begin, int64_t end) const {
+        if (Argument* const item = after(delay).extend(1)) item->whole = begin << 32 | end;
+    }
+};
+
+// Puts the spikes of some parts into the queue, and returns what is due now. The synapses of the
+// row at `place` are the bundles from first_bundles[place] on, and each bundle has one delay.
+BT_INLINE List& arrivals(const Queue& queue, const int32_t* events, const Span* fired, int64_t n_parts,
+                         const int32_t* first_bundles, const int32_t* starts, const int32_t* delays) {
+    for (int64_t part = 0; part < n_parts; part++)
+        for (const int32_t place : range(events, fired[part]))
+            for (int32_t bundle = first_bundles[place]; bundle < first_bundles[place + 1]; bundle++)
+                queue.push(delays[bundle], starts[bundle], starts[bundle + 1]);
+    List& due = queue.after(0);
+    queue.turn++;
+    return due;
+}
+
+// Where a state monitor's variable goes: the row of `first_step`, and the bytes from row to row.
+struct Trace {
+    char* first_row;
+    int64_t first_step, stride;
+
+    template <class T> T* row(int64_t step) const { return (T*)(first_row + (step - first_step) * stride); }
+};
+
+// An index that the model changes as it runs. One out of range is noted, for Python to raise.
+BT_INLINE int64_t checked(int64_t row, int64_t size, int64_t* failed) {
+    if (row < 0) row += size;
+    if (row >= 0 && row < size) return row;
+    *failed = 1;
+    return 0;
+}
+
+// Noise for scalar code: a stream of its own for each place in the code, step and row.
+struct Stream {
+    uint64_t state;
+
+    void start(uint64_t key, int64_t count, int64_t row) { state = split_mix(split_mix(key + count) ^ row); }
+    double uniform() { return ((split_mix(state++) >> 12) + 0.5) * 0x1p-52; }
+    double normal() {
+        const double radius = std::sqrt(-2 * std::log(uniform()));
+        return radius * std::cos(6.283185307179586 * uniform());
+    }
+};
+BT_INLINE Stream stream(uint64_t key, int64_t count, int64_t row) {
+    Stream made;
+    made.start(key, count, row);
+    return made;
+}
+
+// Noise for vector code is drawn ahead, for two steps at a time. This reads the random bits.
+BT_INLINE vdouble uniform_doubles(const int32_t* bits) {
+    return load(bits) * as_doubles(0x1p-32) + as_doubles(0.5 + 0x1p-33);
+}
+
+}  // namespace bt

@@ -1,0 +1,134 @@
+"""The body of a loop over rows: what it loads, and what it stores."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from brian2 import second
+from brian2.core.variables import ArrayVariable
+
+from ..model import Link, Model, Path, Space
+from .arithmetic import Arithmetic
+from .graph import Node, Type, walk
+
+
+@dataclass(frozen=True)
+class Location:
+    variable: ArrayVariable
+    path: Path = ()
+    index: Node | None = None  # in place of a path, if the model changes the index as it runs
+    # Read from a copy made before the loop, so that no row sees what the loop wrote to another.
+    copy: bool = False
+
+
+@dataclass
+class Segment:
+    """All its loads come before all its stores."""
+
+    calls: list[Node] = field(default_factory=list)  # with side effects, so in this order
+    stores: dict[Location, Node] = field(default_factory=dict)
+
+
+class Body(Arithmetic):
+    """If `in_blocks`, a row's number in the loop is its place in the packed arrays of `space`."""
+
+    def __init__(self, model: Model, space: Space, *, in_blocks: bool) -> None:
+        single = in_blocks and model.singles(space) is not None
+        super().__init__(Type.SINGLE if single else Type.DOUBLE)
+        self.model, self.space, self.in_blocks = model, space, in_blocks
+        # A small chance, such as that of a Poisson spike, needs all 32 bits of a uniform number.
+        self.uniform = Type.DOUBLE
+        self.segments = [Segment()]
+        self.results: list[Node] = []  # values that the loop needs besides its stores
+        self._known: dict[Location, Node] = {}
+
+    def is_direct(self, location: Location) -> bool:
+        variable = location.variable
+        own = not variable.scalar and self.model.space(variable.owner) is self.space
+        return self.in_blocks and own and not location.path and location.index is None
+
+    def row(self) -> Node:
+        """The row's number in Brian's arrays."""
+        return self.node("row", (), Type.INT, per_row=True)
+
+    def read(self, location: Location) -> Node:
+        variable = location.variable
+        if not self.model.changes(variable) and location.index is None:
+            if variable.scalar:
+                return self.node("constant", (), Type.of(variable.dtype), detail=variable)
+            return self.node("given", (), Type.of(variable.dtype), detail=location, per_row=True)
+        if location not in self._known:
+            self._settle(location)
+            stored = bool if variable.is_boolean else self.model.storage(variable)
+            self._known[location] = self.node(
+                "load",
+                () if location.index is None else (location.index,),
+                Type.of(stored),
+                detail=(location, len(self.segments) - 1),
+                varies=True,
+                per_row=not variable.scalar,
+                timely=variable.dim is second.dim,
+            )
+        return self._known[location]
+
+    def write(self, location: Location, value: Node) -> None:
+        self._settle(location)
+        for other in self._aliases(location, list(self._known)):
+            del self._known[other]
+        self._known[location] = self.segments[-1].stores[location] = value
+
+    def _aliases(self, location: Location, among: list[Location]) -> list[Location]:
+        same = [other for other in among if other.variable is location.variable]
+        return [other for other in same if other != location and other.copy == location.copy]
+
+    def _settle(self, location: Location) -> None:
+        """`v_pre` and `v_post` may be one number, so one is stored before the other is used."""
+        if self._aliases(location, list(self.segments[-1].stores)):
+            self.segments.append(Segment())
+
+    def stores(self) -> list[tuple[Location, Node]]:
+        return [store for segment in self.segments for store in segment.stores.items()]
+
+    def nodes(self) -> list[Node]:
+        """All that the C++ computes."""
+        roots = [*self.results, *(call for segment in self.segments for call in segment.calls)]
+        for location, value in self.stores():
+            roots += [value] if location.index is None else [value, location.index]
+        return list(walk(roots, lambda node: node.fixed))
+
+    def accesses(self) -> list[tuple[Location, bool]]:
+        """Each location, and whether it is written."""
+        loads = [(node.detail[0], False) for node in self.nodes() if node.op == "load"]
+        return [*loads, *((location, True) for location, _ in self.stores())]
+
+    def links(self) -> list[Link]:
+        return [
+            Link(
+                location.path,
+                self.model.space(location.variable.owner),
+                ("copy", location.variable) if location.copy else location.variable,
+                writes,
+            )
+            for location, writes in self.accesses()
+            if not location.variable.scalar and location.index is None
+        ]
+
+    def needs_one_thread(self) -> bool:
+        """Where a changing index will point, or what a function remembers, cannot be planned."""
+        if any(location.index is not None for location, _ in self.accesses()):
+            return True
+        return any(node.op == "call" and node.detail.function.has_state for node in self.nodes())
+
+    def can_be_vectorised(self) -> bool:
+        for location, writes in self.accesses():
+            if location.variable.scalar:
+                continue
+            if location.index is not None or location.variable.dtype == np.int64:
+                return False
+            if writes and not self.is_direct(location):
+                return False
+        # A double holds a count of steps exactly, but not every product of 64-bit integers.
+        return not any(
+            node.op == "call" or (node.op == "multiply" and node.type == Type.LONG)
+            for node in self.nodes()
+            if node.per_row
+        )

@@ -1,0 +1,90 @@
+"""Run Brian objects to the end of a recording, on the engine."""
+
+from typing import Any
+
+import numpy as np
+from brian2 import BrianObject, EventMonitor, Network, NeuronGroup
+
+from .. import work
+from . import private
+from .device import Device
+from .dropping import Dropping
+from .program import Program
+from .recording import Reading, Recording, not_finite
+from .run import Simulation
+
+CHECKS = 48  # for finished trials, in the time that the run is expected to take
+
+
+class Prepared:
+    """Ready to run, if it was told to `build`. Making one raises `Unsupported`, with the reason."""
+
+    def __init__(
+        self, device: Device, circuit: BrianObject, recording: Recording[Any], *, build: bool
+    ) -> None:
+        self.device = device
+        self.counters = [
+            EventMonitor(group, event, record=False, name=f"bt_awaited_{number}")
+            for number, (group, event) in enumerate(recording.until)
+        ]
+        self.network = Network(circuit, *recording.monitors, *self.counters)
+        try:
+            self.program = Program(device.capture(self.network, recording.duration, {}))
+        finally:
+            private.mark_as_used(self.network.sorted_objects)
+        if build:
+            self.program.compile()
+
+    def in_single_precision(self) -> list[str]:
+        model = self.program.model
+        packed = (space for space in model.spaces.values() if space.packed)
+        return sorted(space.group.name for space in packed if model.singles(space) is not None)
+
+
+def run(prepared: Prepared, recording: Recording[Reading], weight: float) -> Reading:
+    """The progress bar moves by `weight` in all."""
+    network, job, reported = prepared.network, work.current(), 0.0
+    state, expected = private.RunState(network), float(recording.expected)
+    groups = [group for group, _ in recording.until]
+    n_trials = min(map(len, groups), default=0)
+
+    def keep_time() -> None:
+        network.t_ = simulation.clocks.now()
+
+    with prepared.device.simulation(network, prepared.program) as simulation:
+        dropping = Dropping(simulation, groups, n_trials) if groups else None
+        # Counted in steps, not by the wall clock, so that one seed gives one result.
+        between = max(1, round(expected / CHECKS / simulation.model.shortest_step()))
+        left, going = between, True
+        while going:
+            n_ticks = simulation.advance(keep_time, most=left)
+            going, left = n_ticks > 0 and not state.stopped(0), left - n_ticks
+            share = min(simulation.clocks.now() / expected, 0.99)
+            job.advance((share - reported) * weight)
+            reported = share
+            if left == 0 or not going:
+                _check_finite(simulation, dropping)
+                left = between
+                if dropping is not None:
+                    counts = [c.count[:].reshape(n_trials, -1) for c in prepared.counters]
+                    done = np.concatenate(counts, axis=1).all(axis=1)
+                    dropping.drop(done)
+                    going = going and not done.all()
+    network.after_run()
+    job.advance((1 - reported) * weight)
+    return recording.read()
+
+
+def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:
+    for variable, values in simulation.memory.homes.items():
+        group = variable.owner
+        if isinstance(group, NeuronGroup) and variable.name in group.equations.diff_eq_names:
+            failed = ~np.isfinite(values)
+            if failed.any():
+                places = simulation.memory.places(variable)
+                rows = places.rows[failed & places.used]
+                alive = (
+                    dropping.alive[simulation.model.space(group)][rows] if dropping else rows >= 0
+                )
+                if alive.any():
+                    raise not_finite(variable.name, group.name)
