@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, get_dimensions, get_unit, have_same_dimensions, second
 from brian2.core.namespace import DEFAULT_UNITS
+from brian2.equations.equations import EquationError, Equations
 
 from .. import checks
 from ..errors import InputError
@@ -21,7 +22,11 @@ def unit_name(value: Any) -> str:
     """The SI unit of `value`, as Brian's equations write it."""
     dimensions = get_dimensions(value)
     name = "1" if dimensions.is_dimensionless else repr(get_unit(dimensions))
-    return repr(dimensions) if "(" in name else name  # an equation's unit can have no brackets
+    try:
+        Equations(f"x : {name}")
+    except EquationError:  # such as second2, or anything with brackets
+        return repr(dimensions)
+    return name
 
 
 def like(si_value: Any, example: Any) -> Any:
