@@ -15,6 +15,7 @@ from .stages.synapses import Pathway
 TILE_BYTES = 28_000  # of state, to stay in the first cache from step to step
 THREAD_NANOSECONDS = 1500  # a thread in a team needs this much work a step to repay its waiting
 TILE_NANOSECONDS = 100  # a tile needs this much work a step to repay the calls to its stages
+ONE_WHOLE = 0.7  # with this share of the work in one component, tiles would leave threads idle
 MOST_SLOTS = 2**20  # in all spike queues together: each tile has its own
 FEWEST_STEPS = 20  # between calls to Python, for tiles to gain anything
 
@@ -77,7 +78,7 @@ def plan(model: Model, stages: list[Stage], jobs: int) -> Layout:
     components = Components(model, stages)
     nanoseconds, n_bytes = components.totals(stages)
     team = min(jobs, int(work / THREAD_NANOSECONDS))
-    if team > 1 and nanoseconds.max() > 0.7 * work:
+    if team > 1 and nanoseconds.max() > ONE_WHOLE * work:
         layout = _team(components.spaces, stages, team)
         if meetings(stages, layout) is not None:
             return layout

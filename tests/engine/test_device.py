@@ -1,0 +1,310 @@
+"""A script on the device: runs in a row, seeds, falling back, reports and interruptions."""
+
+import os
+import signal
+import threading
+import warnings
+
+import numpy as np
+import pytest
+from brian2 import (
+    Cylinder,
+    Function,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    SpatialNeuron,
+    SpikeMonitor,
+    StateMonitor,
+    Synapses,
+    defaultclock,
+    ms,
+    prefs,
+    profiling_summary,
+    run,
+    second,
+    seed,
+    set_device,
+    start_scope,
+    um,
+)
+from brian2.devices.device import reset_device
+from on_device import agrees_with_numpy, assert_same, device, outcome, state_of
+
+import brian_timing as bt
+from brian_timing.engine import compiler
+
+
+def ring(noise="", size=40, tau=2 * ms):
+    model = f"dv/dt = (1.1 + i/N - v)/tau {noise} : 1"
+    cells = NeuronGroup(
+        size, model, threshold="v > 1", reset="v = 0", method="euler", namespace={"tau": tau}
+    )
+    synapses = Synapses(cells, cells, "w : 1", on_pre="v += w")
+    synapses.connect("i // 4 == j // 4")
+    synapses.w, synapses.delay = 0.05, "(i % 4)*ms"
+    return cells, synapses, SpikeMonitor(cells), StateMonitor(cells, "v", [0, 30])
+
+
+def noisy(*durations):
+    objects = ring("+ 0.1*xi/sqrt(ms)")
+    network = Network(objects)
+    for duration in durations:
+        network.run(duration * ms)
+    return objects
+
+
+def test_a_circuit_and_a_users_neuron_in_a_notebook_cell_run_twice():
+    def cell():
+        start_scope()
+        seed(3)
+        watch = bt.stopwatch(0.3 * second, trials=20)
+        mine = NeuronGroup(20, "dv/dt = -v/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+        wire = Synapses(watch.output, mine, on_pre="v += 2")
+        wire.connect(j="i")
+        spikes, responses = SpikeMonitor(mine), SpikeMonitor(watch.output)
+        run(0.7 * second)
+        return spikes, responses, mine
+
+    with device():
+        first, again = cell(), cell()
+    assert first[2].name != again[2].name
+    assert_same(state_of(again), state_of(first), tolerance=0)
+    assert sorted(first[0].i) == list(range(20))
+    delays = np.sort(first[0].t_[:]) - np.sort(first[1].t_[:])
+    assert 0 < delays.min() <= delays.max() < 1.01e-4
+
+
+def test_runs_in_a_row_with_changes_between_them(tmp_path):
+    def script():
+        cells, synapses, *monitors = objects = ring()
+        network = Network(objects)
+        network.run(6 * ms)
+        network.store(filename=tmp_path / "state")
+        cells.v[:5], synapses.w = 0.9, 0.1
+        network.run(3 * ms)
+        network.restore(filename=tmp_path / "state")
+        synapses.connect(i=0, j=39)
+        monitors[1].active = False
+        network.run(3 * ms)
+        defaultclock.dt = 0.05 * ms
+        network.run(3 * ms)
+        return objects
+
+    agrees_with_numpy(script)
+
+
+def test_spikes_in_flight_pass_between_the_device_and_brians_runtime():
+    def script(turns):
+        objects = ring()
+        network = Network(objects)
+        for turn in turns:
+            with device("tiles") if turn else warnings.catch_warnings():
+                network.run(4 * ms)
+        return objects
+
+    assert_same(outcome(lambda: script([0, 1, 0, 1])), outcome(lambda: script([0] * 4)))
+
+
+def test_one_seed_gives_one_result_however_the_run_is_split():
+    with device():
+        whole = outcome(lambda: noisy(10))
+        assert_same(outcome(lambda: noisy(0.3, 0, 4.4, 5.3)), whole, tolerance=0)
+        seed(2)
+        assert not np.array_equal(noisy(10)[0].v[:], whole[0, "v"])
+
+
+def test_restore_gives_fresh_noise_unless_the_generator_is_restored_too():
+    with device():
+        objects = ring("+ 0.1*xi/sqrt(ms)")
+        network, ends = Network(objects), []
+        network.run(1 * ms)
+        network.store()
+        network.run(1 * ms)
+        first = objects[0].v[:].copy()
+        for with_generator in (False, False, True):
+            network.restore(restore_random_state=with_generator)
+            network.run(1 * ms)
+            ends.append(objects[0].v[:].copy())
+    assert len({each.tobytes() for each in (first, *ends[:2])}) == 3
+    np.testing.assert_array_equal(ends[2], first)
+
+
+def test_a_new_seed_duration_size_value_or_name_compiles_nothing():
+    with device() as engine:
+        Network(ring("+ 0.1*xi/sqrt(ms)")).run(1 * ms)
+        before = compiler._load.cache_info().misses
+        seed(9)
+        defaultclock.dt = 0.05 * ms
+        objects = ring("+ 0.2*xi/sqrt(ms)", size=5000, tau=1 * ms)
+        Network(objects).run(2 * ms)
+        assert compiler._load.cache_info().misses == before
+        assert f"{objects[0].name}_stateupdater" in engine.source()
+        assert 'extern "C" void stage0' in engine.source()
+
+
+def spatial():
+    morphology = Cylinder(diameter=1 * um, length=50 * um, n=5)
+    cell = SpatialNeuron(morphology, "Im = -v*siemens/meter**2 : amp/meter**2", name="cable")
+    cell.v_ = np.arange(5) * 1e-3
+    return cell
+
+
+def with_function(code=None):
+    function = Function(lambda x: np.sqrt(x + 1), arg_units=[1], return_unit=1)
+    if code:
+        function.implementations.add_implementation("cpp", code)
+    model, names = "dv/dt = root(v)/ms : 1", {"root": function}
+    return NeuronGroup(3, model, method="euler", namespace=names, name="odd")
+
+
+class Counter(NeuronGroup):
+    def run(self):
+        self.v += 1
+
+
+@pytest.mark.parametrize(
+    ("make", "reason"),
+    [
+        (spatial, "cable is a SpatialNeuron"),
+        (with_function, "odd_stateupdater calls root, a function that has no C"),
+        (lambda: with_function("nonsense"), "odd_stateupdater calls root, whose C.. code did not"),
+        (lambda: Counter(2, "v : 1", name="own"), "own has a run method"),
+    ],
+)
+def test_what_cannot_be_compiled_runs_on_brians_runtime(make, reason):
+    def script():
+        objects = [*ring(), make()]
+        network = Network(objects)
+        network.run(3 * ms)
+        network.run(3 * ms)
+        return objects
+
+    with pytest.warns(bt.TimingWarning, match=reason):
+        agrees_with_numpy(script, ["one part"], strict=False)
+    with device(), pytest.raises(bt.InputError, match=reason):
+        script()
+
+
+def test_without_a_compiler_it_runs_on_numpy(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    with pytest.warns(bt.TimingWarning, match=r"no C\+\+ compiler"):
+        agrees_with_numpy(lambda: noisy(3), ["one part"], strict=False)
+
+
+def test_nan_is_reported_by_group_and_variable():
+    with device(), pytest.warns(bt.TimingWarning, match="variable y of broken became NaN"):
+        group = NeuronGroup(3, "dx/dt = -1/ms : 1\ny : 1", method="euler", name="broken")
+        group.run_regularly("y = sqrt(x)")
+        Network(group).run(1 * ms)
+
+
+def test_double_precision_unless_single_is_asked_for():
+    def drift(**options):
+        with device(**options):
+            group = NeuronGroup(1, "dv/dt = 1e-6/second : 1", method="euler")
+            group.v = 1
+            Network(group).run(1 * second)
+        return group.v[0] - 1
+
+    assert drift() == pytest.approx(1e-6, rel=1e-5)
+    assert drift(precision="single") == 0
+
+
+@pytest.mark.parametrize(
+    ("edit", "options", "single"),
+    [
+        (lambda watch: None, {}, True),
+        (lambda watch: watch.add(StateMonitor(watch.units, "x", 0)), {}, True),
+        (lambda watch: None, {"precision": "double"}, False),
+        (lambda watch: watch.units.run_regularly("x += 1e-9"), {}, False),
+        (lambda watch: watch.units.namespace.update(sigma=0.0), {}, False),
+    ],
+)
+def test_our_units_run_in_single_only_as_they_were_checked(edit, options, single):
+    with device(**options):
+        watch = bt.stopwatch(1 * second)
+        edit(watch)
+        Network(watch).run(1 * ms)
+    assert (watch.units.x[:] == watch.units.x[:].astype(np.float32)).all() == single
+
+
+def test_reports_and_profile():
+    reports = []
+    with device():
+        objects = ring()
+        network = Network(objects)
+        network.run(
+            1 * second,
+            report=lambda *given: reports.append((*given[1:], len(objects[3].t))),
+            report_period=0 * second,
+            profile=True,
+        )
+    shares = [share for share, *_ in reports]
+    assert shares == sorted(shares)
+    assert (shares[0], shares[-1]) == (0, 1)
+    assert len(reports) > 2
+    for share, start, duration, n_samples in reports:
+        assert (start, duration, n_samples) == (0 * second, 1 * second, round(10_000 * share))
+    assert dict(network.profiling_info)[f"{objects[0].name}_stateupdater"] > 0 * second
+    assert objects[1].pre.name in str(profiling_summary(network))
+
+
+@pytest.mark.parametrize("raises", [False, True])
+@pytest.mark.parametrize("layout", ["tiles", "team"])
+def test_ctrl_c_leaves_all_objects_at_one_time(raises, layout, monkeypatch):
+    monkeypatch.setitem(prefs, "core.stop_on_keyboard_interrupt", not raises)
+
+    def press(elapsed, share, start, duration):
+        if share and not pressed:
+            pressed.append(threading.Timer(0.01, os.kill, [os.getpid(), signal.SIGINT]))
+            pressed[0].start()
+
+    with device(layout):
+        objects, pressed = ring("+ 0.1*xi/sqrt(ms)"), []
+        network = Network(objects)
+        seed(1)
+        with pytest.raises(KeyboardInterrupt) if raises else warnings.catch_warnings():
+            network.run(1e5 * second, report=press, report_period=0 * second)
+        assert 0 < network.t_ < 1e5
+        network.run(5 * ms)
+        interrupted = state_of(objects)
+        assert_same(outcome(lambda: noisy(network.t / ms)), interrupted, tolerance=0)
+
+
+@pytest.mark.parametrize(
+    ("meddle", "message"),
+    [
+        (lambda network, synapses: synapses.connect(i=0, j=1), "changed the synapses of"),
+        (lambda network, synapses: setattr(defaultclock, "dt", 1 * ms), "the step of defaultclock"),
+        (lambda network, synapses: network.restore(), "restore a network between its runs"),
+    ],
+)
+def test_what_an_operation_may_not_change_is_refused(meddle, message):
+    with device(), pytest.raises(NotImplementedError, match=message):
+        objects = ring()
+        network = Network(objects, NetworkOperation(lambda: meddle(network, objects[1]), dt=1 * ms))
+        network.store()
+        network.run(2 * ms)
+
+
+def test_a_state_stored_by_an_operation_has_the_spikes_in_flight():
+    def script():
+        objects = ring()
+        network = Network(objects, NetworkOperation(lambda: network.store(), dt=6 * ms))
+        network.run(8 * ms)
+        network.restore()
+        network.run(5 * ms)
+        return objects
+
+    agrees_with_numpy(script)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"job": 2}, "Did you mean 'jobs'"), ({"jobs": 0}, "jobs"), ({"precision": "half"}, "half")],
+)
+def test_bad_options(options, message):
+    with pytest.raises(bt.InputError, match=message):
+        set_device(bt.device, **options)
+    reset_device()

@@ -1,0 +1,74 @@
+"""Run one script on Brian's NumPy target and on the device, and compare all that it leaves."""
+
+from contextlib import contextmanager
+from unittest import mock
+
+import numpy as np
+from brian2 import defaultclock, seed, set_device
+from brian2.core.variables import ArrayVariable
+from brian2.devices.device import reset_device
+
+import brian_timing as bt
+from brian_timing.engine import plan, private, threads
+
+# Small networks are split up as large ones would be.
+LAYOUTS = {
+    "one part": {},
+    "tiles": {"TILE_NANOSECONDS": 1e-3, "TILE_BYTES": 300},
+    "team": {"TILE_NANOSECONDS": 1e-3, "THREAD_NANOSECONDS": 1e-3, "ONE_WHOLE": 0},
+}
+
+
+@contextmanager
+def device(layout="one part", **options):
+    dt = defaultclock.dt
+    set_device(bt.device, **{"strict": True, "jobs": 3, **options})
+    try:
+        with (
+            mock.patch.dict(vars(plan), LAYOUTS[layout]),
+            mock.patch.object(threads, "WAKING_SECONDS", 0),
+        ):
+            yield bt.device
+    finally:
+        reset_device()
+        defaultclock.dt = dt
+
+
+def state_of(objects):
+    """Every variable of every object, the monitors' records among them."""
+    return {
+        (number, name): np.array(variable.get_value())
+        for number, obj in enumerate(objects)
+        for name, variable in obj.variables.items()
+        if isinstance(variable, ArrayVariable) and not name.startswith("_")
+    }
+
+
+def outcome(script):
+    """`script` makes a network, runs it, and returns its objects."""
+    dt = defaultclock.dt
+    seed(1)
+    try:
+        with private.fresh_names():  # names decide ties in the schedule
+            return state_of(script())
+    finally:
+        defaultclock.dt = dt
+
+
+def assert_same(found, expected, tolerance=1e-9):
+    assert found.keys() == expected.keys()
+    for key, values in expected.items():
+        assert found[key].shape == values.shape, key
+        if values.dtype.kind == "f":
+            scale = np.abs(values[np.isfinite(values)]).max(initial=0)
+            np.testing.assert_allclose(found[key], values, 0, tolerance * scale, err_msg=str(key))
+        else:
+            np.testing.assert_array_equal(found[key], values, err_msg=str(key))
+
+
+def agrees_with_numpy(script, layouts=LAYOUTS, **options):
+    expected = outcome(script)
+    for layout in layouts:
+        with device(layout, **options):
+            assert_same(outcome(script), expected)
+    return expected
