@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from brian2 import ms, second
+from brian2 import Hz, ms, second
+from helpers import within_error
 
 import brian_timing as bt
 
@@ -54,3 +55,28 @@ def test_the_brian_circuit_applies_the_same_rule():
 def test_refusals(model, schedule, options, message):
     with pytest.raises(bt.InputError, match=message):
         bt.learn(model, schedule, **options)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"multiplicative": 1.0},
+        {"additive": 1 * Hz, "switch_back": 0.1 * Hz},
+        {"readout": "sigmoid"},
+        {"readout": "poisson"},
+    ],
+    ids=lambda options: "-".join(map(str, options.values())),
+)
+def test_interacting_units_and_every_readout_learn(options):
+    schedule = [(1 * second, 300), (2 * second, 300)]
+    result = bt.learn("stopwatch-abstract", schedule, seed=1, **options)
+    assert result.run["engine"] == "fast"
+    follows_eq_10(result.trials)
+    assert result.summary()["trials_to_relearn"].max() < 60
+    settled = result.trials[result.trials["settled"]]
+    # The rule rests where the steps up, of log 1.05, balance those down.
+    early = (settled["response_s"] < settled["target_s"]).mean()
+    within_error(early, np.log(0.95) / np.log(0.95 / 1.05), 0.5 / np.sqrt(len(settled)))
+    if "readout" not in options:
+        ratios = result.trials["response_s"] / result.trials["set_to_s"]
+        within_error(ratios.mean(), 1, ratios.std() / np.sqrt(len(ratios)))

@@ -64,8 +64,11 @@ class Learner:
         rough = self._rough
         durations = [float(self.model.target), self.targets.min(), self.targets.max()]
 
+        # Other readouts respond well before or after the time that the units are set to.
+        headroom = HEADROOM if rough.readout == "threshold" else (5.0, 3.0, *HEADROOM)
+
         def reachable(end: float, direction: int) -> float:
-            for factor in HEADROOM:
+            for factor in headroom:
                 try:
                     for pace in rough.paces(end * factor**direction):
                         rough.calibrate(pace)
