@@ -73,6 +73,7 @@ class Memory:
         self._events: dict[ArrayVariable, Events] = {}
         self._scratch: dict[Hashable, np.ndarray] = {}
         self._faults: dict[ArrayVariable, np.ndarray] = {}
+        self._edits: dict[ArrayVariable, np.ndarray] = {}
         self._n_allocated = 0
 
     def allocate(self, size: int, dtype: Any) -> np.ndarray:
@@ -117,6 +118,15 @@ class Memory:
             self.all_blocks[space, only] = Blocks(self.layout.places(space), self.lanes, rows)
         return self.all_blocks[space, only]
 
+    def counters(self) -> np.ndarray:
+        return native.own_lines(self.layout.n_parts, np.int64)
+
+    def edits(self, variable: ArrayVariable) -> np.ndarray:
+        """How often events, or Python, have changed the variable in each part."""
+        if variable not in self._edits:
+            self._edits[variable] = self.counters()
+        return self._edits[variable]
+
     def index_fault(self, variable: ArrayVariable) -> np.ndarray:
         return self._faults.setdefault(variable, np.zeros(1, np.int64))
 
@@ -135,6 +145,8 @@ class Memory:
                 home[:] = values[0] if variable.scalar else values[self.places(variable).rows]
         for events in self._events.values():
             events.load()
+        for edits in self._edits.values():
+            edits += 1
 
     def save(self) -> None:
         for variable, home in self.homes.items():

@@ -14,6 +14,7 @@ from .capture import Operation, Schedule
 # The index arrays that lead from a row to another, in the order in which they are applied.
 Path = tuple[Any, ...]
 FIRST_ROW = "0"  # in a path: every row leads to row 0
+ON_EVENTS = "reset", "synapses"
 
 
 @dataclass(eq=False)
@@ -44,6 +45,8 @@ class Model:
         self.operations = [entry for entry in schedule if isinstance(entry, Operation)]
         self.calls_python = any(isinstance(entry, NetworkOperation) for entry in schedule)
         self.written = {variable for entry in self.operations for variable in entry.written()}
+        in_every_step = (op for op in self.operations if op.code.template not in ON_EVENTS)
+        self.swept = {variable for entry in in_every_step for variable in entry.written()}
         self.spaces: dict[Hashable, Space] = {}
         self._precision = precision
         self._singles: dict[Space, frozenset[str] | None] = {}

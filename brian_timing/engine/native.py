@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import weakref
 from typing import Any
 
 import numpy as np
@@ -89,10 +90,7 @@ class Lists:
 
     def __init__(self, size: int) -> None:
         self.array = aligned(size, LIST)
-        self._free = _helper("free_lists")
-
-    def __del__(self) -> None:
-        self._free(word(self.array), word(len(self.array)))
+        weakref.finalize(self, call, "free_lists", self.array, size)
 
     def check(self, user: str) -> None:
         if self.array["failed"].any():

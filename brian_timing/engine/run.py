@@ -18,8 +18,8 @@ from .stages.stage import Stage
 from .threads import Crew
 from .ticks import Clocks
 
-STRETCH_SECONDS = 0.1
-WORST_SECONDS = 0.7  # what a stretch may take if every neuron starts to spike in every step
+STRETCH_SECONDS = 0.15
+WORST_SECONDS = 0.7  # what a stretch may take if the network falls into a seizure
 FEWEST_TICKS = 16  # unless they are known to take longer than a stretch should
 
 
@@ -50,6 +50,7 @@ class Simulation:
         usual = sum(stage.space.size * stage.cost.nanoseconds + 10 for stage in stages)
         worst = sum(stage.space.size * stage.cost.worst_nanoseconds + 10 for stage in stages)
         self._seconds_per_tick = 1e-9 * (usual + 1)
+        worst /= 1 if layout.team else min(jobs, layout.n_parts)
         self._most_ticks = max(FEWEST_TICKS, int(WORST_SECONDS / (1e-9 * (worst + 1))))
         self._ticks = max(1, min(self._most_ticks, int(0.01 / self._seconds_per_tick), 256))
         self.memory.load()

@@ -15,6 +15,9 @@ BT_INLINE vbits hashed(vbits row_keys, uint64_t fresh) {
     return x ^ (x >> 15);
 }
 
+// A second number from the first. Only its high bits, which an angle needs, are well mixed.
+BT_INLINE vbits rehashed(vbits bits, uint64_t fresh) { return (bits ^ (uint32_t)fresh) * ((uint32_t)(fresh >> 32) | 1); }
+
 struct Draw {
     const Block* blocks;
     const Span* spans;
@@ -63,7 +66,7 @@ extern "C" void draw_normals(const Argument* given, int part, const Tick* now) {
         vfloat squared[BATCH];
         for (int k = 0; k < n; k++) {
             const vbits keys = load_as<vbits>(draw.row_keys + blocks[k].first);
-            radial[k] = hashed(keys, first), angular[k] = hashed(keys, second);
+            radial[k] = hashed(keys, first), angular[k] = rehashed(radial[k], second);
         }
         for (int k = 0; k < n; k++) squared[k] = squared_radius<vfloat, vint>(radial[k]);
         for (int k = 0; k < n; k++) {

@@ -48,6 +48,11 @@ template <class T> BT_INLINE Range<T> range(T* items, const Span& span) {
 #define BT_EACH_ROW(row, block, lanes) \
     for (unsigned left = (lanes), row; left && (row = block.first + __builtin_ctz(left), true); left &= left - 1)
 
+// An odd block is paired with itself, and its twin has no live row.
+#define BT_EACH_PAIR(a, b, blocks, span)                                                          \
+    for (const Block *next = blocks + span.begin, *end = next + span.size; next < end; next += 2) \
+        if (const Block a = next[0], b = next + 1 < end ? next[1] : Block{a.first, 0}; true)
+
 // A list that grows. If memory runs out it drops what comes, and Python raises the error.
 struct List {
     Argument* items;
@@ -73,18 +78,36 @@ struct Queue {
 
     List& after(int64_t delay) const { return slots[(turn + delay) & last_slot]; }
     void push(int64_t delay, int64_t begin, int64_t end) const {
+        if (begin == end) return;
         if (Argument* const item = after(delay).extend(1)) item->whole = begin << 32 | end;
     }
 };
 
+BT_INLINE Range<const Argument> bundles(const List& list) { return {list.items, list.items + list.size}; }
+BT_INLINE int64_t first_row(Argument bundle) { return bundle.whole >> 32; }
+BT_INLINE int64_t end_row(Argument bundle) { return int32_t(bundle.whole); }
+
+// A spike's synapses are seldom in the cache. Asked for together, their lines arrive together.
+template <class T> BT_INLINE void fetch_ahead(const T* array, Argument bundle) {
+    const T *const first = array + first_row(bundle), *const end = array + end_row(bundle);
+    for (const T* line = first; line < end && line < first + 512 / sizeof(T); line += 64 / sizeof(T))
+        __builtin_prefetch(line);
+    __builtin_prefetch(end - 1);
+}
+
 // Puts the spikes of some parts into the queue, and returns what is due now. The synapses of the
 // row at `place` are the bundles from first_bundles[place] on, and each bundle has one delay.
+// If all delays are alike there is a bundle a place, and no `first_bundles`.
 BT_INLINE List& arrivals(const Queue& queue, const int32_t* events, const Span* fired, int64_t n_parts,
-                         const int32_t* first_bundles, const int32_t* starts, const int32_t* delays) {
+                         int64_t first_place, const int32_t* first_bundles, const int32_t* starts, const int32_t* delays) {
     for (int64_t part = 0; part < n_parts; part++)
-        for (const int32_t place : range(events, fired[part]))
-            for (int32_t bundle = first_bundles[place]; bundle < first_bundles[place + 1]; bundle++)
-                queue.push(delays[bundle], starts[bundle], starts[bundle + 1]);
+        for (const int32_t event : range(events, fired[part])) {
+            const int64_t place = first_place + event;
+            if (!first_bundles) queue.push(delays[0], starts[place], starts[place + 1]);
+            else
+                for (int32_t bundle = first_bundles[place]; bundle < first_bundles[place + 1]; bundle++)
+                    queue.push(delays[bundle], starts[bundle], starts[bundle + 1]);
+        }
     List& due = queue.after(0);
     queue.turn++;
     return due;

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 Supply = Callable[[Any], Any]  # is given the stage's `Rows`
+REALS = "float", "double"
 
 
 @dataclass(frozen=True)
 class Argument:
     name: str
-    c_type: str  # "double", "int64_t", "bool" or a pointer
+    c_type: str  # a real, "int64_t", "bool" or a pointer
     supply: Supply
 
 
@@ -36,7 +37,7 @@ class Arguments:
                 value = f"({argument.c_type})given[{number}].pointer"
                 lines.append(f"const auto {argument.name} = {value};")
             else:
-                field = "real" if argument.c_type == "double" else "whole"
+                field = "real" if argument.c_type in REALS else "whole"
                 lines.append(f"const {argument.c_type} {argument.name} = given[{number}].{field};")
         return lines
 
@@ -46,8 +47,8 @@ class Arguments:
         words = np.zeros(len(values), np.int64)
         for number, (argument, value) in enumerate(zip(self._all.values(), values, strict=True)):
             if argument.c_type.endswith("*"):
-                words[number] = value.ctypes.data
-            elif argument.c_type == "double":
+                words[number] = 0 if value is None else value.ctypes.data
+            elif argument.c_type in REALS:
                 words.view(np.float64)[number] = value
             else:
                 words[number] = value

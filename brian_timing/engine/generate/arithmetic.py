@@ -1,6 +1,6 @@
 """Brian's operators on nodes, with NumPy's rules for types."""
 
-from .graph import Graph, Node, Type
+from .graph import Graph, Node, Type, walk
 
 LONGEST_PRODUCT = 16  # whole powers up to this are multiplied out
 
@@ -37,6 +37,10 @@ class Arithmetic(Graph):
         return self.combine("divide", a, b, type=self.real_type(a, b))
 
     def power(self, base: Node, exponent: Node) -> Node:
+        is_whole = exponent.op == "literal" and float(exponent.detail).is_integer()
+        if base.op == "exp" and exponent.fixed and not base.fixed and not is_whole:
+            # Brian's exponential Euler writes exp(v/18) so, which is slow and leaves a float's range.
+            return self.function("exp", self.multiply(exponent, base.inputs[0]))
         if base.fixed or exponent.op != "literal":
             return self.function("pow", base, exponent)
         if exponent.detail == 0.5:
@@ -79,6 +83,19 @@ class Arithmetic(Graph):
             return self.either(self.both(condition, yes), self.both(self.negate(condition), no))
         type = self.common_type(yes, no) if no.fixed else max(yes.type, no.type)
         return self.combine("choose", condition, yes, no, type=type)
+
+    def assuming(self, condition: Node, value: Node) -> Node:
+        """`value` where `condition` holds: without Brian's factor of int(not_refractory)."""
+        factor = self.whole(condition)
+        simpler: dict[Node, Node] = {}
+        for node in walk([value], lambda node: node.fixed):
+            inputs = [simpler.get(each, each) for each in node.inputs]
+            others = [each for each in inputs if each is not factor]
+            if node.op == "multiply" and len(others) == 1 and others[0].type == node.type:
+                simpler[node] = others[0]
+            elif node.op in ("add", "subtract", "multiply", "divide", "negative"):
+                simpler[node] = self.combine(node.op, *inputs, type=node.type)
+        return simpler.get(value, value)
 
     def truth(self, a: Node) -> Node:
         return a if a.type == Type.BOOL else self.compare("unequal", a, self.literal(0))

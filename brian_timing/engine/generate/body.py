@@ -88,12 +88,15 @@ class Body(Arithmetic):
     def stores(self) -> list[tuple[Location, Node]]:
         return [store for segment in self.segments for store in segment.stores.items()]
 
-    def nodes(self) -> list[Node]:
-        """All that the C++ computes."""
+    def roots(self) -> list[Node]:
         roots = [*self.results, *(call for segment in self.segments for call in segment.calls)]
         for location, value in self.stores():
             roots += [value] if location.index is None else [value, location.index]
-        return list(walk(roots, lambda node: node.fixed))
+        return roots
+
+    def nodes(self) -> list[Node]:
+        """All that the C++ computes."""
+        return list(walk(self.roots(), lambda node: node.fixed))
 
     def accesses(self) -> list[tuple[Location, bool]]:
         """Each location, and whether it is written."""

@@ -26,16 +26,16 @@ _SIGNS = {
 
 
 def held_as(type: Type, vector: bool) -> str:
-    """A block holds whole numbers as doubles. A single row computes real ones as doubles."""
+    """A block holds whole numbers as doubles."""
     if vector:
         return {Type.BOOL: "auto", Type.SINGLE: "vfloat"}.get(type, "vdouble")
-    return "bool" if type == Type.BOOL else "int64_t" if type <= Type.LONG else "double"
+    return {Type.BOOL: "bool", Type.SINGLE: "float", Type.DOUBLE: "double"}.get(type, "int64_t")
 
 
 def converted(code: str, held: str, wanted: str) -> str:
     if held == wanted:
         return code
-    if wanted in ("bool", "int64_t", "double"):
+    if wanted in ("bool", "int64_t", "float", "double"):
         return f"{wanted}({code})"
     function = {"auto": "as_mask", "vfloat": "as_singles", "vdouble": "as_doubles"}[wanted]
     return f"{function}({code})"

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from brian2.codegen.generators.cpp_generator import c_data_type
+from brian2.core.variables import ArrayVariable
 
 from .arguments import Arguments
 from .body import Body, Location
@@ -28,9 +29,13 @@ class Renderer:
         self.body, self.arguments, self.vector = body, arguments, vector
         self.before: list[str] = []  # once a step, before the loop
         self.inside: list[str] = []
+        # For fetching ahead: the arrays that a scalar loop reads in order, and its rows' own state.
+        self.streamed: dict[str, None] = {}
+        self.scattered: dict[str, None] = {}
         self.draws: list[Draw] = []
         self.sites: set[Site] = set()
         self.user_functions: dict[UserFunction, str] = {}
+        self.kept: dict[Node, str] = {}  # values that are in arrays already
         self._names: dict[Node, str] = {}
 
     def render(self) -> None:
@@ -61,6 +66,12 @@ class Renderer:
             held = held_as(type, False)
             name = self.arguments.add("", held, lambda rows: rows.constant(node), (node, held))
             return converted(name, held, wanted)
+        if node.op == "count" and type == Type.SINGLE:
+            return converted(
+                self.value(node.inputs[0], Type.BOOL, vector=vector),
+                held_as(Type.BOOL, vector),
+                wanted,
+            )
         self._compute(node)
         return converted(self._names[node], held, wanted)
 
@@ -83,17 +94,38 @@ class Renderer:
             return f"{array}[checked({index}, {size}, {failed})]"
         if self.body.is_direct(location):
             return f"{array}[row]"
-        return f"{array}[{self._table(location)}[row]]"
+        table = self._table(location)
+        self.streamed[table] = None
+        if not location.path:
+            self.scattered[f"{array}[{table}[row]]"] = None
+        return f"{array}[{table}[row]]"
+
+    def edits(self, variable: ArrayVariable) -> str:
+        counters = self.arguments.add(
+            "edits", "Own<int64_t>*", lambda rows: rows.memory.edits(variable), (variable, "edits")
+        )
+        return f"{counters}[part].value"
+
+    def note_edits(self) -> list[str]:
+        """For code that runs on events: tell the sweeps that keep values computed from these."""
+        model, written = self.body.model, {at.variable for at, _ in self.body.stores()}
+        watched = (v for v in written - model.swept if model.space(v.owner).packed)
+        return [f"{self.edits(v)}++;" for v in sorted(watched, key=lambda v: v.name)]
 
     def _is_vector(self, node: Node) -> bool:
         return self.vector and node.per_row
 
     def _compute(self, root: Node) -> None:
-        for node in walk([root], lambda node: node.fixed or node in self._names):
-            code = self._code(node)
-            name = self._names[node] = f"x{len(self._names)}"
-            line = f"const {held_as(node.type, self._is_vector(node))} {name} = {code};"
-            (self.inside if node.per_row else self.before).append(line)
+        if root in self.kept and root not in self._names:
+            self._define(root, f"load({self.kept[root]} + row)")
+        done = self._names.keys(), self.kept.keys()
+        for node in walk([root], lambda node: node.fixed or any(node in each for each in done)):
+            self._define(node, self._code(node))
+
+    def _define(self, node: Node, code: str) -> None:
+        name = self._names[node] = f"x{len(self._names)}"
+        line = f"const {held_as(node.type, self._is_vector(node))} {name} = {code};"
+        (self.inside if node.per_row else self.before).append(line)
 
     def _code(self, node: Node) -> str:
         vector = self._is_vector(node)
@@ -120,15 +152,16 @@ class Renderer:
     def _fixed_by_row(self, node: Node, type: Type) -> str:
         if type == Type.BOOL or (type <= Type.LONG and node.type <= Type.INT and not self.vector):
             dtype: np.dtype = np.dtype(np.int32)
-        elif self.vector:
-            dtype = np.dtype(np.float32 if type == Type.SINGLE else float)
+        elif type <= Type.LONG and not self.vector:
+            dtype = np.dtype(np.int64)
         else:
-            dtype = np.dtype(np.int64 if type <= Type.LONG else float)
+            dtype = np.dtype(np.float32 if type == Type.SINGLE else float)
         hint = node.detail.variable.name if node.op == "given" else ""
         array = self.arguments.add(
             hint, f"const {C_TYPES[dtype]}*", lambda rows: rows.fixed(node, dtype), (node, dtype)
         )
         if not self.vector:
+            self.streamed[array] = None
             return converted(f"{array}[row]", C_TYPES[dtype], held_as(type, False))
         return f"{'load_condition' if type == Type.BOOL else 'load'}({array} + row)"
 
@@ -221,6 +254,8 @@ class Renderer:
         for position, each in enumerate(given):
             if each.type == Type.INT:
                 inputs[position] = f"int32_t({inputs[position]})"
+            elif each.type == Type.SINGLE:
+                inputs[position] = f"double({inputs[position]})"
         call = f"{namespace}::call({', '.join(inputs)})"
         if not function.draws:
             return call

@@ -111,7 +111,7 @@ class Scope:
         guard = variable.conditional_write
         if guard is not None and guard.name not in self.code.unconditional:
             allowed = body.read(replace(location, variable=guard))
-            value = body.choose(allowed, value, body.read(location))
+            value = body.choose(allowed, body.assuming(allowed, value), body.read(location))
         if self.in_subgroup and not variable.scalar:
             rows = self.operation.group.variables["_sub_idx"]
             member = body.node("member", (), Type.BOOL, detail=rows, per_row=True)
@@ -119,9 +119,9 @@ class Scope:
         body.write(location, value)
 
     def _update(self, operator: ast.operator, old: Node, change: Node) -> Node:
-        if isinstance(operator, ast.Add | ast.Sub) and old.type == Type.DOUBLE:
-            # A variable that is kept in double takes small steps, however they were computed.
-            return self.body.combine(_OPERATORS[type(operator)], old, change, type=Type.DOUBLE)
+        if isinstance(operator, ast.Add | ast.Sub) and old.type > Type.LONG:
+            # A variable takes its steps in its own precision, however they were computed.
+            return self.body.combine(_OPERATORS[type(operator)], old, change, type=old.type)
         return self._binary(operator, old, change)
 
     def _binary(self, operator: ast.operator, a: Node, b: Node) -> Node:

@@ -32,7 +32,7 @@ class Noise(Stage):
         row_keys[:] = scramble(rows.fixed(self.draw.row, np.int64).view(np.uint64) & 0xFFFFFFFF)
         rows.own.update(blocks=blocks.array, spans=blocks.spans, row_keys=row_keys, size=rows.size)
         rows.own.update(numbers=rows.numbers(self.draw), key=memory.key(self.draw.site))
-        rows.own.update(drawn=native.own_lines(memory.layout.n_parts, np.int64), clock=self.clock)
+        rows.own.update(drawn=memory.counters(), clock=self.clock)
         return rows
 
 
@@ -66,7 +66,7 @@ class SpikeGenerator(Stage):
         super().__init__(model, [operation], model.space(operation.group))
         self.variables = operation.group.variables
         self.links.append(Link((), self.space, self.variables["_spikespace"], True))
-        self.cost = Cost(0.02, 3)
+        self.cost = Cost.of_event(5)
 
     def write(self) -> None:
         arrays = "events fired ranks steps own own_starts rows capacity next".split()

@@ -1,17 +1,22 @@
 """State updates, thresholds, resets, and code that is run regularly."""
 
+import re
+from functools import partial
+
 from brian2 import Subgroup
+from brian2.utils.stringtools import word_substitute
 
 from ..capture import Operation
 from ..generate.body import Body, Location
 from ..generate.folding import fold
-from ..generate.graph import Type
+from ..generate.graph import Type, walk
 from ..generate.render import Renderer
 from ..generate.statements import Scope
 from ..memory import Memory
 from ..model import Link, Model
 from ..rows import Rows
-from .stage import SPIKES_PER_STEP, Cost, Stage, indented, scalar_nanoseconds
+from .slow import is_costly, keep_slow_values
+from .stage import Cost, Stage, indented, scalar_nanoseconds
 
 
 class Sweep(Stage):
@@ -36,7 +41,7 @@ class Sweep(Stage):
         arrays = len({link.resource for link in self.links}) + sum(
             node.fixed and node.per_row for user in body.nodes() for node in user.inputs
         )
-        self.cost = Cost(nanoseconds, nanoseconds + 3 * len(self.thresholds), 6 * arrays)
+        self.cost = Cost(nanoseconds, nanoseconds, 6 * arrays)
 
     def joined_with(self, later: "Sweep") -> "Sweep | None":
         """Both in one pass, if each row then sees what it would have seen in two."""
@@ -57,7 +62,8 @@ class Sweep(Stage):
         if self.vector and self.body.real == Type.SINGLE:
             fold(self.body)
         self.declare(blocks="const Block*", spans="const Span*")
-        code = self.render(self.body, vector=self.vector)
+        kept, keeping = keep_slow_values(self.body, self.arguments) if self.vector else ({}, [])
+        code = self.render(self.body, vector=self.vector, kept=kept)
         opening, testing, closing = [], [], []
         for number, threshold in enumerate(self.thresholds):
             events, fired, end = (f"{name}{number}" for name in ("events", "fired", "end"))
@@ -70,13 +76,30 @@ class Sweep(Stage):
             on_event = [f"*{end}++ = row;", *self._become_refractory(threshold, code)]
             testing += [test, *indented(on_event), "}"]
             closing.append(f"{fired}[part].size = {end} - {events} - {fired}[part].begin;")
-        loop = ["for (const Block block : range(blocks, spans[part]))"]
-        if self.vector:
-            loop = [f"{loop[0]} {{", "    const int64_t row = block.first;"]
-        else:
-            loop = [f"{loop[0]} BT_EACH_ROW(row, block, block.live) {{"]
-        inside = indented([*code.inside, *testing])
-        self.lines = [*code.before, *opening, *loop, *inside, "}", *closing]
+        in_loop = walk(self.body.roots(), lambda node: node.fixed or node in kept)
+        in_pairs = any(map(is_costly, in_loop)) and len(self.body.segments) == 1
+        loop = self._loop(code.inside, testing, in_pairs=in_pairs)
+        self.lines = [*keeping, *code.before, *opening, *loop, "}", *closing]
+
+    def _loop(self, inside: list[str], testing: list[str], *, in_pairs: bool) -> list[str]:
+        each_block = "for (const Block block : range(blocks, spans[part]))"
+        if not self.vector:
+            each_row = f"{each_block} BT_EACH_ROW(row, block, block.live) {{"
+            return [each_row, *indented([*inside, *testing])]
+        if not in_pairs:
+            first = "const int64_t row = block.first;"
+            return [f"{each_block} {{", *indented([first, *inside, *testing])]
+        # Two blocks at a time, line by line, so that the processor has two long chains to overlap.
+        names = [
+            "row",
+            "block",
+            *re.findall(r"^const \w+ (\w+) =", "\n".join(inside), re.MULTILINE),
+        ]
+        twin = partial(word_substitute, substitutions={name: f"{name}_b" for name in names})
+        lines = ["const int64_t row = block.first, row_b = block_b.first;"]
+        lines += [each for line in inside for each in (line, twin(line))]
+        lines += [*testing, *map(twin, testing)]
+        return ["BT_EACH_PAIR(block, block_b, blocks, spans[part]) {", *indented(lines)]
 
     def _become_refractory(self, threshold: Operation, code: Renderer) -> list[str]:
         if not threshold.code.options["_uses_refractory"]:
@@ -110,12 +133,13 @@ class OnEvents(Stage):
 
     def take_links(self, body: Body) -> None:
         super().take_links(body)
-        self.cost = Cost(SPIKES_PER_STEP * scalar_nanoseconds(body), scalar_nanoseconds(body))
+        self.cost = Cost.of_event(scalar_nanoseconds(body))
 
     def loop(self, code: Renderer, last_lines: list[str]) -> list[str]:
         self.declare(events="const int32_t*", fired="const Span*")
         return [
             "if (!fired[part].size) return;",
+            *code.note_edits(),
             *code.before,
             "for (const int64_t row : range(events, fired[part])) {",
             *indented([*code.inside, *last_lines]),

@@ -1,6 +1,5 @@
 """Monitors. After each stretch, Brian's monitor holds all that has been recorded."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,8 +35,7 @@ class EventRecorder(OnEvents):
         self.varying = [name for name in names if not self._is_known(name)]
         self.body.results += [self.values[name] for name in self.varying]
         self.take_links(self.body)
-        worst = self.cost.worst_nanoseconds + COLLECTING_NANOSECONDS
-        self.cost = replace(self.cost, worst_nanoseconds=worst)
+        self.cost = Cost.of_event(scalar_nanoseconds(self.body) + COLLECTING_NANOSECONDS)
         self.ranked = getattr(self.space.group, "template", None) == "spikegenerator"
         self.width = 1 + self.ranked + len(self.varying)
 

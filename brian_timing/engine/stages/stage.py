@@ -8,12 +8,14 @@ import numpy as np
 from ..capture import Operation
 from ..generate.arguments import Arguments
 from ..generate.body import Body
+from ..generate.graph import Node
 from ..generate.render import Renderer
 from ..memory import Memory
 from ..model import Link, Model, Path, Space
 from ..rows import Rows
 
 SPIKES_PER_STEP = 0.002  # 20 Hz at 0.1 ms: the guess from which threads and tiles are planned
+MOST_SPIKES_PER_STEP = 0.1  # 1 kHz
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Cost:
     nanoseconds: float
     worst_nanoseconds: float
     cached_bytes: float = 0
+
+    @classmethod
+    def of_event(cls, nanoseconds: float) -> "Cost":
+        return cls(SPIKES_PER_STEP * nanoseconds, MOST_SPIKES_PER_STEP * nanoseconds)
 
 
 class Stage:
@@ -49,8 +55,11 @@ class Stage:
         self.shared |= {(at.variable, w) for at, w in body.accesses() if at.variable.scalar}
         self.needs_one_thread = body.needs_one_thread()
 
-    def render(self, body: Body, *, vector: bool = False) -> Renderer:
+    def render(
+        self, body: Body, *, vector: bool = False, kept: dict[Node, str] | None = None
+    ) -> Renderer:
         self.renderer = Renderer(body, self.arguments, vector=vector)
+        self.renderer.kept = kept or {}
         self.renderer.render()
         return self.renderer
 

@@ -11,7 +11,7 @@ from ..generate.statements import Scope
 from ..memory import Memory
 from ..model import Link, Model
 from ..rows import Rows
-from .stage import SPIKES_PER_STEP, Cost, Stage, indented, scalar_nanoseconds
+from .stage import Cost, Stage, indented, scalar_nanoseconds
 
 
 class Pathway(Stage):
@@ -26,8 +26,7 @@ class Pathway(Stage):
         self.body = Body(model, self.space, in_blocks=False)
         Scope(self.body, operation).run()
         self.take_links(self.body)
-        nanoseconds = scalar_nanoseconds(self.body)
-        self.cost = Cost(SPIKES_PER_STEP * nanoseconds, nanoseconds)
+        self.cost = Cost.of_event(scalar_nanoseconds(self.body))
         self._in_flight = private.spikes_in_flight(pathway)
         if self._in_flight is None:
             raise Unsupported(
@@ -39,18 +38,30 @@ class Pathway(Stage):
         self.declare(slots="List*", n_slots="int64_t", turns="Own<int64_t>*")
         self.declare(events="const int32_t*", fired="const Span*", team="int64_t")
         self.declare(first_bundles="const int32_t*", n_places="int64_t")
-        self.declare(starts="const int32_t*", delays="const int32_t*")
+        self.declare(starts="const int32_t*", delays="const int32_t*", reordered="bool")
         code = self.render(self.body)
+        each_row = "for (int64_t row = first_row(bundle); row < end_row(bundle); row++) {"
+        fetching = indented((f"__builtin_prefetch(&{state});" for state in code.scattered), 3)
         self.lines = [
             "const Queue queue{slots + part * n_slots, n_slots - 1, turns[part].value};",
             "List& due = arrivals(queue, events, team ? fired : fired + part, team ? team : 1,",
-            "                     first_bundles + (team ? part * n_places : 0), starts, delays);",
+            "                     team ? part * n_places : 0, first_bundles, starts, delays);",
             "if (!due.size) return;",
+            "for (const Argument bundle : bundles(due)) {",
+            *(f"    fetch_ahead({array}, bundle);" for array in code.streamed),
+            "}",
+            *code.note_edits(),
             *code.before,
-            "for (const Argument bundle : Range<Argument>{due.items, due.items + due.size})",
-            "    for (int64_t row = bundle.whole >> 32; row < int32_t(bundle.whole); row++) {",
+            "for (const Argument bundle : bundles(due)) {",
+            *(
+                ["    if (reordered)", f"        {each_row}", *fetching, "        }"]
+                if fetching
+                else []
+            ),
+            f"    {each_row}",
             *indented(code.inside, 2),
             "    }",
+            "}",
             "due.size = 0;",
         ]
 
@@ -69,7 +80,7 @@ class Pathway(Stage):
         self._lists = native.Lists(layout.n_parts * n_slots)
         rows.own.update(bundles, slots=self._lists.array, n_slots=n_slots, n_places=n_places)
         rows.own.update(events=events.places, fired=events.fired, team=layout.team * layout.n_parts)
-        rows.own.update(turns=native.own_lines(layout.n_parts, np.int64))
+        rows.own.update(turns=memory.counters(), reordered=order is not None)
         self._take_over_queue()
         return rows
 
@@ -117,22 +128,20 @@ class Pathway(Stage):
 
 def _bundle(
     keys: np.ndarray, n_keys: int, delays: np.ndarray
-) -> tuple[np.ndarray | None, dict[str, np.ndarray]]:
+) -> tuple[np.ndarray | None, dict[str, np.ndarray | None]]:
     """The order of the synapses, and the tables that `arrivals` in cpp/stage.h reads."""
     if len(delays) == 1:
         order, key_starts = native.group_by(keys, n_keys)
-        starts = np.append(key_starts[:-1][np.diff(key_starts) > 0], len(keys))
-        delays = np.full(len(starts), delays[0])
-    else:
-        by_delay, _ = native.group_by(delays, int(delays.max()) + 1)
-        by_delay = np.arange(len(keys), dtype=np.int32) if by_delay is None else by_delay
-        by_key, key_starts = native.group_by(native.take(keys, by_delay), n_keys)
-        order = by_delay if by_key is None else native.take(by_delay, by_key)
-        delays = native.take(delays, order)
-        opens = np.append(True, np.append(delays[1:] != delays[:-1], True))
-        opens[key_starts] = True
-        starts = np.flatnonzero(opens)
-        delays = delays[starts[:-1]]
+        return order, {"first_bundles": None, "starts": key_starts, "delays": delays}
+    by_delay, _ = native.group_by(delays, int(delays.max()) + 1)
+    by_delay = np.arange(len(keys), dtype=np.int32) if by_delay is None else by_delay
+    by_key, key_starts = native.group_by(native.take(keys, by_delay), n_keys)
+    order = by_delay if by_key is None else native.take(by_delay, by_key)
+    delays = native.take(delays, order)
+    opens = np.append(True, np.append(delays[1:] != delays[:-1], True))
+    opens[key_starts] = True
+    starts = np.flatnonzero(opens)
+    delays = delays[starts[:-1]]
     tables = {"first_bundles": np.searchsorted(starts, key_starts), "starts": starts}
     return order, {name: native.int32(each) for name, each in {**tables, "delays": delays}.items()}
 
