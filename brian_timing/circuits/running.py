@@ -3,6 +3,7 @@
 import gc
 import shutil
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -122,7 +123,8 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
     if route.engine != "fast":
         call = partial(_run_in_brian, setup, route, seed, recording.Settings.of_caller())
         return process.in_child(call, weight)
-    with scratch_device(seed) as device:
+    with ExitStack() as holding:
+        device = holding.enter_context(scratch_device(seed))
         circuit, plan = _quietly(setup)
         try:
             prepared = _prepare(device, circuit, plan)
@@ -130,8 +132,10 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
             raise SimulationError(
                 f"The fast engine took one build of the circuit and not the next, because {reason}."
             ) from None
-        outcome = in_process.run(prepared, plan, weight)
-        singles = prepared.in_single_precision()
+        in_process.run(prepared, plan, weight, let_go=holding.close)
+    with scratch_device():
+        prepared.network.after_run()
+        outcome, singles = plan.read(), prepared.in_single_precision()
     return replace(outcome, record=outcome.record | {"single_precision": singles})
 
 

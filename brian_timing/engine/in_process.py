@@ -1,5 +1,6 @@
 """Run Brian objects to the end of a recording, on the engine."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from . import private
 from .device import Device
 from .dropping import Dropping
 from .program import Program
-from .recording import Reading, Recording, not_finite
+from .recording import Recording, not_finite
 from .run import Simulation
 
 CHECKS = 48  # for finished trials, in the time that the run is expected to take
@@ -41,8 +42,10 @@ class Prepared:
         return sorted(space.group.name for space in packed if model.singles(space) is not None)
 
 
-def run(prepared: Prepared, recording: Recording[Reading], weight: float) -> Reading:
-    """The progress bar moves by `weight` in all."""
+def run(
+    prepared: Prepared, recording: Recording[Any], weight: float, let_go: Callable[[], object]
+) -> None:
+    """The progress bar moves by `weight` in all. `let_go` frees the device for other threads."""
     network, job, reported = prepared.network, work.current(), 0.0
     state, expected = private.RunState(network), float(recording.expected)
     groups = [group for group, _ in recording.until]
@@ -52,13 +55,15 @@ def run(prepared: Prepared, recording: Recording[Reading], weight: float) -> Rea
         network.t_ = simulation.clocks.now()
 
     with prepared.device.simulation(network, prepared.program) as simulation:
+        if not (with_python := simulation.model.calls_python):
+            let_go()
         dropping = Dropping(simulation, groups, n_trials) if groups else None
         # Counted in steps, not by the wall clock, so that one seed gives one result.
         between = max(1, round(expected / CHECKS / simulation.model.shortest_step()))
         left, going = between, True
         while going:
             n_ticks = simulation.advance(keep_time, most=left)
-            going, left = n_ticks > 0 and not state.stopped(0), left - n_ticks
+            going, left = n_ticks > 0 and not (with_python and state.stopped(0)), left - n_ticks
             share = min(simulation.clocks.now() / expected, 0.99)
             job.advance((share - reported) * weight)
             reported = share
@@ -70,9 +75,7 @@ def run(prepared: Prepared, recording: Recording[Reading], weight: float) -> Rea
                     done = np.concatenate(counts, axis=1).all(axis=1)
                     dropping.drop(done)
                     going = going and not done.all()
-    network.after_run()
     job.advance((1 - reported) * weight)
-    return recording.read()
 
 
 def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:

@@ -17,7 +17,7 @@ from brian2 import (
     prefs,
     second,
 )
-from helpers import has_moments, same_distribution
+from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
 from brian_timing.engine import in_process
@@ -165,7 +165,7 @@ def test_a_function_that_is_only_in_python_runs_on_numpy(monkeypatch):
 
 def test_an_object_from_outside_the_builder_is_refused():
     group = NeuronGroup(1, "", threshold="True", reset="", name="outsider")
-    with pytest.raises(bt.InputError, match="outsider.*inside the builder"):
+    with pytest.raises(bt.InputError, match=r"outsider.*inside the builder"):
         bt.simulate(lambda target, trials: bt.Circuit(group), 1 * second, trials=1)
 
 
@@ -234,3 +234,71 @@ def test_activations_are_recorded_up_to_a_late_response():
     result = bt.simulate(builder, 0.1 * second, trials=20, seed=1)
     second_unit = np.sort(result.arrays()["activation_s"])[:, 1]
     np.testing.assert_allclose(result.trials["response_s"], second_unit + 0.3)
+
+
+def edited(builder):
+    def build(target, trials, **options):
+        circuit = builder(target, trials=trials, **options)
+        circuit.output.namespace["unused"] = 1
+        return circuit
+
+    return build
+
+
+def test_beat_frequency_on_the_engine_is_its_shortcut():
+    options = {"trials": 2, "seed": 1, "memory_noise": 0, "n_oscillators": 200}
+    ours, shortcut = (
+        bt.simulate(b, 3 * second, **options)
+        for b in (edited(bt.beat_frequency), bt.beat_frequency)
+    )
+    assert [r.run["points"][0]["shortcut"] for r in (ours, shortcut)] == [False, True]
+    expected = shortcut.arrays()["output"]
+    np.testing.assert_allclose(ours.arrays()["output"], expected, atol=0.02 * expected.max())
+
+
+def test_noisy_oscillators_run_on_the_engine():
+    cell = bt.Oscillator(
+        "dphase/dt = 2*pi*f + 0.05*xi/sqrt(second) : 1\nwave = cos(phase) : 1",
+        output="wave",
+        control="f",
+        control_range=(4 * Hz, 14 * Hz),
+        dt=1 * ms,
+    )
+    found = responses(bt.beat_frequency, 2 * second, 4, oscillator=cell, memory_noise=0)
+    np.testing.assert_allclose(found, 2, atol=0.06)  # within half a cycle
+
+
+def test_pacemakers_on_the_engine_learn_the_peak_of_their_shortcut():
+    options = {"n_pacemakers": 5000, "trials": 40, "interval_cv": 0.04, "seed": 1, "threshold": 4}
+    ours, shortcut = (
+        bt.simulate(builder, 0.45 * second, **options)
+        for builder in (edited(bt.pacemaker_timer), bt.pacemaker_timer)
+    )
+    assert (ours.run["engine"], ours.run["points"][0]["shortcut"]) == ("fast", False)
+    found, expected = (result.summary().iloc[0] for result in (ours, shortcut))
+    assert found["input_peak_sd"] == pytest.approx(expected["input_peak_sd"], abs=1.5)
+    within_error(found["weight_sd"], expected["weight_sd"], expected["weight_sd"] / np.sqrt(5000))
+
+
+def test_random_initial_values_are_drawn_and_calibrated():
+    unit = bt.Unit(
+        "dx/dt = mu/second : 1",
+        activated="x > 1",
+        initial={"x": "rand()"},
+        control="mu",
+        control_range=(0.2, 5),
+        dt=1 * ms,
+    )
+    result = bt.simulate(bt.stopwatch, 0.5 * second, unit=unit, calibration_error=0.01, seed=1)
+    point = result.run["points"][0]
+    assert point["engine"] == "fast"
+    # The 40th of 50 uniform numbers has a mean of 40/51.
+    within_error(point["mu"] * 0.5 / (40 / 51), 1, point["calibration_error"])
+
+
+def test_a_sweep_on_threads_gives_the_trials_of_simulate(tmp_path):
+    options = {"trials": 1200, "seed": 1, "dt": 5 * ms, "n_units": 10}
+    vary = {"multiplicative": [0.5, 1.0]}
+    swept = bt.sweep("stopwatch-abstract", 1 * second, vary, out=tmp_path, jobs=2, **options).trials
+    alone = responses("stopwatch-abstract", 1 * second, multiplicative=1.0, **options)
+    np.testing.assert_array_equal(swept.query("multiplicative == 1")["response_s"], alone)
