@@ -89,7 +89,7 @@ def _load(
             )
             if done.returncode:
                 raise SimulationError(
-                    f"{compiler.command[0]} could not compile the kernel; engine='runtime' does "
+                    f"{compiler.command[0]} could not compile the kernel; Brian's runtime does "
                     f"not need it. The compiler said:\n{done.stderr[-2000:]}"
                 )
             return Path(scratch, "kernel.so").read_bytes()

@@ -13,6 +13,14 @@ from .model import Model
 from .stages.stage import Stage, indented
 from .stages.step import stages_of
 
+# What the compiler said of a user's C++, so that a loop of runs does not ask it again and again.
+_refused: dict[tuple[str, compiler.Options], str] = {}
+
+
+def _did_not_build(functions: list[UserFunction], error: str) -> str:
+    calls = ", ".join(f"{each.operation.name} calls {each.given_name}" for each in functions)
+    return f"{calls}, whose C++ code did not build. {error}"
+
 
 class Program:
     def __init__(self, model: Model, *, join: bool = True) -> None:
@@ -66,15 +74,18 @@ class Program:
         if compiler.find() is None:
             raise Unsupported(compiler.NO_COMPILER)
         users = list(self._user_functions.values())
+        source, options = self.source(), compiler_options(users)
+        if (source, options) in _refused:
+            raise Unsupported(_did_not_build(users, _refused[source, options]))
         with ThreadPoolExecutor(1) as pool:
             runtime = pool.submit(native.runtime)
             try:
-                generated = compiler.load(self.source(), options=compiler_options(users))
+                generated = compiler.load(source, options=options)
             except (SimulationError, OSError) as error:
                 if not users:
                     raise
-                calls = ", ".join(f"{f.operation.name} calls {f.given_name}" for f in users)
-                raise Unsupported(f"{calls}, whose C++ code did not build. {error}") from error
+                _refused[source, options] = str(error)
+                raise Unsupported(_did_not_build(users, str(error))) from error
             self.runtime = runtime.result()
         self.addresses = [
             ctypes.cast(
