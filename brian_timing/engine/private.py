@@ -1,4 +1,4 @@
-"""Every use of Brian's private interfaces. tests/engine/test_private.py covers each."""
+"""Private interfaces of Brian. tests/engine/test_private.py and test_device.py cover them."""
 
 import inspect
 import shlex

@@ -276,3 +276,29 @@ def test_noise_is_independent_between_rows_steps_places_and_groups(loop):
         within_error(((a**2 - 1) * (other**2 - 1)).mean(), 0, 2 / 1024)
     for z in (a, u):  # a sum over rows has the variance of independent ones
         within_error(z.sum(axis=0).var() / 1024, 1, np.sqrt(2 / 1024))
+
+
+def test_a_costly_value_follows_the_events_that_change_it():
+    def script():
+        model = "dv/dt = (exp(-load) + log(2 + count) - v)/ms : 1\nload : 1\ncount : 1"
+        cells = NeuronGroup(50, model, threshold="v > 1", reset="v = 0\ncount += 1", method="euler")
+        cells.v = "rand()"
+        synapses = Synapses(cells, cells, on_pre="load += 0.1", delay=0.5 * ms)
+        synapses.connect("i // 5 == j // 5")
+        relief = NetworkOperation(lambda: setattr(cells, "load", 0), dt=3 * ms)
+        return run(cells, synapses, relief, duration=8 * ms)[:2]
+
+    agrees_with_numpy(script)
+    assert "kept" in bt.device.source()
+
+
+def test_gates_by_exponential_euler_stay_in_the_range_of_single_precision():
+    def gate():
+        model = "dh/dt = (exp((-46 - v/mV)/18)*(1 - h) - exp(v/mV)*h)/ms : 1\ndv/dt = -mV/ms : volt"
+        cell = NeuronGroup(1, model, method="exponential_euler")
+        cell.v_ = -0.11
+        return run(cell, duration=0.1 * ms)[0].h[0]
+
+    expected = gate()
+    with device(precision="single"):
+        assert gate() == pytest.approx(expected, rel=1e-5)

@@ -1,6 +1,17 @@
 import gc
 
-from brian2 import NeuronGroup, second
+from brian2 import (
+    DEFAULT_FUNCTIONS,
+    BinomialFunction,
+    Clock,
+    Network,
+    NeuronGroup,
+    SpikeGeneratorGroup,
+    Synapses,
+    TimedArray,
+    ms,
+    second,
+)
 from brian2.utils.logger import catch_logs
 from helpers import python
 
@@ -46,3 +57,35 @@ now = get_device()
 print(found[0] == found[1] != found[2], type(now).__name__, now.build_on_run, len(now.code_objects))
 """
     assert python("-c", code).stdout.split() == ["True", "CPPStandaloneDevice", "False", "0"]
+
+
+def test_fresh_names_hide_older_objects_and_bring_them_back():
+    older = NeuronGroup(1, "", name="twin*")
+    with private.fresh_names():
+        newer = NeuronGroup(1, "", name="twin*")
+        assert [obj.name for obj in private.living_objects() if obj.name == "twin"] == [newer.name]
+    assert NeuronGroup(1, "", name="twin*").name != older.name == newer.name
+
+
+def test_what_brians_functions_keep_to_themselves():
+    assert private.binomial_parameters(BinomialFunction(10, 0.1)) == {"n": 10, "p": 0.1}
+    assert private.binomial_parameters(BinomialFunction(100, 0.5)) == {"loc": 50, "scale": 5}
+    assert private.timed_array_fineness(TimedArray([0, 1], dt=1 * ms), Clock(0.1 * ms)) == 128
+    kinds = [private.return_type(DEFAULT_FUNCTIONS[name]) for name in ("int", "exp")]
+    assert kinds == ["integer", "float"]
+
+
+def test_spikes_in_flight_are_read_and_set():
+    source = SpikeGeneratorGroup(1, [0], [0] * ms)
+    target = NeuronGroup(2, "v : 1")
+    synapses = Synapses(source, target, on_pre="v += 1", delay=0.3 * ms)
+    synapses.connect()
+    network = Network(source, target, synapses)
+    network.run(0.2 * ms)
+    assert (private.end(source.clock), private.has_new_spikes(source)) == (2, False)
+    assert private.spikes_in_flight(synapses.pre) == [[], [0, 1], [], []]
+    private.set_spikes_in_flight(synapses.pre, [[1], [], [], []])
+    source.set_spikes([0], [9] * ms)
+    assert private.has_new_spikes(source)
+    network.run(1 * ms)
+    assert list(target.v) == [0, 1]

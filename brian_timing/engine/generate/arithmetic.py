@@ -39,7 +39,7 @@ class Arithmetic(Graph):
     def power(self, base: Node, exponent: Node) -> Node:
         is_whole = exponent.op == "literal" and float(exponent.detail).is_integer()
         if base.op == "exp" and exponent.fixed and not base.fixed and not is_whole:
-            # Brian's exponential Euler writes exp(v/18) so, which is slow and leaves a float's range.
+            # Brian's exponential Euler writes exp(v/18) so: slow, and beyond a float's range.
             return self.function("exp", self.multiply(exponent, base.inputs[0]))
         if base.fixed or exponent.op != "literal":
             return self.function("pow", base, exponent)

@@ -7,6 +7,9 @@ from typing import Any
 
 import numpy as np
 
+_CHEAP = """load add subtract multiply negative less at_most equal unequal both either negate choose
+    count real whole wrap abs sign clip floor ceil trunc normal uniform t step""".split()
+
 
 class Type(enum.IntEnum):
     BOOL = 0
@@ -35,6 +38,10 @@ class Node:
     fixed: bool  # for the whole run: NumPy computes it beforehand
     per_row: bool
     timely: bool  # a time, or arithmetic on one, which single precision cannot hold
+
+    @property
+    def is_costly(self) -> bool:
+        return self.per_row and self.op not in _CHEAP
 
     def is_literal(self, value: float) -> bool:
         return self.op == "literal" and self.detail == value

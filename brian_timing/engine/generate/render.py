@@ -46,6 +46,8 @@ class Renderer:
                 self._compute(call)
             # By name, because Brian's order of statements can differ between processes.
             stores = sorted(segment.stores.items(), key=lambda store: store[0].variable.name)
+            if self.vector:
+                self._compute_costly([value for _, value in stores])
             written = [(at.variable.scalar, self._store(at, value)) for at, value in stores]
             if segment is self.body.segments[-1]:
                 for node in self.body.results:
@@ -121,6 +123,15 @@ class Renderer:
         done = self._names.keys(), self.kept.keys()
         for node in walk([root], lambda node: node.fixed or any(node in each for each in done)):
             self._define(node, self._code(node))
+
+    def _compute_costly(self, roots: list[Node]) -> None:
+        """Those that do not wait for each other go side by side, for the processor to overlap."""
+        depths: dict[Node, int] = {}
+        for node in walk(roots, lambda node: node.fixed or node in self.kept):
+            depths[node] = node.is_costly + max((depths.get(x, 0) for x in node.inputs), default=0)
+        for node in sorted(depths, key=lambda node: depths[node]):
+            if node.is_costly:
+                self._compute(node)
 
     def _define(self, node: Node, code: str) -> None:
         name = self._names[node] = f"x{len(self._names)}"

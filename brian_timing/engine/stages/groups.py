@@ -15,7 +15,7 @@ from ..generate.statements import Scope
 from ..memory import Memory
 from ..model import Link, Model
 from ..rows import Rows
-from .slow import is_costly, keep_slow_values
+from .slow import keep_slow_values
 from .stage import Cost, Stage, indented, scalar_nanoseconds
 
 
@@ -77,7 +77,7 @@ class Sweep(Stage):
             testing += [test, *indented(on_event), "}"]
             closing.append(f"{fired}[part].size = {end} - {events} - {fired}[part].begin;")
         in_loop = walk(self.body.roots(), lambda node: node.fixed or node in kept)
-        in_pairs = any(map(is_costly, in_loop)) and len(self.body.segments) == 1
+        in_pairs = any(node.is_costly for node in in_loop) and len(self.body.segments) == 1
         loop = self._loop(code.inside, testing, in_pairs=in_pairs)
         self.lines = [*keeping, *code.before, *opening, *loop, "}", *closing]
 

@@ -8,13 +8,6 @@ from ..generate.graph import Node, Type, walk
 from ..generate.render import Renderer
 from .stage import indented
 
-_CHEAP = """load add subtract multiply negative less at_most equal unequal both either negate choose
-    count real whole wrap abs sign clip floor ceil trunc normal uniform t step""".split()
-
-
-def is_costly(node: Node) -> bool:
-    return node.per_row and node.op not in _CHEAP
-
 
 def _slow_values(body: Body) -> list[Node]:
     nodes = body.nodes()
@@ -29,7 +22,7 @@ def _slow_values(body: Body) -> list[Node]:
             is_slow = bool(given) and slow.issuperset(given) and node.op != "look_up"
         if is_slow:
             slow.add(node)
-            costly |= {node} if is_costly(node) or costly.intersection(node.inputs) else set()
+            costly |= {node} if node.is_costly or costly.intersection(node.inputs) else set()
     used = {each for node in nodes if node not in slow for each in node.inputs}
     used |= {*body.results, *(value for _, value in body.stores())}
     return [node for node in nodes if node in costly & used and node.type > Type.LONG]
