@@ -1,7 +1,17 @@
 import argparse
 import sys
 
-from . import accuracy, beat_frequency, data, kernels, pacemakers, stopwatch, sweeps
+from . import (
+    accuracy,
+    beat_frequency,
+    data,
+    engine,
+    kernels,
+    pacemakers,
+    release,
+    stopwatch,
+    sweeps,
+)
 from .measure import machine
 
 SUITES = {
@@ -10,6 +20,12 @@ SUITES = {
     "units": stopwatch.other_units,
     "scaling": stopwatch.scaling,
     "kernels": kernels.against_hand_written,
+    "edited": engine.edited_stopwatches,
+    "networks": engine.networks,
+    "simulators": engine.other_simulators,
+    "set-up": engine.set_up,
+    "engine-scaling": engine.scaling,
+    "release": release.run,
     "sbf": beat_frequency.run,
     "pacemakers": pacemakers.run,
     "sweeps": sweeps.run,
@@ -23,11 +39,11 @@ def main() -> None:
         prog="python -m benchmarks", description="Run on an idle machine."
     )
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"default: {', '.join(SUITES)}")
-    parser.add_argument("--peer-python", default=sys.executable, help="has BrainPy or ANNarchy")
+    parser.add_argument("--peer-python", default=sys.executable, help="has BrainPy, NEST, ANNarchy")
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suites: {', '.join(sorted(unknown))}")
-    stopwatch.PEER_PYTHON = arguments.peer_python
+    stopwatch.PEER_PYTHON = engine.PEER_PYTHON = arguments.peer_python
     print(machine())
     for name in arguments.suites or SUITES:
         print(f"\n{name}", flush=True)

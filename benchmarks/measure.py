@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from brian_timing.engine import compiler
 from brian_timing.experiments.result import versions
 from brian_timing.work import available_cores
 
@@ -23,7 +24,9 @@ CORES = available_cores()
 def machine() -> str:
     cpu = Path("/proc/cpuinfo")
     found = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
-    return f"{found[1] if found else platform.processor()}, {CORES} cores; {versions()}"
+    macros = getattr(compiler.find(), "macros", "")
+    widest = next((name for name in ("AVX512F", "AVX2") if f"__{name}__" in macros), "no AVX2")
+    return f"{found[1] if found else platform.processor()}, {CORES} cores, {widest}; {versions()}"
 
 
 def seconds(call: Callable[[], Any]) -> float:

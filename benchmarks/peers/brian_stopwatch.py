@@ -44,6 +44,14 @@ else:
     recurrent = Synapses(cells, cells, "S_post = s_pre/2 : 1 (summed)")
     recurrent.connect(j="k for k in range(i - i % 3, i - i % 3 + 3) if k != i")
 
+if settings.get("with_a_neuron"):
+    counters = NeuronGroup(size // 50, "count : 1", threshold="count >= 40", reset="count = -99")
+    counting = Synapses(cells, counters, "seen : 1", on_pre="count += 1 - seen\nseen = 1")
+    counting.connect(j="i // 50")
+    mine = NeuronGroup(size // 50, "dv/dt = -v/(10*ms) : 1", threshold="v > 1", reset="v = 0")
+    wire = Synapses(counters, mine, on_pre="v += 2")
+    wire.connect(j="i")
+
 spikes = SpikeMonitor(cells)
 run(settings.get("length", 1.8) * settings["share"] * second)
 times = build_and_run()

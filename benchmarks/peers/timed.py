@@ -1,9 +1,13 @@
 """Shared by the peers: their settings come as JSON, and so does their answer."""
 
+import contextlib
 import json
+import re
+import subprocess
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +33,20 @@ def build_and_run() -> dict[str, float]:
 
     compile_s = seconds(lambda: device.build(directory="build", run=False))
     return {"run_s": seconds(lambda: device.run(with_output=False)), "compile_s": compile_s}
+
+
+def peak_mb(process: int | str = "self") -> float:
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{process}/status").read_text())[0]) / 1e3
+
+
+def binary_peak_mb() -> float:
+    """Of the standalone program, which is run once more. It lives beside the script's process."""
+    child, peak = subprocess.Popen(["./main"], cwd="build", stdout=subprocess.DEVNULL), 0.0
+    while child.poll() is None:
+        with contextlib.suppress(OSError, IndexError):
+            peak = peak_mb(child.pid)
+        time.sleep(0.01)
+    return peak
 
 
 def mean_response(passages: Any) -> float:
