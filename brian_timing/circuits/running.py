@@ -7,7 +7,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from functools import partial
 
-from brian2 import NetworkOperation, Quantity, prefs
+from brian2 import NetworkOperation, NeuronGroup, Quantity, Synapses, prefs
 
 from .. import checks
 from ..engine import compiler, in_process, process, recording, seeds
@@ -24,6 +24,8 @@ ENGINES = ("auto", "fast", "standalone", "runtime")
 # Trials are built and seeded in blocks of a fixed size, so that the number of jobs changes nothing.
 BLOCK = 1000
 MAX_TIME_IN_TARGETS = 10
+ROWS_BETWEEN_COLLECTIONS = 500_000
+_rows_built = 0
 
 # Makes a circuit, and says what to record from it.
 Setup = Callable[[], tuple[Circuit, Recording[Outcome]]]
@@ -107,9 +109,20 @@ def route_of(
     return Route("runtime" if obstacle else "standalone", reason, codegen)
 
 
+def _collect_old_circuits() -> None:
+    """Brian's objects refer to each other, so their arrays outlive a run and would pile up."""
+    global _rows_built
+    if _rows_built > ROWS_BETWEEN_COLLECTIONS:
+        _rows_built = 0
+        gc.collect()
+
+
 def _prepare(
     device: Device, circuit: Circuit, plan: Recording[Outcome], *, build: bool = True
 ) -> in_process.Prepared:
+    global _rows_built
+    groups = (obj for obj in circuit.everything() if isinstance(obj, NeuronGroup | Synapses))
+    _rows_built += sum(map(len, groups))
     try:
         return in_process.Prepared(device, circuit, plan, build=build)
     except (InputError, SimulationError, Unsupported):
@@ -123,6 +136,7 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
     if route.engine != "fast":
         call = partial(_run_in_brian, setup, route, seed, recording.Settings.of_caller())
         return process.in_child(call, weight)
+    _collect_old_circuits()
     with ExitStack() as holding:
         device = holding.enter_context(scratch_device(seed))
         circuit, plan = _quietly(setup)
@@ -148,7 +162,5 @@ def _run_in_brian(setup: Setup, route: Route, seed: int, settings: recording.Set
 def run_block(
     build: Callable[[int], Circuit], target: Quantity, trials: range, route: Route, seed: int
 ) -> Outcome:
-    if trials.start:
-        gc.collect()  # the last block's objects refer to each other, and would pile up
     setup = trials_of(build, target, len(trials))
     return run(setup, route, seeds.derive(seed, trials.start), len(trials))

@@ -1,5 +1,7 @@
 """`simulate` on the engine: it agrees with Brian and with theory, and drops what is done."""
 
+import gc
+
 import numpy as np
 import pytest
 from brian2 import (
@@ -20,6 +22,7 @@ from brian2 import (
 from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
+from brian_timing.circuits import running
 from brian_timing.engine import in_process
 from brian_timing.engine.run import Simulation
 from brian_timing.theory import stopwatch as theory
@@ -302,3 +305,19 @@ def test_a_sweep_on_threads_gives_the_trials_of_simulate(tmp_path):
     swept = bt.sweep("stopwatch-abstract", 1 * second, vary, out=tmp_path, jobs=2, **options).trials
     alone = responses("stopwatch-abstract", 1 * second, multiplicative=1.0, **options)
     np.testing.assert_array_equal(swept.query("multiplicative == 1")["response_s"], alone)
+
+
+def test_the_arrays_of_earlier_blocks_do_not_pile_up(monkeypatch):
+    monkeypatch.setattr(running, "ROWS_BETWEEN_COLLECTIONS", 1000)
+    living = []
+
+    def builder(target, trials):
+        living.append(len(bt.device.arrays))
+        return touched(target, trials, unit=bt.Markov(dt=20 * ms))
+
+    gc.disable()
+    try:
+        responses(builder, 1 * second, 4000)
+    finally:
+        gc.enable()
+    assert living[-1] == living[-2] == living[-3]
