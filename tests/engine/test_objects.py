@@ -22,6 +22,7 @@ from brian2 import (
     ms,
     seed,
 )
+from brian2.core import clocks
 from helpers import CHANCE, within_error
 from on_device import agrees_with_numpy, device
 from scipy import stats
@@ -302,3 +303,14 @@ def test_gates_by_exponential_euler_stay_in_the_range_of_single_precision():
     expected = gate()
     with device(precision="single"):
         assert gate() == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.skipif(not hasattr(clocks, "EventClock"), reason="this Brian2 has no EventClock")
+def test_clocks_that_tick_at_given_times():
+    def script():
+        cells = NeuronGroup(3, "dv/dt = 1/ms : 1", threshold="v > 1", reset="v = 0", method="euler")
+        cells.run_regularly("v += 0.3", clock=clocks.EventClock([0.25, 1, 3.33] * ms))
+        trace = StateMonitor(cells, "v", True, clock=clocks.EventClock([0, 0.5, 2.05, 9] * ms))
+        return run(cells, trace, SpikeMonitor(cells))
+
+    agrees_with_numpy(script, ["one part"])
