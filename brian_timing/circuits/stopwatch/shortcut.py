@@ -24,10 +24,12 @@ def step_of(unit: Unit, build: Callable[[], Circuit]) -> UnitStep | str:
     """The step, or why there is none. `build` makes a plain stop-watch of at least two units."""
     if not unit.starts_alike:
         return "the units' initial values differ from one to the next"
-    described = unit.describe() | {"parameters": sorted(unit.parameters), "initial": None}
+    # Values stay out of the step, but whole numbers have an arithmetic of their own.
+    kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
+    described = unit.describe() | {"parameters": kinds, "initial": None}
     for name in ("type", "control_range", "dt"):
         del described[name]
-    key = repr((_generator_version(), described, sorted(unit.constants)))
+    key = repr((_generator_version(), described))
     path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit, build)).encode())
     stored = json.loads(path.read_bytes())
     return stored if isinstance(stored, str) else UnitStep(**stored)
