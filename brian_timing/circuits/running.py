@@ -2,8 +2,9 @@
 
 import gc
 import shutil
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -123,9 +124,15 @@ def _prepare(
     global _rows_built
     groups = (obj for obj in circuit.everything() if isinstance(obj, NeuronGroup | Synapses))
     _rows_built += sum(map(len, groups))
-    try:
+    with _as_simulation_error():
         return in_process.Prepared(device, circuit, plan, build=build)
-    except (InputError, SimulationError, Unsupported):
+
+
+@contextmanager
+def _as_simulation_error() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SimulationError, Unsupported, CancelledError, MemoryError):
         raise
     except Exception as error:
         raise process.brian_failure(error) from error
@@ -146,7 +153,8 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
             raise SimulationError(
                 f"The fast engine took one build of the circuit and not the next, because {reason}."
             ) from None
-        in_process.run(prepared, plan, weight, let_go=holding.close)
+        with _as_simulation_error():
+            in_process.run(prepared, plan, weight, let_go=holding.close)
     with scratch_device():
         prepared.network.after_run()
         outcome, singles = plan.read(), prepared.in_single_precision()

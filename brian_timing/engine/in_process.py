@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, EventMonitor, Network, NeuronGroup
+from brian2 import BrianObject, EventMonitor, Network
 
 from .. import work
 from . import private
@@ -81,13 +81,10 @@ def run(
 def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:
     for variable, values in simulation.memory.homes.items():
         group = variable.owner
-        if isinstance(group, NeuronGroup) and variable.name in group.equations.diff_eq_names:
-            failed = ~np.isfinite(values)
+        moves = hasattr(group, "equations") and variable.name in group.equations.diff_eq_names
+        if moves and not np.isfinite(values).all():
+            failed = ~np.isfinite(values[simulation.memory.places(variable).of_row])
+            if dropping is not None:
+                failed &= dropping.alive[simulation.model.space(group)]
             if failed.any():
-                places = simulation.memory.places(variable)
-                rows = places.rows[failed & places.used]
-                alive = (
-                    dropping.alive[simulation.model.space(group)][rows] if dropping else rows >= 0
-                )
-                if alive.any():
-                    raise not_finite(variable.name, group.name)
+                raise not_finite(variable.name, group.name)

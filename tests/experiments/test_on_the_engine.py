@@ -321,3 +321,26 @@ def test_the_arrays_of_earlier_blocks_do_not_pile_up(monkeypatch):
     finally:
         gc.enable()
     assert living[-1] == living[-2] == living[-3]
+
+
+def test_a_step_made_for_a_whole_parameter_is_not_used_for_a_real_one():
+    for gain, expected in [(2, 0.251), (2.5, 0.161)]:
+        unit = bt.Unit(
+            "dx/dt = gain*gain*mu/second : 1",
+            activated="x > 1.001",
+            control="mu",
+            control_range=(1, 2),
+            parameters={"gain": gain},
+            dt=1 * ms,
+        )
+        assert responses(bt.stopwatch, 1 * second, unit=unit, mu=1) == [expected]
+
+
+def test_an_operation_that_fails_is_a_simulation_error():
+    def builder(target, trials):
+        circuit = on_default_clock(target, trials)
+        circuit.add(NetworkOperation(lambda: 1 / 0))
+        return circuit
+
+    with pytest.raises(bt.SimulationError, match="ZeroDivisionError"):
+        bt.simulate(builder, 10 * ms, trials=1)

@@ -270,7 +270,7 @@ class Stopwatch(Model):
         reasons = {
             "the units interact": self.interacts,
             "the units switch back": bool(self.switch_back),
-            f"the kernel has no {self.readout} readout": self.readout != "threshold",
+            f"the shortcut has no {self.readout} readout": self.readout != "threshold",
         }
         own = next((reason for reason, applies in reasons.items() if applies), None)
         return super().obstacle() or own or (self._step if isinstance(self._step, str) else None)
