@@ -28,12 +28,14 @@ def living_objects() -> list[BrianObject]:
 @contextmanager
 def fresh_names() -> Iterator[None]:
     """Hide all existing objects. Automatic names decide ties in the schedule, and so results."""
-    before = InstanceFollower.instance_sets
+    # Held, so that no warning about an older object that is collected meanwhile is taken for ours.
+    before, held = InstanceFollower.instance_sets, living_objects()
     InstanceFollower.instance_sets = defaultdict(InstanceTrackerSet)
     try:
         yield
     finally:
         InstanceFollower.instance_sets = before
+        held.clear()
 
 
 def declare_synapses(objects: Iterable[BrianObject]) -> None:

@@ -1,4 +1,5 @@
 import functools
+import gc
 
 import pytest
 from brian2 import Hz, NeuronGroup, SpikeGeneratorGroup, Synapses, ms, second
@@ -80,6 +81,18 @@ def test_an_object_left_out_of_the_circuit_is_an_error(kept):
 
     with pytest.raises(bt.InputError, match=r"forgotten.*circuit\.add"):
         bt.simulate(builder, 1 * second, trials=2)
+
+
+def test_older_garbage_is_not_blamed_on_the_builder():
+    garbage = [NeuronGroup(1, "")]
+    garbage.append(garbage)
+    del garbage
+
+    def builder(target, trials):
+        gc.collect()
+        return watch(target, trials)
+
+    assert len(bt.simulate(builder, 1 * second, trials=2).trials) == 2
 
 
 def test_a_circuit_that_is_wholly_the_users_and_its_misses():
