@@ -1,0 +1,46 @@
+"""Networks stored in mid-trial. `python tests/saved_states.py FOLDER` saves them as fixtures."""
+
+import json
+import sys
+from pathlib import Path
+
+from brian2 import Network, SpikeGeneratorGroup, SpikeMonitor, ms, prefs, seed
+
+import brian_timing as bt
+
+CIRCUITS = {
+    "watch": lambda cue: bt.stopwatch(
+        200 * ms, trials=2, unit=bt.Markov(), n_units=10, multiplicative=1.0, cue=cue, name="watch"
+    ),
+    "bank": lambda cue: bt.beat_frequency(
+        300 * ms, trials=2, n_oscillators=20, cue=cue, name="bank"
+    ),
+    "timer": lambda cue: bt.pacemaker_timer(
+        100 * ms, trials=2, n_pacemakers=10, blank=0 * ms, threshold=99, name="timer"
+    ),
+}
+
+
+def network_of(kind):
+    cue = SpikeGeneratorGroup(1, [0], [10] * ms, name="cue")
+    circuit = CIRCUITS[kind](cue)
+    return Network(cue, circuit, SpikeMonitor(circuit.output, name="responses"))
+
+
+def go_on(network, path):
+    network.restore(filename=str(path), restore_random_state=True)
+    network.run(400 * ms, namespace={})
+    return network["responses"].t_[:].tolist()
+
+
+if __name__ == "__main__":
+    prefs.codegen.target = "numpy"
+    folder, responses = Path(sys.argv[1]), {}
+    folder.mkdir()
+    for kind in CIRCUITS:
+        seed(1)
+        network = network_of(kind)
+        network.run(50 * ms, namespace={})
+        network.store(filename=str(folder / kind))
+        responses[kind] = go_on(network, folder / kind)
+    (folder / "responses.json").write_text(json.dumps(responses))
