@@ -156,6 +156,17 @@ def test_stdp_alone_on_a_users_neurons():
     assert target.v[0] == pytest.approx(5 * 0.4 + synapses.weight[0])
 
 
+def test_a_spike_before_the_cue_does_not_pair_with_the_stimulus_after_it():
+    source = SpikeGeneratorGroup(2, [0, 1], [10, 17] * ms)
+    cues = "timestep(t, dt) == 150 or timestep(t, dt) == 400"
+    target = NeuronGroup(1, "", threshold="timestep(t, dt) == 200", reset="", events={"cue": cues})
+    synapses = bt.stdp_synapses(source, target, apply_event="cue")
+    synapses.connect()
+    synapses.weight = 0.5
+    Network(source, target, synapses).run(48 * ms)
+    assert synapses.weight[:] == pytest.approx([0.5, 0.5 + 0.5 * 0.3 * np.exp(-3 / 20)])
+
+
 def test_a_users_cue_and_stimulus():
     cue, stimulus = (SpikeGeneratorGroup(1, [0] * len(t), t * ms) for t in ([10, 210, 410], [130]))
     timer = bt.pacemaker_timer(

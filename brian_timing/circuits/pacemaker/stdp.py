@@ -76,7 +76,7 @@ def stdp_synapses(
             )
     on_post, events = {"post": ON_POST}, {"pre": "spike", "post": post_event}
     if apply_event:
-        on_post["apply"] = f"{APPLY}stdp_waiting = 0\nhas_spiked = 0\n{on_apply}"
+        on_post["apply"] = f"{APPLY}stdp_waiting = 0\nstdp_spiked = 0\n{on_apply}"
         events["apply"] = apply_event
     return Synapses(
         source,
