@@ -11,7 +11,7 @@ from brian2 import Clock, Equations, Quantity, SpikeMonitor, prefs
 from brian2.core.names import find_name
 
 from .. import checks
-from ..engine import compiler, expressions, quantities, seeds
+from ..engine import compiler, expressions, namespaces, quantities, seeds
 from ..engine.recording import Recording
 from ..errors import InputError
 from ..theory.laws import Law
@@ -100,6 +100,11 @@ class Model(ABC):
     def has_shortcut(self, engine: str) -> bool:
         return engine in ("auto", "fast") and self.obstacle() is None
 
+    def users_names(self) -> set[str]:
+        """Those in the extra equations, which may be variables of the user's script."""
+        lines = self.equations.eq_expressions if self.equations else []
+        return {name for _, expression in lines for name in expression.identifiers}
+
     def build(
         self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any
     ) -> Circuit:
@@ -111,6 +116,7 @@ class Model(ABC):
         drawn = seeds.from_brian() if seed is None else seeds.chosen(seed)
         clock = Clock(self.dt, name=f"{name}_clock*")
         circuit = Circuit(name=name, **self.parts(trials, name, clock, drawn, **wiring))
+        namespaces.shelter(circuit.everything(), self.users_names())
         unwired = all(group is None for group in wiring.values())
         circuit._seal(self, exactly_the_model=unwired and seed is None)
         return circuit

@@ -11,7 +11,7 @@ from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 
 from .. import checks, work
 from ..errors import InputError, notify
-from . import compiler, private
+from . import compiler, namespaces, private
 from .capture import TEMPLATES, Code, Unsupported, capture, check_objects
 from .generate.functions import is_built_in
 from .keys import Keys
@@ -192,12 +192,13 @@ class Device(RuntimeDevice):
             return
         for runner in network.sorted_objects:
             if runner.active and isinstance(vars(runner).get("codeobj"), Code):
+                seen = namespaces.seen_by(runner, namespace)
                 try:
                     with self._code_objects("Brian's"):
-                        private.remake_code_objects(runner, namespace)
+                        private.remake_code_objects(runner, seen)
                 except NotImplementedError:  # a function that is only in Python
                     with self._code_objects("NumPy's"):
-                        private.remake_code_objects(runner, namespace)
+                        private.remake_code_objects(runner, seen)
         self._prepared = prepared
 
     def network_before_run(self, network: Network, run_namespace: Any) -> None:

@@ -136,7 +136,7 @@ class Cell:
         for name in (name for name in (self.control, *self.initial) if name not in but):
             given = self.initial.get(name)
             if isinstance(given, str) and not self.starts_alike:
-                setattr(group, name, given)
+                getattr(group, name).set_item(slice(None), given, namespace={})
             else:
                 setattr(group, f"{name}_", values[name])
 

@@ -3,6 +3,7 @@ import pytest
 from brian2 import (
     Network,
     NeuronGroup,
+    SpikeGeneratorGroup,
     SpikeMonitor,
     StateMonitor,
     defaultclock,
@@ -13,6 +14,7 @@ from brian2 import (
     second,
     seed,
 )
+from brian2.utils.logger import catch_logs
 
 import brian_timing as bt
 
@@ -91,3 +93,33 @@ def test_store_and_restore():
     network.run(2 * ms)
     assert (trace.x[0] == first).all()
     assert np.ptp(first) > 0
+
+
+def conflicts(network, script):
+    with catch_logs() as logs:
+        network.run(1 * ms, namespace=script)
+    return [message for _, name, message in logs if name.endswith("resolution_conflict")]
+
+
+@pytest.mark.parametrize("cells", BUILDERS)
+def test_the_scripts_variables_matter_only_to_code_that_the_user_wrote(cells):
+    def circuit(**options):
+        cue = SpikeGeneratorGroup(1, [0], [0] * ms)
+        return cue, BUILDERS[cells](cue=cue, **options)
+
+    cue, plain = circuit()
+    names = {name for obj in plain.everything() for name in getattr(obj, "variables", ())}
+    script = dict.fromkeys([*names, "pi", "exp", "second", "bt_threshold"], 7.0)
+    assert not conflicts(Network(cue, plain), script)
+
+    cue, extended = circuit(equations="dage/dt = (pace + i)/ms : 1")
+    found = conflicts(Network(cue, extended), {"pace": 3.0, "i": 7, "t": 7})
+    assert getattr(extended, cells).age[0] == pytest.approx(3)
+    assert {message.split()[0] for message in found} == {"'i'"}
+
+
+def test_stdp_alone_ignores_the_scripts_variables():
+    cells = NeuronGroup(1, "v : 1", threshold="False", reset="")
+    synapses = bt.stdp_synapses(cells, cells, "v_post += gain")
+    synapses.connect()
+    assert not conflicts(Network(cells, synapses), {"gain": 1, "pairing": 2, "t": 3, "weight": 4})

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from brian2 import Quantity, Synapses, ms
+from brian2.utils.stringtools import get_identifiers
 
 from ... import checks
-from ...engine import quantities
+from ...engine import namespaces, quantities
 from ...errors import InputError
 from ..circuit import checked_name
 
@@ -78,7 +79,7 @@ def stdp_synapses(
     if apply_event:
         on_post["apply"] = f"{APPLY}stdp_waiting = 0\nstdp_spiked = 0\n{on_apply}"
         events["apply"] = apply_event
-    return Synapses(
+    synapses = Synapses(
         source,
         target,
         f"{EQUATIONS}\n{equations}",
@@ -89,3 +90,6 @@ def stdp_synapses(
         namespace={**options.pop("namespace", {}), **constants},
         **options,
     )
+    users_names = get_identifiers("\n".join([on_pre, on_apply, str(equations)]))
+    namespaces.shelter([synapses, *synapses.contained_objects], users_names)
+    return synapses

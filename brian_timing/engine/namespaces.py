@@ -1,0 +1,49 @@
+"""Keep a script's variables from our own code.
+
+Brian warns whenever a name in an object's code, such as `i`, is also a variable of the script that
+calls `run()`. That helps where the script's author wrote the code, and only there.
+"""
+
+import weakref
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, BrianObject
+from brian2.core.namespace import DEFAULT_UNITS
+
+_BRIANS_NAMES = frozenset([*DEFAULT_CONSTANTS, *DEFAULT_FUNCTIONS, *DEFAULT_UNITS])
+
+
+class _QuietPreparation:
+    """An object's `before_run`, less the script's names that it would not have used anyway."""
+
+    def __init__(self, obj: BrianObject, users_names: Collection[str]) -> None:
+        self._obj = weakref.ref(obj)  # a cycle would keep it alive, and in the magic network
+        self._users_names = users_names
+
+    def visible(self, run_namespace: Mapping[str, Any]) -> dict[str, Any]:
+        obj: Any = self._obj()
+        group = getattr(obj, "group", obj)
+        resolved = {*group.variables, *group.namespace, *getattr(obj, "variables", ())}
+        return {
+            name: value
+            for name, value in run_namespace.items()
+            if name in self._users_names or not (name in resolved or name in _BRIANS_NAMES)
+        }
+
+    def __call__(self, run_namespace: Mapping[str, Any]) -> None:
+        obj: Any = self._obj()
+        type(obj).before_run(obj, self.visible(run_namespace))
+
+
+def shelter(objects: Iterable[BrianObject], users_names: Collection[str] = ()) -> None:
+    """`users_names` are those in any code that the user has written into `objects`."""
+    for obj in objects:
+        if hasattr(getattr(obj, "group", obj), "variables"):
+            vars(obj)["before_run"] = _QuietPreparation(obj, users_names)
+
+
+def seen_by(obj: BrianObject, run_namespace: Mapping[str, Any]) -> Mapping[str, Any]:
+    preparation = vars(obj).get("before_run")
+    sheltered = isinstance(preparation, _QuietPreparation)
+    return preparation.visible(run_namespace) if sheltered else run_namespace
