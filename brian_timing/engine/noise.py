@@ -62,13 +62,16 @@ def functions() -> dict[str, Function]:
     # Declared stateless so that Brian does lift it out of the loop over rows; `term` keeps Brian
     # from merging two calls.
     key = Function(_key, arg_units=[second, 1], return_unit=1, stateless=True)
-    needs = {"_rand": DEFAULT_FUNCTIONS["rand"]}
     key.implementations.add_implementation("numpy", _key)
-    for target, code in {
-        "cpp": "static inline double bt_key(double t, int term) { return _rand(0); }",
-        "cython": "cdef double bt_key(double t, int term):\n    return _rand(0)",
-    }.items():
-        key.implementations.add_implementation(target, code, dependencies=needs, name="bt_key")
+    key.implementations.add_implementation(
+        "cpp",
+        "static inline double bt_key(double t, int term) { return _rand(0); }",
+        dependencies={"_rand": DEFAULT_FUNCTIONS["rand"]},
+        name="bt_key",
+    )
+    # Not Brian's rand(): 2.9.0 stores the address of its buffer, which crashes another process.
+    cython = "cdef double bt_key(double t, int term):\n    return _numpy.random.random()"
+    key.implementations.add_implementation("cython", cython, name="bt_key")
     return {
         "bt_key": key,
         "bt_normal": _row_function("bt_normal", normal),
