@@ -26,6 +26,7 @@ class Circuit(BrianObject):
     add_to_magic_network = True
     model: "Model | None" = None
     _as_built: list[Any] | None = None
+    _first_run: seeds.FirstRun | None = None
 
     def __init__(self, output: Any, *, name: str = "circuit*", **parts: Any) -> None:
         if not isinstance(output, BrianObject) or not hasattr(output, "__len__"):
@@ -54,12 +55,13 @@ class Circuit(BrianObject):
             yield obj
 
     def before_run(self, run_namespace: Any) -> None:
-        seeds.note_run()
+        if self._first_run is not None:
+            self._first_run.before_run()
         private.declare_synapses(self.everything())
         super().before_run(run_namespace)
 
     def _seal(self, model: "Model", *, exactly_the_model: bool) -> None:
-        self.model = model
+        self.model, self._first_run = model, seeds.FirstRun(self.output)
         if exactly_the_model and isinstance(get_device(), RuntimeDevice):
             self._as_built = self._fingerprint()
 

@@ -59,9 +59,23 @@ def counting_anew() -> Iterator[None]:
         _last_state, _builds_since = before
 
 
-def note_run() -> None:
-    """A run advances Brian's generator, even if the circuit draws nothing while it runs."""
-    global _last_state
-    if isinstance(get_device(), RuntimeDevice):
-        np.random.random()  # noqa: NPY002
-    _last_state = b""
+class FirstRun:
+    """Advances Brian's generator once in a circuit's life, even if the circuit has no noise.
+
+    Otherwise a loop that builds and runs could not be told from a script that seeds again. Whether
+    it has happened is a variable of `group`, and so is stored and restored.
+    """
+
+    def __init__(self, group: Any) -> None:
+        self._done = None
+        if isinstance(get_device(), RuntimeDevice):
+            group.variables.add_array("_bt_has_run", size=1, dtype=bool, scalar=True)
+            self._done = group.variables["_bt_has_run"]
+
+    def before_run(self) -> None:
+        global _last_state
+        if self._done is not None and not self._done.get_value()[0]:
+            self._done.set_value(True)
+            np.random.random()  # noqa: NPY002
+        if generator_state() != _last_state:
+            _last_state = b""

@@ -123,3 +123,34 @@ def test_stdp_alone_ignores_the_scripts_variables():
     synapses = bt.stdp_synapses(cells, cells, "v_post += gain")
     synapses.connect()
     assert not conflicts(Network(cells, synapses), {"gain": 1, "pairing": 2, "t": 3, "weight": 4})
+
+
+def test_a_loop_that_builds_and_runs_gives_new_memories_and_a_new_seed_the_same():
+    def memories(start):
+        seed(5)
+        found = []
+        for _ in range(2):
+            network = Network(NeuronGroup(1, ""))
+            network.run(start)
+            circuit = bt.beat_frequency(1 * second, n_oscillators=30)
+            network.add(circuit)
+            network.run(1 * ms)
+            found.append(circuit.memory.weight[0])
+        return found
+
+    first = memories(0 * ms)
+    assert first[0] != first[1]
+    assert first == memories(5 * ms) == memories(5 * ms)
+
+
+def test_a_split_run_is_the_whole_run():
+    def responses(*durations):
+        watch = BUILDERS["units"](trials=5)
+        spikes = SpikeMonitor(watch.output)
+        network = Network(watch, spikes)
+        seed(1)
+        for duration in durations:
+            network.run(duration * ms)
+        return spikes.t_[:].tolist()
+
+    assert responses(200) == responses(0, 50, 50, 100) != []
