@@ -114,7 +114,7 @@ class Model(ABC):
         self.give_notices()
         name = find_name(checked_name(name))
         drawn = seeds.from_brian() if seed is None else seeds.chosen(seed)
-        clock = Clock(self.dt, name=f"{name}_clock*")
+        clock = Clock(self.dt, name=f"{name}_clock")
         circuit = Circuit(name=name, **self.parts(trials, name, clock, drawn, **wiring))
         namespaces.shelter(circuit.everything(), self.users_names())
         unwired = all(group is None for group in wiring.values())

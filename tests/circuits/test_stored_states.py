@@ -3,7 +3,7 @@ import json
 import brian2
 import pytest
 import saved_states
-from helpers import ROOT
+from helpers import ROOT, python
 
 RELEASED = ROOT / "tests" / "fixtures" / "format_1" / "states"
 pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
@@ -16,3 +16,33 @@ def test_a_network_stored_by_the_first_release_goes_on_as_it_did(kind):
     found = saved_states.go_on(saved_states.network_of(kind), RELEASED / kind)
 
     assert found == pytest.approx(expected, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", saved_states.CIRCUITS)
+def test_a_second_circuit_of_the_same_name_takes_the_state(kind, tmp_path):
+    first, again = saved_states.network_of(kind), saved_states.network_of(kind)
+    first.run(50 * brian2.ms)
+    first.store(filename=str(tmp_path / "state"))
+    first.run(400 * brian2.ms)
+    assert saved_states.go_on(again, tmp_path / "state") == first["responses"].t_[:].tolist() != []
+
+
+ON_CYTHON = """
+import sys, brian_timing as bt
+from brian2 import *
+prefs.codegen.runtime.cython.cache_dir = sys.argv[1]
+cell = NeuronGroup(1, "dv/dt = xi/sqrt(ms) : 1", method=bt.heun, codeobj_class=CythonCodeObject)
+network = Network(cell)
+if sys.argv[2] == "store":
+    network.run(1*ms)
+    network.store(filename=sys.argv[1] + "/state")
+else:
+    network.restore(filename=sys.argv[1] + "/state", restore_random_state=True)
+network.run(1*ms)
+print(cell.v[0])
+"""
+
+
+def test_our_noise_goes_on_in_another_process_on_cython(tmp_path):
+    stored, restored = (python("-c", ON_CYTHON, tmp_path, job) for job in ("store", "restore"))
+    assert float(stored.stdout) == float(restored.stdout) != 0

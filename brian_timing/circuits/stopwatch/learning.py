@@ -161,7 +161,12 @@ class Learner:
         ]
         for order, (source, target, code) in enumerate(links):
             link = Synapses(
-                source, target, on_pre=code, clock=watch.clock, namespace=assembly.namespace
+                source,
+                target,
+                on_pre=code,
+                clock=watch.clock,
+                name=f"learner_link{order}",
+                namespace=assembly.namespace,
             )
             link.connect(i=0, j=np.arange(len(target)))
             link.pre.when, link.pre.order = "after_resets", order
