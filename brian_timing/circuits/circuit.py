@@ -1,7 +1,9 @@
 """The container that every builder returns."""
 
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,10 +12,18 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
 from ..engine import expressions, private, seeds
-from ..errors import InputError
+from ..errors import InputError, notify
 
 if TYPE_CHECKING:
     from .model import Model
+
+
+@dataclass(frozen=True)
+class Label:
+    """A circuit's attribute that describes it, and so cannot be set."""
+
+    read: Callable[[], Any]
+    instead: str  # what to set
 
 
 class Circuit(BrianObject):
@@ -27,6 +37,7 @@ class Circuit(BrianObject):
     model: "Model | None" = None
     _as_built: list[Any] | None = None
     _first_run: seeds.FirstRun | None = None
+    _labels: Mapping[str, Label] = MappingProxyType({})
 
     def __init__(self, output: Any, *, name: str = "circuit*", **parts: Any) -> None:
         if not isinstance(output, BrianObject) or not hasattr(output, "__len__"):
@@ -35,10 +46,23 @@ class Circuit(BrianObject):
         for attribute, part in {**parts, "output": output}.items():
             setattr(self, attribute, part)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in self._labels:
+            return self._labels[name].read()
+        raise AttributeError(f"The circuit has no {name!r}.")
+
     def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._labels:
+            raise AttributeError(f"The circuit's {name} is read-only. {self._labels[name].instead}")
+        if isinstance(value, Label):
+            self._labels = {**self._labels, name: value}
+            return
         super().__setattr__(name, value)
         if isinstance(value, BrianObject) and not name.startswith("_"):
             self.add(value)
+        elif self.model is not None and self.model.contradicted_by(name, value):
+            remedy = "Set its clock.dt" if name == "dt" else "Give it to the builder"
+            notify(f"Setting {name} on a circuit that is built changes nothing. {remedy}.")
 
     def add(self, *objects: BrianObject) -> None:
         for obj in objects:
@@ -55,6 +79,8 @@ class Circuit(BrianObject):
             yield obj
 
     def before_run(self, run_namespace: Any) -> None:
+        if self.model is not None:
+            self.model.before_run(self)
         if self._first_run is not None:
             self._first_run.before_run()
         private.declare_synapses(self.everything())
@@ -130,5 +156,6 @@ def connect_trigger(
 def schedule_event(group: Any, event: str, code: str, pathway: Any, when: str) -> None:
     """In one slot, after any triggers there: detect `event`, run `code`, then run `pathway`."""
     group.set_event_schedule(event, when=when, order=1)
-    group.run_on_event(event, code, when=when, order=2)
+    if code:
+        group.run_on_event(event, code, when=when, order=2)
     pathway.when, pathway.order = when, 3

@@ -100,6 +100,16 @@ class Model(ABC):
     def has_shortcut(self, engine: str) -> bool:
         return engine in ("auto", "fast") and self.obstacle() is None
 
+    def contradicted_by(self, name: str, value: Any) -> bool:
+        """Whether `name` is one of the model's settings, and has another value."""
+        if name not in (*self.declared(), "target", "dt"):
+            return False
+        settings = {**self.describe(), "target": self.target, "dt": self.dt}
+        return bool(quantities.to_json(settings[name]) != quantities.to_json(value))
+
+    def before_run(self, circuit: Circuit) -> None:  # noqa: B027
+        """Follow what the user has changed since the build, or refuse it by name."""
+
     def users_names(self) -> set[str]:
         """Those in the extra equations, which may be variables of the user's script."""
         lines = self.equations.eq_expressions if self.equations else []

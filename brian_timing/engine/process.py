@@ -113,7 +113,9 @@ def _end(child: subprocess.Popen[str]) -> None:
     child.wait()
 
 
-def brian_failure(error: Exception) -> SimulationError:
+def brian_failure(error: Exception) -> Exception:
+    if isinstance(error.__cause__, InputError):  # a circuit's refusal, which Brian has wrapped
+        return InputError(str(error.__cause__))
     causes = [error, *([error.__cause__] if error.__cause__ else [])]
     return SimulationError("Brian could not run the circuit: " + " ".join(map(repr, causes)))
 
