@@ -2,6 +2,7 @@
 
 import inspect
 import shlex
+import weakref
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -42,6 +43,16 @@ def declare_synapses(objects: Iterable[BrianObject]) -> None:
     """A standalone build declares only the `Synapses` at a `Network`'s top level: add these."""
     declared: set[Synapses] = getattr(get_device(), "synapses", set())
     declared.update(obj for obj in objects if isinstance(obj, Synapses))
+
+
+def retire(group: Any, *names: str) -> None:
+    """Let `group` take a state that an earlier release stored with these variables."""
+    restore, owner = type(group)._restore_from_full_state, weakref.ref(group)
+
+    def without_them(state: dict[str, Any]) -> None:
+        restore(owner(), {name: value for name, value in state.items() if name not in names})
+
+    vars(group)["_restore_from_full_state"] = without_them
 
 
 def quick_make_arguments() -> list[str]:

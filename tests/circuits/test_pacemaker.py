@@ -2,7 +2,17 @@ import itertools
 
 import numpy as np
 import pytest
-from brian2 import Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, second, seed
+from brian2 import (
+    EventMonitor,
+    Network,
+    NeuronGroup,
+    SpikeGeneratorGroup,
+    SpikeMonitor,
+    get_dimensions,
+    ms,
+    second,
+    seed,
+)
 from helpers import within_error
 
 import brian_timing as bt
@@ -50,10 +60,16 @@ def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkey
         "threshold": threshold,
     }
     model = PacemakerTimer.create(0.12 * second, settings)
-    _, steps, activity = fast_spikes(model, 5, 16)
+    cells, steps, activity = fast_spikes(model, 5, 16)
     trial, cell, _ = np.nonzero(steps <= model.trial_steps)
     times = (steps[steps <= model.trial_steps] + trial * model.trial_steps) * model.dt
     replay = SpikeGeneratorGroup(150, cell, times, dt=model.dt)
+    for name, values, dimensions in [
+        ("first_spike", cells.first_spike_s, second.dim),
+        ("interval", cells.interval_s, second.dim),
+        ("interval_cv", cells.interval_cv, get_dimensions(1)),
+    ]:
+        replay.variables.add_array(name, 150, dimensions, values)
     circuit = model.build(5, seed=1, spikes=replay)
     recording = model.recording(circuit, 5)
     Network(circuit, replay, recording.monitors).run(recording.duration)
@@ -197,3 +213,58 @@ def test_a_users_cue_and_stimulus():
 def test_refusals(target, options, message):
     with pytest.raises(bt.InputError, match=message):
         simulate(target, **options)
+
+
+def small_timer(target=100 * ms, **options):
+    settings = {"n_pacemakers": 20, "blank": 0 * ms, "trial_length": 150 * ms, "threshold": 99}
+    return bt.pacemaker_timer(target, **settings | options)
+
+
+@pytest.mark.parametrize("step", [0.05, 0.5])
+@pytest.mark.parametrize("start", [0, 37])
+def test_it_counts_in_time_from_its_own_start(step, start):
+    network = Network(NeuronGroup(1, ""))
+    network.run(start * ms)
+    timer = small_timer(trials=2)
+    spikes, bins = SpikeMonitor(timer.output), EventMonitor(timer.detector, "bin")
+    network.add(timer, spikes, bins)
+    network.run(15 * ms)
+    timer.clock.dt = step * ms
+    network.run(timer.duration - 15 * ms)
+    assert spikes.t / ms - start == pytest.approx([120, 270])
+    assert bins.t / ms - start == pytest.approx(np.arange(10, 301, 10))
+
+
+def test_simulate_reads_a_timer_whose_step_was_changed():
+    def builder(target, trials, step):
+        timer = small_timer(target, trials=trials, blank=50 * ms, threshold="online")
+        timer.clock.dt = step
+        return timer
+
+    result = bt.simulate(builder, 100.2 * ms, trials=3, seed=1, step=0.5 * ms)
+    assert result.trials["response_s"].tolist() == [0.12] * 3
+    assert not result.trials["learned"].any()
+    with pytest.raises(bt.InputError, match=r"dt=300\. us.*bins of 10\. ms"):
+        bt.simulate(builder, 100 * ms, trials=3, step=0.3 * ms)
+
+
+def test_the_baseline_follows_intervals_that_are_set():
+    timer = small_timer()
+    timer.pacemakers.interval = 40 * ms
+    Network(timer).run(1 * ms)
+    assert timer.detector.baseline[0] == pytest.approx(timer.synapses.weight[:].sum() / 4)
+    assert timer.cells.interval_s == pytest.approx(0.04)
+    with pytest.raises(AttributeError, match="duration is read-only"):
+        timer.duration = 1 * second
+    with pytest.warns(bt.TimingWarning, match="learning_rate on a circuit that is built"):
+        timer.learning_rate = 0
+
+
+def test_a_stimulus_outside_learning_leaves_no_trace():
+    cue, stimulus = (SpikeGeneratorGroup(1, [0, 0], t * ms) for t in ([60, 110], [50, 80]))
+    timer = small_timer(cue=cue, stimulus=stimulus, threshold="online", blank=60 * ms)
+    timer.detector.last_plastic_trial = 0
+    spikes = SpikeMonitor(timer.output)
+    Network(cue, stimulus, timer, spikes).run(150 * ms)
+    assert spikes.t / ms == pytest.approx([100.1])
+    assert timer.detector.threshold_sd[0] == detector.ONLINE_START

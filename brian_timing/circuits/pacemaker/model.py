@@ -1,7 +1,7 @@
 """The pacemaker timer's parameters, and its builder."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -68,6 +68,7 @@ class PacemakerTimer(Model):
     resume: dict[str, np.ndarray] | None = parameter(
         None, "a result whose cells and weights to go on with", checked_resume
     )
+    step: Quantity = field(default_factory=lambda: DT)  # another only for a changed clock's record
 
     def __post_init__(self) -> None:
         if self.target_steps <= self.blank_steps + self.bin_steps:
@@ -76,9 +77,9 @@ class PacemakerTimer(Model):
                 "of its end, so nothing could be learned. Choose a longer target or a shorter "
                 "blank."
             )
-        if self.trial_steps * DT <= self.target + self.effector_delay + DT:
+        if self.length <= self.target + self.effector_delay + self.dt:
             raise InputError("trial_length must be longer than the target plus effector_delay.")
-        if self.trial_steps * DT > LONGEST_TRIAL:
+        if self.length > LONGEST_TRIAL:
             raise OutOfRange(
                 "The target is outside the range of this model: a trial can last up to "
                 f"{LONGEST_TRIAL}."
@@ -87,7 +88,7 @@ class PacemakerTimer(Model):
 
     @property
     def dt(self) -> Quantity:
-        return DT
+        return self.step
 
     @cached_property
     def blanked(self) -> Quantity:
@@ -96,22 +97,32 @@ class PacemakerTimer(Model):
         return max(min(350 * ms * self.interval_scale, self.target - 50 * ms), 250 * ms)
 
     @cached_property
+    def length(self) -> Quantity:
+        """Of a trial, in whole bins."""
+        tail = max(200 * ms * self.interval_scale, 2 * self.effector_delay)
+        asked = self.target + tail if self.trial_length is None else self.trial_length
+        per_bin = round(theory.BIN / float(DT))
+        return math.ceil(round(float(asked / DT)) / per_bin) * per_bin * DT
+
+    def _nearest_step(self, time: Quantity) -> int:
+        """Halves go up, as in the detector's equations."""
+        return int(float(time / self.dt) + 0.501)
+
+    @cached_property
     def bin_steps(self) -> int:
-        return round(theory.BIN / float(DT))
+        return self._nearest_step(groups.BIN)
 
     @cached_property
     def target_steps(self) -> int:
-        return round(float(self.target / DT))
+        return self._nearest_step(self.target)
 
     @cached_property
     def blank_steps(self) -> int:
-        return round(float(self.blanked / DT))
+        return self._nearest_step(self.blanked)
 
     @cached_property
     def trial_steps(self) -> int:
-        tail = max(200 * ms * self.interval_scale, 2 * self.effector_delay)
-        length = self.target + tail if self.trial_length is None else self.trial_length
-        return math.ceil(round(float(length / DT)) / self.bin_steps) * self.bin_steps
+        return self._nearest_step(self.length)
 
     @property
     def first_threshold(self) -> float:
@@ -122,7 +133,7 @@ class PacemakerTimer(Model):
     @property
     def longest_good_lead(self) -> float:
         """A spike earlier than this before the stimulus gives a worse response than waiting."""
-        return float(2 * self.effector_delay + DT / 2)
+        return float(2 * self.effector_delay + self.dt / 2)
 
     def population(self, seed: int) -> Population:
         return Population.draw(self, seed) if self.resume is None else Population.of(self.resume)
@@ -135,7 +146,7 @@ class PacemakerTimer(Model):
         chosen = {
             "n_pacemakers": size,
             "blank": self.blanked,
-            "trial_length": self.trial_steps * DT,
+            "trial_length": self.length,
         }
         return super().describe() | chosen
 
@@ -152,6 +163,14 @@ class PacemakerTimer(Model):
         if self.resume is not None and changed:
             notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
 
+    def before_run(self, circuit: Circuit) -> None:
+        steps = float(groups.BIN / circuit.clock.dt)
+        if abs(steps - round(steps)) > 1e-6 or steps < 1 / 2:
+            raise InputError(
+                f"{circuit.name} cannot run with a step of dt={circuit.clock.dt}: its detector "
+                f"counts spikes in bins of {groups.BIN}, which must be a whole number of steps."
+            )
+
     def parts(
         self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
     ) -> dict[str, Any]:
@@ -167,13 +186,16 @@ class PacemakerTimer(Model):
     def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
         if not hasattr(circuit, "schedule"):
             raise InputError("simulate gives the pacemaker timer its cues: build it without `cue`.")
+        self.before_run(circuit)
+        if circuit.clock.dt_ != float(self.dt):
+            return replace(self, step=circuit.clock.dt).recording(circuit, trials)
         total = trials + self.fresh_trials(trials)
         circuit.schedule.remaining, circuit.detector.last_plastic_trial = total, trials
         bins = EventMonitor(
             circuit.detector, "bin", ["input", "baseline", "baseline_variance"], name="bt_bins"
         )
         spikes = SpikeMonitor(circuit.output, name="bt_responses")
-        length = self.trial_steps * float(DT)
+        length = float(self.length)
 
         def read() -> Outcome:
             inputs, mean, variance = (
@@ -192,7 +214,7 @@ class PacemakerTimer(Model):
             responses[trial[trial < trials]] = (spikes.t_[:] % length)[first[trial < trials]]
             return detector.with_responses(self, outcome, responses)
 
-        duration = (total * self.trial_steps + 1) * DT
+        duration = total * self.length + self.dt
         return Recording([bins, spikes], duration, duration, read)
 
     def hopeless(self) -> str | None:
