@@ -13,7 +13,7 @@ CIRCUITS = {
         200 * ms, trials=2, unit=bt.Markov(), n_units=10, multiplicative=1.0, cue=cue, name="watch"
     ),
     "bank": lambda cue: bt.beat_frequency(
-        300 * ms, trials=2, n_oscillators=20, cue=cue, name="bank"
+        300 * ms, trials=2, n_oscillators=20, frequency_noise=0.05, cue=cue, name="bank"
     ),
     "timer": lambda cue: bt.pacemaker_timer(
         100 * ms, trials=2, n_pacemakers=10, blank=0 * ms, threshold=99, name="timer"

@@ -42,7 +42,9 @@ class Circuit(BrianObject):
     def __init__(self, output: Any, *, name: str = "circuit*", **parts: Any) -> None:
         if not isinstance(output, BrianObject) or not hasattr(output, "__len__"):
             raise InputError(f"A circuit's output must be a Brian group, got {output!r}.")
-        super().__init__(clock=output.clock, name=checked_name(name))
+        # First in the schedule, so that it is prepared for a run before its parts are.
+        first = {"when": "before_start", "order": -1000}
+        super().__init__(clock=output.clock, name=checked_name(name), **first)
         for attribute, part in {**parts, "output": output}.items():
             setattr(self, attribute, part)
 
@@ -153,9 +155,13 @@ def connect_trigger(
     return synapses
 
 
-def schedule_event(group: Any, event: str, code: str, pathway: Any, when: str) -> None:
-    """In one slot, after any triggers there: detect `event`, run `code`, then run `pathway`."""
-    group.set_event_schedule(event, when=when, order=1)
+def schedule_event(
+    group: Any, event: str, code: str, *pathways: Any, when: str, order: int = 1
+) -> None:
+    """In one slot, by default after any triggers there: detect `event`, run `code`, then each
+    of the `pathways`."""
+    group.set_event_schedule(event, when=when, order=order)
     if code:
-        group.run_on_event(event, code, when=when, order=2)
-    pathway.when, pathway.order = when, 3
+        group.run_on_event(event, code, when=when, order=order + 1)
+    for place, pathway in enumerate(pathways, order + 2):
+        pathway.when, pathway.order = when, place

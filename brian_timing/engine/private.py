@@ -4,7 +4,7 @@ import inspect
 import shlex
 import weakref
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -45,14 +45,16 @@ def declare_synapses(objects: Iterable[BrianObject]) -> None:
     declared.update(obj for obj in objects if isinstance(obj, Synapses))
 
 
-def retire(group: Any, *names: str) -> None:
-    """Let `group` take a state that an earlier release stored with these variables."""
+def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+    """Pass what `restore` gives `group`, an array a variable, through `migrate`."""
     restore, owner = type(group)._restore_from_full_state, weakref.ref(group)
 
-    def without_them(state: dict[str, Any]) -> None:
-        restore(owner(), {name: value for name, value in state.items() if name not in names})
+    def restore_migrated(state: dict[str, Any]) -> None:
+        arrays = migrate({name: values for name, (values, _) in state.items()})
+        sizes = {name: size for name, (_, size) in state.items()}
+        restore(owner(), {name: (a, sizes.get(name, len(a))) for name, a in arrays.items()})
 
-    vars(group)["_restore_from_full_state"] = without_them
+    vars(group)["_restore_from_full_state"] = restore_migrated
 
 
 def quick_make_arguments() -> list[str]:

@@ -15,13 +15,17 @@ from ..engine import expressions, quantities
 from ..errors import InputError
 
 
-def rewritten(equations: Equations, change: Any) -> Equations:
-    """`equations` with each right-hand side replaced by `change(equation)`."""
+def rewritten(equations: Equations, change: Any, varying: Collection[str] = ()) -> Equations:
+    """`equations` with each right-hand side replaced by `change(equation)`.
+
+    The `varying` parameters lose any `constant` flag.
+    """
     lines = []
     for name, equation in equations.items():
         kind = equation.var_type
         unit = quantities.unit_name(Quantity(1, dim=equation.dim)) if kind == "float" else kind
-        flags = f" ({', '.join(equation.flags)})" if equation.flags else ""
+        kept = [flag for flag in equation.flags if flag != "constant" or name not in varying]
+        flags = f" ({', '.join(kept)})" if kept else ""
         left = f"d{name}/dt" if name in equations.diff_eq_names else name
         right = "" if equation.expr is None else f" = {change(equation)}"
         lines.append(f"{left}{right} : {unit}{flags}")

@@ -17,6 +17,7 @@ class Cycles:
 
     def __init__(self, table: Mapping[str, np.ndarray]) -> None:
         self.reach = float(table["frequency"][0]), float(table["frequency"][-1])
+        self.is_linear = len(table["frequency"]) == 2
         self._splines = {k: CubicSpline(table["frequency"], v) for k, v in table.items()}
 
     def control(self, frequency: np.ndarray) -> np.ndarray:

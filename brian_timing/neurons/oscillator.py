@@ -1,12 +1,13 @@
 """The mechanism behind every oscillator of the beat frequency model."""
 
+import copy
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from brian2 import Equations, Network, NeuronGroup, Quantity, StateMonitor
-from brian2.utils.stringtools import word_substitute
+from brian2.utils.stringtools import get_identifiers, word_substitute
 
 from .. import checks
 from ..engine import cache
@@ -28,7 +29,7 @@ class Oscillator(Cell):
     and gives each cell the value for its frequency. `parameters` holds the named constants.
     """
 
-    reserved = frozenset({"activity", "frequency", "mean_output"})
+    reserved = frozenset({"activity", "frequency", "trial_frequency", "mean_output"})
 
     def __init__(
         self,
@@ -45,6 +46,27 @@ class Oscillator(Cell):
         changing = sorted(self.equations.diff_eq_names | self.equations.subexpr_names)
         self.output = checks.choice("output variable", output, changing)
         self._check_expressions(set())
+
+    @property
+    def state(self) -> list[str]:
+        return sorted(self.equations.diff_eq_names)
+
+    @property
+    def derived(self) -> dict[str, str]:
+        """The parameters whose initial value is an expression, which may use the control."""
+        given = self.initial.items() if self.starts_alike else []
+        return {name: code for name, code in given if isinstance(code, str) and self._follows(name)}
+
+    def _follows(self, name: str) -> bool:
+        """Whether it is a parameter that is set from parameters alone."""
+        used = get_identifiers(self.initial[name]) & self.equations.names
+        return {name, *used} <= self.equations.parameter_names
+
+    def with_step(self, dt: Quantity) -> "Oscillator":
+        changed = copy.copy(self)
+        changed.dt = dt
+        vars(changed).pop("key", None)
+        return changed
 
     @property
     def obstacle(self) -> str | None:

@@ -22,7 +22,7 @@ class Cosine(Oscillator):
         )
 
     def cycles(self, lowest: float) -> Cycles:
-        ends, zeros = np.array([float(end) for end in self.control_range]), np.zeros(2)
+        ends, zeros = np.array([0, float(0.1 / self.dt)]), np.zeros(2)
         exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
         return Cycles({"frequency": ends, "control": ends, **exact})
 

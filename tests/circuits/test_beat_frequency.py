@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
-from brian2 import Hz, Network, SpikeGeneratorGroup, SpikeMonitor, StateMonitor, ms, second
+from brian2 import Hz, Network, SpikeGeneratorGroup, SpikeMonitor, StateMonitor, ms, second, seed
 from helpers import has_moments, within_error
 from scipy import stats
 
 import brian_timing as bt
+from brian_timing.circuits.beat_frequency.memory import Bank
 from brian_timing.circuits.beat_frequency.model import BeatFrequency
 from brian_timing.circuits.model import first_spikes
 from brian_timing.theory import beat_frequency as theory
@@ -67,7 +68,7 @@ def test_morris_lecar_width_is_constant_without_noise():
         (phase_cell, {}),
     ],
 )
-def test_fast_path_equals_the_network(cell, options):
+def test_fast_path_equals_the_network(cell, options, monkeypatch):
     model = BeatFrequency.create(
         1 * second, {"oscillator": cell(), "n_oscillators": 60, "n_criteria": 20, **options}
     )
@@ -77,7 +78,10 @@ def test_fast_path_equals_the_network(cell, options):
         StateMonitor(circuit.output, name, True, when="thresholds"),
         SpikeMonitor(circuit.output),
     )
+    seed(1)
     Network(circuit, trace, spikes).run(model.observed * second)
+    drawn = circuit.oscillators.trial_frequency_[:].reshape(2, -1)
+    monkeypatch.setattr(Bank, "test_frequencies", lambda bank, trial: drawn[trial])
     fast = model.run_fast(range(2), 4)
     stepped = getattr(trace, name).mean(axis=0)[np.rint(model.times / float(model.dt)).astype(int)]
     np.testing.assert_allclose(fast.means["output"], stepped, atol=0.004 * abs(stepped).max())

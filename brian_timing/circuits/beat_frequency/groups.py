@@ -3,12 +3,14 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import Clock, Equations, NeuronGroup, Quantity, Synapses
+from brian2 import Clock, NeuronGroup, Quantity, Synapses
 
-from ...engine import quantities
-from ...engine.heun import heun
-from ..circuit import connect_trigger, schedule_event
+from ...errors import InputError
+from ..circuit import Label, connect_trigger, schedule_event
+from . import recall
 from .memory import Bank
+from .oscillators import oscillators as bank_of_cells
+from .oscillators import restart_from_synapse
 
 if TYPE_CHECKING:
     from .model import BeatFrequency
@@ -30,6 +32,7 @@ n_stored : 1
 armed : 1
 reinforced : 1
 stale : 1
+bt_criterion : second
 """
 MEMORY = """
 weight : 1
@@ -39,40 +42,8 @@ recalled_post = retrieved*activity_pre : 1 (summed)
 activity_sum_post = activity_pre : 1 (summed)
 activity_squares_post = activity_pre**2 : 1 (summed)
 """
-# Sums over the weights alone are taken only at the start, at a cue and after a reinforcement.
+# Sums over the weights alone are taken when `stale`: as a run starts, and when they change.
 TALLY = "w_sum_post += weight\nw_squares_post += weight**2\nretrieved_squares_post += retrieved**2"
-
-
-def _oscillators(
-    model: "BeatFrequency", bank: Bank, trials: int, name: str, clock: Clock
-) -> NeuronGroup:
-    cell, variables = model.cell, sorted(model.cell.equations.diff_eq_names)
-
-    def unit_of(variable: str) -> str:
-        return quantities.unit_name(Quantity(1, dim=cell.equations[variable].dim))
-
-    lines = [
-        f"activity = {cell.output}/({unit_of(cell.output)}) - mean_output : 1 (constant over dt)",
-        "mean_output : 1 (constant)",
-        "frequency : Hz (constant)",
-        *(f"bt_start_{variable} : {unit_of(variable)} (constant)" for variable in variables),
-    ]
-    equations = cell.equations + Equations("\n".join(lines)) + (model.equations or "")
-    frequencies = np.concatenate([bank.test_frequencies(trial) for trial in range(trials)])
-    group = NeuronGroup(
-        frequencies.size,
-        equations,
-        method=heun,
-        clock=clock,
-        name=name,
-        namespace=dict(cell.parameters),
-    )
-    cell.initialise(group, bank.cycles.control(frequencies), but=variables)
-    group.frequency_, group.mean_output = frequencies, bank.cycles.mean(frequencies)
-    for variable in variables:
-        for prefix in ("", "bt_start_"):
-            setattr(group, f"{prefix}{variable}_", bank.cycles.start(variable, frequencies))
-    return group
 
 
 def assemble(
@@ -85,33 +56,45 @@ def assemble(
     reinforcement: Any = None,
 ) -> dict[str, Any]:
     bank, size = Bank(model, seed), model.size
-    oscillators = _oscillators(model, bank, trials, f"{name}_oscillators", clock)
+    recalls = model.retrieval == "per_trial"
+    if recalls and reinforcement is not None:
+        raise InputError(
+            "retrieval='per_trial' needs stored criteria, and with `reinforcement` there are none."
+        )
+    oscillators = bank_of_cells(model, trials, f"{name}_oscillators", clock)
+    state = "(1 + activity_pre)/2" if model.weights == "positive" else "activity_pre"
+    events = {"tally": "stale > 0", "store": "reinforced > 0"}
+    pathways = {
+        "tally": TALLY,
+        "store": f"weight += ({state} - weight)/n_stored_post\nretrieved = activity_pre",
+    }
+    namespace = {
+        "bt_threshold": model.spike_threshold,
+        "bt_size": size,
+        "bt_centre": int(model.removes_mean),
+    }
+    if recalls:
+        events["recall"], pathways["recall"] = "bt_recalling > 0", recall.RETRIEVE
+        namespace |= recall.constants(model, name)
     neurons = np.arange(trials * len(model.criteria))
     output = NeuronGroup(
         neurons.size,
-        SPINY,
+        SPINY + (recall.OF_OUTPUT if recalls else ""),
         threshold="armed > 0 and match > bt_threshold",
         reset="armed = 0",
-        events={"tally": "stale > 0", "store": "reinforced > 0"},
+        events=events,
         clock=clock,
         name=f"{name}_output",
-        namespace={
-            "bt_threshold": model.spike_threshold,
-            "bt_size": size,
-            "bt_centre": int(model.removes_mean),
-        },
+        namespace=namespace,
     )
     output.armed, output.stale = float(cue is None), 1
-    state = "(1 + activity_pre)/2" if model.weights == "positive" else "activity_pre"
     memory = Synapses(
         oscillators,
         output,
-        MEMORY,
-        on_post={
-            "tally": TALLY,
-            "store": f"weight += ({state} - weight)/n_stored_post\nretrieved = activity_pre",
-        },
-        on_event={"tally": "tally", "store": "store"},
+        MEMORY + (recall.OF_MEMORY if recalls else ""),
+        on_post=pathways,
+        on_event={event: event for event in events},
+        namespace=namespace,
         clock=clock,
         name=f"{name}_memory",
     )
@@ -119,13 +102,13 @@ def assemble(
         i=np.tile(np.arange(trials * size), len(model.criteria)), j=np.repeat(neurons, size)
     )
     forget = "stale = 0\nw_sum = 0\nw_squares = 0\nretrieved_squares = 0"
-    schedule_event(output, "tally", forget, memory.tally, "start")
+    schedule_event(output, "tally", forget, memory.tally, when="start")
     schedule_event(
         output,
         "store",
         "reinforced = 0\nn_stored += 1\narmed = 0\nstale = 1",
         memory.store,
-        "after_resets",
+        when="after_resets",
     )
     parts = {"oscillators": oscillators, "memory": memory, "output": output}
 
@@ -133,7 +116,10 @@ def assemble(
         stored = [bank.memory(k % trials, k // trials) for k in neurons]
         memory.weight = np.concatenate([each.weights for each in stored])
         memory.retrieved = np.concatenate([each.retrieved for each in stored])
-        parts["retrieved"] = Quantity([each.criterion for each in stored], dim=model.target.dim)
+        output.bt_criterion_ = [each.criterion for each in stored]
+        parts["retrieved"] = Label(
+            lambda: Quantity(output.bt_criterion[:], copy=True), "Set memory.retrieved."
+        )
     else:
         own = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
         parts["reinforcer"] = connect_trigger(
@@ -145,13 +131,14 @@ def assemble(
             f"{name}_reinforcer",
             clock=clock,
         )
+    if recalls:
+        parts["criteria"] = recall.criteria(bank, trials, output, memory, f"{name}_criteria")
     if cue is not None:
-        restart = "\n".join(
-            f"{v}_post = bt_start_{v}_post" for v in sorted(model.cell.equations.diff_eq_names)
-        )
+        restart = restart_from_synapse(model.cell)
+        rearm = "armed_post = 1\nstale_post = 1" + ("\nbt_recalling_post = 1" if recalls else "")
         for role, group, trial_of_row, code in [
             ("cue_oscillators", oscillators, np.arange(trials * size) // size, restart),
-            ("cue_output", output, neurons % trials, "armed_post = 1\nstale_post = 1"),
+            ("cue_output", output, neurons % trials, rearm),
         ]:
             parts[role] = connect_trigger(
                 "cue", cue, group, trial_of_row, code, f"{name}_{role}", clock=clock

@@ -80,7 +80,7 @@ class Bank:
         self.waveforms = {speed: self.cycles.harmonics(speed * self.nominal) for speed in speeds}
         self.sums = OvertoneSums(self.nominal, len(self.waveforms[1.0]))
 
-    def _stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
+    def stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
         """Each stored criterion, and the speed of the clock when it was stored."""
         model, rng = self.model, np.random.default_rng([self.seed, trial, which])
         target, size = model.criteria[which], model.n_criteria
@@ -99,7 +99,7 @@ class Bank:
         return (self.waveforms[speed] * self.sums(speed * criteria)).real.sum(axis=0)
 
     def memory(self, trial: int, which: int = 0) -> Memory:
-        criteria, speeds = self._stored(trial, which)
+        criteria, speeds = self.stored(trial, which)
         weights = sum(
             (
                 self._summed_states(criteria[speeds == speed], speed)

@@ -21,7 +21,7 @@ from ...theory import laws
 from ..circuit import Circuit
 from ..model import Model, first_spikes, instance, parameter
 from ..outcome import Outcome
-from . import fast, groups, memory
+from . import fast, groups, memory, oscillators
 
 PAPER_SIZE = 1000
 NOISE_REACH = 4  # SDs of noise that the time observed and the bank's size allow for
@@ -71,6 +71,12 @@ class BeatFrequency(Model):
         "gaussian",
         "gaussian, uniform, poisson or a SciPy distribution",
         memory.checked_distribution,
+    )
+    retrieval: str = parameter(
+        "once",
+        "in a network, a stored criterion is retrieved once, or per_trial",
+        checks.choice,
+        options=("once", "per_trial"),
     )
     frequency_noise: float = parameter(
         0.0, "SD of a test trial's frequencies, as a fraction", checks.number, low=0, high=1
@@ -240,6 +246,10 @@ class BeatFrequency(Model):
     def obstacle(self) -> str | None:
         return super().obstacle() or self.cell.obstacle
 
+    def before_run(self, circuit: Circuit) -> None:
+        oscillators.follow_changes(self, circuit.oscillators)
+        circuit.memory.target.stale = 1  # the weights may have been set
+
     def parts(
         self, trials: int, name: str, clock: Clock, seed: int, **wiring: Any
     ) -> dict[str, Any]:
@@ -264,7 +274,7 @@ class BeatFrequency(Model):
             if self.similarity == "cosine":
                 analytic /= trace.w_length * trace.state_length
             retrieved = np.asarray(getattr(circuit, "retrieved", np.full(trials, np.nan)))
-            sampled = analytic[:, :: self._stride][:, : self.times.size]
+            sampled = np.array([np.interp(self.times, trace.t_[:], row) for row in analytic])
             return fast.outcome_of(
                 self, range(trials), sampled, first_spikes(spikes), retrieved_s=retrieved
             )
@@ -301,8 +311,8 @@ def beat_frequency(
     neurons, whose variables `overlap` and `cosine` are the papers' output. Given several targets,
     neuron c*trials + k holds target c in trial k. A `cue` spike puts the oscillators back in phase.
     Given `reinforcement`, the memory starts empty and each of its spikes stores the present state.
-    `seed` fixes the memories; otherwise `brian2.seed` does. `brian-timing models sbf-cosine` lists
-    the `parameters`.
+    `seed` fixes the memories; otherwise `brian2.seed` does, as it does each trial's noise.
+    `brian-timing models sbf-cosine` lists the `parameters`.
 
     Departures: the bank grows so as not to alias; positive weights have their mean removed; the
     spike on each trial, which compares the bank with one retrieved criterion, and the rules for

@@ -140,6 +140,11 @@ def _detector(model: "PacemakerTimer", name: str, clock: Clock, own_stimulus: bo
     return detector
 
 
+def _without_share(state: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """The first release stored it."""
+    return {name: values for name, values in state.items() if name != "share"}
+
+
 def assemble(
     model: "PacemakerTimer",
     trials: int,
@@ -196,10 +201,10 @@ def assemble(
     )
     synapses.connect(i=np.arange(cells.weights.size), j=0)
     synapses.weight = cells.weights
-    private.retire(synapses, "share")
-    schedule_event(detector, "cue", "cued = 0\nn_cues += 1", synapses.apply, "after_resets")
+    private.migrate_states(synapses, _without_share)
+    schedule_event(detector, "cue", "cued = 0\nn_cues += 1", synapses.apply, when="after_resets")
     learns = ONLINE_RULE if isinstance(model.threshold, str) else ""
-    schedule_event(detector, "stimulus", learns, synapses.post, "before_resets")
+    schedule_event(detector, "stimulus", learns, synapses.post, when="before_resets")
 
     output = NeuronGroup(
         1, "due : 1", threshold="due > 0", reset="due = 0", clock=clock, name=f"{name}_output"

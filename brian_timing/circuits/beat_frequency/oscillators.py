@@ -1,0 +1,193 @@
+"""The bank as a Brian group, whose cells follow their `frequency` and each trial's noise."""
+
+import itertools
+import math
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from brian2 import Clock, Equations, Hz, NeuronGroup, Quantity
+from scipy import special
+
+from ...engine import noise, private, quantities
+from ...engine.heun import heun
+from ...engine.table import between, table
+from ...errors import InputError
+from ...neurons.cell import rewritten
+from ...neurons.cycles import Cycles
+from ...neurons.oscillator import Oscillator
+from ..circuit import schedule_event
+
+if TYPE_CHECKING:
+    from .model import BeatFrequency
+
+TUNING = """
+frequency : Hz
+trial_frequency = clip(frequency*bt_factor, bt_lowest, bt_highest) : Hz
+mean_output : 1
+bt_factor : 1
+bt_tuned_to : Hz
+bt_tuned_step : second
+bt_place : 1
+bt_below = int(clip(bt_place, 0, bt_gaps - 0.5)) : integer
+bt_starting : 1
+"""
+# Where the cell is in its tables. Not a subexpression: within one block of code Brian does not
+# renew a subexpression that depends on a changed variable through another.
+FIND_PLACE = "bt_place = bt_gaps*(trial_frequency - bt_lowest)/(bt_highest - bt_lowest)"
+OUT_OF_TUNE = "frequency != bt_tuned_to or abs(dt - bt_tuned_step) > 1e-6*dt"
+TABLE_SIZE = 4096  # straight lines between so many frequencies are right to about 1e-8
+
+
+def _settings(cell: Oscillator, cycles: Cycles, frequencies: np.ndarray) -> dict[str, Quantity]:
+    """What each of a cell's variables must be for it to run at these frequencies."""
+
+    def like(variable: str, values: np.ndarray) -> Quantity:
+        return Quantity(values, dim=cell.equations[variable].dim)
+
+    return {
+        "bt_control": like(cell.control, cycles.control(frequencies)),
+        "mean_output": Quantity(cycles.mean(frequencies)),
+        **{f"bt_start_{v}": like(v, cycles.start(v, frequencies)) for v in cell.state},
+    }
+
+
+def _tables(cell: Oscillator, cycles: Cycles, name: str) -> dict[str, Any]:
+    frequencies = np.linspace(*cycles.reach, 2 if cycles.is_linear else TABLE_SIZE)
+    settings = _settings(cell, cycles, frequencies)
+    return {
+        **{f"bt_table_{v}": table(values, f"{name}_{v}") for v, values in settings.items()},
+        "bt_lowest": cycles.reach[0] * Hz,
+        "bt_highest": cycles.reach[1] * Hz,
+        "bt_gaps": frequencies.size - 1,
+        "bt_tables_step": cell.dt,
+    }
+
+
+def _looked_up(variable: str) -> str:
+    return between(f"bt_table_{variable}", "bt_below", "(bt_place - bt_below)")
+
+
+def _tuned(cell: Oscillator) -> dict[str, str]:
+    """Code for each variable that goes with the frequency, but for the control itself."""
+    tabled = ["bt_control", "mean_output", *(f"bt_start_{v}" for v in cell.state)]
+    return {variable: _looked_up(variable) for variable in tabled} | cell.derived
+
+
+def _retune(cell: Oscillator) -> str:
+    # A control that the user has moved stays moved, unless they have set the frequency too.
+    moved = f"int(frequency == bt_tuned_to)*({cell.control} - bt_control)"
+    return "\n".join(
+        [
+            FIND_PLACE,
+            f"{cell.control} = {_looked_up('bt_control')} + {moved}",
+            *(f"{variable} = {code}" for variable, code in _tuned(cell).items()),
+            "bt_tuned_to = frequency",
+            "bt_tuned_step = dt",
+        ]
+    )
+
+
+def _new_trial(model: "BeatFrequency") -> str:
+    """Take the last trial's noise out and put this one's in, which keeps what the user has set."""
+    cell, draw = model.cell, "(1 + bt_frequency_noise*randn())"
+    moved = {
+        cell.control: _looked_up("bt_control"),
+        **{v: _looked_up(f"bt_start_{v}") for v in cell.state},
+        **_tuned(cell),
+    }
+    # A factor that is not positive is drawn again, until under one in a billion is left.
+    log_chance = special.log_ndtr(-1 / model.frequency_noise)
+    redraws = math.ceil(math.log(1e-9) / log_chance) - 1
+    lines = [
+        FIND_PLACE,
+        *(f"{variable} -= {code}" for variable, code in reversed(moved.items())),
+        f"bt_factor = {draw}",
+        *[f"bt_factor += int(bt_factor <= 0)*({draw} - bt_factor)"] * redraws,
+        FIND_PLACE,
+        *(f"{variable} += {code}" for variable, code in moved.items()),
+        "bt_starting = 0",
+    ]
+    row = f"i // {model.size}" if model.frequency_noise_kind == "shared" else "i"
+    return noise.keyed("\n".join(lines), itertools.count(), row)
+
+
+def restart_from_synapse(cell: Oscillator) -> str:
+    lines = [f"{v}_post = bt_start_{v}_post" for v in cell.state]
+    return "\n".join([*lines, "bt_starting_post = 1"])
+
+
+def oscillators(model: "BeatFrequency", trials: int, name: str, clock: Clock) -> NeuronGroup:
+    cell = model.cell
+    frequencies = np.tile((1 + model.dopamine) * model.frequencies, trials)
+    settings = _settings(cell, model.cycles, frequencies)
+    of_output = quantities.unit_name(Quantity(1, dim=cell.equations[cell.output].dim))
+    lines = [
+        f"activity = {cell.output}/({of_output}) - mean_output : 1 (constant over dt)",
+        *(f"{v} : {quantities.unit_name(x)}" for v, x in settings.items() if v != "mean_output"),
+    ]
+    own = rewritten(cell.equations, lambda eq: eq.expr.code, varying=[cell.control, *cell.derived])
+    events = {"retune": (OUT_OF_TUNE, _retune(cell))}
+    if model.frequency_noise:
+        events["new_trial"] = "bt_starting > 0", _new_trial(model)
+    group = NeuronGroup(
+        frequencies.size,
+        own + Equations(TUNING + "\n".join(lines)) + (model.equations or ""),
+        events={event: condition for event, (condition, _) in events.items()},
+        method=heun,
+        clock=clock,
+        name=name,
+        namespace={
+            **cell.parameters,
+            **noise.functions(),
+            **_tables(cell, model.cycles, name),
+            "bt_frequency_noise": model.frequency_noise,
+        },
+    )
+    # In this order, and before Brian works out the step's `activity`.
+    for order, (event, (_, code)) in zip((-4, -2), events.items(), strict=False):
+        schedule_event(group, event, code, when="before_start", order=order)
+
+    cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
+    for variable, values in settings.items():
+        setattr(group, variable, values)
+    for variable in cell.state:
+        setattr(group, variable, settings[f"bt_start_{variable}"])
+    group.frequency_ = group.bt_tuned_to_ = frequencies
+    group.bt_tuned_step, group.bt_factor, group.bt_starting = cell.dt, 1, 1
+    private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
+    return group
+
+
+def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> Any:
+    """Its `frequency` had the noise in it."""
+    if "bt_factor" in state:
+        return state
+    return state | {
+        "frequency": frequencies,
+        "bt_tuned_to": frequencies,
+        "bt_factor": state["frequency"] / frequencies,
+        "bt_control": state[control],
+        "bt_starting": np.zeros(frequencies.size),
+    }
+
+
+def follow_changes(model: "BeatFrequency", group: NeuronGroup) -> None:
+    """A cell's cycle is measured with the network's own step, so a new step needs new tables."""
+    step = group.clock.dt
+    if step != group.namespace["bt_tables_step"]:
+        cell = model.cell.with_step(step)
+        try:
+            cycles = cell.cycles(model.band_hz[0])
+        except InputError as error:
+            raise InputError(f"{group.name} cannot run with a step of dt={step}. {error}") from None
+        group.namespace.update(_tables(cell, cycles, group.name))
+    lowest, highest = (float(group.namespace[end]) for end in ("bt_lowest", "bt_highest"))
+    with suppress(NotImplementedError):  # a standalone build may not know the values yet
+        asked = group.frequency_[:]
+        if not lowest <= asked.min() <= asked.max() <= highest:
+            raise InputError(
+                f"The frequency of {group.name} runs from {asked.min():.3g} to {asked.max():.3g} "
+                f"Hz. With a step of dt={step} its cells reach {lowest:.3g} to {highest:.3g} Hz."
+            )
