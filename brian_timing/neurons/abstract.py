@@ -1,6 +1,7 @@
 """The memoryless unit of Almeida & Ledberg (2010), section 3."""
 
 import functools
+import math
 
 import numpy as np
 from brian2 import Hz, Quantity, ms
@@ -17,6 +18,8 @@ def _passage(dt: float, rate: float) -> Passage:
 
 class Markov(Unit):
     """An abstract unit that activates at the constant rate `p` (Almeida & Ledberg 2010, sec. 3)."""
+
+    converged_step = math.inf
 
     def __init__(self, *, dt: Quantity = 1 * ms) -> None:
         dt = quantities.duration("dt", dt)

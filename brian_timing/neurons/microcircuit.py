@@ -108,3 +108,4 @@ class Microcircuit(Unit):
         )
         if self.dt > DT:  # the table holds where the integration has converged
             self.theory = None
+        self.converged_step = float(DT if parameters else 0.1 * ms)

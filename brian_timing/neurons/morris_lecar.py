@@ -119,3 +119,4 @@ class MorrisLecar(Unit):
             theory=functools.partial(_passage, fold, sigma),
             theory_error=0.02,
         )
+        self.converged_step = float(0.02 * ms if parameters else 0.1 * ms)

@@ -10,6 +10,7 @@ from .cell import rewritten
 from .unit import Unit
 
 SHOT_RATE = 10 * kHz
+MOST_SHOTS = 0.25  # a step
 # A deviate a step, with mean 0 and variance 1.
 KICKS = {
     "uniform": "sqrt(12)*(rand() - 0.5)",
@@ -27,7 +28,8 @@ def with_noise(unit: Unit, distribution: str, shared: float, correlation_time: A
         raise InputError("The noise options need a unit whose equations have a noise term, xi.")
     parameters, added, replacements = dict(unit.parameters), [], {}
     if distribution == "shot":
-        parameters["shot_chance"] = min(float(SHOT_RATE * unit.dt), 0.25)
+        parameters["shot_rate"] = SHOT_RATE
+        added.append(f"shot_chance = clip(shot_rate*dt, 0, {MOST_SHOTS}) : 1")
     for number, term in enumerate(terms):
         source = f"xi_own{number}"
         if distribution in KICKS:
@@ -44,4 +46,9 @@ def with_noise(unit: Unit, distribution: str, shared: float, correlation_time: A
         replacements[term] = source
     equations = rewritten(unit.equations, lambda eq: word_substitute(eq.expr.code, replacements))
     equations += Equations("\n".join(added))
-    return unit.replace(equations=equations, parameters=parameters, precision=unit.precision)
+    noisy = unit.replace(equations=equations, parameters=parameters, precision=unit.precision)
+    limits = [unit.converged_step, float(unit.dt)]
+    limits += [float(MOST_SHOTS / SHOT_RATE)] if distribution == "shot" else []
+    limits += [] if correlation_time is None else [float(correlation_time) / 10]
+    noisy.converged_step = min(limits)
+    return noisy

@@ -73,3 +73,5 @@ class SaddleNode(Unit):
             precision=self._choose_precision(precision, checked=True),
             theory=functools.partial(_passage, timed_by, constants),
         )
+        usual = (beta, sigma) == (theory.BETA, theory.SIGMA)
+        self.converged_step = float(1 * ms if usual else 0.02 * ms)

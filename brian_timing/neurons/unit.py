@@ -50,6 +50,8 @@ class Unit(Cell):
 
     reserved = frozenset({"armed", "activated", "peers", "n_ready", "paced_control"})
     _single_by_default = False
+    # Up to this step, in seconds, the unit is known to keep the same pace.
+    converged_step = 0.0
 
     def __init__(
         self,
@@ -131,6 +133,11 @@ class Unit(Cell):
         """For the built-in units: single by default, if they are like those that were checked."""
         self._single_by_default = asked is None and checked
         return ("single" if checked else "double") if asked is None else asked
+
+    def keeps_its_pace_at(self, step: Quantity) -> bool:
+        """Whether a control that was calibrated at the unit's own step holds at this one."""
+        converged = float(max(step, self.dt)) <= self.converged_step * (1 + 1e-9)
+        return bool(step == self.dt or converged or (self.theory is not None and step < self.dt))
 
     def _arguments(self) -> dict[str, Any]:
         names = "activated spike reset n_cells coupling hold precision".split()

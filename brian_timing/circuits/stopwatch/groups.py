@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import Clock, Equations, NeuronGroup, Synapses, linked_var, second
+from brian2 import Clock, Equations, NeuronGroup, Quantity, Synapses, linked_var, second
 from brian2.utils.stringtools import word_substitute
 
 from ...engine import noise, quantities
@@ -13,7 +13,7 @@ from ...engine.exprel import quick_exprel
 from ...engine.expressions import assignments
 from ...engine.heun import Heun
 from ...neurons.cell import rewritten
-from ..circuit import connect_trigger
+from ..circuit import connect_trigger, schedule_event
 
 if TYPE_CHECKING:
     from .model import Stopwatch
@@ -35,6 +35,7 @@ class Assembly:
         self.first_cells = self.rows[:: self.unit.n_cells]
         self.event = "spike" if self.unit.spike is None and self.unit.n_cells == 1 else "activation"
         self.terms: Iterator[int] = itertools.count()
+        # Shared by the units and all synapses, so that a changed constant is changed for all.
         self.namespace = {**self.unit.parameters, **noise.functions(), "bt_exprel": quick_exprel}
         for variable, value in self.unit.initial.items():
             if not isinstance(value, str):
@@ -42,12 +43,20 @@ class Assembly:
         self.readout = model.readout_cell()
         self.namespace |= {**self.readout.constants, "bt_readout_start": self.readout.start}
         self.parts: dict[str, Any] = {"activation_event": self.event}
+        unit = self.unit
+        self.changing = unit.equations.diff_eq_names | {v for v, _ in assignments(unit.reset)}
+        self.coupling_state = sorted(unit.coupling.diff_eq_names) if unit.coupling else []
+        # Initial values that may be random belong to the trial, if the trial changes them.
+        self.redrawn = {
+            variable: code
+            for variable, code in unit.initial.items()
+            if isinstance(code, str) and variable in self.changing and not unit.starts_alike
+        }
 
     def synapses(self, role: str, source: Any, target: Any, **arguments: Any) -> Synapses:
         name = f"{self.name}_{role}"
-        namespace = dict(self.namespace)
         self.parts[role] = Synapses(
-            source, target, clock=self.clock, name=name, namespace=namespace, **arguments
+            source, target, clock=self.clock, name=name, namespace=self.namespace, **arguments
         )
         return self.parts[role]
 
@@ -59,19 +68,31 @@ class Assembly:
 
     def restart(self) -> str:
         """Statements that put a unit back in its spontaneous state."""
-        unit = self.unit
-        changing = unit.equations.diff_eq_names | {name for name, _ in assignments(unit.reset)}
+        unit, changing = self.unit, self.changing
         lines = [f"{name} = 0*{name}" for name in sorted(changing - unit.initial.keys())]
         for name, value in unit.initial.items():
             if name in changing:
                 lines.append(f"{name} = {value if isinstance(value, str) else f'bt_start_{name}'}")
         if unit.spike:
             lines.append(f"lastspike = {NEVER_SPIKED}*second")
+        if self.coupling_state:
+            lines.append("bt_restarted = 1")
         return "\n".join([*lines, "armed = 1", "activated = 0"])
+
+    def redraw(self) -> str:
+        """Statements that draw the initial values again, but for those that the user has set."""
+        lines = []
+        for name, code in self.redrawn.items():
+            as_built = f"int(abs({name} - bt_built_{name}) <= 1e-6*abs({name}))"
+            blend = f"{as_built}*({code}) + (1 - {as_built})*{name}"
+            is_boolean = self.unit.equations[name].var_type == "boolean"
+            lines.append(f"{name} = {code if is_boolean else blend}")
+        return "\n".join([*lines, "bt_starting = 0"])
 
     def restart_from_synapse(self) -> str:
         code = self.restart() + ("\npeers = 0" if self.model.interacts else "")
-        own = {name: f"{name}_post" for name in ("armed", "activated", "peers", "lastspike")}
+        names = "armed", "activated", "peers", "lastspike", "bt_restarted"
+        own = {name: f"{name}_post" for name in names}
         return word_substitute(self.unit.on_target(code), own)
 
     def rearm_from_synapse(self) -> str:
@@ -91,6 +112,13 @@ class Assembly:
         lines = ["armed : 1", "activated : 1"]
         if unit.n_cells > 1:
             lines.append("n_ready : 1")
+        if self.coupling_state:
+            lines.append("bt_restarted : 1")
+        if self.redrawn:
+            lines.append("bt_starting : 1")
+        for name in self.redrawn:
+            example = Quantity(1, dim=unit.equations[name].dim)
+            lines.append(f"bt_built_{name} : {quantities.unit_name(example)}")
         if model.interacts:
             of_control = quantities.unit_name(unit.control_range[0])
             lines += ["peers : 1", f"paced_control = {model.paced_control()} : {of_control}"]
@@ -102,7 +130,7 @@ class Assembly:
         ready = (
             self.code(unit.activated) if unit.n_cells == 1 else f"n_ready > {unit.n_cells - 0.5}"
         )
-        events = {self.event: f"int(armed > 0)*int({ready}) > 0"}
+        events = {self.event: f"int(armed > 0)*(int({ready}) + int(activated > 0)) > 0"}
         actions = {self.event: "armed = 0\nactivated = 1"}
         options: dict[str, Any] = {}
         if unit.spike:
@@ -114,6 +142,8 @@ class Assembly:
             chance = noise.keyed("rand()", self.terms, row=f"i // {unit.n_cells}")
             events[SWITCH_BACK] = f"activated > 0 and {chance} < -expm1(-bt_switch_back*dt)"
             actions[SWITCH_BACK] = self.restart()
+        if self.redrawn:
+            events["first_step"] = "bt_starting > 0"
         group = NeuronGroup(
             self.rows.size,
             self.equations(),
@@ -123,12 +153,17 @@ class Assembly:
             method=Heun(self.rows_per_trial),
             clock=self.clock,
             name=f"{self.name}_units",
-            namespace=dict(self.namespace),
+            namespace=self.namespace,
             **options,
         )
         for event, code in actions.items():
             group.run_on_event(event, code)
         unit.initialise(group, self.model.control)
+        if self.redrawn:
+            schedule_event(group, "first_step", self.redraw(), when="before_start", order=-2)
+            group.bt_starting = 1
+        for name in self.redrawn:
+            getattr(group, f"bt_built_{name}").set_item(slice(None), name, namespace={})
         group.armed = float(self.started)
         self.parts["units"] = group
         self.join_cells(group)
@@ -146,6 +181,10 @@ class Assembly:
                 "recurrent", units, units, model=self.unit.coupling, method=method
             )
             coupling.connect(i=pre[pre != post], j=post[pre != post])
+        if self.coupling_state:
+            forget = [f"{name} *= 1 - bt_restarted_post" for name in self.coupling_state]
+            coupling.run_regularly("\n".join(forget), name=f"{coupling.name}_restart")
+            units.run_regularly("bt_restarted = 0", when="after_start", name=f"{units.name}_go_on")
         own = [*self.unit.equations, "lastspike"]
         on_pre_cell = {name: f"{name}_pre" for name in own} | {"paced_control": "paced_control_pre"}
         ready = word_substitute(self.code(self.unit.activated), on_pre_cell)
@@ -201,7 +240,7 @@ class Assembly:
                 reset="",
                 clock=self.clock,
                 name=f"{self.name}_emitters",
-                namespace=dict(self.namespace),
+                namespace=self.namespace,
             )
             source.activated = linked_var(
                 units, "activated", index=rows if rows.size < len(units) else None
@@ -229,7 +268,7 @@ class Assembly:
                     trials,
                     code,
                     f"{self.name}_{role}",
-                    namespace=dict(self.namespace),
+                    namespace=self.namespace,
                     clock=self.clock,
                 )
         return self.parts

@@ -281,6 +281,15 @@ class Stopwatch(Model):
         bare = Stopwatch(target=self.target, unit=unit, n_units=2, mu=unit.control_range[0])
         return shortcut.step_of(unit, bare.build)
 
+    def before_run(self, circuit: Circuit) -> None:
+        step = circuit.clock.dt
+        if self.mu is None and not self.noisy_unit.keeps_its_pace_at(step):
+            raise InputError(
+                f"{circuit.name} cannot run with a step of dt={step}: its units were calibrated "
+                f"at {self.dt}, and may keep another pace at this step. Make the unit with this "
+                "dt, or give the builder `mu` to keep a control of your choice."
+            )
+
     def build(
         self, trials: int = 1, name: str = "circuit*", seed: Any = None, **wiring: Any
     ) -> Circuit:
@@ -332,7 +341,7 @@ class Stopwatch(Model):
 
         def read() -> Outcome:
             # Brian stamps an event with the start of its step.
-            times = first_spikes(events)[:: self.noisy_unit.n_cells] + float(self.dt)
+            times = first_spikes(events)[:: self.noisy_unit.n_cells] + circuit.units.clock.dt_
             rows = {"activation_s": times.reshape(trials, -1)}
             return replace(responses.read(), rows=rows, fixed=self._theory_curve())
 
