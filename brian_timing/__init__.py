@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from .engine.heun import heun
     from .errors import InputError, SimulationError, TimingWarning
     from .experiments.analyze import analyze
+    from .experiments.conformance.check import check_builder
     from .experiments.drugs import drug_sessions
     from .experiments.fitting.compare import fit
     from .experiments.learning import learn
@@ -48,6 +49,7 @@ _HOMES = {
     "SimulationError": "errors",
     "TimingWarning": "errors",
     "analyze": "experiments.analyze",
+    "check_builder": "experiments.conformance.check",
     "drug_sessions": "experiments.drugs",
     "fit": "experiments.fitting.compare",
     "learn": "experiments.learning",

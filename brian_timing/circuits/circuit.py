@@ -1,7 +1,7 @@
 """The container that every builder returns."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -31,9 +31,13 @@ class Circuit(BrianObject):
 
     `output` is the group that spikes when the circuit responds. Each further keyword becomes an
     attribute. To make another object part of the circuit, `add` it or assign it to an attribute.
+
+    `drawn_once` tells `check_builder` which random values belong to the animal, and not to a
+    trial. It lists parts and their variables, as in ["synapses", "cells.gain"].
     """
 
     add_to_magic_network = True
+    drawn_once: Sequence[str] = ()
     model: "Model | None" = None
     _as_built: list[Any] | None = None
     _first_run: seeds.FirstRun | None = None

@@ -51,6 +51,7 @@ class Device(RuntimeDevice):
         self.jobs: int | None = None
         self.precision: str | None = None
         self.strict = False
+        self.compiles = True
         self._keys = Keys()
         self._source: str | None = None
         self._making = "helpers"  # or "stubs", or "Brian's", or "NumPy's": see code_object_class
@@ -127,7 +128,7 @@ class Device(RuntimeDevice):
         if namespace is None:
             namespace = get_local_namespace(level=level + 3)
         profile = self.build_options.get("profile", False) if profile is None else profile
-        if duration >= 0 and network.objects:
+        if self.compiles and duration >= 0 and network.objects:
             try:
                 program = self.compile(network, duration, namespace, profile=profile)
             except Unsupported as reason:

@@ -52,6 +52,10 @@ class Settings:
         names = [name for name in prefs if name.startswith(("core.", "legacy.", "codegen.cpp."))]
         return cls(defaultclock.dt_, {name: prefs[name] for name in names})
 
+    def apply(self) -> None:
+        prefs.update(self.preferences)
+        defaultclock.dt_ = self.dt
+
 
 def not_finite(variable: str, group: str) -> SimulationError:
     return SimulationError(
@@ -61,8 +65,7 @@ def not_finite(variable: str, group: str) -> SimulationError:
 
 
 def choose_device(engine: str, target: str, random_seed: int, settings: Settings) -> None:
-    prefs.update(settings.preferences)
-    defaultclock.dt_ = settings.dt
+    settings.apply()
     if engine == "standalone":
         set_device("cpp_standalone", build_on_run=False)
         prefs.devices.cpp_standalone.extra_make_args_unix = [

@@ -14,11 +14,15 @@ _lock = threading.RLock()
 
 
 @contextmanager
-def scratch_device(seed: int = 0) -> Iterator[Device]:
-    """A device, a default clock and names of its own. It sees the caller's step and preferences."""
+def scratch_device(seed: int = 0, *, compiled: bool = True) -> Iterator[Device]:
+    """A device, a default clock and names of its own. It sees the caller's step and preferences.
+
+    Unless `compiled`, networks run on Brian's NumPy target.
+    """
     with _lock, private.fresh_names(), seeds.counting_anew():
         runtime, preferences, dt = all_devices["runtime"], dict(prefs), defaultclock.dt
         random_state, device = runtime.get_random_state(), Device()
+        device.compiles = compiled
         device.defaultclock = None  # so that it makes its own
         set_device(device)
         try:

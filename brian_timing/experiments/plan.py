@@ -1,8 +1,6 @@
 """Decide how to run one builder at one target, and run pieces of it."""
 
-import logging
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -14,7 +12,7 @@ from ..circuits import running
 from ..circuits.circuit import Circuit
 from ..circuits.model import Model
 from ..circuits.outcome import Outcome, joined
-from ..engine import private, quantities, seeds
+from ..engine import logs, private, quantities, seeds
 from ..engine.sandbox import scratch_device
 from ..errors import InputError, notify
 from .catalogue import Builder, family_of, resolve
@@ -61,27 +59,11 @@ class Plan:
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
 
-@contextmanager
-def _dropped_objects() -> Iterator[list[str]]:
-    """Collect Brian's warnings about objects that were deleted without having run."""
-    messages: list[str] = []
-
-    def collect(record: logging.LogRecord) -> bool:
-        messages.append(record.getMessage().split(" is getting deleted")[0])
-        return False
-
-    logger = logging.getLogger("brian2.core.base.unused_brian_object")
-    logger.addFilter(collect)
-    try:
-        yield messages
-    finally:
-        logger.removeFilter(collect)
-
-
-def _inspect(build: Any, trials: int) -> Circuit:
-    """Build a user's circuit on a scratch device, and check that it is whole."""
-    with _dropped_objects() as dropped:
-        circuit = build(trials)
+def whole_circuit(build: Callable[[], Any]) -> Circuit:
+    """Build a user's circuit, on a scratch device, and check that it is whole."""
+    with logs.intercepted(logs.UNUSED_OBJECT) as warnings:
+        circuit = build()
+    dropped = [warning.split(" is getting deleted")[0] for warning in warnings]
     made = private.living_objects()
     if not isinstance(circuit, Circuit):
         raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
@@ -101,13 +83,16 @@ def _inspect(build: Any, trials: int) -> Circuit:
             f"The circuit holds {older[0]!r}, which is older than the call to the builder. Create "
             "Brian objects inside the builder; do not refer to ones made outside it."
         )
+    return circuit
+
+
+def check_rows(circuit: Circuit, trials: int) -> None:
     sequential = circuit.model is not None and circuit.model.sequential
     if not sequential and len(circuit.output) != trials:
         raise InputError(
             f"The builder was asked for {trials} trials, and its output has "
             f"{len(circuit.output)} neurons. Output neuron k must be trial k."
         )
-    return circuit
 
 
 def make_plan(
@@ -130,7 +115,8 @@ def make_plan(
         size = min(trials or DEFAULT_TRIALS, running.BLOCK)
         codegen = prefs.codegen.target
         with scratch_device() as device:
-            circuit = _inspect(build, size)
+            circuit = whole_circuit(partial(build, size))
+            check_rows(circuit, size)
             described, untouched = circuit.model, circuit.untouched
             if described and not untouched and (caveat := described.caveat_if_edited()):
                 notify(caveat)

@@ -143,4 +143,4 @@ def assemble(
             parts[role] = connect_trigger(
                 "cue", cue, group, trial_of_row, code, f"{name}_{role}", clock=clock
             )
-    return parts
+    return parts | {"drawn_once": ("memory", "criteria") if recalls else ("memory",)}

@@ -218,6 +218,7 @@ def assemble(
     detector.set_event_schedule("spike", when="thresholds", order=-2)
     effector.pre.when, effector.pre.order = "thresholds", -1
     return parts | {
+        "drawn_once": ("synapses.weight", *({"pacemakers"} & parts.keys())),
         "cells": Label(
             partial(_population, spikes, synapses), "Set the pacemakers' variables, or the weights."
         ),

@@ -271,4 +271,6 @@ class Assembly:
                     namespace=self.namespace,
                     clock=self.clock,
                 )
-        return self.parts
+        of_units = [f"units.{name}" for name in self.unit.initial if name not in self.changing]
+        connections = ["interactions"] if self.model.interacts else []
+        return self.parts | {"drawn_once": (*of_units, *connections)}

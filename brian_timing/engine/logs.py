@@ -1,0 +1,24 @@
+"""Read some of Brian's warnings, in place of showing them."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+UNUSED_OBJECT = "brian2.core.base.unused_brian_object"
+NAME_CONFLICT = "brian2.groups.group.Group.resolve.resolution_conflict"
+
+
+@contextmanager
+def intercepted(name: str) -> Iterator[list[str]]:
+    messages: list[str] = []
+
+    def collect(record: logging.LogRecord) -> bool:
+        messages.append(record.getMessage())
+        return False
+
+    logger = logging.getLogger(name)
+    logger.addFilter(collect)
+    try:
+        yield messages
+    finally:
+        logger.removeFilter(collect)

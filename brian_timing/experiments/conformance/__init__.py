@@ -1,0 +1,1 @@
+"""`check_builder`: do to a circuit what users do to any network, and compare."""
