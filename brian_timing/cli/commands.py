@@ -91,7 +91,8 @@ def sweep(args: Namespace) -> "bt.Result":
         name: [_value(v) for v in text.split(",")]
         for name, text in _assignments("--vary", args.vary).items()
     }
-    where = {"out": args.out, "scheduler": args.scheduler, "allow_large": args.allow_large}
+    where = {"out": args.out, "scheduler": args.scheduler}
+    where |= {"allow_large": args.allow_large, "resume_anyway": args.resume_anyway}
     return bt.sweep(args.model, _targets(args), vary, **where, **_keywords(args))
 
 

@@ -112,6 +112,11 @@ def build() -> argparse.ArgumentParser:
     sweep.add_argument(
         "--allow-large", action="store_true", help="run a grid of over 20,000 pieces"
     )
+    sweep.add_argument(
+        "--resume-anyway",
+        action="store_true",
+        help="use the pieces in --out even if the builder or the library may have changed",
+    )
 
     _data_options(command("analyze", "summarise behavioural data"))
 

@@ -28,6 +28,13 @@ from .process import PROGRESS
 
 Reading = TypeVar("Reading")
 CHECKS_PER_RUN = 100
+# Those that can change a result.
+PREFERENCES = (
+    "core.default_float_dtype",
+    "core.default_integer_dtype",
+    "core.network.default_schedule",
+    "legacy.refractory_timing",
+)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,17 @@ from brian2.devices.device import reset_device
 
 from . import private, seeds
 from .device import Device
+from .recording import PREFERENCES, Settings
 
 _lock = threading.RLock()
+
+
+def adopt(settings: Settings) -> None:
+    """On a worker, take over the step and the preferences of the script that it works for."""
+    with _lock:
+        prefs.update({name: settings.preferences[name] for name in PREFERENCES})
+        if defaultclock.dt_ != settings.dt:
+            defaultclock.dt_ = settings.dt
 
 
 @contextmanager

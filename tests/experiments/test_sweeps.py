@@ -7,6 +7,7 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import brian2
 import psutil
 import pytest
 from brian2 import ms, second
@@ -125,8 +126,10 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
         assert [len(list(tmp_path.glob(f"{name}/cache/*.so"))) for name in "ab"] == [1, 1]
 
         def own(target, trials, size=5):
-            return bt.stopwatch(target, trials=trials, unit=bt.Markov(), n_units=size)
+            unit = bt.Markov(dt=brian2.defaultclock.dt)
+            return bt.stopwatch(target, trials=trials, unit=unit, n_units=size)
 
+        monkeypatch.setattr(brian2.get_device().defaultclock, "dt", 2 * ms)
         with pools._connect(address) as client:
             remote, local = (
                 bt.sweep(own, 1 * second, {"size": [5, 9]}, trials=9, seed=1, scheduler=s)

@@ -1,23 +1,25 @@
 """What a sweep computes, and the task that computes one piece of it."""
 
-import functools
 import hashlib
-import inspect
 import itertools
 import math
 import numbers
 import threading
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ... import checks, work
 from ...circuits.running import BLOCK
 from ...engine import quantities
+from ...engine.recording import Settings
+from ...engine.sandbox import adopt
 from ...errors import InputError, collecting_notices
 from ..catalogue import Builder, check_names, label
 from ..plan import make_plan
 from ..simulate import seconds
+from . import first_release
+from .identity import Identity, identity_of
 
 # Brian's parsers are not safe on two threads at once.
 _planning = threading.Lock()
@@ -35,9 +37,12 @@ class Piece:
     trials: int | None
     seed: int
     engine: str
+    settings: Settings
 
     def compute(self, job: work.Work | None = None) -> bytes:
         """Empty if the point's trials depend on each other, and so are all in its first piece."""
+        if job is None:
+            adopt(self.settings)
         with (
             work.using(job or work.Work(jobs=1, show_progress=False)),
             collecting_notices() as notices,
@@ -49,26 +54,6 @@ class Piece:
                 return b""
             outcome = plan.run(pieces[self.number], self.seed)
         return replace(outcome, record=outcome.record | {"notices": notices}).to_bytes()
-
-
-def _identity(model: Any) -> Any:
-    if isinstance(model, functools.partial):
-        return [_identity(model.func), model.args, model.keywords]
-    if not inspect.isfunction(model) or model.__module__.startswith("brian_timing."):
-        return label(model)
-    try:
-        code = inspect.getsource(model)
-    except OSError:
-        code = repr(
-            (model.__code__.co_code, [c for c in model.__code__.co_consts if not inspect.iscode(c)])
-        )
-    captured = inspect.getclosurevars(model)
-    values = {
-        name: value
-        for name, value in {**captured.globals, **captured.nonlocals}.items()
-        if isinstance(value, numbers.Number | str) or hasattr(value, "dim") or hasattr(value, "key")
-    }
-    return [label(model), hashlib.sha256(code.encode()).hexdigest()[:16], values]
 
 
 def _cell(value: Any) -> Any:
@@ -89,6 +74,7 @@ class Grid:
     trials: int | None
     seed: int
     engine: str
+    script: Settings = field(default_factory=Settings.of_caller)
 
     def __post_init__(self) -> None:
         check_names(self.model, [name for name in [*self.vary, *self.parameters] if name != "seed"])
@@ -123,16 +109,18 @@ class Grid:
         for point, (varied, target) in enumerate(self._points()):
             seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
             for number in range(self.pieces_per_point):
-                yield Piece(
-                    point, number, self.model, target, parameters, self.trials, seed, self.engine
-                )
+                how = self.trials, seed, self.engine, self.script
+                yield Piece(point, number, self.model, target, parameters, *how)
+
+    def identity(self) -> Identity:
+        return identity_of(self.model, self.parameters | self.vary, self.script)
 
     def settings(self) -> dict[str, Any]:
-        """All that must be the same for saved pieces to be used again."""
+        """The call. With `identity`, all that must be the same for pieces to be used again."""
         return quantities.to_json(
             {
                 "model": label(self.model),
-                "builder": _identity(self.model),
+                "builder": first_release.record(self.model),
                 "targets_s": [seconds(target) for target in self.targets],
                 "varied": list(self.vary),
                 "vary": self.vary,

@@ -14,7 +14,9 @@ import filelock
 from ...circuits.outcome import Outcome
 from ...data import atomic
 from ...errors import InputError, SimulationError
-from ..result import FORMAT_VERSION, Result
+from ..result import Result
+from . import resuming
+from .grid import Grid
 
 SETTINGS = "sweep.json"
 
@@ -28,17 +30,10 @@ def saved_settings(folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{folder / SETTINGS} is damaged: {error}") from error
 
 
-def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:
-    if isinstance(saved, dict) and isinstance(asked, dict):
-        for key in {**saved, **asked}:
-            yield from _differences(saved.get(key), asked.get(key), f"{name}.{key}".lstrip("."))
-    elif saved != asked:
-        yield f"{name} was {saved!r}, and is now {asked!r}"
-
-
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.despite: list[str] = []  # the doubts that the user has overruled
 
     def path(self, point: int, number: int) -> Path:
         return self.folder / "pieces" / f"{point}-{number}.npz"
@@ -69,6 +64,10 @@ class Store:
         with self._writing():
             atomic.write_bytes(self.path(point, number), content or b"none")
 
+    def write_settings(self, settings: Mapping[str, Any]) -> None:
+        with self._writing():
+            atomic.write_bytes(self.folder / SETTINGS, json.dumps(settings, indent=2).encode())
+
     def publish(self, result: Result) -> None:
         """run.json goes first and comes last, so a folder that has it is whole."""
         with (
@@ -82,17 +81,12 @@ class Store:
 
 
 @contextmanager
-def opened(folder: Path, settings: Mapping[str, Any]) -> Iterator[Store]:
-    settings = json.loads(json.dumps({"format_version": FORMAT_VERSION, **settings}))
-    saved = saved_settings(folder)
-    if saved is None:
+def opened(folder: Path, grid: Grid, *, resume_anyway: bool) -> Iterator[Store]:
+    asked = resuming.record_of(grid)
+    if saved_settings(folder) is None:
         with atomic.new_folder(folder) as scratch:
-            atomic.write_bytes(scratch / SETTINGS, json.dumps(settings, indent=2).encode())
-    elif saved != settings:
-        raise InputError(
-            f"{folder} holds a sweep with other settings: "
-            f"{'; '.join(_differences(saved, settings))}. Use those, or another folder."
-        )
+            atomic.write_bytes(scratch / SETTINGS, json.dumps(asked, indent=2).encode())
+    resuming.check_settings(folder, saved_settings(folder) or {}, asked)
     (folder / "pieces").mkdir(exist_ok=True)
     lock = filelock.FileLock(folder / "pieces" / ".lock")
     try:
@@ -102,6 +96,13 @@ def opened(folder: Path, settings: Mapping[str, Any]) -> Iterator[Store]:
     try:
         for leftover in (folder / "pieces").glob(f".*{atomic.PARTIAL}"):
             leftover.unlink()
-        yield Store(folder)
+        store, saved = Store(folder), saved_settings(folder) or {}
+        if any((folder / "pieces").glob("*.npz")):
+            store.despite = resuming.check_work(folder, saved, asked, grid.model, resume_anyway)
+        if store.despite:
+            asked["resumed_despite"] = store.despite
+        if asked != saved:
+            store.write_settings(asked)
+        yield store
     finally:
         lock.release()

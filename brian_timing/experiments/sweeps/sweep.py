@@ -90,7 +90,8 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
         notify(notice)
     if not points:
         raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
-    done = assemble(points, {"kind": "sweep", **grid.settings(), "n_failed": len(errors)})
+    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors)}
+    done = assemble(points, run | ({"resumed_despite": saved.despite} if saved.despite else {}))
     if not errors:
         return Result(
             done.trials,
@@ -121,14 +122,17 @@ def sweep(
     engine: str = "auto",
     jobs: int | None = None,
     allow_large: bool = False,
+    resume_anyway: bool = False,
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
     """`simulate` at every combination of the values in `vary`, which may include "seed".
 
-    With `out`, pieces are saved there as they finish, and the same call resumes. `scheduler` is a
-    Dask scheduler's address, or a `distributed.Client`. A point that fails has its message in the
-    summary's `error` column, and is counted in `result.run["n_failed"]`.
+    With `out`, pieces are saved there as they finish, and the same call resumes. If the builder,
+    anything that it reads or the library has changed, or that cannot be told, resuming takes
+    `resume_anyway`. `scheduler` is a Dask scheduler's address, or a `distributed.Client`. A point
+    that fails has its message in the summary's `error` column, and is counted in
+    `result.run["n_failed"]`.
     """
     for name, values in (vary or {}).items():
         if (
@@ -148,6 +152,7 @@ def sweep(
         seeds.chosen(seed),
         checks.choice("engine", engine, ENGINES),
     )
+    resume_anyway = checks.flag("resume_anyway", resume_anyway)
     n_pieces = grid.n_points * grid.pieces_per_point
     with ExitStack() as stack:
         job = stack.enter_context(work.limits(jobs, progress))
@@ -157,7 +162,7 @@ def sweep(
             pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
         )
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        saved = stack.enter_context(store.opened(folder, grid.settings()))
+        saved = stack.enter_context(store.opened(folder, grid, resume_anyway=resume_anyway))
         missing = bytes(not saved.has(piece.point, piece.number) for piece in grid.pieces())
         if sum(missing) < n_pieces:
             notify(

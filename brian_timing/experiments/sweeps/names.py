@@ -1,0 +1,143 @@
+"""What a function's code names, and whether a thing is the user's or an installed package's."""
+
+import dis
+import importlib
+import numbers
+import re
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import brian2
+import numpy as np
+from brian2.utils.stringtools import get_identifiers
+
+PACKAGE = Path(__file__).resolve().parents[2]
+_FOLDERS = [
+    Path(folder).resolve()
+    for folder in [
+        *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
+        *site.getsitepackages(),
+        site.getusersitepackages(),
+        str(PACKAGE),
+        *brian2.__path__,
+    ]
+]
+# Through these a builder can read what is in no variable: files, the environment, the date.
+_READERS = re.compile(
+    r"read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|memmap|open|File|urlopen|environ|getenv"
+    r"|argv|stdin|exists|is_?file|glob|iterdir|listdir|import_module|check_output|now|today"
+)
+_BUILT_IN_READERS = frozenset({"open", "input", "eval", "exec", "globals", "__import__"})
+_BRIANS_OWN = frozenset("i j k t dt N N_pre N_post".split())
+
+
+def is_installed(file: str) -> bool:
+    if file.startswith("<"):
+        return file.startswith("<frozen")
+    return any(map(Path(file).resolve().is_relative_to, _FOLDERS))
+
+
+def home(thing: Any) -> str:
+    """The name of the module that a module, a class or a function is written in."""
+    if isinstance(thing, FunctionType):  # a decorator copies __module__
+        return str(thing.__globals__.get("__name__"))
+    if isinstance(thing, ModuleType):
+        return thing.__name__
+    return str(getattr(thing, "__module__", None) or "builtins")
+
+
+def home_is_installed(thing: Any) -> bool:
+    if isinstance(thing, FunctionType):
+        return is_installed(thing.__code__.co_filename)
+    if home(thing).startswith("_cython"):  # the types of compiled functions
+        return True
+    module = thing if isinstance(thing, ModuleType) else sys.modules.get(home(thing))
+    if module is None or module.__name__ == "__main__":
+        return False
+    file = getattr(module, "__file__", None) or next(iter(getattr(module, "__path__", [])), None)
+    return is_installed(file) if file else module.__name__ in sys.stdlib_module_names
+
+
+def is_reader(name: str) -> bool:
+    return _READERS.fullmatch(name) is not None
+
+
+def blocks(code: CodeType) -> Iterator[CodeType]:
+    """`code`, and the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from blocks(constant)
+
+
+def outer_names(function: FunctionType) -> set[tuple[str, ...]]:
+    """Each global and closure variable that it loads, with the attributes that it takes of it."""
+    found = set()
+    for code in blocks(function.__code__):
+        chain: tuple[str, ...] = ()
+        for step in dis.get_instructions(code):
+            if step.opname == "EXTENDED_ARG":
+                continue
+            if chain and step.opname in ("LOAD_ATTR", "LOAD_METHOD"):
+                chain += (step.argval,)
+                continue
+            found.add(chain)
+            enclosed = step.opname == "LOAD_DEREF" and step.argval in function.__code__.co_freevars
+            loads = enclosed or step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+            chain = (step.argval,) if loads else ()
+    return found - {()}
+
+
+def outer_values(function: FunctionType) -> dict[str, Any]:
+    values = dict(function.__globals__)
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        try:
+            values[name] = cell.cell_contents
+        except ValueError:  # not assigned yet
+            values.pop(name, None)
+    return values
+
+
+def imports(function: FunctionType) -> Iterator[tuple[str, tuple[str, ...]]]:
+    """Each module that it imports in its body, with dots if relative, and the names taken."""
+    for code in blocks(function.__code__):
+        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        for level, taken, step in zip(steps, steps[1:], steps[2:], strict=False):
+            if step.opname == "IMPORT_NAME":
+                yield "." * level.argval + step.argval, taken.argval or ()
+
+
+def load(function: FunctionType, name: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(name, function.__globals__.get("__package__"))
+    except ImportError:
+        return None
+
+
+def in_strings(function: FunctionType) -> set[str]:
+    """Brian looks up the names in a string, such as "v0 + rand()", in the caller's globals."""
+    code, known = function.__code__, outer_values(function)
+    strings = [constant for block in blocks(code) for constant in block.co_consts]
+    strings += [known.get(chain[0]) for chain in outer_names(function)]
+    texts = [each for each in strings if isinstance(each, str) and each != function.__doc__]
+    words = get_identifiers(" ".join(texts)) - _BRIANS_OWN - {*code.co_varnames, *code.co_cellvars}
+    usable = numbers.Number | np.ndarray | brian2.Function
+    return {word for word in words if isinstance(known.get(word), usable)}
+
+
+def outside_reads(function: FunctionType) -> list[str]:
+    """The names by which it may read what is in no variable."""
+    known = outer_values(function)
+    built_in = {chain[0] for chain in outer_names(function) if chain[0] not in known}
+    attributes = {
+        step.argval
+        for code in blocks(function.__code__)
+        for step in dis.get_instructions(code)
+        if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
+    }
+    return sorted(built_in & _BUILT_IN_READERS | set(filter(is_reader, attributes)))
