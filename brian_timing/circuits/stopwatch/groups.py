@@ -130,7 +130,7 @@ class Assembly:
         ready = (
             self.code(unit.activated) if unit.n_cells == 1 else f"n_ready > {unit.n_cells - 0.5}"
         )
-        events = {self.event: f"int(armed > 0)*(int({ready}) + int(activated > 0)) > 0"}
+        events = {self.event: f"int(armed > 0)*int(({ready}) or activated > 0) > 0"}
         actions = {self.event: "armed = 0\nactivated = 1"}
         options: dict[str, Any] = {}
         if unit.spike:
