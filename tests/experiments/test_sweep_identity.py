@@ -182,7 +182,7 @@ def test_the_first_releases_folder_resumes_as_far_as_its_record_can_tell(tmp_pat
         patch.setitem(globals(), "SIZE", 6)
         sweep(simple, tmp_path / "a")
     with pytest.warns(bt.TimingWarning, match="1 of 1 pieces are already"):
-        sweep(simple, tmp_path / "a")
+        assert "first release" in sweep(simple, tmp_path / "a").run["resumed_despite"][0]
 
     as_the_first_release_wrote_it(made_with(5), tmp_path / "b")
     with pytest.raises(bt.InputError, match="did not record the default"):

@@ -13,6 +13,7 @@ from . import first_release
 from .grid import Grid
 
 MOST_SHOWN = 5
+FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may give other trials"
 _OF_THE_WORK = ("builder", "identity", "resumed_despite")
 
 
@@ -65,7 +66,7 @@ def _listed(reasons: list[str]) -> str:
 def check_work(
     folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], model: Any, go_ahead: bool
 ) -> list[str]:
-    """Returns the doubts that have been overruled, now or before."""
+    """Returns the doubts in spite of which it resumes, now or before."""
     unknown = list(asked["identity"]["unknown"])
     if "identity" in saved:
         changes = list(_changes(saved["identity"]["parts"], asked["identity"]["parts"]))
@@ -86,6 +87,7 @@ def check_work(
             f"It cannot be told whether the pieces in {folder} are of the same work: "
             f"{_listed(unknown)}. {remedy}"
         )
-    if changes or unknown:
-        notify(f"Resuming as asked, though {_listed(changes + unknown)}.")
-    return list(dict.fromkeys([*saved.get("resumed_despite", []), *changes, *unknown]))
+    doubts = changes + unknown + ([] if "identity" in saved else [FROM_FIRST_RELEASE])
+    if doubts:
+        notify(f"Resuming, though {_listed(doubts)}.")
+    return list(dict.fromkeys([*saved.get("resumed_despite", []), *doubts]))

@@ -33,7 +33,7 @@ def saved_settings(folder: Path) -> dict[str, Any] | None:
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.despite: list[str] = []  # the doubts that the user has overruled
+        self.despite: list[str] = []  # doubts about the pieces that were there
 
     def path(self, point: int, number: int) -> Path:
         return self.folder / "pieces" / f"{point}-{number}.npz"
