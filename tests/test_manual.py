@@ -8,6 +8,7 @@ import pytest
 from helpers import ROOT, python
 
 import brian_timing as bt
+from brian_timing.engine import private
 from networks import claims
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -26,6 +27,11 @@ PRINTS = {
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()
+    # A precompiled header spares a standalone build most of its minute.
+    make = ["-j2", *private.quick_make_arguments()]
+    (folder / "brian_preferences").write_text(
+        f"devices.cpp_standalone.extra_make_args_unix = {make}"
+    )
     done = python(ROOT / "examples" / name, cwd=folder)
     assert PRINTS[name] in done.stdout
     assert "[] s" not in done.stdout
