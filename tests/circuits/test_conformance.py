@@ -1,8 +1,11 @@
 """Every builder, with every option, behaves as any Brian objects do."""
 
+import json
+
 import numpy as np
 import pytest
 from brian2 import Clock, Hz, Network, NeuronGroup, SpikeGeneratorGroup, ms, second
+from helpers import python
 
 import brian_timing as bt
 from brian_timing.circuits.stopwatch.learning import Learner
@@ -167,3 +170,34 @@ def test_so_does_the_teachers_and_that_of_stdp_alone():
 
     assert assigned_temporaries(learner) == assigned_temporaries(lambda: plastic("")) == []
     assert [name for _, name in assigned_temporaries(lambda: plastic("wieght = 0"))] == ["wieght"]
+
+
+STANDALONE = """
+import json, brian_timing as bt
+from brian2 import *
+from brian_timing.engine.private import quick_make_arguments
+set_device("cpp_standalone", build_on_run=False)
+prefs.devices.cpp_standalone.extra_make_args_unix = ["-s", "-j2", *quick_make_arguments()]
+seed(1)
+network = Network(NeuronGroup(1, "v : 1"))
+network.run(100*ms)
+timer = bt.pacemaker_timer(400*ms, trials=2, n_pacemakers=20, threshold=99)
+cue = SpikeGeneratorGroup(1, [0, 0], [100, 700]*ms, dt=0.5*ms)
+bank = bt.beat_frequency(500*ms, n_oscillators=30, memory_noise=0, frequency_noise=0.02, cue=cue)
+bank.oscillators.frequency = "1.25*frequency"
+timer.clock.dt, bank.clock.dt = 0.05*ms, 0.5*ms
+monitors = [SpikeMonitor(circuit.output) for circuit in (timer, bank)]
+network.add(cue, timer, bank, monitors)
+network.run(1.2*second)
+device.build(directory=None, with_output=False)
+print(json.dumps([monitor.t_[:].tolist() for monitor in monitors]))
+"""
+
+
+def test_a_standalone_build_follows_the_same_changes():
+    timer, bank = json.loads(python("-c", STANDALONE).stdout)
+    assert timer == pytest.approx([0.52, 1.12])
+    first, later = np.subtract(bank, [0.1, 0.7])
+    assert abs(first - later) > 1e-4
+    # A response leads its criterion by about 10 ms.
+    assert [first, later] == pytest.approx([0.49 / 1.25] * 2, rel=4 * 0.02)
