@@ -15,6 +15,7 @@ from ...errors import SimulationError
 from .findings import Findings, Note, listed
 from .subject import Subject, Trial, differences
 
+BRIANS_OWN = ("lastspike", "not_refractory", "lastupdate")
 # Brian gives each warning once, and the value is in its text.
 _unseen_values = itertools.count(1_000_003)
 
@@ -100,7 +101,8 @@ def variables_matter(subject: Subject) -> Findings:
 
 def _is_setting(group: Any, variable: Any) -> bool:
     declared = hasattr(group, "equations") and variable.name in group.equations.parameter_names
-    return declared and not variable.read_only and not variable.name.startswith("bt_")
+    bookkeeping = variable.name.startswith("bt_") or variable.name in BRIANS_OWN
+    return declared and not variable.read_only and not bookkeeping
 
 
 def _move(variable: Any) -> None:
