@@ -288,7 +288,8 @@ class BeatFrequency(Model):
         )
 
     def circuit_bytes(self, trials: int) -> float:
-        return trials * len(self.criteria) * 200.0 * self.size
+        criteria = self.n_criteria if self.retrieval == "per_trial" else 0
+        return trials * len(self.criteria) * (250.0 * self.size + 100.0 * criteria)
 
     def fast_bytes(self, trials: int) -> float:
         samples = self.observed / float(self.dt) / self._stride
