@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from matplotlib.figure import Figure
 
+from brian_timing.readout import interval_columns
 from brian_timing.readout.groups import Z
 
 STANDARD_ERRORS = 3
@@ -61,10 +62,8 @@ def above(text: str, limit: float, ours: float, error: float = 0) -> Claim:
 
 def measured(row: dict[str, float], name: str, scale: float = 1) -> tuple[float, float]:
     """A summary row's value and its standard error, both divided by `scale`."""
-    stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
-    return row[name] / scale, (row[f"{stem}_high{unit}"] - row[f"{stem}_low{unit}"]) / (
-        2 * Z * scale
-    )
+    low, high = interval_columns(name)
+    return row[name] / scale, (row[high] - row[low]) / (2 * Z * scale)
 
 
 @dataclass(frozen=True)

@@ -25,17 +25,16 @@ def _text(value: Any) -> str:
 
 def table(frame: "pd.DataFrame") -> str:
     """Intervals stand in brackets beside their values. Wide tables continue below."""
+    from ..readout import interval_columns  # here, so that --help does not wait for pandas
+
     shown = frame.head(MAX_ROWS)
+    ends = {end for name in shown for end in interval_columns(name)}
     columns: dict[str, list[str]] = {}
-    for name in shown:
-        stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
-        if stem.endswith(("_low", "_high")) and stem.rpartition("_")[0] + unit in shown:
-            continue
+    for name in (name for name in shown if name not in ends):
+        below, above = interval_columns(name)
         cells = [_text(value) for value in shown[name].tolist()]
-        if f"{stem}_low{unit}" in shown:
-            limits = zip(
-                cells, shown[f"{stem}_low{unit}"], shown[f"{stem}_high{unit}"], strict=True
-            )
+        if below in shown:
+            limits = zip(cells, shown[below], shown[above], strict=True)
             cells = [
                 f"{c} [{_text(low)}, {_text(high)}]" if low == low else c for c, low, high in limits
             ]

@@ -9,7 +9,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..readout.groups import groups
+from ..readout.groups import groups, interval_columns
 
 # Okabe and Ito's palette, without the yellow that vanishes on white.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -52,12 +52,10 @@ def series(
 
 def with_errors(ax: Axes, x: Any, table: pd.DataFrame, name: str, **style: Any) -> None:
     """Points, with the table's interval for `name` if it has one."""
-    stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
+    low, high = interval_columns(name)
     errors = None
-    if f"{stem}_low{unit}" in table:
-        errors = np.maximum(
-            [table[name] - table[f"{stem}_low{unit}"], table[f"{stem}_high{unit}"] - table[name]], 0
-        )
+    if low in table:
+        errors = np.maximum([table[name] - table[low], table[high] - table[name]], 0)
     ax.errorbar(x, table[name], errors, **{"marker": "o", "markersize": 4, "capsize": 2, **style})
 
 

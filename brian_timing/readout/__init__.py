@@ -2,6 +2,7 @@
 
 from .bisection import bisection_summary
 from .curves import curve_summary, fit_gaussian, power_envelope
+from .groups import interval_columns
 from .peak import peak_summary, rate_curves, start_stop_times
 from .responses import (
     response_summary,
@@ -15,6 +16,7 @@ __all__ = [
     "bisection_summary",
     "curve_summary",
     "fit_gaussian",
+    "interval_columns",
     "peak_summary",
     "power_envelope",
     "rate_curves",

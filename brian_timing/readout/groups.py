@@ -32,10 +32,15 @@ def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, A
         yield dict(zip(by, labels, strict=True)), group
 
 
-def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
-    """Columns such as mean_s, mean_low_s and mean_high_s."""
+def interval_columns(name: str) -> tuple[str, str]:
+    """The columns that hold a measure's 95% interval: mean_low_s and mean_high_s for mean_s."""
     stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
-    return {name: value, f"{stem}_low{unit}": low, f"{stem}_high{unit}": high}
+    return f"{stem}_low{unit}", f"{stem}_high{unit}"
+
+
+def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
+    below, above = interval_columns(name)
+    return {name: value, below: low, above: high}
 
 
 def around(name: str, value: Any, half_width: Any) -> dict[str, Any]:
