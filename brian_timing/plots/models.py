@@ -15,7 +15,7 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
     )
     one_row_a_target = result.summary()["target_s"].is_unique
     spread_out = not relative and trials["target_s"].max() > 12 * trials["target_s"].min()
-    theory_label = "theory (eq. 4)"
+    theories = []
     for labels, rows, style in series(trials, ["target_s"]):
         scale = labels["target_s"] if relative else 1
         times = rows["response_s"].dropna().to_numpy() / scale
@@ -33,14 +33,11 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
         if "theory_density" in arrays:
             x = arrays["theory_time_s"][1:] / scale
             y = arrays["theory_density"][1:] * scale * (x if spread_out else 1)
-            ax.plot(
-                x[y > 1e-4 * y.max()],
-                y[y > 1e-4 * y.max()],
-                "k--",
-                linewidth=0.9,
-                label=theory_label,
-            )
-            theory_label = ""
+            visible = y > 1e-4 * y.max()
+            theories.append((x[visible], y[visible]))
+    # After the targets, which is its place in the legend too.
+    for number, (x, y) in enumerate(theories):
+        ax.plot(x, y, "k--", linewidth=0.9, label="" if number else "theory (eq. 4)")
     if relative:
         finish(ax, "response time / target", "probability density", "In relative time")
     else:

@@ -84,3 +84,10 @@ def test_damaged_and_newer_results(name, content, message, tmp_path):
     (tmp_path / "r" / name).write_text(content)
     with pytest.raises(bt.InputError, match=message):
         bt.load(tmp_path / "r")
+
+
+def test_the_legend_runs_in_the_order_of_the_targets():
+    result = bt.simulate("stopwatch-abstract", [10, 1, 2] * second, trials=20, seed=1)
+    for ax in result.figure().axes[:2]:
+        entries = [text.get_text() for text in ax.get_legend().get_texts()]
+        assert entries == ["1 s", "2 s", "10 s", "theory (eq. 4)"]
