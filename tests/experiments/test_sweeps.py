@@ -15,7 +15,7 @@ from helpers import COMMAND, wait_for
 
 import brian_timing as bt
 from brian_timing.data import atomic
-from brian_timing.experiments.sweeps import grid, pools
+from brian_timing.experiments.sweeps import grid, pools, store
 
 pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
 MODEL, VARY = "stopwatch-saddle-node", {"n_units": list(range(10, 22))}
@@ -194,6 +194,18 @@ def test_resume_computes_only_what_is_missing_or_damaged(tmp_path):
     assert dict(before.items() & pieces(tmp_path).items()).keys() == {"2-0.npz"}
     with pytest.raises(bt.InputError, match="trials was 5, and is now 6"):
         tiny(vary, out=tmp_path, trials=6, seed=None)
+
+
+def test_resuming_reads_each_piece_once_and_mends_any_number(tmp_path, monkeypatch):
+    vary = {"n_units": [5, 6, 7]}
+    first, reads, read = tiny(vary, out=tmp_path), [], store.Store.read
+    monkeypatch.setattr(store.Store, "read", lambda *a: reads.append(a[1:]) or read(*a))
+    tiny(vary, out=tmp_path)
+    assert reads == [(0, 0), (1, 0), (2, 0)]
+    for name in ("0-0.npz", "2-0.npz"):
+        path = tmp_path / "pieces" / name
+        path.write_bytes(path.read_bytes()[:-40])
+    assert tiny(vary, out=tmp_path).trials.equals(first.trials)
 
 
 def test_a_changed_builder_is_another_sweep(tmp_path):

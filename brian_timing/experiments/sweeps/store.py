@@ -30,6 +30,10 @@ def saved_settings(folder: Path) -> dict[str, Any] | None:
         raise InputError(f"{folder / SETTINGS} is damaged: {error}") from error
 
 
+class Damaged(SimulationError):
+    """A saved piece that cannot be read."""
+
+
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -39,16 +43,20 @@ class Store:
         return self.folder / "pieces" / f"{point}-{number}.npz"
 
     def has(self, point: int, number: int) -> bool:
-        """A damaged piece counts as missing."""
-        try:
-            self.read(point, number)
-        except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
-            return False
-        return True
+        return self.path(point, number).exists()
 
     def read(self, point: int, number: int) -> Outcome | None:
-        content = self.path(point, number).read_bytes()
-        return None if content == b"none" else Outcome.from_bytes(content)
+        """A damaged piece is removed, so that it counts as missing."""
+        path = self.path(point, number)
+        try:
+            content = path.read_bytes()
+            return None if content == b"none" else Outcome.from_bytes(content)
+        except (FileNotFoundError, ValueError, EOFError, KeyError, zipfile.BadZipFile) as error:
+            with self._writing():
+                path.unlink(missing_ok=True)
+            raise Damaged(f"{path} is damaged: {error}. The same command makes it anew.") from None
+        except OSError as error:  # it may well be whole, so it stays
+            raise SimulationError(f"Cannot read {path}: {error.strerror or error}.") from error
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

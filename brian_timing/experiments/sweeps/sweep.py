@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -110,6 +110,13 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     return Result(done.trials, summary.astype({"n": int, "n_missed": int}), done.run)
 
 
+def _complete(grid: Grid, pool: pools.Pool, saved: store.Store) -> Result:
+    missing = bytes(not saved.has(piece.point, piece.number) for piece in grid.pieces())
+    with work.progress_bar("Sweeping", sum(missing)):
+        errors = _compute(itertools.compress(grid.pieces(), missing), pool, saved)
+    return _gather(grid, saved, errors)
+
+
 def sweep(
     model: Builder | str,
     targets: Any,
@@ -163,14 +170,15 @@ def sweep(
         )
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
         saved = stack.enter_context(store.opened(folder, grid, resume_anyway=resume_anyway))
-        missing = bytes(not saved.has(piece.point, piece.number) for piece in grid.pieces())
-        if sum(missing) < n_pieces:
-            notify(
-                f"Resuming: {n_pieces - sum(missing)} of {n_pieces} pieces are already in {folder}."
-            )
-        with work.progress_bar("Sweeping", sum(missing)):
-            errors = _compute(itertools.compress(grid.pieces(), missing), pool, saved)
-        result = _gather(grid, saved, errors)
+        if done := sum(saved.has(piece.point, piece.number) for piece in grid.pieces()):
+            notify(f"Resuming: {done} of {n_pieces} pieces are already in {folder}.")
+        try:
+            result = _complete(grid, pool, saved)
+        except store.Damaged:
+            for piece in grid.pieces():  # find any others, so that one more round is enough
+                with suppress(store.Damaged):
+                    saved.read(piece.point, piece.number)
+            result = _complete(grid, pool, saved)
         if out is not None:
             saved.publish(result)
         return result
