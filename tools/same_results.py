@@ -1,7 +1,7 @@
 """Check that a change moves no seeded result: `python tools/same_results.py COMMIT [WORD ...]`.
 
 Runs every model on every engine, in this checkout and at COMMIT, and compares trials and arrays
-exactly. With words, it runs only the cases whose name has one. All of them take about ten minutes.
+exactly. With words, it runs only the cases whose name has one. All of them take about four minutes.
 """
 
 import argparse

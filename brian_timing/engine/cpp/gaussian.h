@@ -13,6 +13,13 @@ template <class To, class From> static inline To reinterpret(From from) {
 static inline float to_float(int32_t value) { return (float)value; }
 static inline float square_root(float value) { return std::sqrt(value); }
 
+// A hash of 32 unsigned bits, or of a vector of them.
+template <class Bits> static inline Bits scramble(Bits x) {
+    x = (x ^ (x >> 16)) * 0x21f0aaadu;
+    x = (x ^ (x >> 15)) * 0x735a2d97u;
+    return x ^ (x >> 15);
+}
+
 // Natural logarithm of a positive normal float, to about 1e-7.
 template <class F, class I> static inline F logarithm(F x) {
     const I shifted = reinterpret<I>(x) - 0x3f3504f3;  // mantissa in [sqrt(1/2), sqrt(2))

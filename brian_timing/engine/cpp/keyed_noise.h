@@ -4,16 +4,10 @@
 #define BT_KEYED_NOISE_H
 namespace bt {
 
-static inline uint32_t scramble(uint32_t x) {
-    x = (x ^ (x >> 16)) * 0x21f0aaadu;
-    x = (x ^ (x >> 15)) * 0x735a2d97u;
-    return x ^ (x >> 15);
-}
-
 static inline uint32_t keyed_bits(double key, int32_t row, uint32_t word) {
     const double scaled = key * 67108864.0;  // the key's 53 bits, as 26 and 27
     const int32_t high = (int32_t)scaled, low = (int32_t)((scaled - high) * 134217728.0);
-    const uint32_t mixed = scramble((uint32_t)row * 0x9e3779b9u + scramble(high));
+    const uint32_t mixed = scramble((uint32_t)row * 0x9e3779b9u + scramble((uint32_t)high));
     return scramble(mixed ^ scramble(2u * low + word));
 }
 

@@ -15,12 +15,6 @@ struct Settings {
 constexpr int DRAWS = 8;
 constexpr int N_COLUMNS = 6;
 
-BT_INLINE vbits scramble(vbits x) {
-    x = (x ^ (x >> 16)) * 0x21f0aaadu;
-    x = (x ^ (x >> 15)) * 0x735a2d97u;
-    return x ^ (x >> 15);
-}
-
 // `table` has a row a cell, in the order of Cells' fields; the weights are updated in place.
 // `sums` has a row a trial: the binned input, then the baseline's mean and variance.
 // `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
@@ -55,7 +49,7 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
             // A fresh stream a trial, so that draws left over never depend on neighbouring lanes.
             bt::Streams stream;
             for (int k = 0; k < 4; k++)
-                stream.word[k] = scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * trial + k));
+                stream.word[k] = bt::scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * trial + k));
             const vfloat weight = c.weight;
             vfloat time = {}, before = bt::as_singles(-1e9f), after = bt::as_singles(1e9f);
             vfloat gap = c.first, gap_sd = c.first_sd;
