@@ -15,13 +15,13 @@ from brian2 import (
     Quantity,
     SpikeMonitor,
     Synapses,
-    TimedArray,
     second,
 )
 from numpy.polynomial import Polynomial
 
 from ... import work
 from ...engine.recording import Recording
+from ...engine.table import table
 from ...errors import InputError, OutOfRange, SimulationError
 from ..circuit import Circuit
 from ..outcome import Outcome
@@ -130,7 +130,7 @@ class Learner:
         )
         watch = model.build(1, "learner")
         up, down = math.log(1 + self.rate), math.log(1 - self.rate)
-        early = "int(answered > 0 and elapsed < wanted(trial*second))"
+        early = "int(answered > 0 and elapsed < wanted(0*second, int(trial)))"
         moved = f"log_duration + {early}*{up - down!r} + {down!r}"
         rule = f"clip({moved}, {math.log(curve.shortest)!r}, {math.log(curve.longest)!r})"
         watch.teacher = NeuronGroup(
@@ -145,7 +145,7 @@ class Learner:
             name="learner_teacher",
             namespace={
                 "limit": self.limit,
-                "wanted": TimedArray(self.targets * second, dt=1 * second),
+                "wanted": table(self.targets * second, "learner_targets"),
             },
         )
         watch.teacher.log_duration = math.log(start)
