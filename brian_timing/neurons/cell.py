@@ -15,6 +15,11 @@ from ..engine import expressions, quantities
 from ..errors import InputError
 
 
+def unit_of(equation: Any) -> str:
+    """The unit of an equation's variable, as a declaration writes it."""
+    return quantities.unit_name(Quantity(1, dim=equation.dim))
+
+
 def rewritten(equations: Equations, change: Any, varying: Collection[str] = ()) -> Equations:
     """`equations` with each right-hand side replaced by `change(equation)`.
 
@@ -23,7 +28,7 @@ def rewritten(equations: Equations, change: Any, varying: Collection[str] = ()) 
     lines = []
     for name, equation in equations.items():
         kind = equation.var_type
-        unit = quantities.unit_name(Quantity(1, dim=equation.dim)) if kind == "float" else kind
+        unit = unit_of(equation) if kind == "float" else kind
         kept = [flag for flag in equation.flags if flag != "constant" or name not in varying]
         flags = f" ({', '.join(kept)})" if kept else ""
         left = f"d{name}/dt" if name in equations.diff_eq_names else name

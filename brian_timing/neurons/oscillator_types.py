@@ -8,6 +8,8 @@ from ..engine import quantities
 from .cycles import Cycles
 from .oscillator import Oscillator
 
+MOST_CYCLES = 0.1  # of a cosine, in one step
+
 
 class Cosine(Oscillator):
     """v = cos(2 pi f t)."""
@@ -17,12 +19,12 @@ class Cosine(Oscillator):
             "dphase/dt = 2*pi*f : 1\nv = cos(phase) : 1",
             output="v",
             control="f",
-            control_range=(0 * Hz, 0.1 / quantities.duration("dt", dt)),
+            control_range=(0 * Hz, MOST_CYCLES / quantities.duration("dt", dt)),
             dt=dt,
         )
 
     def cycles(self, lowest: float) -> Cycles:
-        ends, zeros = np.array([0, float(0.1 / self.dt)]), np.zeros(2)
+        ends, zeros = np.array([0, float(MOST_CYCLES / self.dt)]), np.zeros(2)
         exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
         return Cycles({"frequency": ends, "control": ends, **exact})
 

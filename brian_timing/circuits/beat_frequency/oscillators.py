@@ -1,6 +1,5 @@
 """The bank as a Brian group, whose cells follow their `frequency` and each trial's noise."""
 
-import itertools
 import math
 from contextlib import suppress
 from functools import partial
@@ -14,7 +13,7 @@ from ...engine import noise, private, quantities
 from ...engine.heun import heun
 from ...engine.table import between, table
 from ...errors import InputError
-from ...neurons.cell import rewritten
+from ...neurons.cell import rewritten, unit_of
 from ...neurons.cycles import Cycles
 from ...neurons.oscillator import Oscillator
 from ..circuit import schedule_event
@@ -110,7 +109,7 @@ def _new_trial(model: "BeatFrequency") -> str:
         "bt_starting = 0",
     ]
     row = f"i // {model.size}" if model.frequency_noise_kind == "shared" else "i"
-    return noise.keyed("\n".join(lines), itertools.count(), row)
+    return noise.keyed("\n".join(lines), row=row)
 
 
 def restart_from_synapse(cell: Oscillator) -> str:
@@ -122,7 +121,7 @@ def oscillators(model: "BeatFrequency", trials: int, name: str, clock: Clock) ->
     cell = model.cell
     frequencies = np.tile((1 + model.dopamine) * model.frequencies, trials)
     settings = _settings(cell, model.cycles, frequencies)
-    of_output = quantities.unit_name(Quantity(1, dim=cell.equations[cell.output].dim))
+    of_output = unit_of(cell.equations[cell.output])
     lines = [
         f"activity = {cell.output}/({of_output}) - mean_output : 1 (constant over dt)",
         *(f"{v} : {quantities.unit_name(x)}" for v, x in settings.items() if v != "mean_output"),

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from brian2 import Clock, Equations, NeuronGroup, Quantity, Synapses, linked_var, second
+from brian2 import Clock, Equations, NeuronGroup, Synapses, linked_var, second
 from brian2.utils.stringtools import word_substitute
 
 from ...engine import noise, quantities
 from ...engine.exprel import quick_exprel
 from ...engine.expressions import assignments
 from ...engine.heun import Heun
-from ...neurons.cell import rewritten
+from ...neurons.cell import rewritten, unit_of
 from ..circuit import connect_trigger, schedule_event
 
 if TYPE_CHECKING:
@@ -116,9 +116,7 @@ class Assembly:
             lines.append("bt_restarted : 1")
         if self.redrawn:
             lines.append("bt_starting : 1")
-        for name in self.redrawn:
-            example = Quantity(1, dim=unit.equations[name].dim)
-            lines.append(f"bt_built_{name} : {quantities.unit_name(example)}")
+        lines += [f"bt_built_{name} : {unit_of(unit.equations[name])}" for name in self.redrawn]
         if model.interacts:
             of_control = quantities.unit_name(unit.control_range[0])
             lines += ["peers : 1", f"paced_control = {model.paced_control()} : {of_control}"]
