@@ -61,7 +61,8 @@ class Settings:
 
     def apply(self) -> None:
         prefs.update(self.preferences)
-        defaultclock.dt_ = self.dt
+        if defaultclock.dt_ != self.dt:
+            defaultclock.dt_ = self.dt
 
 
 def not_finite(variable: str, group: str) -> SimulationError:

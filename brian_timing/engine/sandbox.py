@@ -17,9 +17,7 @@ _lock = threading.RLock()
 def adopt(settings: Settings) -> None:
     """On a worker, take over the step and the preferences of the script that it works for."""
     with _lock:
-        prefs.update({name: settings.preferences[name] for name in PREFERENCES})
-        if defaultclock.dt_ != settings.dt:
-            defaultclock.dt_ = settings.dt
+        Settings(settings.dt, {name: settings.preferences[name] for name in PREFERENCES}).apply()
 
 
 @contextmanager
