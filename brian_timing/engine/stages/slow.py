@@ -25,7 +25,8 @@ def _slow_values(body: Body) -> list[Node]:
             costly |= {node} if node.is_costly or costly.intersection(node.inputs) else set()
     used = {each for node in nodes if node not in slow for each in node.inputs}
     used |= {*body.results, *(value for _, value in body.stores())}
-    return [node for node in nodes if node in costly & used and node.type > Type.LONG]
+    worth_keeping = costly & used
+    return [node for node in nodes if node in worth_keeping and node.type > Type.LONG]
 
 
 def keep_slow_values(body: Body, arguments: Arguments) -> tuple[dict[Node, str], list[str]]:
