@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Callable, Iterable
 from concurrent.futures import CancelledError
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -55,10 +54,9 @@ def check_builder(
     """
     chosen = list(CHECKS if only is None else [only] if isinstance(only, str) else only)
     checks.known_names(chosen, CHECKS, "check")
-    quantities.durations("target", target)
     compiled = checks.choice("engine", engine, ("auto", "runtime")) == "auto"
-    subject = _subject(*resolve(builder, parameters), target, checks.count("trials", trials, low=2))
-    subject, faults = replace(subject, compiled=compiled), []
+    trials = checks.count("trials", trials, low=2)
+    subject, faults = _subject(*resolve(builder, parameters), target, trials, compiled), []
     with work.limits(None, show_progress=False):
         for name in (name for name in CHECKS if name in chosen):
             found = _run_check(name, subject)
@@ -70,15 +68,18 @@ def check_builder(
     return faults
 
 
-def _subject(builder: Builder, parameters: dict[str, Any], target: Any, trials: int) -> Subject:
+def _subject(
+    builder: Builder, parameters: dict[str, Any], target: Any, trials: int, compiled: bool
+) -> Subject:
     """Raises if the builder gives no circuit that can be run."""
+    n_targets = len(quantities.durations("target", target))
     with scratch_device(), collecting_notices():
         circuit = whole_circuit(partial(builder, target, trials=SEQUENTIAL_TRIALS, **parameters))
         sequential = circuit.model is not None and circuit.model.sequential
-        check_rows(circuit, SEQUENTIAL_TRIALS * len(quantities.durations("target", target)))
+        check_rows(circuit, SEQUENTIAL_TRIALS * n_targets)
         step = max(clock.dt_ for clock in Trial(circuit).clocks())
     size = SEQUENTIAL_TRIALS if sequential else trials
-    return Subject(builder, target, parameters, size, sequential, True, step)
+    return Subject(builder, target, parameters, size, sequential, compiled, step)
 
 
 def _run_check(name: str, subject: Subject) -> list[str | Note]:
