@@ -42,8 +42,9 @@ class Store:
     def path(self, point: int, number: int) -> Path:
         return self.folder / "pieces" / f"{point}-{number}.npz"
 
-    def has(self, point: int, number: int) -> bool:
-        return self.path(point, number).exists()
+    def missing(self, grid: Grid) -> bytes:
+        """A flag for each of the grid's pieces."""
+        return bytes(not self.path(each.point, each.number).exists() for each in grid.pieces())
 
     def read(self, point: int, number: int) -> Outcome | None:
         """A damaged piece is removed, so that it counts as missing."""
@@ -89,12 +90,21 @@ class Store:
 
 
 @contextmanager
+def temporary() -> Iterator[Store]:
+    """Nothing resumes from it, so it needs no record of the work."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "pieces").mkdir()
+        yield Store(Path(folder))
+
+
+@contextmanager
 def opened(folder: Path, grid: Grid, *, resume_anyway: bool) -> Iterator[Store]:
-    asked = resuming.record_of(grid)
-    if saved_settings(folder) is None:
+    asked, saved = resuming.record_of(grid), saved_settings(folder)
+    if saved is None:
         with atomic.new_folder(folder) as scratch:
             atomic.write_bytes(scratch / SETTINGS, json.dumps(asked, indent=2).encode())
-    resuming.check_settings(folder, saved_settings(folder) or {}, asked)
+    else:
+        resuming.check_settings(folder, saved, asked)
     (folder / "pieces").mkdir(exist_ok=True)
     lock = filelock.FileLock(folder / "pieces" / ".lock")
     try:
@@ -104,7 +114,7 @@ def opened(folder: Path, grid: Grid, *, resume_anyway: bool) -> Iterator[Store]:
     try:
         for leftover in (folder / "pieces").glob(f".*{atomic.PARTIAL}"):
             leftover.unlink()
-        store, saved = Store(folder), saved_settings(folder) or {}
+        store, saved = Store(folder), saved_settings(folder) or {}  # as it stands under the lock
         if any((folder / "pieces").glob("*.npz")):
             store.despite = resuming.check_work(folder, saved, asked, grid.model, resume_anyway)
         if store.despite:

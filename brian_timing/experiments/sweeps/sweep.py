@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
@@ -110,8 +109,7 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     return Result(done.trials, summary.astype({"n": int, "n_missed": int}), done.run)
 
 
-def _complete(grid: Grid, pool: pools.Pool, saved: store.Store) -> Result:
-    missing = bytes(not saved.has(piece.point, piece.number) for piece in grid.pieces())
+def _complete(grid: Grid, missing: bytes, pool: pools.Pool, saved: store.Store) -> Result:
     with work.progress_bar("Sweeping", sum(missing)):
         errors = _compute(itertools.compress(grid.pieces(), missing), pool, saved)
     return _gather(grid, saved, errors)
@@ -168,17 +166,21 @@ def sweep(
         pool = stack.enter_context(
             pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
         )
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out)
-        saved = stack.enter_context(store.opened(folder, grid, resume_anyway=resume_anyway))
-        if done := sum(saved.has(piece.point, piece.number) for piece in grid.pieces()):
-            notify(f"Resuming: {done} of {n_pieces} pieces are already in {folder}.")
+        saved = stack.enter_context(
+            store.temporary()
+            if out is None
+            else store.opened(Path(out), grid, resume_anyway=resume_anyway)
+        )
+        missing = saved.missing(grid)
+        if done := n_pieces - sum(missing):
+            notify(f"Resuming: {done} of {n_pieces} pieces are already in {saved.folder}.")
         try:
-            result = _complete(grid, pool, saved)
+            result = _complete(grid, missing, pool, saved)
         except store.Damaged:
             for piece in grid.pieces():  # find any others, so that one more round is enough
                 with suppress(store.Damaged):
                     saved.read(piece.point, piece.number)
-            result = _complete(grid, pool, saved)
+            result = _complete(grid, saved.missing(grid), pool, saved)
         if out is not None:
             saved.publish(result)
         return result
