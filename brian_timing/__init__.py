@@ -6,7 +6,7 @@ Names load on first use, so that `theory`, `readout` and `data` work without imp
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from .version import __version__
 
 if TYPE_CHECKING:
     from . import plots, readout, theory

@@ -3,7 +3,7 @@
 import argparse
 from typing import Any
 
-from .. import __version__
+from ..version import __version__
 
 
 def _several(parser: Any, *names: str, **options: Any) -> None:

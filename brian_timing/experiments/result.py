@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from .. import __version__, checks
+from .. import checks
 from ..data import atomic
 from ..data import tables as csv
 from ..errors import InputError
+from ..version import __version__
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

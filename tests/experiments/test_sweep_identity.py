@@ -139,7 +139,7 @@ def test_a_changed_default_is_refused_until_the_go_ahead(tmp_path):
 @pytest.mark.parametrize(
     ("owner", "name", "value", "message"),
     [
-        (bt, "__version__", "9.9", "version of brian_timing was"),
+        (identity, "__version__", "9.9", "version of brian_timing was"),
         (identity, "_library_source", lambda: "#other", "source of brian_timing has changed"),
         (brian2.get_device().defaultclock, "dt", 0.5 * ms, r"defaultclock\.dt was"),
     ],

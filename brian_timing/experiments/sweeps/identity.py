@@ -20,11 +20,11 @@ import numpy as np
 import pandas as pd
 from brian2 import Equations, Function, TimedArray, get_dimensions
 
-import brian_timing
-
 from ...engine import quantities
+from ...engine.device import device
 from ...engine.recording import PREFERENCES, Settings
 from ...neurons.cell import Cell
+from ...version import __version__
 from . import names
 
 _PLAIN = (
@@ -48,7 +48,7 @@ def identity_of(model: Any, parameters: Mapping[str, Any], settings: Settings) -
     for name, value in parameters.items():
         reader.note(f"the parameter {name}", value)
     parts = {
-        "the version of brian_timing": brian_timing.__version__,
+        "the version of brian_timing": __version__,
         "the source of brian_timing": _library_source(),
         "the version of Brian2": brian2.__version__,
         **{name: str(settings.preferences[name]) for name in PREFERENCES},
@@ -142,7 +142,7 @@ class _Reader:
         if _package(type(value)) == "scipy" and hasattr(value, "rvs"):
             frozen = hasattr(value, "dist")
             return self.text((value.dist, value.args, value.kwds), path) if frozen else value.name
-        if value is brian2.defaultclock or value is brian2.prefs or value is brian_timing.device:
+        if value is brian2.defaultclock or value is brian2.prefs or value is device:
             return "Brian's state"
         return None
 

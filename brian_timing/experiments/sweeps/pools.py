@@ -7,9 +7,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ... import __version__, work
+from ... import work
 from ...engine.process import pickled
 from ...errors import InputError, SimulationError, notify
+from ...version import __version__
 from .grid import Piece
 
 CONNECT_SECONDS = 5
@@ -37,10 +38,11 @@ def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
 def _worker_task(wanted: str) -> Callable[..., Any]:
     # A closure travels by value, so it runs on a worker with another release of ours, or none.
     def task(call: bytes | None = None) -> bytes | str | None:
+        import importlib
         import pickle
 
         try:
-            from brian_timing import __version__ as found
+            found = importlib.import_module("brian_timing").__version__
         except ImportError:
             found = "none"
         if found != wanted:
