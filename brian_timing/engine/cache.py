@@ -15,9 +15,10 @@ import filelock
 import numpy as np
 import platformdirs
 
-from .. import __version__, work
+from .. import work
 from ..data.atomic import write_bytes
 from ..errors import notify
+from ..version import __version__
 
 
 def folder() -> Path:
