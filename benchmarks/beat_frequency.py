@@ -8,8 +8,8 @@ import numpy as np
 from brian2 import second
 
 import brian_timing as bt
+from brian_timing.circuits.beat_frequency.calibration import BeatFrequency
 from brian_timing.circuits.beat_frequency.memory import Bank
-from brian_timing.circuits.beat_frequency.model import BeatFrequency
 from brian_timing.experiments.catalogue import resolve
 
 from .measure import fresh, plain_brian, report, warm

@@ -11,7 +11,8 @@ from brian2 import second
 
 import brian_timing as bt
 from brian_timing import work
-from brian_timing.circuits.stopwatch.model import Stopwatch
+from brian_timing.circuits.stopwatch import shortcut
+from brian_timing.circuits.stopwatch.parameters import Stopwatch
 from brian_timing.engine import compiler
 
 from .measure import report, seconds
@@ -29,7 +30,7 @@ def against_hand_written() -> None:
         (a, case) for a in ("native", "haswell") for case in CASES
     ):
         settings = {"unit": unit(), "n_units": UNITS, "max_time": steps * unit().dt}
-        generated = partial(Stopwatch.create(1 * second, settings).run_kernel, mu, range(1), 1)
+        generated = partial(shortcut.run, Stopwatch.create(1 * second, settings), mu, range(1), 1)
         with mock.patch.dict(os.environ, BRIAN_TIMING_ARCH=arch), work.limits(1, False):
             function = getattr(compiler.load(source), name)
             function.argtypes, function.restype = [ctypes.c_int64] * 2, ctypes.c_int64

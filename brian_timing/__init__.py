@@ -10,11 +10,11 @@ from .version import __version__
 
 if TYPE_CHECKING:
     from . import plots, readout, theory
-    from .circuits.beat_frequency.model import beat_frequency
+    from .circuits.beat_frequency.circuit import beat_frequency
     from .circuits.circuit import Circuit
-    from .circuits.pacemaker.model import pacemaker_timer
+    from .circuits.pacemaker.circuit import pacemaker_timer
     from .circuits.pacemaker.stdp import stdp_synapses
-    from .circuits.stopwatch.model import stopwatch
+    from .circuits.stopwatch.builder import stopwatch
     from .engine.device import device
     from .engine.heun import heun
     from .errors import InputError, SimulationError, TimingWarning
@@ -38,11 +38,11 @@ if TYPE_CHECKING:
 
 _MODULES = ("plots", "readout", "theory")
 _HOMES = {
-    "beat_frequency": "circuits.beat_frequency.model",
+    "beat_frequency": "circuits.beat_frequency.circuit",
     "Circuit": "circuits.circuit",
-    "pacemaker_timer": "circuits.pacemaker.model",
+    "pacemaker_timer": "circuits.pacemaker.circuit",
     "stdp_synapses": "circuits.pacemaker.stdp",
-    "stopwatch": "circuits.stopwatch.model",
+    "stopwatch": "circuits.stopwatch.builder",
     "device": "engine.device",
     "heun": "engine.heun",
     "InputError": "errors",

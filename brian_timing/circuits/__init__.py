@@ -1,1 +1,1 @@
-"""The builders, one a model family, and the container and model interface that they share."""
+"""The builders, a folder a family. In each, `circuit.py` is the network as its paper has it."""

@@ -4,18 +4,16 @@ import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, Synapses, get_device
+from brian2 import BrianObject, get_device
 from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
 from ..engine import expressions, private, seeds
 from ..errors import InputError, notify
-
-if TYPE_CHECKING:
-    from .model import Model
+from .parameters import Parameters
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,8 @@ class Circuit(BrianObject):
 
     add_to_magic_network = True
     drawn_once: Sequence[str] = ()
-    model: "Model | None" = None
+    model: Parameters | None = None
+    _follow_changes: Callable[["Circuit"], None] | None = None
     _as_built: list[Any] | None = None
     _first_run: seeds.FirstRun | None = None
     _labels: Mapping[str, Label] = MappingProxyType({})
@@ -85,16 +84,17 @@ class Circuit(BrianObject):
             yield obj
 
     def before_run(self, run_namespace: Any) -> None:
-        if self.model is not None:
-            self.model.before_run(self)
+        if self._follow_changes is not None:
+            self._follow_changes(self)
         if self._first_run is not None:
             self._first_run.before_run()
         private.declare_synapses(self.everything())
         super().before_run(run_namespace)
 
-    def _seal(self, model: "Model", *, exactly_the_model: bool) -> None:
-        self.model, self._first_run = model, seeds.FirstRun(self.output)
-        if exactly_the_model and isinstance(get_device(), RuntimeDevice):
+    def _seal(self, model: Parameters, follow_changes: Any, is_just_the_model: bool) -> None:
+        self.model, self._follow_changes = model, follow_changes
+        self._first_run = seeds.FirstRun(self.output)
+        if is_just_the_model and isinstance(get_device(), RuntimeDevice):
             self._as_built = self._fingerprint()
 
     @property
@@ -129,43 +129,3 @@ def checked_name(name: Any) -> str:
     """A name as Brian takes it: a trailing * asks for a number that makes it unique."""
     expressions.identifier("The name", name.removesuffix("*") if isinstance(name, str) else name)
     return str(name)
-
-
-def connect_trigger(
-    role: str,
-    source: Any,
-    target: Any,
-    trial_of_row: np.ndarray,
-    code: str,
-    name: str,
-    **options: Any,
-) -> Synapses:
-    """Run `code` on the rows of `target` when the user's group `source` spikes.
-
-    One neuron triggers every trial; a neuron a trial triggers its own.
-    """
-    trials = int(trial_of_row.max()) + 1
-    if "spike" not in getattr(source, "events", {}):
-        raise InputError(f"The {role} must be a Brian group that spikes, got {source!r}.")
-    if len(source) not in (1, trials):
-        raise InputError(
-            f"The {role} must have 1 neuron{f' or {trials}, one a trial' if trials > 1 else ''}; "
-            f"it has {len(source)}. A slice such as group[:1] picks one."
-        )
-    synapses = Synapses(source, target, on_pre=code, name=name, **options)
-    synapses.connect(i=trial_of_row % len(source), j=np.arange(len(target)))
-    # After the resets, so that a spike in the same step cannot undo what the trigger does.
-    synapses.pre.when = "after_resets"
-    return synapses
-
-
-def schedule_event(
-    group: Any, event: str, code: str, *pathways: Any, when: str, order: int = 1
-) -> None:
-    """In one slot, by default after any triggers there: detect `event`, run `code`, then each
-    of the `pathways`."""
-    group.set_event_schedule(event, when=when, order=order)
-    if code:
-        group.run_on_event(event, code, when=when, order=order + 1)
-    for place, pathway in enumerate(pathways, order + 2):
-        pathway.when, pathway.order = when, place

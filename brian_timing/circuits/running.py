@@ -8,23 +8,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 
-from brian2 import NetworkOperation, NeuronGroup, Quantity, Synapses, prefs
+from brian2 import NetworkOperation, NeuronGroup, Synapses, prefs
 
-from .. import checks
-from ..engine import compiler, in_process, process, recording, seeds
+from ..engine import compiler, in_process, process, recording
 from ..engine.capture import OnlyInPython, Unsupported
 from ..engine.device import Device
 from ..engine.recording import Recording
 from ..engine.sandbox import scratch_device
 from ..errors import InputError, SimulationError, collecting_notices, notify
 from .circuit import Circuit
-from .model import first_responses
 from .outcome import Outcome
 
 ENGINES = ("auto", "fast", "standalone", "runtime")
 # Trials are built and seeded in blocks of a fixed size, so that the number of jobs changes nothing.
 BLOCK = 1000
-MAX_TIME_IN_TARGETS = 10
 ROWS_BETWEEN_COLLECTIONS = 500_000
 _rows_built = 0
 
@@ -51,26 +48,7 @@ def blocks(trials: range, size: int) -> list[range]:
     return [trials[first : first + size] for first in range(0, len(trials), size)]
 
 
-def recording_of(circuit: Circuit, target: Quantity, trials: int) -> Recording[Outcome]:
-    if circuit.model is None:
-        return first_responses(circuit, target, MAX_TIME_IN_TARGETS * target)
-    return circuit.model.recording(circuit, trials)
-
-
-def _set_up(
-    build: Callable[[int], Circuit], target: Quantity, trials: int
-) -> tuple[Circuit, Recording[Outcome]]:
-    circuit = build(trials)
-    return circuit, recording_of(circuit, target, trials)
-
-
-def trials_of(build: Callable[[int], Circuit], target: Quantity, trials: int) -> Setup:
-    """`build(n)` makes the circuit that gives n trials."""
-    return partial(_set_up, build, target, trials)
-
-
 def choose_route(asked: str, setup: Setup) -> Route:
-    checks.choice("engine", asked, ENGINES)
     codegen = prefs.codegen.target
     with scratch_device() as device:
         return route_of(asked, device, *_quietly(setup), codegen)
@@ -165,10 +143,3 @@ def _run_in_brian(setup: Setup, route: Route, seed: int, settings: recording.Set
     recording.choose_device(route.engine, route.codegen, seed, settings)
     circuit, plan = setup()
     return recording.run(circuit.everything(), plan, route.engine)
-
-
-def run_block(
-    build: Callable[[int], Circuit], target: Quantity, trials: range, route: Route, seed: int
-) -> Outcome:
-    setup = trials_of(build, target, len(trials))
-    return run(setup, route, seeds.derive(seed, trials.start), len(trials))

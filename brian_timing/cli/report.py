@@ -79,7 +79,7 @@ def result(found: "Result") -> str:
 
 
 def models(name: str | None) -> str:
-    from ..experiments.catalogue import PRESETS
+    from ..circuits.families import PRESETS
 
     if name is None:
         lines = [f"{name:24}{preset.about}" for name, preset in PRESETS.items()]

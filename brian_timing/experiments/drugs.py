@@ -4,15 +4,29 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from .. import checks, work
-from ..circuits.beat_frequency.model import BeatFrequency
+from ..circuits.beat_frequency.simulator import BeatFrequencySimulator
 from ..engine import quantities, seeds
 from ..errors import InputError
-from .catalogue import Builder, label, model_of
-from .plan import make_plan
+from .catalogue import Builder, label
+from .plan import family_model, make_plan
 from .result import Result
 from .simulate import assemble, distinct_targets, run_plans, seconds
 
 NO_DRUG = {"dopamine": 0.0, "acetylcholine": 1.0}
+
+
+def _bank_for_all(
+    model: Builder | str, target: Any, parameters: dict[str, Any], history: list[tuple[Any, Any]]
+) -> dict[str, Any]:
+    """One window and one size for all sessions: those that the most demanding one needs."""
+
+    def bank(dopamine: float, **more: Any) -> Any:
+        settings = parameters | {"dopamine": dopamine, "training": history, **more}
+        return family_model(model, target, settings, BeatFrequencySimulator, "A drug schedule")
+
+    doses = [dopamine for dopamine, _ in history]
+    duration = quantities.like(bank(min(doses)).observed, target)
+    return {"duration": duration, "n_oscillators": bank(max(doses), duration=duration).size}
 
 
 def drug_sessions(
@@ -49,33 +63,12 @@ def drug_sessions(
     plans, labels = [], []
     with work.limits(jobs, progress):
         for target in times:
-            # One bank and one window for all sessions: those that the most demanding one needs.
-            extremes = [
-                model_of(
-                    model,
-                    target,
-                    parameters | {"dopamine": a, "training": history},
-                    BeatFrequency,
-                    "A drug schedule",
-                )
-                for a in sorted({a for a, _ in history})
-            ]
-            common = {
-                **parameters,
-                "duration": quantities.like(max(m.observed for m in extremes), target),
-            }
-            fastest = common | {"dopamine": extremes[-1].dopamine, "training": history}
-            common["n_oscillators"] = model_of(model, target, fastest, BeatFrequency, "").size
-            for number, session in enumerate(sessions):
-                now = common | {"dopamine": session["dopamine"], "training": history[:number]}
+            common = parameters | _bank_for_all(model, target, parameters, history)
+            for number, (dopamine, acetylcholine) in enumerate(history):
+                now = common | {"dopamine": dopamine, "training": history[:number]}
                 plans.append(make_plan(model, target, now, trials, engine))
-                labels.append(
-                    {
-                        "session": number,
-                        **{k: float(v) for k, v in session.items()},
-                        "target_s": seconds(target),
-                    }
-                )
+                doses = {"dopamine": float(dopamine), "acetylcholine": float(acetylcholine)}
+                labels.append({"session": number, **doses, "target_s": seconds(target)})
         outcomes = run_plans(plans, seed)
     run = {
         "kind": "drugs",

@@ -9,11 +9,12 @@ import pandas as pd
 from .. import checks, work
 from ..circuits import running
 from ..circuits.stopwatch.learning import Learner
-from ..circuits.stopwatch.model import Stopwatch
+from ..circuits.stopwatch.simulator import StopwatchSimulator
 from ..engine import quantities, seeds
 from ..errors import InputError, notify
 from ..readout.responses import response_summary, scalar_summary
-from .catalogue import Builder, label, model_of
+from .catalogue import Builder, label
+from .plan import family_model, takes_shortcut
 from .result import Result
 from .simulate import seconds
 
@@ -64,17 +65,20 @@ def learn(
     if checks.number("learning_rate", learning_rate, 0, 1) == 1:
         raise InputError("learning_rate must be below 1: eq. 10 divides by 1 - learning_rate.")
     first = schedule[0][0] if start is None else quantities.duration("start", start)
-    watch: Stopwatch = model_of(model, first, parameters, Stopwatch, "Learning by feedback")
+    watch = family_model(model, first, parameters, StopwatchSimulator, "Learning by feedback")
     targets, sizes = np.array(blocks).T
-    checks.fits_in_memory(f"{sizes.sum():,.0f} trials", 200 * sizes.sum())
+    simulator = StopwatchSimulator(watch)
+    checks.fits_in_memory(
+        f"{sizes.sum():,.0f} trials of {watch}", simulator.n_bytes(2 * sizes.sum())
+    )
     learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
-    shortcut = watch.has_shortcut(checks.choice("engine", engine, running.ENGINES))
+    shortcut = takes_shortcut(simulator, checks.choice("engine", engine, running.ENGINES))
     with work.limits(None, progress):
         reach = [learner.curve.shortest, learner.curve.longest]
         route = running.Route("fast") if shortcut else running.choose_route(engine, learner.set_up)
         with work.progress_bar("Learning", learner.targets.sum()):
             if shortcut:
-                outcome = learner.run_fast(seeds.derive(seed))
+                outcome = learner.shortcut(seeds.derive(seed))
             else:
                 outcome = running.run(learner.set_up, route, seed, learner.targets.sum())
 

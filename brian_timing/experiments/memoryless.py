@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..circuits.stopwatch.model import stopwatch
+from ..circuits.stopwatch.builder import stopwatch
 from ..errors import SimulationError
 from ..neurons.unit import Unit
 from .simulate import simulate

@@ -10,53 +10,47 @@ from brian2 import Quantity, prefs
 from .. import checks
 from ..circuits import running
 from ..circuits.circuit import Circuit
-from ..circuits.model import Model
+from ..circuits.families import PRESETS, Builder, family_of, simulator_of
 from ..circuits.outcome import Outcome, joined
+from ..circuits.simulator import Simulator
 from ..engine import logs, private, quantities, seeds
+from ..engine.recording import Recording
 from ..engine.sandbox import scratch_device
-from ..errors import InputError, notify
-from .catalogue import Builder, family_of, resolve
-
-DEFAULT_TRIALS = 1000
+from ..errors import InputError, collecting_notices
+from .catalogue import label, resolve
 
 
-def _call(
-    builder: Builder, target: Quantity, parameters: Mapping[str, Any], trials: int
-) -> Circuit:
-    return builder(target, trials=trials, **parameters)
+def _set_up(build: Builder, target: Quantity, trials: int) -> tuple[Circuit, Recording[Outcome]]:
+    circuit = build(target, trials=trials)
+    return circuit, simulator_of(circuit, target).recording(circuit, trials)
 
 
 @dataclass(frozen=True)
 class Plan:
     target: Quantity
     trials: int
-    model: Model | None  # None for a circuit that is wholly the user's
-    build: Any  # trials -> Circuit
-    exact: bool  # whether the circuit is the model and nothing else
+    simulator: Simulator
+    build: Builder  # with its parameters
+    exact: bool  # whether the circuit is one of ours, and nothing else
     route: running.Route
     record: dict[str, Any]
 
-    @property
-    def engine(self) -> str:
-        return self.route.engine
-
-    @property
-    def kind(self) -> str:
-        return self.model.kind if self.model else "responses"
-
     def pieces(self) -> list[range]:
-        sequential = self.model is not None and self.model.sequential
-        return running.blocks(range(self.trials), self.trials if sequential else running.BLOCK)
+        size = self.trials if self.simulator.sequential else running.BLOCK
+        return running.blocks(range(self.trials), size)
 
     def run(self, trials: range, seed: int) -> Outcome:
         """`trials` is all of them, or one of `pieces`."""
         seed = seeds.derive(seed, round(float(self.target), 12))
-        if self.model is not None and self.record["shortcut"]:
-            outcome = self.model.run_fast(trials, seed)
+        if self.record["shortcut"]:
+            outcome = self.simulator.shortcut(trials, seed)
         else:
-            block = partial(running.run_block, self.build, self.target, route=self.route, seed=seed)
-            outcome = joined([block(piece) for piece in self.pieces() if piece.start in trials])
+            outcome = joined(self._run_objects(p, seed) for p in self.pieces() if p.start in trials)
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
+
+    def _run_objects(self, piece: range, seed: int) -> Outcome:
+        set_up = partial(_set_up, self.build, self.target, len(piece))
+        return running.run(set_up, self.route, seeds.derive(seed, piece.start), len(piece))
 
 
 def whole_circuit(build: Callable[[], Any]) -> Circuit:
@@ -86,13 +80,16 @@ def whole_circuit(build: Callable[[], Any]) -> Circuit:
     return circuit
 
 
-def check_rows(circuit: Circuit, trials: int) -> None:
-    sequential = circuit.model is not None and circuit.model.sequential
-    if not sequential and len(circuit.output) != trials:
+def check_rows(circuit: Circuit, simulator: Simulator, trials: int) -> None:
+    if not simulator.sequential and len(circuit.output) != trials:
         raise InputError(
             f"The builder was asked for {trials} trials, and its output has "
             f"{len(circuit.output)} neurons. Output neuron k must be trial k."
         )
+
+
+def takes_shortcut(simulator: Simulator, engine: str) -> bool:
+    return engine in ("auto", "fast") and simulator.has_shortcut()
 
 
 def make_plan(
@@ -105,36 +102,47 @@ def make_plan(
     trials = None if trials is None else checks.count("trials", trials)
     checks.choice("engine", engine, running.ENGINES)
     builder, keywords = resolve(model, parameters)
-    build = partial(_call, builder, target, keywords)
-    family, route = family_of(builder), None
-    described: Model | None
-    if family is not None:
-        described, untouched = family.create(target, keywords), True
-        described.give_notices()
+    build, route = partial(builder, **keywords), None
+    if family := family_of(builder):  # ours need not be built to be known
+        simulator, exact = family(family.parameters.create(target, keywords)), True
+        simulator.model.give_notices()
     else:
-        size = min(trials or DEFAULT_TRIALS, running.BLOCK)
-        codegen = prefs.codegen.target
+        size, codegen = min(trials or running.BLOCK, running.BLOCK), prefs.codegen.target
         with scratch_device() as device:
-            circuit = whole_circuit(partial(build, size))
-            check_rows(circuit, size)
-            described, untouched = circuit.model, circuit.untouched
-            if described and not untouched and (caveat := described.caveat_if_edited()):
-                notify(caveat)
-            if not (described and untouched and described.has_shortcut(engine)):
-                plan = running.recording_of(circuit, target, size)
-                route = running.route_of(engine, device, circuit, plan, codegen)
-    trials = trials or (described.default_trials if described else DEFAULT_TRIALS)
-    shortcut = route is None and described is not None and described.has_shortcut(engine)
-    record: dict[str, Any] = {"shortcut": shortcut}
-    if described is not None:
-        checks.fits_in_memory(f"{trials:,} trials", described.fast_bytes(trials))
-        if not shortcut:
-            n_bytes = described.circuit_bytes(min(trials, running.BLOCK))
-            checks.fits_in_memory("The Brian objects", n_bytes)
-        record |= {"parameters": described.describe(), **described.findings()}
+            circuit = whole_circuit(partial(build, target, trials=size))
+            simulator, exact = simulator_of(circuit, target), circuit.untouched
+            check_rows(circuit, simulator, size)
+            if not exact:
+                simulator.warn_of_edits()
+            if not (exact and takes_shortcut(simulator, engine)):
+                recording = simulator.recording(circuit, size)
+                route = running.route_of(engine, device, circuit, recording, codegen)
+    trials = trials or simulator.default_trials
+    checks.fits_in_memory(f"{trials:,} trials of {simulator.model}", simulator.n_bytes(trials))
+    findings, shortcut = simulator.findings(), route is None and takes_shortcut(simulator, engine)
     if shortcut:
         route = running.Route("fast")
-    elif route is None:
-        route = running.choose_route(engine, running.trials_of(build, target, 1))
-    record = {"engine": route.engine, "engine_reason": route.reason, **record}
-    return Plan(target, trials, described, build, untouched, route, quantities.to_json(record))
+    route = route or running.choose_route(engine, partial(_set_up, build, target, 1))
+    record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": shortcut}
+    return Plan(
+        target, trials, simulator, build, exact, route, quantities.to_json(record | findings)
+    )
+
+
+def family_model(
+    model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Simulator], job: str
+) -> Any:
+    """The parameters of one of our circuits, for an experiment that only its family can do."""
+    builder = resolve(model, {})[0]
+    if family_of(builder) is of:
+        return of.parameters.create(target, resolve(model, parameters)[1])
+    if family_of(builder) is None:
+        with scratch_device(), collecting_notices():
+            circuit = whole_circuit(partial(builder, target, **resolve(model, parameters)[1]))
+            if circuit.untouched and isinstance(circuit.model, of.parameters):
+                return circuit.model
+    names = [name for name, preset in PRESETS.items() if family_of(preset.builder) is of]
+    raise InputError(
+        f"{job} needs one of {', '.join(names)}, or a builder that returns their circuit "
+        f"unchanged; got {label(model)}."
+    )

@@ -40,7 +40,7 @@ def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
             return plan.run(trials, seed)
 
     with work.progress_bar("Simulating", sum(plan.trials * float(plan.target) for plan in plans)):
-        if all(plan.engine == "fast" for plan in plans):  # each uses all cores by itself
+        if all(plan.route.engine == "fast" for plan in plans):  # each uses all cores by itself
             return [run((plan, range(plan.trials))) for plan in plans]
         pieces = iter(list(work.in_parallel(run, [(p, t) for p in plans for t in p.pieces()])))
         return [joined([next(pieces) for _ in plan.pieces()]) for plan in plans]
@@ -90,7 +90,7 @@ def simulate(
         plans = [make_plan(model, target, parameters, trials, engine) for target in times]
         outcomes = run_plans(plans, seed)
     run = {
-        "kind": plans[0].kind,
+        "kind": plans[0].simulator.kind,
         "model": label(model),
         "targets_s": [seconds(target) for target in times],
         "trials": plans[0].trials,
@@ -101,7 +101,7 @@ def simulate(
         ({"target_s": seconds(t)}, outcome) for t, outcome in zip(times, outcomes, strict=True)
     ]
     result = assemble(points, run)
-    if len(times) > 1 and not any(plan.model and plan.model.sequential for plan in plans):
+    if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
         scalar = scalar_summary(result.trials)
         result.tables.update({"scalar": scalar} if len(scalar) else {})
     return result

@@ -26,7 +26,7 @@ TRAINING_TRIALS = 50  # for a model that learns, before the trials that count
 def timer_readings(plans: list[Plan], seed: int) -> list[np.ndarray]:
     """When each plan's timer fired by itself: NaN if it did not, or only answered a stimulus."""
     trained = [
-        replace(p, trials=p.trials + TRAINING_TRIALS) if p.model and p.model.sequential else p
+        replace(p, trials=p.trials + TRAINING_TRIALS) if p.simulator.sequential else p
         for p in plans
     ]
     return [
@@ -61,7 +61,7 @@ class _Session:
         run = {
             "model": label(self.model),
             "seed": self.seed,
-            "engine": self.plans[0].engine,
+            "engine": self.plans[0].route.engine,
             "parameters": self.parameters,
             "rule": {"clock_gain": self.gain, **rule},
             "points": [{"target_s": seconds(plan.target), **plan.record} for plan in self.plans],

@@ -8,7 +8,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 from brian2 import Equations, Function, NeuronGroup, Quantity, get_dimensions, second
-from brian2.utils.stringtools import get_identifiers, word_substitute
+from brian2.utils.stringtools import get_identifiers
 
 from .. import checks
 from ..engine import expressions, quantities
@@ -148,10 +148,6 @@ class Cell:
                 getattr(group, name).set_item(slice(None), given, namespace={})
             else:
                 setattr(group, f"{name}_", values[name])
-
-    def on_target(self, code: str) -> str:
-        """`code` as synapses onto these cells must write it."""
-        return word_substitute(code, {name: f"{name}_post" for name in self.equations})
 
     def describe(self) -> dict[str, Any]:
         return {

@@ -69,10 +69,9 @@ class Oscillator(Cell):
         return changed
 
     @property
-    def obstacle(self) -> str | None:
-        if self.equations.is_stochastic or self.used_names & {"rand", "randn", "t", "i"}:
-            return "the oscillators are noisy or driven, so their cycles do not repeat"
-        return None
+    def repeats(self) -> bool:
+        """Whether each cycle is like the last: the cell is neither noisy nor driven."""
+        return not (self.equations.is_stochastic or self.used_names & {"rand", "randn", "t", "i"})
 
     def describe(self) -> dict[str, Any]:
         return super().describe() | {"output": self.output}

@@ -1,6 +1,7 @@
 """Analysis, as free functions over tables and arrays. Times are in seconds, intervals 95%."""
 
 from .bisection import bisection_summary
+from .coincidences import best_threshold, first_crossings
 from .curves import curve_summary, fit_gaussian, power_envelope
 from .groups import interval_columns
 from .peak import peak_summary, rate_curves, start_stop_times
@@ -13,8 +14,10 @@ from .responses import (
 )
 
 __all__ = [
+    "best_threshold",
     "bisection_summary",
     "curve_summary",
+    "first_crossings",
     "fit_gaussian",
     "interval_columns",
     "peak_summary",

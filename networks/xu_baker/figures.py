@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import brian_timing as bt
-from brian_timing.circuits.pacemaker import fast
-from brian_timing.circuits.pacemaker.model import PacemakerTimer
+from brian_timing.circuits.pacemaker import shortcut
+from brian_timing.circuits.pacemaker.parameters import PacemakerTimer
 from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
@@ -38,7 +38,7 @@ def _spikes(n_cells: int) -> tuple[np.ndarray, Any]:
     """Seconds, by trial, cell and spike number."""
     model = PacemakerTimer.create(2 * second, {"n_pacemakers": n_cells})
     cells, steps = model.population(1), np.zeros((100, n_cells, 20), np.int32)
-    fast.run(model, cells, 100, 0, 1, steps)
+    shortcut.run(model, cells, 100, 0, 1, steps)
     return steps * float(model.dt), cells
 
 

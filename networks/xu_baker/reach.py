@@ -8,8 +8,8 @@ import numpy as np
 from brian2 import ms, second
 from matplotlib.figure import Figure
 
-from brian_timing.circuits.pacemaker import detector
-from brian_timing.circuits.pacemaker.model import PacemakerTimer
+from brian_timing.circuits.pacemaker import calibration
+from brian_timing.circuits.pacemaker.parameters import PacemakerTimer
 from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
@@ -118,10 +118,10 @@ def _misread(target: float, reading: str) -> dict[str, float]:
         binned = np.bincount(bins, np.tile(used, numbers.size), n_bins + 1)[:-1]
         rows.append((binned, used @ cells.share, used**2 @ (cells.share * (1 - cells.share))))
         weights = updated if trial < 100 else weights
-    activity = detector.Activity(
+    activity = calibration.Activity(
         *map(np.array, zip(*rows, strict=True)), replace(cells, weights=weights)
     )
-    return detector.conclude(model, activity, 100).measures
+    return calibration.conclude(model, activity, 100).measures
 
 
 def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:

@@ -5,9 +5,9 @@ from helpers import has_moments, within_error
 from scipy import stats
 
 import brian_timing as bt
+from brian_timing.circuits.beat_frequency import shortcut
 from brian_timing.circuits.beat_frequency.memory import Bank
-from brian_timing.circuits.beat_frequency.model import BeatFrequency
-from brian_timing.circuits.model import first_spikes
+from brian_timing.circuits.simulator import first_spikes
 from brian_timing.theory import beat_frequency as theory
 
 
@@ -69,10 +69,9 @@ def test_morris_lecar_width_is_constant_without_noise():
     ],
 )
 def test_fast_path_equals_the_network(cell, options, monkeypatch):
-    model = BeatFrequency.create(
-        1 * second, {"oscillator": cell(), "n_oscillators": 60, "n_criteria": 20, **options}
-    )
-    circuit = model.build(2, seed=4)
+    sizes = {"trials": 2, "n_oscillators": 60, "n_criteria": 20}
+    circuit = bt.beat_frequency(1 * second, oscillator=cell(), seed=4, **sizes, **options)
+    model = circuit.model
     name = "cosine" if "similarity" in options else "overlap"
     trace, spikes = (
         StateMonitor(circuit.output, name, True, when="thresholds"),
@@ -82,7 +81,7 @@ def test_fast_path_equals_the_network(cell, options, monkeypatch):
     Network(circuit, trace, spikes).run(model.observed * second)
     drawn = circuit.oscillators.trial_frequency_[:].reshape(2, -1)
     monkeypatch.setattr(Bank, "test_frequencies", lambda bank, trial: drawn[trial])
-    fast = model.run_fast(range(2), 4)
+    fast = shortcut.run(model, range(2), 4)
     stepped = getattr(trace, name).mean(axis=0)[np.rint(model.times / float(model.dt)).astype(int)]
     np.testing.assert_allclose(fast.means["output"], stepped, atol=0.004 * abs(stepped).max())
     np.testing.assert_allclose(

@@ -144,7 +144,9 @@ def test_each_trial_can_retrieve_a_stored_criterion(cell):
     assert picked.sum() == 200
     assert stats.chisquare(picked.sum(axis=1)).pvalue > CHANCE
     for criterion, speed, steps in zip(criteria, speeds, picked, strict=True):
-        expected = bank._summed_states(np.array([criterion]), speed)
+        waves = bank.waveforms[speed]
+        turns = np.outer(np.arange(1, len(waves) + 1), speed * criterion * bank.nominal)
+        expected = (waves * np.exp(2j * np.pi * turns)).real.sum(axis=0)
         np.testing.assert_allclose(patterns.retrieved[:, steps][:, 0], expected, atol=1e-3)
     assert circuit.retrieved[0] == chosen.bt_criterion[0, -1]
     with pytest.raises(bt.InputError, match="with `reinforcement` there are none"):

@@ -8,10 +8,11 @@ from brian2 import Clock, Hz, Network, NeuronGroup, SpikeGeneratorGroup, ms, sec
 from helpers import python
 
 import brian_timing as bt
+from brian_timing.circuits.families import PRESETS
 from brian_timing.circuits.stopwatch.learning import Learner
-from brian_timing.circuits.stopwatch.model import Stopwatch
+from brian_timing.circuits.stopwatch.parameters import Stopwatch
 from brian_timing.engine.sandbox import scratch_device
-from brian_timing.experiments.catalogue import PRESETS, resolve
+from brian_timing.experiments.catalogue import resolve
 from brian_timing.experiments.conformance.check import CHECKS
 from brian_timing.experiments.conformance.code import temporaries
 

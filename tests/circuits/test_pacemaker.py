@@ -8,7 +8,7 @@ from brian2 import (
     NeuronGroup,
     SpikeGeneratorGroup,
     SpikeMonitor,
-    get_dimensions,
+    TimedArray,
     ms,
     second,
     seed,
@@ -16,8 +16,9 @@ from brian2 import (
 from helpers import within_error
 
 import brian_timing as bt
-from brian_timing.circuits.pacemaker import detector, fast
-from brian_timing.circuits.pacemaker.model import PacemakerTimer
+from brian_timing.circuits.pacemaker import calibration, parameters, shortcut
+from brian_timing.circuits.pacemaker.parameters import PacemakerTimer
+from brian_timing.circuits.pacemaker.simulator import PacemakerSimulator
 from brian_timing.theory import pacemakers as theory
 
 pytestmark = pytest.mark.filterwarnings("ignore:With a blank")
@@ -30,14 +31,13 @@ def simulate(target=0.5, **options):
 def fast_spikes(model, trials, per_cell):
     cells = model.population(1)
     steps = np.full((trials, cells.weights.size, per_cell), 10**6, np.int32)
-    return cells, steps, fast.run(model, cells, trials, 0, 1, steps)
+    return cells, steps, shortcut.run(model, cells, trials, 0, 1, steps)
 
 
 def test_variance_grows_as_eq_1_in_both_engines():
-    model = PacemakerTimer.create(0.6 * second, {"n_pacemakers": 4000, "trial_length": 1 * second})
-    cells, steps, _ = fast_spikes(model, 1, 8)
     seed(1)
-    circuit = model.build(seed=1)
+    circuit = bt.pacemaker_timer(0.6 * second, n_pacemakers=4000, trial_length=1 * second, seed=1)
+    cells, steps, _ = fast_spikes(circuit.model, 1, 8)
     spikes = SpikeMonitor(circuit.pacemakers)
     Network(circuit, spikes).run(0.9 * second)
     stepped = np.array([np.asarray(train)[:8] for train in spikes.spike_trains().values()])
@@ -52,28 +52,24 @@ def test_variance_grows_as_eq_1_in_both_engines():
 
 @pytest.mark.parametrize("threshold", [1.0, "online"])
 def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkeypatch):
-    monkeypatch.setattr(detector, "ONLINE_START", 1.2)
+    monkeypatch.setattr(parameters, "ONLINE_START", 1.2)
     settings = {
         "n_pacemakers": 150,
         "blank": 30 * ms,
         "trial_length": 200 * ms,
         "threshold": threshold,
     }
-    model = PacemakerTimer.create(0.12 * second, settings)
-    cells, steps, activity = fast_spikes(model, 5, 16)
+    circuit = bt.pacemaker_timer(0.12 * second, trials=5, seed=1, **settings)
+    model = circuit.model
+    _, steps, activity = fast_spikes(model, 5, 16)
     trial, cell, _ = np.nonzero(steps <= model.trial_steps)
-    times = (steps[steps <= model.trial_steps] + trial * model.trial_steps) * model.dt
-    replay = SpikeGeneratorGroup(150, cell, times, dt=model.dt)
-    for name, values, dimensions in [
-        ("first_spike", cells.first_spike_s, second.dim),
-        ("interval", cells.interval_s, second.dim),
-        ("interval_cv", cells.interval_cv, get_dimensions(1)),
-    ]:
-        replay.variables.add_array(name, 150, dimensions, values)
-    circuit = model.build(5, seed=1, spikes=replay)
-    recording = model.recording(circuit, 5)
-    Network(circuit, replay, recording.monitors).run(recording.duration)
-    stepped, quick = recording.read(), detector.conclude(model, activity, 5)
+    due = np.full((5 * model.trial_steps + 2, 150), 1e9)
+    due[steps[steps <= model.trial_steps] + trial * model.trial_steps, cell] = 0
+    circuit.pacemakers.namespace["replayed"] = TimedArray(due * second, dt=model.dt)
+    circuit.pacemakers.run_regularly("next_spike = replayed(t, i)")
+    recording = PacemakerSimulator(model).recording(circuit, 5)
+    Network(circuit, recording.monitors).run(recording.duration)
+    stepped, quick = recording.read(), calibration.conclude(model, activity, 5)
     np.testing.assert_allclose(stepped.fixed["weights"], quick.fixed["weights"], atol=1e-5)
     for name in ("input", "input_sd"):
         np.testing.assert_allclose(stepped.rows[name], quick.rows[name], atol=1e-4)
@@ -83,7 +79,7 @@ def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkey
     assert quick.columns["learned"].any()
     if threshold == "online":
         assert circuit.detector.threshold_sd[0] == pytest.approx(quick.measures["threshold_sd"])
-        assert quick.measures["threshold_sd"] != detector.ONLINE_START
+        assert quick.measures["threshold_sd"] != parameters.ONLINE_START
 
 
 def test_standalone_learns_the_peak_of_the_fast_path():
@@ -267,4 +263,4 @@ def test_a_stimulus_outside_learning_leaves_no_trace():
     spikes = SpikeMonitor(timer.output)
     Network(cue, stimulus, timer, spikes).run(150 * ms)
     assert spikes.t / ms == pytest.approx([100.1])
-    assert timer.detector.threshold_sd[0] == detector.ONLINE_START
+    assert timer.detector.threshold_sd[0] == parameters.ONLINE_START

@@ -4,7 +4,7 @@ from brian2 import Hz, Network, SpikeGeneratorGroup, SpikeMonitor, ms, mV, secon
 from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
-from brian_timing.circuits.model import first_spikes
+from brian_timing.circuits.simulator import first_spikes
 from brian_timing.theory import stopwatch as theory
 
 

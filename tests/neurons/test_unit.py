@@ -4,7 +4,9 @@ from brian2 import Network, SpikeMonitor, StateMonitor, TimedArray, ms, mV, seco
 from helpers import has_moments, within_error
 
 import brian_timing as bt
-from brian_timing.circuits.stopwatch.model import Stopwatch
+from brian_timing.circuits.stopwatch.calibration import Calibration
+from brian_timing.circuits.stopwatch.parameters import Stopwatch
+from brian_timing.circuits.stopwatch.simulator import at_controls
 from brian_timing.theory import stopwatch as theory
 
 WELL = {
@@ -73,7 +75,7 @@ def test_calibration_by_simulation_meets_its_stated_error_and_is_cached(monkeypa
     assert point["calibration"] == "simulation"
     assert point["calibration_error"] < 0.01
     within_error(row["mean_s"], 1, np.hypot(point["calibration_error"], row["sd_s"] / 4000**0.5))
-    monkeypatch.setattr(Stopwatch, "_measure", None)
+    monkeypatch.setattr(Calibration, "_measure", None)
     assert run(well(), trials=1).run["points"][0]["mu"] == point["mu"]
 
 
@@ -88,11 +90,15 @@ def test_a_unit_that_the_shortcut_cannot_take_runs_on_the_engine():
     has_moments(result.trials["response_s"], fast["mean_s"], fast["cv"], slack=0.003)
 
 
+def calibrated(target, **parameters):
+    return Calibration(Stopwatch.create(target * second, parameters), at_controls).setting
+
+
 def test_calibration_with_brians_own_objects(monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
     unit = well(dt=2 * ms, control_range=(0.4, 0.9))
     with pytest.warns(bt.TimingWarning, match="Calibrating with Brian's own objects"):
-        found = Stopwatch.create(0.3 * second, {"unit": unit, "calibration_error": 0.02}).calibrated
+        found = calibrated(0.3, unit=unit, calibration_error=0.02)
     monkeypatch.delenv("CXX")
     within_error(
         run(unit, mu=found.control, trials=4000).summary()["mean_s"][0] / 0.3, 1, found.error
@@ -150,7 +156,7 @@ def test_microcircuit_is_bistable_and_stays_on():
 
 @pytest.mark.parametrize("unit", [bt.SaddleNode, bt.MorrisLecar, bt.Microcircuit, bt.Markov])
 def test_built_in_units_reach_half_a_second_to_a_hundred_by_theory(unit):
-    found = [Stopwatch.create(t * second, {"unit": unit()}).calibrated for t in (0.5, 100)]
+    found = [calibrated(t, unit=unit()) for t in (0.5, 100)]
     assert [each.method for each in found] == ["theory", "theory"]
     assert found[0].control > found[1].control
 

@@ -1,1 +1,1 @@
-"""The striatal beat frequency model of Oprisan & Buhusi (2013)."""
+"""The striatal beat frequency model (Oprisan & Buhusi 2013). Start at `circuit.py`."""

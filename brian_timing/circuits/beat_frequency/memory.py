@@ -1,65 +1,12 @@
 """What each trial draws: its stored criteria, the one that it retrieves, and its frequencies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ... import checks
 from ...engine.fourier import OvertoneSums, harmonic_phasors
-from ...errors import InputError
-from ...neurons.cycles import Cycles
-
-if TYPE_CHECKING:
-    from .model import BeatFrequency
-
-# Each gives deviates of mean 0 and SD `noise`.
-DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, float, int], np.ndarray]] = {
-    "gaussian": lambda rng, noise, n: noise * rng.standard_normal(n),
-    "uniform": lambda rng, noise, n: noise * np.sqrt(3) * rng.uniform(-1, 1, n),
-    # Spread over each count's width: criteria on a lattice would add in phase at some targets.
-    "poisson": lambda rng, noise, n: (
-        (rng.poisson(noise**-2, n) + rng.uniform(-0.5, 0.5, n)) * noise**2 - 1
-    ),
-}
-
-
-def checked_distribution(name: str, value: Any) -> Any:
-    if isinstance(value, str):
-        return checks.choice(name, value, DISTRIBUTIONS)
-    try:
-        usable = hasattr(value, "rvs") and 0 < value.std() < np.inf
-    except TypeError:
-        usable = False
-    if not usable:
-        raise InputError(
-            f"{name} must be one of {', '.join(DISTRIBUTIONS)}, or a frozen SciPy distribution "
-            f"with a finite variance; got {value!r}."
-        )
-    return value
-
-
-def deviates(distribution: Any, noise: float, rng: np.random.Generator, n: int) -> np.ndarray:
-    if noise == 0:
-        return np.zeros(n)
-    if isinstance(distribution, str):
-        return DISTRIBUTIONS[distribution](rng, noise, n)
-    return (
-        noise
-        * (distribution.rvs(size=n, random_state=rng) - distribution.mean())
-        / distribution.std()
-    )
-
-
-def positive_factors(
-    distribution: Any, noise: float, rng: np.random.Generator, n: int
-) -> np.ndarray:
-    """1 + x. A draw that is not positive is drawn again."""
-    factors = 1 + deviates(distribution, noise, rng, n)
-    while (again := np.flatnonzero(factors <= 0)).size:
-        factors[again] = 1 + deviates(distribution, noise, rng, again.size)
-    return factors
+from .calibration import BeatFrequency
+from .distributions import positive_factors
 
 
 @dataclass(frozen=True)
@@ -72,9 +19,9 @@ class Memory:
 class Bank:
     """The oscillators of one model. Not for two threads at once."""
 
-    def __init__(self, model: "BeatFrequency", seed: int) -> None:
+    def __init__(self, model: BeatFrequency, seed: int) -> None:
         self.model, self.seed = model, seed
-        self.cycles: Cycles = model.cycles
+        self.cycles = model.cycles
         self.nominal = model.frequencies
         speeds = {1.0, *(1 + dopamine for dopamine, _ in model.training)}
         self.waveforms = {speed: self.cycles.harmonics(speed * self.nominal) for speed in speeds}
@@ -94,20 +41,13 @@ class Bank:
             criteria[replaced], speeds[replaced] = acetylcholine * draw(replaced.size), 1 + dopamine
         return criteria, speeds
 
-    def _summed_states(self, criteria: np.ndarray, speed: float) -> np.ndarray:
-        """The sum, over criteria, of each oscillator's activity then."""
-        return (self.waveforms[speed] * self.sums(speed * criteria)).real.sum(axis=0)
-
     def memory(self, trial: int, which: int = 0) -> Memory:
+        """BMC eqs. 1 and 2: w_i(T) = sum over j of v_i(T_j), over the largest such sum."""
         criteria, speeds = self.stored(trial, which)
-        weights = sum(
-            (
-                self._summed_states(criteria[speeds == speed], speed)
-                for speed in self.waveforms
-                if speed in speeds
-            ),
-            np.zeros(self.nominal.size),
-        )
+        weights = np.zeros(self.nominal.size)
+        for speed, waveform in self.waveforms.items():
+            if speed in speeds:
+                weights += (waveform * self.sums(speed * criteria[speeds == speed])).real.sum(0)
         weights /= abs(weights).max()
         # Slots are drawn alike, so any one is a random one; each session takes the next.
         slot = len(self.model.training) % criteria.size

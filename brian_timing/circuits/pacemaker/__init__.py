@@ -1,1 +1,1 @@
-"""The pacemakers with STDP of Xu & Baker (2016)."""
+"""Pacemakers with STDP (Xu & Baker 2016). Start at `circuit.py`."""

@@ -2,15 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
 from ...theory import pacemakers as theory
-
-if TYPE_CHECKING:
-    from .model import PacemakerTimer
 
 # Seconds. A latency or an interval drawn shorter is set to this, so that no spike comes before the
 # cue or out of order.
@@ -28,19 +25,6 @@ class Population:
     def share(self) -> np.ndarray:
         """Each cell's chance of a spike in a bin, once the cue is forgotten."""
         return np.minimum(theory.BIN / self.interval_s, 1)
-
-    @classmethod
-    def draw(cls, model: "PacemakerTimer", seed: int) -> "Population":
-        rng, n = np.random.default_rng(seed), model.n_pacemakers
-        first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
-        interval = model.interval_scale * rng.normal(theory.INTERVAL_MEAN, theory.INTERVAL_SD, n)
-        weights = rng.random(n)
-        cv = model.interval_cv + (
-            rng.normal(0, model.interval_cv_sd, n) if model.interval_cv_sd else np.zeros(n)
-        )
-        return cls(
-            np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), np.maximum(cv, 0), weights
-        )
 
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "Population":

@@ -14,13 +14,15 @@ from ..circuit import checked_name
 # Every variable may start at 0, so that synapses are ready as soon as they are connected.
 EQUATIONS = """
 weight : 1
-pairing : 1
+pairing : 1  # F of eq. 2
+# Eq. 3: (1 - W) F if F > 0, and otherwise W F
 weight_change = clip(weight + pairing*(weight + int(pairing > 0)*(1 - 2*weight)), 0, 1) - weight : 1
 stdp_waiting : 1
 stdp_spiked : 1
 stdp_spike_time : second
 stdp_event_time : second
 """
+# Eq. 2: r exp(dt_1/tau) for the spike before, less r exp(-dt_2/tau) for the one after
 ON_POST = """
 pairing += stdp_spiked*bt_rate*exp((stdp_spike_time - t)/bt_tau)
 stdp_waiting = 1
@@ -66,11 +68,8 @@ def stdp_synapses(
         "bt_rate": checks.number("learning_rate", learning_rate, 0, 1),
         "bt_tau": quantities.duration("tau", tau),
     }
-    for group, event in [
-        (source, "spike"),
-        (target, post_event),
-        (target, apply_event or post_event),
-    ]:
+    needed = (source, "spike"), (target, post_event), (target, apply_event or post_event)
+    for group, event in needed:
         if event not in getattr(group, "events", {}):
             raise InputError(
                 f"{group!r} has no {event!r} event; a group needs a threshold to spike."

@@ -1,1 +1,1 @@
-"""The stochastic stop-watch of Almeida & Ledberg (2010)."""
+"""The stochastic stop-watch (Almeida & Ledberg 2010). Start at `circuit.py`."""

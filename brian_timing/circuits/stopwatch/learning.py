@@ -5,39 +5,47 @@ Here it acts on the duration that the stop-watch is set to, which is inverse to 
 """
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from brian2 import (
-    Equations,
-    NeuronGroup,
-    Quantity,
-    SpikeMonitor,
-    Synapses,
-    second,
-)
+from brian2 import Equations, NeuronGroup, Quantity, SpikeMonitor, second
 from numpy.polynomial import Polynomial
 
 from ... import work
 from ...engine.recording import Recording
 from ...engine.table import table
 from ...errors import InputError, OutOfRange, SimulationError
+from ..building import Build
 from ..circuit import Circuit
 from ..outcome import Outcome
-from .calibration import ControlCurve, polynomial_code
-from .groups import Assembly
-from .model import Stopwatch
+from . import shortcut
+from .calibration import Calibration
+from .circuit import network
+from .control import ControlCurve, polynomial_code
+from .parameters import Stopwatch
+from .simulator import at_controls
+from .unit_code import UnitCode
 
 HEADROOM = (2.0, 1.6, 1.3, 1.1)  # beyond the targets, as far as the unit reaches
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class _Taught(Stopwatch):
-    pacing: str
-
-    def paced_control(self) -> str:
-        return self.pacing
+TEACHER = """
+answered : 1
+elapsed : second
+onset : second
+trial : 1
+log_duration : 1
+change : 1
+early = int(answered > 0 and elapsed < wanted(0*second, int(trial))) : 1
+"""
+ON_RESPONSE = "answered_post = 1\nelapsed_post = t - onset_post\narmed_pre = 0"
+TRIAL_ENDS = "trial < n_trials and (answered > 0 or t - onset > limit)"
+RULE = """
+change = clip(log_duration + early*(up - down) + down, shortest, longest) - log_duration  # eq. 10
+log_duration += change
+trial += 1
+answered = 0
+onset = t + dt
+"""
 
 
 @dataclass(frozen=True)
@@ -54,9 +62,15 @@ class Learner:
             )
 
     @cached_property
-    def _rough(self) -> Stopwatch:
+    def _rough(self) -> Calibration:
         # Feedback corrects what a rough calibration gets wrong.
-        return replace(self.model, calibration_error=max(self.model.calibration_error, 0.03))
+        error = max(self.model.calibration_error, 0.03)
+        return Calibration(replace(self.model, calibration_error=error), at_controls)
+
+    def _paces(self, duration: float) -> tuple[float, float]:
+        """What the units are set to for `duration`: with no input active, and with all."""
+        alone = self._rough.alone(duration)
+        return alone, alone / self._rough.full_gain(alone)
 
     @cached_property
     def curve(self) -> ControlCurve:
@@ -65,31 +79,31 @@ class Learner:
         durations = [float(self.model.target), self.targets.min(), self.targets.max()]
 
         # Other readouts respond well before or after the time that the units are set to.
-        headroom = HEADROOM if rough.readout == "threshold" else (5.0, 3.0, *HEADROOM)
+        headroom = HEADROOM if self.model.readout == "threshold" else (5.0, 3.0, *HEADROOM)
 
         def reachable(end: float, direction: int) -> float:
             for factor in headroom:
                 try:
-                    for pace in rough.paces(end * factor**direction):
-                        rough.calibrate(pace)
+                    for pace in self._paces(end * factor**direction):
+                        rough.uncoupled(pace)
                 except OutOfRange:
                     continue
                 return end * factor**direction
             return end
 
         reach = reachable(min(durations), -1), reachable(max(durations), 1)
-        return rough.control_curve(*reach, lambda duration: rough.paces(duration)[0])
+        return rough.curve(*reach, rough.alone)
 
     def _paced_control(self) -> str:
-        """As `Stopwatch.paced_control`, for a duration that changes from trial to trial."""
+        """As `Calibration.paced_control`, for a duration that changes from trial to trial."""
         durations = np.geomspace(self.curve.shortest, self.curve.longest, 7)
-        alone, together = np.transpose([self._rough.paces(each) for each in durations])
+        alone, together = np.transpose([self._paces(each) for each in durations])
         log_alone, log_gain = (
             polynomial_code(Polynomial.fit(np.log(durations), np.log(y), 4), "bt_log_duration")
             for y in (alone, alone / together)
         )
         paces = np.concatenate([alone, together])
-        curve = self._rough.control_curve(paces.min(), paces.max())
+        curve = self._rough.curve(paces.min(), paces.max())
         return curve.hastened(log_alone, f"1 + expm1({log_gain})*peers")
 
     @property
@@ -101,15 +115,14 @@ class Learner:
         controls = np.array([self.curve.control(duration) for duration in durations])
         return Outcome({"response_s": responses, "set_to_s": durations, "mu": controls})
 
-    def run_fast(self, seed: int) -> Outcome:
+    def shortcut(self, seed: int) -> Outcome:
         model, job = replace(self.model, max_time=self.limit), work.current()
         responses, durations = np.empty(self.targets.size), np.empty(self.targets.size)
         duration = float(model.target)
         for trial, target in enumerate(self.targets):
+            control = self.curve.control(duration)
             with work.using(replace(job, report=lambda done: None)):
-                outcome = model.run_kernel(
-                    self.curve.control(duration), range(trial, trial + 1), seed
-                )
+                outcome = shortcut.run(model, control, range(trial, trial + 1), seed)
             responses[trial], durations[trial] = outcome.columns["response_s"][0], duration
             duration *= 1 + self.rate if responses[trial] < target else 1 - self.rate
             duration = min(max(duration, self.curve.shortest), self.curve.longest)
@@ -118,61 +131,42 @@ class Learner:
 
     def circuit(self) -> Circuit:
         """The stop-watch with a `teacher`, which applies the rule and starts the next trial."""
-        curve, start = self.curve, float(self.model.target)
-        unit = self.model.noisy_unit
-        model = _Taught(
-            **{field.name: getattr(self.model, field.name) for field in fields(self.model)}
-            | {
-                "mu": Quantity(curve.control(start), dim=unit.equations[unit.control].dim),
-                "equations": Equations("bt_log_duration : 1") + (self.model.equations or ""),
-            },
-            pacing=self._paced_control() if self.model.interacts else "",
-        )
-        watch = model.build(1, "learner")
-        up, down = math.log(1 + self.rate), math.log(1 - self.rate)
-        early = "int(answered > 0 and elapsed < wanted(0*second, int(trial)))"
-        moved = f"log_duration + {early}*{up - down!r} + {down!r}"
-        rule = f"clip({moved}, {math.log(curve.shortest)!r}, {math.log(curve.longest)!r})"
-        watch.teacher = NeuronGroup(
+        curve, start, extra = self.curve, float(self.model.target), self.model.equations
+        model = replace(self.model, equations=Equations("bt_log_duration : 1") + (extra or ""))
+        build, paced = Build(model, 1, "learner"), self._paced_control() if model.interacts else ""
+        watch = network(model, build, curve.control(start), paced)
+        constants = {
+            "n_trials": self.targets.size,
+            "limit": self.limit,
+            "wanted": table(self.targets * second, "learner_targets"),
+            "up": math.log(1 + self.rate),
+            "down": math.log(1 - self.rate),
+            "shortest": math.log(curve.shortest),
+            "longest": math.log(curve.longest),
+        }
+        watch.teacher = teacher = NeuronGroup(
             1,
-            "answered : 1\nelapsed : second\nonset : second\ntrial : 1\nlog_duration : 1\nchange "
-            ": 1",
-            threshold=f"trial < {self.targets.size} and (answered > 0 or t - onset > limit)",
-            events={"finished": f"trial >= {self.targets.size}"},
-            reset=f"change = {rule} - log_duration\nlog_duration += change\n"
-            "trial += 1\nanswered = 0\nonset = t + dt",
-            clock=watch.clock,
-            name="learner_teacher",
-            namespace={
-                "limit": self.limit,
-                "wanted": table(self.targets * second, "learner_targets"),
-            },
+            TEACHER,
+            threshold=TRIAL_ENDS,
+            reset=RULE,
+            events={"finished": "trial >= n_trials"},
+            **build.part("teacher", constants),
         )
-        watch.teacher.log_duration = math.log(start)
-        watch.units.bt_log_duration = math.log(start)
-        assembly = Assembly(model, 1, watch.name, watch.clock, started=True)
-        new_control = f"{unit.control}_post = {curve.code('bt_log_duration_post')}"
-        answer = "answered_post = 1\nelapsed_post = t - onset_post\narmed_pre = 0"
+        teacher.log_duration = watch.units.bt_log_duration = math.log(start)
+        restart, rearm = watch._restarts
+        new_control = f"{model.noisy_unit.control}_post = {curve.code('bt_log_duration_post')}"
         links = [
-            (watch.output, watch.teacher, answer),
-            (watch.teacher, watch.units, "bt_log_duration_post += change_pre"),
-            (watch.teacher, watch.units, f"{new_control}\n{assembly.restart_from_synapse()}"),
-            (watch.teacher, watch.output, assembly.rearm_from_synapse()),
+            (watch.output, teacher, ON_RESPONSE),
+            (teacher, watch.units, "bt_log_duration_post += change_pre"),
+            (teacher, watch.units, f"{new_control}\n{restart}"),
+            (teacher, watch.output, rearm),
         ]
         for order, (source, target, code) in enumerate(links):
-            link = Synapses(
-                source,
-                target,
-                on_pre=code,
-                clock=watch.clock,
-                name=f"learner_link{order}",
-                namespace=assembly.namespace,
-            )
-            link.connect(i=0, j=np.arange(len(target)))
-            link.pre.when, link.pre.order = "after_resets", order
+            link = build.trigger(f"link{order}", source, target, code)
+            link.pre.order = order
             watch.add(link)
-        if self.model.equations is None:
-            model.allow_single(watch)
+        if extra is None:
+            UnitCode(model).allow_single(watch)
         return watch
 
     def set_up(self) -> tuple[Circuit, Recording[Outcome]]:

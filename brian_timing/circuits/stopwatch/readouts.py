@@ -1,68 +1,83 @@
-"""Three cells that turn the stop-watch's state into responses."""
+"""Two more cells that turn the stop-watch's state into responses."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
+from brian2 import NeuronGroup, Synapses, linked_var
+
+from ...engine import noise
 from ...theory import stopwatch as theory
-
-if TYPE_CHECKING:
-    from .model import Stopwatch
+from ..building import Build
+from ..circuit import Circuit
+from .parameters import Stopwatch
 
 
 @dataclass(frozen=True)
-class ReadoutCell:
+class Readout:
     equations: str
-    threshold: str
-    constants: dict[str, Any] = field(default_factory=dict)
-    variable: str = "count"  # what the units drive, and a cue puts back to `start`
-    start: Any = 0
-    once: bool = True  # one spike a cue
-    emission: str | None = None  # if the cell sees spikes: a unit's firing rate
-    on_spike: str | None = None
+    responds: str
+    on_response: str
+    on_cue: str
 
 
-def _threshold(model: "Stopwatch") -> ReadoutCell:
-    return ReadoutCell("count : 1", "count >= bt_threshold", {"bt_threshold": model.count_needed})
+# Eq. 5: responses come at random, at a rate that rises with the count.
+SIGMOID = Readout(
+    equations="""
+    armed : 1
+    count : 1
+    rate = bt_peak/(1 + exp(-bt_slope*(count - bt_midpoint))) : Hz
+    """,
+    responds="armed > 0 and rand() < rate*dt",
+    on_response="",
+    on_cue="armed_post = 1\ncount_post = 0",
+)
+# Section 6.1: the cell sees only the units' Poisson spikes, and estimates their summed rate.
+POISSON = Readout(
+    equations="armed : 1\ndlevel/dt = -level/bt_tau : Hz",
+    responds="armed > 0 and level > bt_level",
+    on_response="armed = 0",
+    on_cue="armed_post = 1\nlevel_post = bt_resting_level",
+)
+EMITS = "rand() < (bt_resting + bt_step*activated)*dt"
+OTHERS = {"sigmoid": SIGMOID, "poisson": POISSON}
 
 
-def _sigmoid(model: "Stopwatch") -> ReadoutCell:
-    """Eq. 5: Poisson responses at a rate that rises with the count."""
+def constants(model: Stopwatch) -> dict[str, Any]:
     midpoint = 0.9 * model.n_units if model.sigmoid_midpoint is None else model.sigmoid_midpoint
-    return ReadoutCell(
-        "count : 1\nrate = bt_peak/(1 + exp(-bt_slope*(count - bt_midpoint))) : Hz",
-        "rand() < rate*dt",
-        {"bt_peak": model.sigmoid_peak, "bt_slope": model.sigmoid_slope, "bt_midpoint": midpoint},
-        once=False,
-    )
-
-
-def _poisson(model: "Stopwatch") -> ReadoutCell:
-    """A leaky rate estimate, with its threshold at the estimate's mean at the target."""
     tau = model.target / 4 if model.detector_tau is None else model.detector_tau
     fall, leak = theory.mean(1, model.n_units, model.count_needed), float(model.target / tau)
     gap = leak - fall
     lag = math.exp(-fall) * (-math.expm1(-gap) / gap if gap else 1)
     filtered_share = 1 - math.exp(-leak) - leak * lag
-    return ReadoutCell(
-        "dlevel/dt = -level/bt_tau : Hz",
-        "level > bt_level",
-        {
-            "bt_tau": tau,
-            "bt_level": model.n_units * (model.resting_rate + model.rate_step * filtered_share),
-            "bt_resting": model.resting_rate,
-            "bt_step": model.rate_step,
-        },
-        variable="level",
-        start=model.n_units * model.resting_rate,
-        emission="bt_resting + bt_step*activated",
-        on_spike="level_post += 1/bt_tau",
+    return {
+        **noise.functions(),
+        "bt_threshold": model.count_needed,
+        "bt_peak": model.sigmoid_peak,
+        "bt_slope": model.sigmoid_slope,
+        "bt_midpoint": midpoint,
+        "bt_resting": model.resting_rate,
+        "bt_step": model.rate_step,
+        "bt_resting_level": model.n_units * model.resting_rate,
+        "bt_tau": tau,
+        "bt_level": model.n_units * (model.resting_rate + model.rate_step * filtered_share),
+    }
+
+
+def connect_by_spikes(watch: Circuit, build: Build, first_cells: np.ndarray) -> None:
+    """Each unit gets an emitter, whose rate follows the unit's state."""
+    units, output, n_emitters = watch.units, watch.output, first_cells.size
+    watch.emitters = emitters = NeuronGroup(
+        n_emitters,
+        "activated : 1 (linked)",
+        threshold=noise.keyed(EMITS),
+        reset="",
+        **build.part("emitters", output.namespace),
     )
-
-
-READOUTS: dict[str, Callable[["Stopwatch"], ReadoutCell]] = {
-    "threshold": _threshold,
-    "sigmoid": _sigmoid,
-    "poisson": _poisson,
-}
+    index = first_cells if n_emitters < len(units) else None
+    emitters.activated = linked_var(units, "activated", index=index)
+    named = build.part("synapses", output.namespace)
+    watch.synapses = Synapses(emitters, output, on_pre="level_post += 1/bt_tau", **named)
+    watch.synapses.connect(i=emitters.indices[:], j=first_cells * build.trials // len(units))
+    output.level = output.namespace["bt_resting_level"]

@@ -1,9 +1,11 @@
-"""The step for the driver that retires activated units, generated from the circuit itself."""
+"""The shortcut: step only the units that have not yet activated.
+
+Its step is generated from the circuit itself.
+"""
 
 import functools
 import hashlib
 import json
-from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,49 +13,75 @@ import brian2
 import numpy as np
 from brian2 import Network, second
 
-from ...engine import cache
+from ...engine import cache, compiler
+from ...engine import trials as kernel
 from ...engine.capture import Unsupported
 from ...engine.generate.unrolled import UnitBody
 from ...engine.sandbox import scratch_device
 from ...engine.unit_step import UnitStep, unit_step
 from ...neurons.unit import Unit
-from ..circuit import Circuit
+from ..building import Build
+from ..outcome import Outcome
+from ..simulator import suits_a_shortcut
+from .circuit import network
+from .parameters import Stopwatch
 
 
-def step_of(unit: Unit, build: Callable[[], Circuit]) -> UnitStep | str:
-    """The step, or why there is none. `build` makes a plain stop-watch of at least two units."""
-    if not unit.starts_alike:
-        return "the units' initial values differ from one to the next"
+def applies(model: Stopwatch) -> bool:
+    possible = suits_a_shortcut(model) and model.noisy_unit.starts_alike and compiler.find()
+    return bool(model.is_plain and possible and _step_of(model.noisy_unit))
+
+
+def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
+    step = _step_of(model.noisy_unit)
+    assert step is not None
+    passages = kernel.run_trials(
+        step,
+        model.noisy_unit.values(control),
+        seed=seed,
+        trials=trials,
+        n_units=model.n_units,
+        threshold=model.count_needed,
+        max_time=float(model.limit),
+        every_unit=model.record_activations,
+    )
+    rows = {} if passages.activations is None else {"activation_s": passages.activations}
+    return Outcome({"response_s": passages.responses}, rows=rows)
+
+
+@functools.lru_cache(16)
+def _step_of(unit: Unit) -> UnitStep | None:
     # Values stay out of the step, but whole numbers have an arithmetic of their own.
     kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
     described = unit.describe() | {"parameters": kinds, "initial": None}
     for name in ("type", "control_range", "dt"):
         del described[name]
     key = repr((_generator_version(), described))
-    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit, build)).encode())
+    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit)).encode())
     stored = json.loads(path.read_bytes())
-    return stored if isinstance(stored, str) else UnitStep(**stored)
+    return UnitStep(**stored) if stored else None
 
 
-def _generate(unit: Unit, build: Callable[[], Circuit]) -> dict[str, object] | str:
+def _generate(unit: Unit) -> dict[str, object] | None:
+    model, control = Stopwatch(target=second, unit=unit, n_units=2), float(unit.control_range[0])
     with scratch_device() as device:
         brian2.prefs.core.default_float_dtype = np.float64
-        circuit = build()
-        units = circuit.units
+        watch = network(model, Build(model, 1, "watch"), control)
         try:
-            model = device.capture(Network(circuit), 0 * second, {})
-            # The driver follows a unit only until it activates.
-            body = UnitBody(model, units, unit.n_cells, frozen={"armed": 1.0, "activated": 0.0})
-            event = units.variables[f"_{circuit.activation_event}space"]
-            names = unit.values(float(unit.control_range[0]))
-            return asdict(unit_step(body, event, unit.equations.diff_eq_names, names))
-        except Unsupported as reason:
-            return str(reason)
+            captured = device.capture(Network(watch), 0 * second, {})
+            frozen = {"armed": 1.0, "activated": 0.0}
+            body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
+            event = watch.units.variables[f"_{watch.activation_event}space"]
+            return asdict(
+                unit_step(body, event, unit.equations.diff_eq_names, unit.values(control))
+            )
+        except Unsupported:
+            return None
 
 
 @functools.cache
 def _generator_version() -> str:
     package = Path(__file__).parents[2]
-    files = sorted([*(package / "engine").rglob("*.py"), *Path(__file__).parent.glob("*.py")])
+    files = sorted([*package.glob("engine/**/*.py"), *package.glob("circuits/**/*.py")])
     sources = hashlib.sha256(b"".join(path.read_bytes() for path in files))
     return f"{brian2.__version__} {sources.hexdigest()}"

@@ -9,6 +9,7 @@ from typing import Any
 from brian2 import Quantity
 
 from ... import checks, work
+from ...circuits.families import simulator_of
 from ...engine import quantities
 from ...engine.sandbox import scratch_device
 from ...errors import InputError, collecting_notices
@@ -75,11 +76,11 @@ def _subject(
     n_targets = len(quantities.durations("target", target))
     with scratch_device(), collecting_notices():
         circuit = whole_circuit(partial(builder, target, trials=SEQUENTIAL_TRIALS, **parameters))
-        sequential = circuit.model is not None and circuit.model.sequential
-        check_rows(circuit, SEQUENTIAL_TRIALS * n_targets)
+        simulator = simulator_of(circuit, target)
+        check_rows(circuit, simulator, SEQUENTIAL_TRIALS * n_targets)
         step = max(clock.dt_ for clock in Trial(circuit).clocks())
-    size = SEQUENTIAL_TRIALS if sequential else trials
-    return Subject(builder, target, parameters, size, sequential, compiled, step)
+    size = SEQUENTIAL_TRIALS if simulator.sequential else trials
+    return Subject(builder, target, parameters, size, simulator.sequential, compiled, step)
 
 
 def _run_check(name: str, subject: Subject) -> list[str | Note]:

@@ -20,7 +20,7 @@ from brian2 import (
 from brian2.core.variables import ArrayVariable
 
 from ...circuits.circuit import Circuit
-from ...circuits.running import MAX_TIME_IN_TARGETS
+from ...circuits.simulator import MAX_TIME_IN_TARGETS
 from ...engine.sandbox import scratch_device
 from ...errors import InputError, collecting_notices
 from ..catalogue import Builder

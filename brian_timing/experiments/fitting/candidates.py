@@ -45,7 +45,7 @@ def _simulated(
     found = {}
     for target in sorted(targets, reverse=True):  # the longest is the likeliest to fail
         plan = make_plan(model, target * second, settings, trials, "auto")
-        if plan.model and plan.exact and (reason := plan.model.hopeless()):
+        if plan.exact and (reason := plan.simulator.hopeless()):
             return f"at {target:g} s {reason}"
         (times,) = timer_readings([plan], seed)
         if np.isfinite(times).mean() < LEAST_ANSWERED:
@@ -65,16 +65,11 @@ def candidate(
             plans = [make_plan(model, target * second, {}, None, "auto") for target in targets]
     except OutOfRange as error:
         return Candidate("none", [], f"cannot reach the data's intervals: {error}")
-    known = [
-        plan.model.law()
-        for plan in plans
-        if plan.model and plan.exact and plan.model.target == plan.target
-    ]
+    known = [p.simulator.law() for p in plans if p.exact and p.simulator.model.target == p.target]
     if not grid and len(known) == len(plans) and all(known):
         return Candidate("likelihood", [Variant([law for law in known if law])])
-    described = plans[0].model
-    grid = grid or (described.fit_grid if described and isinstance(model, str) else {})
-    trials = SEQUENTIAL_TRIALS if described and described.sequential else SIMULATED_TRIALS
+    grid = grid or (plans[0].simulator.fit_grid if isinstance(model, str) else {})
+    trials = SEQUENTIAL_TRIALS if plans[0].simulator.sequential else SIMULATED_TRIALS
     if not all(len(values) for values in grid.values()):
         raise InputError("Each parameter of a grid needs at least one value.")
     tried = [

@@ -1,30 +1,23 @@
-"""The bank as a Brian group, whose cells follow their `frequency` and each trial's noise."""
+"""Each cell follows its `frequency`, by tables of the cell type's measured cycle."""
 
-import math
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from brian2 import Clock, Equations, Hz, NeuronGroup, Quantity
-from scipy import special
+from brian2 import Hz, NeuronGroup, Quantity
 
-from ...engine import noise, private, quantities
-from ...engine.heun import heun
+from ...engine import private, quantities
 from ...engine.table import between, table
 from ...errors import InputError
-from ...neurons.cell import rewritten, unit_of
 from ...neurons.cycles import Cycles
 from ...neurons.oscillator import Oscillator
-from ..circuit import schedule_event
-
-if TYPE_CHECKING:
-    from .model import BeatFrequency
+from ..building import Piece, schedule_event
+from ..circuit import Circuit
+from .calibration import BeatFrequency
 
 TUNING = """
-frequency : Hz
 trial_frequency = clip(frequency*bt_factor, bt_lowest, bt_highest) : Hz
-mean_output : 1
 bt_factor : 1
 bt_tuned_to : Hz
 bt_tuned_step : second
@@ -64,14 +57,14 @@ def _tables(cell: Oscillator, cycles: Cycles, name: str) -> dict[str, Any]:
     }
 
 
-def _looked_up(variable: str) -> str:
+def looked_up(variable: str) -> str:
     return between(f"bt_table_{variable}", "bt_below", "(bt_place - bt_below)")
 
 
-def _tuned(cell: Oscillator) -> dict[str, str]:
+def tuned(cell: Oscillator) -> dict[str, str]:
     """Code for each variable that goes with the frequency, but for the control itself."""
     tabled = ["bt_control", "mean_output", *(f"bt_start_{v}" for v in cell.state)]
-    return {variable: _looked_up(variable) for variable in tabled} | cell.derived
+    return {variable: looked_up(variable) for variable in tabled} | cell.derived
 
 
 def _retune(cell: Oscillator) -> str:
@@ -80,83 +73,35 @@ def _retune(cell: Oscillator) -> str:
     return "\n".join(
         [
             FIND_PLACE,
-            f"{cell.control} = {_looked_up('bt_control')} + {moved}",
-            *(f"{variable} = {code}" for variable, code in _tuned(cell).items()),
+            f"{cell.control} = {looked_up('bt_control')} + {moved}",
+            *(f"{variable} = {code}" for variable, code in tuned(cell).items()),
             "bt_tuned_to = frequency",
             "bt_tuned_step = dt",
         ]
     )
 
 
-def _new_trial(model: "BeatFrequency") -> str:
-    """Take the last trial's noise out and put this one's in, which keeps what the user has set."""
-    cell, draw = model.cell, "(1 + bt_frequency_noise*randn())"
-    moved = {
-        cell.control: _looked_up("bt_control"),
-        **{v: _looked_up(f"bt_start_{v}") for v in cell.state},
-        **_tuned(cell),
-    }
-    # A factor that is not positive is drawn again, until under one in a billion is left.
-    log_chance = special.log_ndtr(-1 / model.frequency_noise)
-    redraws = math.ceil(math.log(1e-9) / log_chance) - 1
-    lines = [
-        FIND_PLACE,
-        *(f"{variable} -= {code}" for variable, code in reversed(moved.items())),
-        f"bt_factor = {draw}",
-        *[f"bt_factor += int(bt_factor <= 0)*({draw} - bt_factor)"] * redraws,
-        FIND_PLACE,
-        *(f"{variable} += {code}" for variable, code in moved.items()),
-        "bt_starting = 0",
-    ]
-    row = f"i // {model.size}" if model.frequency_noise_kind == "shared" else "i"
-    return noise.keyed("\n".join(lines), row=row)
-
-
-def restart_from_synapse(cell: Oscillator) -> str:
-    lines = [f"{v}_post = bt_start_{v}_post" for v in cell.state]
-    return "\n".join([*lines, "bt_starting_post = 1"])
-
-
-def oscillators(model: "BeatFrequency", trials: int, name: str, clock: Clock) -> NeuronGroup:
+def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Piece:
+    """Tune the cells to these frequencies, and start each at its peak."""
     cell = model.cell
-    frequencies = np.tile((1 + model.dopamine) * model.frequencies, trials)
     settings = _settings(cell, model.cycles, frequencies)
-    of_output = unit_of(cell.equations[cell.output])
-    lines = [
-        f"activity = {cell.output}/({of_output}) - mean_output : 1 (constant over dt)",
-        *(f"{v} : {quantities.unit_name(x)}" for v, x in settings.items() if v != "mean_output"),
-    ]
-    own = rewritten(cell.equations, lambda eq: eq.expr.code, varying=[cell.control, *cell.derived])
-    events = {"retune": (OUT_OF_TUNE, _retune(cell))}
-    if model.frequency_noise:
-        events["new_trial"] = "bt_starting > 0", _new_trial(model)
-    group = NeuronGroup(
-        frequencies.size,
-        own + Equations(TUNING + "\n".join(lines)) + (model.equations or ""),
-        events={event: condition for event, (condition, _) in events.items()},
-        method=heun,
-        clock=clock,
-        name=name,
-        namespace={
-            **cell.parameters,
-            **noise.functions(),
-            **_tables(cell, model.cycles, name),
-            "bt_frequency_noise": model.frequency_noise,
-        },
-    )
-    # In this order, and before Brian works out the step's `activity`.
-    for order, (event, (_, code)) in zip((-4, -2), events.items(), strict=False):
-        schedule_event(group, event, code, when="before_start", order=order)
 
-    cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
-    for variable, values in settings.items():
-        setattr(group, variable, values)
-    for variable in cell.state:
-        setattr(group, variable, settings[f"bt_start_{variable}"])
-    group.frequency_ = group.bt_tuned_to_ = frequencies
-    group.bt_tuned_step, group.bt_factor, group.bt_starting = cell.dt, 1, 1
-    private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
-    return group
+    def add_to(bank: Circuit) -> None:
+        group = bank.oscillators
+        group.namespace.update(_tables(cell, model.cycles, group.name))
+        # Before any noise, and before Brian works out the step's `activity`.
+        schedule_event(group, "retune", _retune(cell), when="before_start", order=-4)
+        cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
+        for variable, values in settings.items():
+            setattr(group, variable, values)
+        for variable in cell.state:
+            setattr(group, variable, settings[f"bt_start_{variable}"])
+        group.frequency_ = group.bt_tuned_to_ = frequencies
+        group.bt_tuned_step, group.bt_factor, group.bt_starting = cell.dt, 1, 1
+        private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
+
+    tabled = (f"{name} : {quantities.unit_name(values)}" for name, values in settings.items())
+    return Piece(add_to, TUNING + "\n".join(tabled), {"retune": OUT_OF_TUNE})
 
 
 def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> Any:
@@ -172,7 +117,7 @@ def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> An
     }
 
 
-def follow_changes(model: "BeatFrequency", group: NeuronGroup) -> None:
+def follow_changes(model: BeatFrequency, group: NeuronGroup) -> None:
     """A cell's cycle is measured with the network's own step, so a new step needs new tables."""
     step = group.clock.dt
     if step != group.namespace["bt_tables_step"]:

@@ -1,23 +1,15 @@
-"""From the binned input to responses: the threshold, searched for or learned."""
+"""From the detector's binned input to responses: its threshold, searched for or learned."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...readout.coincidences import SEARCHED_SD, best_threshold, first_crossings
 from ...readout.responses import timing_error
 from ...theory import pacemakers as theory
 from ..outcome import Outcome
+from .parameters import ONLINE_DOWN, ONLINE_UP, PacemakerTimer
 from .population import Population
-
-if TYPE_CHECKING:
-    from .model import PacemakerTimer
-
-SEARCHED = np.arange(10, 301) / 10  # eq. 4: 1 to 30 SD
-ONLINE_START = 7.0
-# The online rule's steps, in SD. A false alarm costs far more than a late response, and these
-# settle where one trial in 21 that moves the threshold is a false alarm.
-ONLINE_DOWN, ONLINE_UP = 0.1, 2.0
 
 
 @dataclass(frozen=True)
@@ -31,32 +23,25 @@ class Activity:
 
     @property
     def in_sds(self) -> np.ndarray:
-        return (self.input - self.baseline[:, None]) / np.sqrt(np.maximum(self.variance, 1e-12))[
-            :, None
-        ]
+        sd = np.sqrt(np.maximum(self.variance, 1e-12))
+        return (self.input - self.baseline[:, None]) / sd[:, None]
 
 
-def firing_times(model: "PacemakerTimer", in_sds: np.ndarray, threshold: float) -> np.ndarray:
-    """The end of the first bin above threshold after the blank, or else the stimulus."""
-    ends = np.arange(1, in_sds.shape[-1] + 1) * model.bin_steps
-    open_bins = (ends - model.bin_steps >= model.blank_steps) & (ends < model.target_steps)
-    return np.where((in_sds > threshold) & open_bins, ends, model.target_steps).min(
-        axis=-1
-    ) * float(model.dt)
-
-
-def _online(model: "PacemakerTimer", in_sds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _online(
+    model: PacemakerTimer, inputs: np.ndarray, ends: np.ndarray, stimulus: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Firing times, and the threshold before each trial and after the last."""
-    thresholds, fired = [model.first_threshold], []
-    for trial in in_sds:
-        fired.append(float(firing_times(model, trial, thresholds[-1])))
-        lead = model.target_steps * float(model.dt) - fired[-1]
-        late, early = lead < float(model.dt) / 2, lead > model.longest_good_lead
+    thresholds, fired, half_step = [model.first_threshold], [], float(model.dt) / 2
+    for trial in inputs:
+        fired.append(float(first_crossings(trial, ends, thresholds[-1], stimulus)))
+        lead = stimulus - fired[-1]
+        # With a lead of over twice the delay, the response is worse than waiting.
+        late, early = lead < half_step, lead > 2 * float(model.effector_delay) + half_step
         thresholds.append(max(thresholds[-1] - late * ONLINE_DOWN + early * ONLINE_UP, 1))
     return np.array(fired), np.array(thresholds)
 
 
-def _input_peaks(model: "PacemakerTimer", in_sds: np.ndarray, scored: slice) -> tuple[dict, dict]:
+def _input_peaks(model: PacemakerTimer, in_sds: np.ndarray, scored: slice) -> tuple[dict, dict]:
     """Each trial's highest bin after the blank, and the mean input's peak near the target."""
     centres = (np.arange(in_sds.shape[1]) + 0.5) * theory.BIN
     seen = np.where(centres > float(model.blanked), in_sds, -np.inf)
@@ -72,26 +57,26 @@ def _input_peaks(model: "PacemakerTimer", in_sds: np.ndarray, scored: slice) -> 
     }
 
 
-def conclude(model: "PacemakerTimer", activity: Activity, trials: int) -> Outcome:
+def conclude(model: PacemakerTimer, activity: Activity, trials: int) -> Outcome:
     target, delay = float(model.target), float(model.effector_delay)
-    in_sds, fresh = np.split(activity.in_sds, [trials])
-    scored = slice(trials // 2, trials)
+    in_sds, scored = activity.in_sds[:trials], slice(trials // 2, trials)
+    # The detector may fire at the end of a bin that lies between the blank and the stimulus.
+    steps = np.arange(1, in_sds.shape[1] + 1) * model.bin_steps
+    is_open = (steps - model.bin_steps >= model.blank_steps) & (steps < model.target_steps)
+    ends, stimulus = steps[is_open] * float(model.dt), model.target_steps * float(model.dt)
+    inputs, fresh = np.split(activity.in_sds[:, is_open], [trials])
 
-    def total_error(rows: np.ndarray, threshold: float) -> float:
-        return timing_error(firing_times(model, rows, threshold) + delay, target)["total_error_s"]
-
-    fixed, measures = {}, {}
+    threshold, fixed, measures = model.first_threshold, {}, {}
+    if model.threshold == "search":
+        threshold, errors = best_threshold(inputs[scored], ends, target, delay, stimulus)
+        fixed = {"searched_sd": SEARCHED_SD, "searched_error_s": errors}
+        responses = first_crossings(fresh, ends, threshold, stimulus) + delay
+        measures = {"fresh_error_s": timing_error(responses, target)["total_error_s"]}
     if model.threshold == "online":
-        fired, thresholds = _online(model, in_sds)
+        fired, thresholds = _online(model, inputs, ends, stimulus)
     else:
-        threshold = model.first_threshold
-        if model.threshold == "search":
-            errors = np.array([total_error(in_sds[scored], each) for each in SEARCHED]).round(12)
-            best = SEARCHED[errors == errors.min()]
-            threshold = float(best[best.size // 2])  # of equals, the safest on other trials
-            fixed = {"searched_sd": SEARCHED, "searched_error_s": errors}
-            measures = {"fresh_error_s": total_error(fresh, threshold)}
-        fired, thresholds = firing_times(model, in_sds, threshold), np.full(trials + 1, threshold)
+        fired = first_crossings(inputs, ends, threshold, stimulus)
+        thresholds = np.full(trials + 1, threshold)
     peak_columns, peak = _input_peaks(model, in_sds, scored)
     weights = activity.cells.weights
     outcome = Outcome(
@@ -115,7 +100,7 @@ def conclude(model: "PacemakerTimer", activity: Activity, trials: int) -> Outcom
     return with_responses(model, outcome, fired + delay)
 
 
-def with_responses(model: "PacemakerTimer", outcome: Outcome, responses: np.ndarray) -> Outcome:
+def with_responses(model: PacemakerTimer, outcome: Outcome, responses: np.ndarray) -> Outcome:
     """Add the responses, and their statistics over the last half of the trials."""
     stimulus_driven = model.target_steps * float(model.dt) + float(model.effector_delay)
     learned = responses < stimulus_driven - float(model.dt) / 2

@@ -1,6 +1,4 @@
-"""The model's output without stepping it: each cell is a Fourier series, and the sums are FFTs."""
-
-from typing import TYPE_CHECKING
+"""The shortcut: each cell is a Fourier series, and the sums are FFTs."""
 
 import numpy as np
 
@@ -8,10 +6,8 @@ from ... import work
 from ...engine.fourier import ExponentialSums, harmonic_phasors
 from ..outcome import Outcome, joined
 from ..running import blocks
+from .calibration import BeatFrequency
 from .memory import Bank, Memory
-
-if TYPE_CHECKING:
-    from .model import BeatFrequency
 
 CHUNK = 50  # trials a task; fixed, so that sums do not depend on the threads
 THREADS_FROM = 2000  # sine waves; with fewer, threads would mostly wait for the interpreter
@@ -20,11 +16,7 @@ JACKKNIFE_GROUPS = 10
 
 
 def outcome_of(
-    model: "BeatFrequency",
-    trials: range,
-    analytic: np.ndarray,
-    responses: np.ndarray,
-    **columns: np.ndarray,
+    model: BeatFrequency, trials: range, analytic: np.ndarray, **columns: np.ndarray
 ) -> Outcome:
     """`analytic` is the output's analytic signal on the model's time grid, a row a trial."""
     envelopes = analytic.real**2 + analytic.imag**2
@@ -38,19 +30,17 @@ def outcome_of(
         / len(trials),
         "envelope_shares": np.bincount(group, minlength=JACKKNIFE_GROUPS) / len(trials),
     }
-    return Outcome({"response_s": responses, **columns}, means=means, fixed={"time_s": model.times})
+    return Outcome(columns, means=means, fixed={"time_s": model.times})
 
 
 class Synthesis:
     """Weighted sums of the bank's activity over time."""
 
-    def __init__(self, model: "BeatFrequency", bank: Bank) -> None:
+    def __init__(self, model: BeatFrequency, bank: Bank) -> None:
         self.model, self.bank, self.dt = model, bank, float(model.dt)
         self.step = model.times[1]
-        self.whole, self.rough = (
-            ExponentialSums(model.times.size),
-            ExponentialSums(model.times.size),
-        )
+        self.whole = ExponentialSums(model.times.size)
+        self.rough = ExponentialSums(model.times.size)
         self.fine = ExponentialSums(WINDOW)
 
     def tune(self, frequencies: np.ndarray) -> None:
@@ -69,13 +59,8 @@ class Synthesis:
 
     def _state_length(self) -> np.ndarray:
         """The length of the vector of activities: the squared waveform is a Fourier series too."""
-        size = len(self.waveform)
-        samples = (
-            np.fft.irfft(
-                np.pad(self.centred, ((1, 0), (0, 0))), 4 * size + 2, axis=0, norm="forward"
-            )
-            / 2
-        )
+        spectrum = np.pad(self.centred, ((1, 0), (0, 0)))
+        samples = np.fft.irfft(spectrum, 4 * len(self.waveform) + 2, axis=0, norm="forward") / 2
         squared = np.fft.rfft(samples**2, axis=0, norm="forward")
         sums = ExponentialSums(self.whole.size)
         sums.place(np.outer(np.arange(1, len(squared)), self.frequencies) * self.step)
@@ -90,10 +75,8 @@ class Synthesis:
 
     def response(self, memory: Memory) -> float:
         """The first step at which the match with the retrieved state passes the threshold."""
-        pattern, threshold = (
-            memory.retrieved / (memory.retrieved @ memory.retrieved),
-            self.model.spike_threshold,
-        )
+        pattern = memory.retrieved / (memory.retrieved @ memory.retrieved)
+        threshold = self.model.spike_threshold
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
         near = np.flatnonzero(
             abs(self.rough(self.centred[0] * pattern)) > 0.6 * self.fundamental_share * threshold
@@ -110,7 +93,7 @@ class Synthesis:
         return np.nan
 
 
-def run(model: "BeatFrequency", trials: range, seed: int) -> Outcome:
+def run(model: BeatFrequency, trials: range, seed: int) -> Outcome:
     def run_chunk(chunk: range) -> Outcome:
         bank = Bank(model, seed)
         synthesis = Synthesis(model, bank)
@@ -123,7 +106,7 @@ def run(model: "BeatFrequency", trials: range, seed: int) -> Outcome:
             analytic[row], responses[row] = synthesis.output(memory), synthesis.response(memory)
             retrieved[row] = memory.criterion
             work.current().advance(1)
-        return outcome_of(model, chunk, analytic, responses, retrieved_s=retrieved)
+        return outcome_of(model, chunk, analytic, response_s=responses, retrieved_s=retrieved)
 
     waves = model.size * len(model.cycles.harmonics(model.frequencies[:1]))
     spread = work.in_parallel if waves >= THREADS_FROM else map

@@ -1,8 +1,7 @@
-"""The pacemakers' fast path: spike by spike, in C++, on all cores."""
+"""The shortcut: spike by spike, in C++, on all cores."""
 
 import ctypes
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,17 +9,15 @@ from ... import work
 from ...engine import compiler
 from ...engine.trials import pointer
 from ..running import blocks
-from .detector import Activity
+from .calibration import Activity
+from .parameters import PacemakerTimer
 from .population import SHORTEST, Population
-
-if TYPE_CHECKING:
-    from .model import PacemakerTimer
 
 CHUNK = 2048  # cells a task; fixed, so that sums do not depend on the threads
 
 
 def run(
-    model: "PacemakerTimer",
+    model: PacemakerTimer,
     cells: Population,
     trials: int,
     fresh: int,
@@ -31,27 +28,11 @@ def run(
     kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
-    table = np.column_stack(
-        [
-            first,
-            model.first_cv * first,
-            interval,
-            cells.interval_cv * interval,
-            cells.share,
-            cells.weights,
-        ]
-    )
+    jitter = first, model.first_cv * first, interval, cells.interval_cv * interval
+    table = np.column_stack([*jitter, cells.share, cells.weights])
     timing = model.target_steps, model.trial_steps, model.bin_steps
-    settings = np.array(
-        [
-            trials + fresh,
-            trials,
-            *timing,
-            model.learning_rate,
-            float(model.stdp_tau) / dt,
-            SHORTEST / dt,
-        ]
-    )
+    rule = model.learning_rate, float(model.stdp_tau) / dt
+    settings = np.array([trials + fresh, trials, *timing, *rule, SHORTEST / dt])
     shape, stop = (trials + fresh, model.trial_steps // model.bin_steps + 2), np.zeros(1, np.int64)
 
     def run_chunk(chunk: range) -> np.ndarray:

@@ -1,0 +1,57 @@
+"""Trials of the beat frequency model, for `simulate`: responses, and the output's envelope."""
+
+import numpy as np
+from brian2 import SpikeMonitor, StateMonitor, second
+
+from ...engine.recording import Recording
+from ...theory import laws
+from ..circuit import Circuit
+from ..outcome import Outcome
+from ..simulator import Simulator, first_spikes, suits_a_shortcut
+from . import shortcut
+from .calibration import BeatFrequency
+
+
+class BeatFrequencySimulator(Simulator):
+    parameters = BeatFrequency
+    model: BeatFrequency
+    kind, default_trials = "envelope", 400
+
+    def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
+        model = self.model
+        lengths = ["w_length", "state_length"] if model.similarity == "cosine" else []
+        names = ["overlap", *lengths]
+        trace = StateMonitor(circuit.output, names, record=True, when="thresholds", name="bt_trace")
+        spikes = SpikeMonitor(circuit.output, name="bt_responses")
+
+        def read() -> Outcome:
+            from scipy.signal import hilbert
+
+            # Mirrored, so that the transform sees no jump at the ends.
+            steps = trace.overlap.shape[1]
+            analytic = np.array([hilbert(np.r_[row, row[:0:-1]])[:steps] for row in trace.overlap])
+            if lengths:
+                analytic /= trace.w_length * trace.state_length
+            sampled = np.array([np.interp(model.times, trace.t_[:], row) for row in analytic])
+            retrieved = np.asarray(getattr(circuit, "retrieved", np.full(trials, np.nan)))
+            columns = {"response_s": first_spikes(spikes), "retrieved_s": retrieved}
+            return shortcut.outcome_of(model, range(trials), sampled, **columns)
+
+        return Recording([trace, spikes], model.observed * second, model.observed * second, read)
+
+    def has_shortcut(self) -> bool:
+        return suits_a_shortcut(self.model) and self.model.cell.repeats
+
+    def shortcut(self, trials: range, seed: int) -> Outcome:
+        return shortcut.run(self.model, trials, seed)
+
+    def n_bytes(self, trials: int) -> float:
+        model = self.model
+        samples = model.observed * min(10 * float(model.f_max - model.f_min), 1 / float(model.dt))
+        return 100.0 * trials + 3000 * samples + 200.0 * model.n_criteria + 2000 * model.size
+
+    def law(self) -> laws.Law | None:
+        model = self.model
+        plain = model.memory_distribution == "gaussian" and model.frequency_noise_kind == "shared"
+        undrugged = model.speeds == [1, 1]
+        return laws.beat_frequency(model.frequency_noise) if plain and undrugged else None

@@ -1,0 +1,84 @@
+"""Trials of the pacemaker timer, for `simulate`. They follow one another, as it learns."""
+
+from dataclasses import replace
+from typing import ClassVar
+
+import numpy as np
+from brian2 import EventMonitor, SpikeMonitor
+
+from ...engine import compiler, seeds
+from ...engine.recording import Recording
+from ...errors import InputError, notify
+from ...theory import pacemakers as theory
+from ..circuit import Circuit
+from ..outcome import Outcome
+from ..simulator import Simulator, suits_a_shortcut
+from . import shortcut, stdp
+from .calibration import Activity, conclude, with_responses
+from .circuit import check_step
+from .parameters import PacemakerTimer
+
+
+class PacemakerSimulator(Simulator):
+    parameters = PacemakerTimer
+    model: PacemakerTimer
+    kind, sequential, default_trials = "pacemakers", True, 100
+    fit_grid: ClassVar[dict[str, list[float]]] = {"interval_cv": [0.02, 0.04, 0.06, 0.08]}
+
+    def _fresh_trials(self, trials: int) -> int:
+        """A threshold that was searched for is tried on new trials, with the weights frozen."""
+        return trials - trials // 2 if self.model.threshold == "search" else 0
+
+    def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
+        if not hasattr(circuit, "schedule"):
+            raise InputError("simulate gives the pacemaker timer its cues: build it without `cue`.")
+        check_step(circuit)
+        model = replace(self.model, step=circuit.clock.dt)
+        total, length = trials + self._fresh_trials(trials), float(model.length)
+        circuit.schedule.remaining, circuit.detector.last_plastic_trial = total, trials
+        names = ["input", "baseline", "baseline_variance"]
+        bins = EventMonitor(circuit.detector, "bin", names, name="bt_bins")
+        spikes = SpikeMonitor(circuit.output, name="bt_responses")
+
+        def read() -> Outcome:
+            inputs, mean, variance = (getattr(bins, name)[:].reshape(total, -1) for name in names)
+            cells = replace(circuit.cells, weights=stdp.pending_weights(circuit.synapses))
+            outcome = conclude(model, Activity(inputs, mean[:, 0], variance[:, 0], cells), trials)
+            if model.threshold == "search":
+                return outcome
+            responses = np.full(trials, np.nan)
+            trial, first = np.unique((spikes.t_[:] // length).astype(int), return_index=True)
+            responses[trial[trial < trials]] = (spikes.t_[:] % length)[first[trial < trials]]
+            return with_responses(model, outcome, responses)
+
+        duration = total * model.length + model.dt
+        return Recording([bins, spikes], duration, duration, read)
+
+    def has_shortcut(self) -> bool:
+        return suits_a_shortcut(self.model) and compiler.find() is not None
+
+    def shortcut(self, trials: range, seed: int) -> Outcome:
+        cells, n = self.model.population(seed), len(trials)
+        if self.model.resume is not None:  # the same seed must not replay the jitter it learned
+            seed = seeds.derive(seed, cells.weights[:1000].tobytes())
+        return conclude(
+            self.model, shortcut.run(self.model, cells, n, self._fresh_trials(n), seed), n
+        )
+
+    def n_bytes(self, trials: int) -> float:
+        n_bins = self.model.trial_steps / self.model.bin_steps
+        return 150.0 * self.model.n_pacemakers + 200.0 * trials * n_bins
+
+    def hopeless(self) -> str | None:
+        model, cells = self.model, self.model.population(0)
+        timing = cells.first_spike_s, cells.interval_s, model.first_cv, cells.interval_cv
+        peak = theory.learned_peak(float(model.target), *timing, float(model.stdp_tau))
+        return f"jitter leaves a learned peak of only {peak:.1f} SD" if peak < 1 else None
+
+    def warn_of_edits(self) -> None:
+        if self.model.threshold == "search":
+            notify(
+                "The threshold search takes responses from the detector's recorded input, so "
+                "changes after that point do not show. Give a number, or 'online', to record the "
+                "output's spikes."
+            )

@@ -1,0 +1,100 @@
+"""Trials of the stop-watch, for `simulate` and for calibration."""
+
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from brian2 import EventMonitor
+
+from ...engine import quantities, seeds
+from ...engine.recording import Recording
+from ...errors import collecting_notices, notify
+from ...theory import laws
+from ...theory import stopwatch as theory
+from .. import running
+from ..building import Build
+from ..circuit import Circuit
+from ..outcome import Outcome, joined
+from ..simulator import Simulator, first_responses, first_spikes
+from . import shortcut
+from .calibration import Calibration, Setting
+from .circuit import network
+from .parameters import Stopwatch
+
+
+class StopwatchSimulator(Simulator):
+    parameters = Stopwatch
+    model: Stopwatch
+
+    @cached_property
+    def setting(self) -> Setting:
+        return Calibration(self.model, at_controls).setting
+
+    def findings(self) -> dict[str, Any]:
+        return super().findings() | {
+            "mu": quantities.like(self.setting.control, self.model.noisy_unit.control_range[0]),
+            "calibration": self.setting.method,
+            "calibration_error": self.setting.error,
+        }
+
+    def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
+        model = self.model
+        responses = first_responses(circuit, model.target, model.limit)
+        if not model.record_activations:
+            return replace(responses, read=lambda: self._with_theory(responses.read()))
+        events = EventMonitor(circuit.units, circuit.activation_event, name="bt_activations")
+
+        def read() -> Outcome:
+            # Brian stamps an event with the start of its step.
+            times = first_spikes(events)[:: model.noisy_unit.n_cells] + circuit.units.clock.dt_
+            rows = {"activation_s": times.reshape(trials, -1)}
+            return self._with_theory(replace(responses.read(), rows=rows))
+
+        until = *responses.until, (circuit.units, circuit.activation_event)
+        expected = min(6 * model.target, model.limit)
+        return Recording([*responses.monitors, events], model.limit, expected, read, until)
+
+    def has_shortcut(self) -> bool:
+        return shortcut.applies(self.model)
+
+    def shortcut(self, trials: range, seed: int) -> Outcome:
+        return self._with_theory(shortcut.run(self.model, self.setting.control, trials, seed))
+
+    def _with_theory(self, outcome: Outcome) -> Outcome:
+        """Eq. 4 at the target, for the figure."""
+        sizes, target = (self.model.n_units, self.model.count_needed), float(self.model.target)
+        times = target * np.linspace(0, 1 + 6 * theory.cv(*sizes), 300)
+        density = theory.density(times, theory.mean(target, *sizes), *sizes)
+        return replace(outcome, fixed={"theory_time_s": times, "theory_density": density})
+
+    def n_bytes(self, trials: int) -> float:
+        model, unit = self.model, self.model.noisy_unit
+        lanes = model.n_units * (100 + 8 * unit.n_cells * len(unit.equations.diff_eq_names))
+        return lanes + trials * (100.0 + 16 * model.n_units * model.record_activations)
+
+    def law(self) -> laws.Law | None:
+        model, passage = self.model, self.model.noisy_unit.theory
+        if passage is None or not model.is_plain or model.mu is not None:
+            return None
+        fraction = model.count_needed / model.n_units
+        return laws.order_statistic(passage(self.setting.control), fraction)
+
+
+def at_controls(model: Stopwatch, controls: np.ndarray, trials: int, seed: int) -> Outcome:
+    """So many trials at each control."""
+    if shortcut.applies(model):
+        blocks = zip(controls, running.blocks(range(controls.size * trials), trials), strict=True)
+        return joined([shortcut.run(model, control, block, seed) for control, block in blocks])
+    set_up = partial(_set_up, model, np.repeat(controls, trials))
+    with collecting_notices():
+        route = running.choose_route("auto", partial(_set_up, model, controls[:1]))
+    if route.reason and model.record_activations:  # only a search's first round
+        notify(f"Calibrating with Brian's own objects, slowly, because {route.reason}.")
+    return running.run(set_up, route, seeds.derive(seed, 0), controls.size * trials)
+
+
+def _set_up(model: Stopwatch, controls: np.ndarray) -> tuple[Circuit, Recording[Outcome]]:
+    watch = network(model, Build(model, controls.size, "watch"), controls[0])
+    model.noisy_unit.initialise(watch.units, np.repeat(controls, len(watch.units) // controls.size))
+    return watch, StopwatchSimulator(model).recording(watch, controls.size)
