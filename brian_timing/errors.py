@@ -18,6 +18,10 @@ class SimulationError(RuntimeError):
     """A run that started and could not give a whole, valid result."""
 
 
+class InvalidCircuit(InputError, SimulationError):
+    """Brian refused a circuit's equations as the run began."""
+
+
 class TimingWarning(UserWarning):
     """Something that changes how a result should be read, or how long it takes."""
 

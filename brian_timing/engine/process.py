@@ -4,6 +4,7 @@ import contextlib
 import io
 import os
 import pickle
+import re
 import signal
 import subprocess
 import sys
@@ -17,14 +18,15 @@ from threading import Thread
 from typing import Any, TypeVar
 
 import cloudpickle
-from brian2 import Unit
+from brian2 import BrianObjectException, Unit
 
 from .. import work
-from ..errors import InputError, SimulationError, TimingWarning
+from ..errors import InputError, InvalidCircuit, SimulationError, TimingWarning
 from . import cache
 
 Answer = TypeVar("Answer")
 PROGRESS = "brian_timing progress "
+_MADE_AT = re.compile(r"""File ['"](.+)['"], line (\d+)""")
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -116,8 +118,13 @@ def _end(child: subprocess.Popen[str]) -> None:
 def brian_failure(error: Exception) -> Exception:
     if isinstance(error.__cause__, InputError):  # a circuit's refusal, which Brian has wrapped
         return InputError(str(error.__cause__))
-    causes = [error, *([error.__cause__] if error.__cause__ else [])]
-    return SimulationError("Brian could not run the circuit: " + " ".join(map(repr, causes)))
+    cause = error.__cause__ or error
+    reason = f"{type(cause).__name__}: {cause}"
+    # Brian says where an object was made, if it refuses its equations.
+    if isinstance(error, BrianObjectException) and (made := _MADE_AT.search(str(error))):
+        where = f"the object made in {made[1]}, line {made[2]}"
+        return InvalidCircuit(f"Brian could not run the circuit, because of {where}. {reason}")
+    return SimulationError(f"Brian could not run the circuit. {reason}")
 
 
 def _serve(folder: str) -> None:
