@@ -3,6 +3,7 @@
 import math
 import re
 import shlex
+import shutil
 
 import pytest
 from helpers import ROOT, python
@@ -23,7 +24,11 @@ PRINTS = {
 }
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in (ROOT / "examples").glob("*.py")))
+def test_no_example_is_left_out():
+    assert {path.name for path in (ROOT / "examples").glob("*.py")} == {*PRINTS, "my_timer.py"}
+
+
+@pytest.mark.parametrize("name", sorted(PRINTS))
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()
@@ -56,6 +61,7 @@ def test_code_in_the_docs(page, tmp_path):
         lines += (
             [code] if language == "python" else [f"assert main({words}) == 0" for words in commands]
         )
+    shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
     (tmp_path / "page.py").write_text("\n".join(lines))
     assert "WARNING" not in python("page.py", cwd=tmp_path).stderr
 

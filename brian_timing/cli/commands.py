@@ -8,6 +8,7 @@ from typing import Any
 
 import brian_timing as bt
 
+from .. import checks
 from ..errors import InputError
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60}
@@ -76,8 +77,6 @@ def learn(args: Namespace) -> "bt.Result":
 
 
 def drug(args: Namespace) -> "bt.Result":
-    from .. import checks
-
     sessions = []
     for drugs, count in _split("--schedule", args.schedule, ":", "DRUG:SESSIONS"):
         doses = {} if drugs == "none" else _assignments("--schedule", drugs.split(","))
@@ -86,14 +85,15 @@ def drug(args: Namespace) -> "bt.Result":
     return bt.drug_sessions(args.model, _targets(args), sessions, **_keywords(args))
 
 
+def _varied(args: Namespace) -> dict[str, list[Any]]:
+    given = _assignments("--vary", args.vary)
+    return {name: [_value(each) for each in text.split(",")] for name, text in given.items()}
+
+
 def sweep(args: Namespace) -> "bt.Result":
-    vary = {
-        name: [_value(v) for v in text.split(",")]
-        for name, text in _assignments("--vary", args.vary).items()
-    }
     where = {"out": args.out, "scheduler": args.scheduler}
     where |= {"allow_large": args.allow_large, "resume_anyway": args.resume_anyway}
-    return bt.sweep(args.model, _targets(args), vary, **where, **_keywords(args))
+    return bt.sweep(args.model, _targets(args), _varied(args), **where, **_keywords(args))
 
 
 def _seconds(option: str, text: str) -> float:
@@ -126,12 +126,14 @@ def analyze(args: Namespace) -> "bt.Result":
 
 
 def fit(args: Namespace) -> "bt.Result":
-    return bt.fit(
-        args.task,
-        args.files,
-        args.model,
-        fixed=_settings(args),
-        free=args.free,
-        seed=args.seed,
-        **_data_options(args),
-    )
+    from ..experiments.catalogue import own_parameters
+
+    grid: dict[str, dict[str, Any]] = {}
+    for name, values in _varied(args).items():
+        owners = [model for model in args.model if name in own_parameters(model)]
+        if not owners:
+            raise InputError(f"--vary is for a parameter of your own builder. None has {name!r}.")
+        for model in owners:
+            grid.setdefault(model, {})[name] = values
+    how = {"fixed": _settings(args), "free": args.free, "grid": grid, "seed": args.seed}
+    return bt.fit(args.task, args.files, args.model, **how, **_data_options(args))

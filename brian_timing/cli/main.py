@@ -21,7 +21,9 @@ def _say(text: str) -> None:
 
 def _run(args: Namespace) -> int:
     if args.command == "models":
-        print(report.models(args.model))
+        from . import models
+
+        print(models.listing() if args.model is None else models.parameters(args.model))
         return 0
     from ..data.atomic import check_free
 

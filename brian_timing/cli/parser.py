@@ -5,13 +5,15 @@ from typing import Any
 
 from ..version import __version__
 
+MODEL = "a name from `brian-timing models`, file.py:builder or module:builder"
+
 
 def _several(parser: Any, *names: str, **options: Any) -> None:
     parser.add_argument(*names, nargs="+", action="extend", **options)
 
 
 def _simulation_options(parser: argparse.ArgumentParser, targets: bool = True) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a name from `brian-timing models`")
+    parser.add_argument("model", metavar="MODEL", help=MODEL)
     if targets:
         _several(parser, "--target", required=True, metavar="TIME", help="with a unit: 2s, 500ms")
         parser.add_argument("--trials", type=int, help="at each target (default: the model's own)")
@@ -122,8 +124,9 @@ def build() -> argparse.ArgumentParser:
 
     fit = command("fit", "fit models to behavioural data, and rank them")
     _data_options(fit)
-    _several(fit, "--model", required=True, metavar="MODEL")
-    _several(fit, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter of the fit")
+    _several(fit, "--model", required=True, metavar="MODEL", help=MODEL)
+    _several(fit, "--vary", default=[], metavar="NAME=A,B,C", help="values to try in your builder")
+    _several(fit, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter")
     _several(fit, "--free", default=[], metavar="NAME", help="threshold_fraction, frequency_noise")
     fit.add_argument("--seed", type=int, default=0, help="for the folds and any simulation")
     return parser

@@ -3,8 +3,6 @@
 import re
 from typing import TYPE_CHECKING, Any
 
-from .. import checks
-
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -76,23 +74,3 @@ def result(found: "Result") -> str:
         if name in found.run
     ]
     return "\n\n".join([*parts, " ".join([*facts, "Intervals are 95%."])])
-
-
-def models(name: str | None) -> str:
-    from ..circuits.families import PRESETS
-
-    if name is None:
-        lines = [f"{name:24}{preset.about}" for name, preset in PRESETS.items()]
-        return "\n".join([*lines, "", "`brian-timing models MODEL` lists a model's parameters."])
-    preset = PRESETS[checks.choice("model", name, PRESETS)]
-    rows = [(key, about["default"], about["meaning"]) for key, about in preset.declared().items()]
-    rows += [
-        (key, default, f"see help(brian_timing.{preset.cell.__name__})")
-        for key, default in preset.cell_defaults().items()
-    ]
-    lines = [
-        f"{key:22}{'-' if default is None else str(default):18} {meaning}"
-        for key, default, meaning in rows
-    ]
-    equations = ["", str(preset.cell().equations)] if preset.cell else []
-    return "\n".join([f"{name}: {preset.about}", "", *lines, *equations])

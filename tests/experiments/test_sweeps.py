@@ -1,6 +1,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -11,10 +12,11 @@ import brian2
 import psutil
 import pytest
 from brian2 import ms, second
-from helpers import COMMAND, wait_for
+from helpers import COMMAND, ROOT, wait_for
 
 import brian_timing as bt
 from brian_timing.data import atomic
+from brian_timing.experiments import catalogue
 from brian_timing.experiments.sweeps import grid, pools, store
 
 pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
@@ -133,6 +135,16 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
         with pools._connect(address) as client:
             remote, local = (
                 bt.sweep(own, 1 * second, {"size": [5, 9]}, trials=9, seed=1, scheduler=s)
+                for s in (client, None)
+            )
+            assert remote.trials.equals(local.trials)
+
+            # The workers have no copy of the file.
+            path = shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
+            named = catalogue.find(f"{path}:builder")
+            os.remove(path)
+            remote, local = (
+                bt.sweep(named, 200 * ms, {"sigma": [0.1, 0.5]}, trials=9, seed=1, scheduler=s)
                 for s in (client, None)
             )
             assert remote.trials.equals(local.trials)

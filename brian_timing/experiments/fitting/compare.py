@@ -1,5 +1,6 @@
 """Fit several models to the same trials, and rank them on trials held out."""
 
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,7 +15,7 @@ from ...errors import InputError, notify
 from ...readout.groups import Z, groups
 from ...theory.laws import Range
 from ..analyze import in_seconds, read_behaviour
-from ..catalogue import Builder, label
+from ..catalogue import Builder, label, own_parameters
 from ..result import Result
 from .candidates import Candidate, Variant, baseline, candidate
 from .estimate import Estimator
@@ -28,7 +29,7 @@ FEWEST_TRIALS = 2 * FOLDS
 @dataclass(frozen=True)
 class Fitted:
     held_out: np.ndarray  # log likelihood, one a trial
-    parameters: list[dict[str, Any]]
+    parameters: list[tuple[str, float, bool, float, float]]  # name, value, fitted, low, high
     curves: Curves
     notes: list[str]
 
@@ -78,50 +79,34 @@ def _fit(
     best = int(np.argmax(totals))
     estimator, variant = estimators[best], model.variants[best]
     values, (low, high, notes) = estimator.values(points[best]), estimator.intervals(points[best])
-    rows = [
-        {"parameter": name, "value": value, "fitted": name in estimator.free}
-        | (
-            {"low": low[name], "high": high[name]}
-            if name in estimator.free
-            else {"low": np.nan, "high": np.nan}
-        )
-        for name, value in values.items()
-    ]
-    plausible = [
-        v
-        for v, total in zip(model.variants, totals, strict=True)
-        if total >= totals[best] - Z**2 / 2
-    ]
+    limits = dict.fromkeys(values, (np.nan, np.nan))
+    limits |= {name: (low[name], high[name]) for name in estimator.free}
+    rows = [(name, value, name in estimator.free, *limits[name]) for name, value in values.items()]
+    plausible = list(itertools.compress(model.variants, totals >= totals[best] - Z**2 / 2))
     for name, value in variant.settings.items():
         tried = [float(each.settings[name]) for each in plausible]
-        rows.append(
-            {
-                "parameter": name,
-                "value": float(value),
-                "fitted": True,
-                "low": min(tried),
-                "high": max(tried),
-            }
-        )
+        rows.append((name, float(value), True, min(tried), max(tried)))
         if len(plausible) == len(model.variants) and min(tried) < max(tried):
             notes.append(f"the data do not determine {name}")
     return Fitted(held_out, rows, task.predicted(_cdfs(variant, values), values), notes)
 
 
-def _curve_table(name: str, curves: Curves) -> pd.DataFrame:
-    frames = [
-        pd.DataFrame(
-            {
-                "model": name,
-                "panel": panel,
-                "target_s": target,
-                "x": np.asarray(x),
-                "y": np.asarray(y),
-            }
-        )
-        for panel, target, x, y in curves
+def _tables(
+    task: Likelihood, candidates: Mapping[str, Candidate], fits: Mapping[str, Fitted]
+) -> dict[str, pd.DataFrame]:
+    rows = [(name, *row) for name, each in fits.items() for row in each.parameters]
+    columns = ["model", "parameter", "value", "fitted", "low", "high"]
+    drawn = {"data": task.observed()} | {name: each.curves for name, each in fits.items()}
+    curves = [
+        pd.DataFrame(dict(model=name, panel=panel, target_s=target, x=np.array(x), y=np.array(y)))
+        for name, each in drawn.items()
+        for panel, target, x, y in each
     ]
-    return pd.concat(frames)
+    return {
+        "summary": _ranking(candidates, fits),
+        "parameters": pd.DataFrame(rows, columns=columns),
+        "curves": pd.concat(curves),
+    }
 
 
 def _ranking(candidates: Mapping[str, Candidate], fits: Mapping[str, Fitted]) -> pd.DataFrame:
@@ -145,6 +130,12 @@ def _ranking(candidates: Mapping[str, Candidate], fits: Mapping[str, Fitted]) ->
         rows.append(row | {"note": "; ".join(filter(None, notes)) or None})
     columns = "rank model n held_out_log_likelihood behind_best behind_best_se method note"
     return pd.DataFrame(rows, columns=columns.split()).astype({"note": object})
+
+
+def _as_number(name: str, value: Any) -> Any:
+    if "motor" in name:
+        return in_seconds(name, value)
+    return float(value) if "rate" in name and hasattr(value, "dim") else value
 
 
 def _named(models: Any) -> dict[str, Builder | str]:
@@ -177,7 +168,8 @@ def fit(
     """Fit `models` (names or builders) to data, beside a scalar-Gaussian baseline.
 
     `task`, `data` and the options are those of `analyze`; each group of `by` is fitted alone.
-    `fixed` holds parameters at given values, and `free` releases ones that are held by default.
+    `fixed` holds parameters of the fit, or of your own builder, at given values, and `free`
+    releases ones that are held by default.
     A model without a theory, or with an entry in `grid` ({name: {parameter: values}}), is fitted by
     simulation. The summary ranks the models by four-fold cross-validation; `tables["parameters"]`
     has the estimates from all trials.
@@ -189,14 +181,10 @@ def fit(
             raise InputError(
                 f"The grid's values for {name} must be numbers or quantities, got {values!r}."
             )
-    held: dict[str, Any] = {
-        name: in_seconds(name, value) if "motor" in name else value
-        for name, value in (fixed or {}).items()
-    }
-    held = {
-        name: float(value) if "rate" in name and hasattr(value, "dim") else value
-        for name, value in held.items()
-    }
+    fixed = dict(fixed or {})
+    own = {name: {k: fixed[k] for k in fixed if k in own_parameters(named[name])} for name in named}
+    of_builders = set().union(*own.values())
+    held = {name: _as_number(name, fixed[name]) for name in fixed if name not in of_builders}
     free = [free] if isinstance(free, str) else list(free)
     read, layout, binning, record = read_behaviour(task, data, options)
     tables: dict[str, list[pd.DataFrame]] = {"summary": [], "parameters": [], "curves": []}
@@ -213,16 +201,13 @@ def fit(
                     f"{len(trials) - likelihood.n_trials} trials without a response are not fitted."
                 )
             candidates = {
-                name: candidate(model, likelihood.targets, grid.get(name, {}), seed)
+                name: candidate(model, likelihood.targets, grid.get(name, {}), seed, **own[name])
                 for name, model in named.items()
             }
             candidates[BASELINE] = baseline(likelihood.targets)
             reachable = {name: each for name, each in candidates.items() if each.variants}
-            known = {
-                name: None
-                for each in reachable.values()
-                for name in _ranges(likelihood, each.variants[0])
-            }
+            ranges = [_ranges(likelihood, each.variants[0]) for each in reachable.values()]
+            known = dict.fromkeys(itertools.chain(*ranges))
             checks.known_names([*held, *free], known, "parameter to fit")
             folds = np.random.default_rng(seed).permutation(likelihood.n_trials) % FOLDS
             with work.progress_bar("Fitting", len(reachable)):
@@ -230,32 +215,10 @@ def fit(
                     name: _fit(likelihood, each, folds, held, free)
                     for name, each in reachable.items()
                 }
-            curves = {"data": likelihood.observed()} | {
-                name: each.curves for name, each in fits.items()
-            }
-            found = {
-                "summary": _ranking(candidates, fits),
-                "parameters": pd.DataFrame(
-                    {"model": n, **row} for n, each in fits.items() for row in each.parameters
-                ),
-                "curves": pd.concat(_curve_table(*item) for item in curves.items()),
-            }
-            for name, table in found.items():
+            for name, table in _tables(likelihood, candidates, fits).items():
                 tables[name].append(table.assign(**labels)[[*labels, *table]])
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    settings = {
-        "models": list(named),
-        "fixed": held,
-        "free": free,
-        "grid": dict(grid),
-        "seed": seed,
-    }
-    run = {
-        "kind": "fit",
-        "task": task,
-        "by": list(layout.by),
-        **record,
-        **binning,
-        **quantities.to_json(settings),
-    }
+    settings = {"models": list(named), "fixed": fixed | held, "free": free, "grid": dict(grid)}
+    run = {"kind": "fit", "task": task, "by": list(layout.by), **record, **binning}
+    run |= quantities.to_json(settings) | {"seed": seed}
     return Result(read.trials, joined.pop("summary"), run, joined)

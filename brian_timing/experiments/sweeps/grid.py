@@ -16,6 +16,7 @@ from ...engine.recording import Settings
 from ...engine.sandbox import adopt
 from ...errors import InputError, collecting_notices
 from ..catalogue import Builder, check_names, label
+from ..loading import NamedBuilder
 from ..plan import make_plan
 from ..simulate import seconds
 from . import first_release
@@ -113,7 +114,8 @@ class Grid:
                 yield Piece(point, number, self.model, target, parameters, *how)
 
     def identity(self) -> Identity:
-        return identity_of(self.model, self.parameters | self.vary, self.script)
+        code = self.model.__wrapped__ if isinstance(self.model, NamedBuilder) else self.model
+        return identity_of(code, self.parameters | self.vary, self.script)
 
     def settings(self) -> dict[str, Any]:
         """The call. With `identity`, all that must be the same for pieces to be used again."""

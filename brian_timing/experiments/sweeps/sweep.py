@@ -17,7 +17,7 @@ from ...circuits.outcome import joined
 from ...circuits.running import BLOCK, ENGINES
 from ...engine import seeds
 from ...errors import InputError, SimulationError, notify
-from ..catalogue import Builder
+from ..catalogue import Builder, find
 from ..result import Result
 from ..simulate import Point, assemble, distinct_targets
 from . import pools, store
@@ -149,7 +149,7 @@ def sweep(
     if seed is None and out is not None:
         seed = (store.saved_settings(Path(out)) or {}).get("seed")
     grid = Grid(
-        model,
+        find(model),
         distinct_targets(targets),
         {name: list(values) for name, values in (vary or {}).items()},
         parameters,

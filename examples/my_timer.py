@@ -1,0 +1,25 @@
+"""A whole family: `brian-timing run examples/my_timer.py:builder --target 1s --set tau=20ms`."""
+
+from brian2 import Clock, NeuronGroup, ms
+
+import brian_timing as bt
+
+EQUATIONS = """
+dx/dt = (1 + noise)/target : 1
+dnoise/dt = -noise/tau + sigma*sqrt(2/tau)*xi : 1
+done : boolean
+"""
+
+
+def builder(target, *, trials=1, name="ramp", tau=50 * ms, sigma=0.5):
+    """A ramp whose slope wanders, and which responds when it reaches 1.
+
+    Args:
+        tau: how long the slope remembers
+        sigma: SD of the slope, as a share of its mean
+    """
+    constants = {"target": target, "tau": tau, "sigma": sigma}
+    fires = {"threshold": "x > 1 and not done", "reset": "done = True"}
+    steps = {"method": bt.heun, "clock": Clock(1 * ms, name=f"{name}_clock")}
+    ramp = NeuronGroup(trials, EQUATIONS, **fires, **steps, namespace=constants, name=f"{name}_x")
+    return bt.Circuit(ramp, name=name)
