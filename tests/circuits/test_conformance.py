@@ -74,6 +74,7 @@ CASES = {
         {
             **{"dt": 0.5 * ms, "n_units": 10, "readout": "poisson", "detector_tau": 50 * ms},
             **{"resting_rate": 20 * Hz, "rate_step": 100 * Hz, "calibration_error": 0.1},
+            **{"detector_threshold": 950 * Hz},
         },
     ),
     "saddle-node, shots": (

@@ -1,6 +1,16 @@
 import numpy as np
 import pytest
-from brian2 import Hz, Network, SpikeGeneratorGroup, SpikeMonitor, ms, mV, second, seed
+from brian2 import (
+    BrianObjectException,
+    Hz,
+    Network,
+    SpikeGeneratorGroup,
+    SpikeMonitor,
+    ms,
+    mV,
+    second,
+    seed,
+)
 from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
@@ -140,10 +150,37 @@ def test_sigmoid_readout_fires_at_the_rate_of_eq_5():
     within_error(spikes.count[:].mean(), expected, spikes.count[:].std() / np.sqrt(270))
 
 
-def test_poisson_readout_times_from_spikes_alone():
-    assert np.nanmean(
-        live(4, 100, 2.5, readout="poisson", unit=bt.Markov(dt=4 * ms))
-    ) == pytest.approx(1, abs=0.1)
+def test_one_poisson_detector_times_any_target_with_about_one_cv():
+    options = {"unit": bt.Markov(dt=4 * ms), "readout": "poisson", "calibration_error": 0.01}
+    result = simulate(bt.stopwatch, [1, 4], trials=2000, **options)
+    summary = result.summary()
+    for row, point in zip(summary.itertuples(), result.run["points"], strict=True):
+        error = np.hypot(point["calibration_error"], row.cv / np.sqrt(row.n))
+        within_error(row.mean_s / row.target_s, 1, error)
+    within_error(*summary["cv"], summary["cv"].mean() * 1.2 / np.sqrt(2000))
+    short, long = (bt.stopwatch(t * second, **options).output.namespace for t in (1, 4))
+    assert (short["bt_tau"], short["bt_level"]) == (long["bt_tau"], long["bt_level"])
+
+
+def test_steps_up_to_2_ms_do_not_move_the_poisson_readout_and_others_are_refused():
+    options = {"trials": 3000, "readout": "poisson", "mu": 1.3 * Hz}
+    fine, coarse = (
+        simulate(bt.stopwatch, 1, unit=bt.Markov(dt=dt * ms), **options).trials["response_s"]
+        for dt in (0.5, 2)
+    )
+    within_error(coarse.mean(), fine.mean(), fine.std() * np.sqrt(2 / 3000))
+    watch = bt.stopwatch(1 * second, unit=bt.Markov(), readout="poisson", calibration_error=0.05)
+    watch.clock.dt = 5 * ms
+    with pytest.raises(BrianObjectException) as refusal:
+        Network(watch).run(5 * ms)
+    assert "cannot run with a step of dt=5" in str(refusal.value.__cause__)
+
+
+def test_a_poisson_readout_that_cannot_time_its_target_says_so():
+    options = {"unit": bt.Markov(), "readout": "poisson", "calibration_error": 0.05}
+    with pytest.warns(bt.TimingWarning, match="No pace makes this Poisson readout respond at 0.05"):
+        result = simulate(bt.stopwatch, 0.05, trials=2, **options)
+    assert result.run["points"][0]["calibration"] == "theory, uncalibrated readout"
 
 
 @pytest.mark.parametrize(

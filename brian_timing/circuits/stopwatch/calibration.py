@@ -11,8 +11,9 @@ from brian2 import second
 from scipy import optimize
 from scipy.interpolate import CubicSpline
 
-from ...engine import seeds
-from ...errors import InputError
+from ...engine import quantities, seeds
+from ...errors import InputError, notify
+from ...neurons.abstract import Markov
 from ...neurons.unit import Unit
 from ...theory import stopwatch as theory
 from ..outcome import Outcome
@@ -20,6 +21,7 @@ from . import search
 from .control import Axis, ControlCurve, out_of_range
 from .parameters import Stopwatch
 
+MOST_SYNAPSES = 5e6  # in a simulation of the Poisson readout
 _passages: dict[str, list[theory.Passage]] = {}
 
 
@@ -57,7 +59,11 @@ class Calibration:
             return Setting(float(self.model.mu), "given", math.nan)
         found = self.uncoupled(self._alone)
         if self.model.interacts or self.model.switch_back:
-            return replace(found, method=f"{found.method}, mean-field coupling")
+            found = replace(found, method=f"{found.method}, mean-field coupling")
+        if self.model.readout == "poisson":
+            error = self._for_poisson_readout[1]
+            how = "uncalibrated readout" if math.isnan(error) else "simulated readout"
+            found = Setting(found.control, f"{found.method}, {how}", math.hypot(found.error, error))
         return found
 
     def uncoupled(self, duration: float) -> Setting:
@@ -91,6 +97,35 @@ class Calibration:
         controls = [self.uncoupled(pace(duration)).control for duration in durations]
         return ControlCurve(self.unit, durations, controls)
 
+    @cached_property
+    def _for_poisson_readout(self) -> tuple[float, float]:
+        """When the count must reach its threshold for the response to come at the target, and the
+        relative error. Noise takes the detector there early. Memoryless units stand in for any."""
+        model, target = self.model, float(self.model.target)
+        fine = min(model.detector[0] / 100, 0.02 / (model.resting_rate + model.rate_step))
+        bare = replace(model, equations=None, max_time=None, record_activations=False)
+        bare = replace(bare, noise_tau=None, noise_shared=0, noise_distribution="gaussian")
+        stand_in = replace(bare, unit=Markov(dt=max(model.dt, fine)))
+        trials = (1.5 * theory.cv(*self.sizes) / model.calibration_error) ** 2
+        trials = int(min(trials, MOST_SYNAPSES / model.n_units ** (1 + model.interacts))) + 20
+
+        def responses(duration: float) -> np.ndarray:
+            counted = replace(stand_in, target=duration * second, readout="threshold")
+            pace = Calibration(counted, self.simulate)
+            control, seed = np.array([pace.setting.control]), seeds.derive("readout")
+            outcome = self.simulate(stand_in, control, trials, seed, pace.paced_control())
+            return np.nan_to_num(outcome.columns["response_s"], nan=float(stand_in.limit))
+
+        key = repr(quantities.to_json([stand_in, target]))
+        duration, error = search.for_readout(key, target, trials, responses)
+        if math.isnan(error):
+            notify(
+                f"No pace makes this Poisson readout respond at {target:g} s: noise sets it off "
+                "sooner, or it cannot follow so fast. Its units are set as for the threshold "
+                "readout. Change detector_threshold, detector_tau or n_units."
+            )
+        return duration, error
+
     # Units that interact or switch back
 
     def _gain(self, rate: float, active_share: Any) -> Any:
@@ -121,7 +156,8 @@ class Calibration:
     @cached_property
     def _alone(self) -> float:
         if self.model.mu is None:
-            return self.alone(float(self.model.target))
+            noisy = self.model.readout == "poisson"
+            return self.alone(self._for_poisson_readout[0] if noisy else float(self.model.target))
         if self.unit.theory is None:
             raise InputError("With interactions, mu can be set only for a unit that has a theory.")
         return self.unit.theory(float(self.model.mu)).response_moments(*self.sizes)[0]

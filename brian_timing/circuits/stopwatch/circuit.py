@@ -108,7 +108,7 @@ def network(
 
 def _check_step(watch: Circuit) -> None:
     model: Any = watch.model
-    if model.mu is None and not model.noisy_unit.keeps_its_pace_at(watch.clock.dt):
+    if model.mu is None and not model.keeps_its_pace_at(watch.clock.dt):
         raise InputError(
             f"{watch.name} cannot run with a step of dt={watch.clock.dt}: its units were "
             f"calibrated at {model.dt}, and may keep another pace at this step. Make the unit "

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
-from brian2 import Hz, Quantity
+from brian2 import Hz, Quantity, ms
 
 from ... import checks
 from ...engine import quantities
@@ -75,7 +75,10 @@ class Stopwatch(Parameters):
         5 * Hz, "poisson readout: rise on activation", _rate, above=True
     )
     detector_tau: Quantity | None = parameter(
-        None, "poisson readout: the detector's time constant (target/4)", quantities.duration
+        None, "poisson readout: the detector's time constant (100 ms)", quantities.duration
+    )
+    detector_threshold: Quantity | None = parameter(
+        None, "poisson readout: rate at the response (that of `threshold` active units)", _rate
     )
 
     def __post_init__(self) -> None:
@@ -108,9 +111,21 @@ class Stopwatch(Parameters):
         return bool(self.multiplicative or self.additive)
 
     @property
+    def detector(self) -> tuple[Quantity, Quantity]:
+        """The Poisson readout's time constant and threshold. Neither knows the target."""
+        usual = self.n_units * self.resting_rate + self.count_needed * self.rate_step
+        level = usual if self.detector_threshold is None else self.detector_threshold
+        window = 100 * ms * max(50 / self.n_units, 1)  # fewer units need longer for as many spikes
+        return window if self.detector_tau is None else self.detector_tau, level
+
+    @property
     def is_plain(self) -> bool:
         """Whether it is the stop-watch of eqs. 1-4, with no option that changes the circuit."""
         return self.readout == "threshold" and not (self.interacts or self.switch_back)
+
+    def keeps_its_pace_at(self, step: Quantity) -> bool:
+        coarse = self.readout == "poisson" and max(step, self.dt) > self.detector[0] / 49.99
+        return self.noisy_unit.keeps_its_pace_at(step) and (step == self.dt or not coarse)
 
     def describe(self) -> dict[str, Any]:
         chosen = {"unit": self.unit or _default_unit(), "threshold": self.count_needed}

@@ -1,6 +1,5 @@
 """Two more cells that turn the stop-watch's state into responses."""
 
-import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +7,6 @@ import numpy as np
 from brian2 import NeuronGroup, Synapses, linked_var
 
 from ...engine import noise
-from ...theory import stopwatch as theory
 from ..building import Build
 from ..circuit import Circuit
 from .parameters import Stopwatch
@@ -46,11 +44,7 @@ OTHERS = {"sigmoid": SIGMOID, "poisson": POISSON}
 
 def constants(model: Stopwatch) -> dict[str, Any]:
     midpoint = 0.9 * model.n_units if model.sigmoid_midpoint is None else model.sigmoid_midpoint
-    tau = model.target / 4 if model.detector_tau is None else model.detector_tau
-    fall, leak = theory.mean(1, model.n_units, model.count_needed), float(model.target / tau)
-    gap = leak - fall
-    lag = math.exp(-fall) * (-math.expm1(-gap) / gap if gap else 1)
-    filtered_share = 1 - math.exp(-leak) - leak * lag
+    tau, level = model.detector
     return {
         **noise.functions(),
         "bt_threshold": model.count_needed,
@@ -61,7 +55,7 @@ def constants(model: Stopwatch) -> dict[str, Any]:
         "bt_step": model.rate_step,
         "bt_resting_level": model.n_units * model.resting_rate,
         "bt_tau": tau,
-        "bt_level": model.n_units * (model.resting_rate + model.rate_step * filtered_share),
+        "bt_level": level,
     }
 
 
@@ -80,4 +74,7 @@ def connect_by_spikes(watch: Circuit, build: Build, first_cells: np.ndarray) -> 
     named = build.part("synapses", output.namespace)
     watch.synapses = Synapses(emitters, output, on_pre="level_post += 1/bt_tau", **named)
     watch.synapses.connect(i=emitters.indices[:], j=first_cells * build.trials // len(units))
+    # A step's spikes count before its threshold, or the step's length would shift the response.
+    emitters.set_event_schedule("spike", when="thresholds", order=-2)
+    watch.synapses.pre.when, watch.synapses.pre.order = "thresholds", -1
     output.level = output.namespace["bt_resting_level"]

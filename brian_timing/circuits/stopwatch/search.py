@@ -1,14 +1,15 @@
-"""Find by simulation the control at which units without a theory time a target."""
+"""Calibration by simulation: of units without a theory, and of the Poisson readout."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from ... import work
 from ...engine import cache
-from ...errors import InputError, SimulationError
+from ...errors import InputError, OutOfRange, SimulationError
 from ...neurons.unit import Unit
 from ...theory import stopwatch as theory
 from .control import Axis, out_of_range
@@ -30,6 +31,32 @@ def by_simulation(
 
     found = cache.arrays("calibration", repr((unit.key, n_units, threshold, target, error)), search)
     return float(found["control"]), float(found["error"])
+
+
+def for_readout(
+    key: str, target: float, trials: int, responses: Callable[[float], np.ndarray]
+) -> tuple[float, float]:
+    """The duration whose `responses` have the mean `target`, and the relative error of that mean.
+
+    If there is none: the target itself, and NaN. This is the secant method, in logarithms.
+    """
+
+    def search() -> dict[str, Any]:
+        position, slope, last = math.log(target), 0.75, None
+        with work.progress_bar("Calibrating the readout", 4 * trials), suppress(OutOfRange):
+            for _ in range(8):
+                sample = responses(math.exp(position))
+                miss = math.log(sample.mean() / target)
+                error = sample.std() / sample.mean() / math.sqrt(trials)
+                if abs(miss) < 3 * error:
+                    return {"duration": math.exp(position - miss / slope), "error": error}
+                if last is not None:
+                    slope = max((miss - last[1]) / (position - last[0]), 0.1)
+                last, position = (position, miss), position - float(np.clip(miss / slope, -2, 2))
+        return {"duration": target, "error": math.nan}
+
+    found = cache.arrays("readout", key, search)
+    return float(found["duration"]), float(found["error"])
 
 
 class _Search:

@@ -81,20 +81,24 @@ class StopwatchSimulator(Simulator):
         return laws.order_statistic(passage(self.setting.control), fraction)
 
 
-def at_controls(model: Stopwatch, controls: np.ndarray, trials: int, seed: int) -> Outcome:
+def at_controls(
+    model: Stopwatch, controls: np.ndarray, trials: int, seed: int, paced: str = ""
+) -> Outcome:
     """So many trials at each control."""
     if shortcut.applies(model):
         blocks = zip(controls, running.blocks(range(controls.size * trials), trials), strict=True)
         return joined([shortcut.run(model, control, block, seed) for control, block in blocks])
-    set_up = partial(_set_up, model, np.repeat(controls, trials))
+    set_up = partial(_set_up, model, paced, np.repeat(controls, trials))
     with collecting_notices():
-        route = running.choose_route("auto", partial(_set_up, model, controls[:1]))
+        route = running.choose_route("auto", partial(_set_up, model, paced, controls[:1]))
     if route.reason and model.record_activations:  # only a search's first round
         notify(f"Calibrating with Brian's own objects, slowly, because {route.reason}.")
     return running.run(set_up, route, seeds.derive(seed, 0), controls.size * trials)
 
 
-def _set_up(model: Stopwatch, controls: np.ndarray) -> tuple[Circuit, Recording[Outcome]]:
-    watch = network(model, Build(model, controls.size, "watch"), controls[0])
+def _set_up(
+    model: Stopwatch, paced: str, controls: np.ndarray
+) -> tuple[Circuit, Recording[Outcome]]:
+    watch = network(model, Build(model, controls.size, "watch"), controls[0], paced)
     model.noisy_unit.initialise(watch.units, np.repeat(controls, len(watch.units) // controls.size))
     return watch, StopwatchSimulator(model).recording(watch, controls.size)
