@@ -1,1 +1,1 @@
-"""The papers' figures, redrawn from simulation, and their claims, checked."""
+"""A folder a paper: its networks in `published.py`, then its figures and claims."""

@@ -8,13 +8,17 @@ import warnings
 from dataclasses import asdict
 from pathlib import Path
 
+from brian2 import set_device
+
 import brian_timing as bt
-from brian_timing.work import available_cores
 
-from . import almeida_ledberg, oprisan_buhusi, xu_baker
-from .claims import Claim, table
+from .almeida_ledberg import figures as almeida
+from .claims import Claim, tables
+from .oprisan_buhusi import figures as oprisan
+from .xu_baker import figures as xu
+from .xu_baker import reach
 
-EXPERIMENTS = [*almeida_ledberg.EXPERIMENTS, *oprisan_buhusi.EXPERIMENTS, *xu_baker.EXPERIMENTS]
+EXPERIMENTS = [*almeida.EXPERIMENTS, *oprisan.EXPERIMENTS, *xu.EXPERIMENTS, *reach.EXPERIMENTS]
 PAGE = Path(__file__).parents[1] / "docs" / "claims.md"
 MARK = "<!-- Everything below is written by `python -m networks --write-docs`. -->"
 
@@ -39,8 +43,9 @@ def main() -> None:
         e for e in EXPERIMENTS if not args.names or {e.name, e.name.split("-")[0]} & set(args.names)
     ]
     cost = sum((args.paper_size and e.paper_core_seconds) or e.core_seconds for e in chosen)
-    print(f"This takes about {cost / available_cores() / 60:.1f} minutes here.", file=sys.stderr)
+    print(f"This takes about {cost / 2 / 60:.1f} minutes on two cores.", file=sys.stderr)
 
+    set_device(bt.device)
     args.out.mkdir(parents=True, exist_ok=True)
     for experiment in chosen:
         start = time.monotonic()
@@ -55,7 +60,7 @@ def main() -> None:
         paths = [(e.name, args.out / f"{e.name}.json") for e in experiments]
         if missing := [name for name, path in paths if not path.exists()]:
             parser.error(f"{args.out} has no claims yet for {', '.join(missing)}")
-        return table(
+        return tables(
             (name, Claim(**c)) for name, path in paths for c in json.loads(path.read_text())
         )
 

@@ -1,15 +1,24 @@
 """A paper's claim beside our measurement, with a verdict computed from the two."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from matplotlib.figure import Figure
+from scipy import stats
 
 from brian_timing.readout import interval_columns
-from brian_timing.readout.groups import Z
 
 STANDARD_ERRORS = 3
+Z = stats.norm.ppf(0.975)  # the library's intervals are 95%
+# Why a row differs
+MISPRINT = "a misprint"
+APPROXIMATION = "the paper's approximation"
+NOT_GIVEN = "a detail that it does not give"
+RECONSTRUCTION = "our reconstruction"
+UNEXPLAINED = "unexplained"
+CAUSES = MISPRINT, APPROXIMATION, NOT_GIVEN, RECONSTRUCTION, UNEXPLAINED
 
 
 @dataclass(frozen=True)
@@ -23,6 +32,16 @@ class Claim:
     ours: float
     error: float = 0
     paper_error: float = 0
+    cause: str = UNEXPLAINED  # shown only if it differs
+    reason: str = ""
+    is_the_papers: bool = True
+
+    def because(self, cause: str, reason: str) -> "Claim":
+        return replace(self, cause=cause, reason=reason)
+
+    def as_our_check(self) -> "Claim":
+        """A reading or a setting of ours, which tests no claim and stays out of the count."""
+        return replace(self, is_the_papers=False)
 
     @property
     def verdict(self) -> str:
@@ -74,9 +93,42 @@ class Experiment:
     paper_core_seconds: float | None = None
 
 
-def table(claims: Iterable[tuple[str, Claim]]) -> str:
-    lines = ["| Figure | Claim | Paper | Ours | Verdict |", "|---|---|---|---|---|"]
-    for name, claim in claims:
-        ours = f"{claim.ours:.5g}" + (f" ± {claim.error:.2g}" if claim.error else "")
-        lines.append(f"| {name} | {claim.text} | {claim.stated} | {ours} | {claim.verdict} |")
-    return "\n".join(lines)
+def _row(name: str, claim: Claim, *verdict: str) -> str:
+    ours = f"{claim.ours:.5g}" + (f" ± {claim.error:.2g}" if claim.error else "")
+    return f"| {' | '.join([name, claim.text, claim.stated, ours, *verdict])} |"
+
+
+def _count(claims: list[Claim]) -> str:
+    verdicts = Counter(claim.verdict for claim in claims)
+    causes = Counter(claim.cause for claim in claims if claim.verdict == "DIFFERS")
+    differ = verdicts["DIFFERS"]
+    count = f"Of {len(claims)} claims, {verdicts['agrees']} agree, {differ} differ"
+    count += f" and {len(claims) - verdicts['agrees'] - differ} cannot be decided."
+    listed = "; ".join(f"{cause}, {causes[cause]}" for cause in CAUSES if causes[cause])
+    return f"{count} The causes: {listed}." if listed else count
+
+
+def tables(rows: Iterable[tuple[str, Claim]]) -> str:
+    """The papers' claims with their count, then our own checks."""
+    claims, checks, counted = [], [], []
+    for name, claim in rows:
+        if claim.is_the_papers:
+            why = f"**{claim.cause}**" + (f": {claim.reason}" if claim.reason else "")
+            claims.append(_row(name, claim, claim.verdict, why * (claim.verdict == "DIFFERS")))
+            counted.append(claim)
+        else:
+            met = {"agrees": "yes", "DIFFERS": "no"}.get(claim.verdict, claim.verdict)
+            checks.append(_row(name, claim, met))
+    lines = []
+    if claims:
+        lines += ["## The papers' claims", "", _count(counted), ""]
+        lines += [
+            "| Figure | Claim | Paper | Ours | Verdict | Cause |",
+            "|---" * 6 + "|",
+            *claims,
+            "",
+        ]
+    if checks:
+        lines += ["## Other readings, and checks of our own", ""]
+        lines += ["| Figure | Check | Looked for | Ours | Found |", "|---" * 5 + "|", *checks]
+    return "\n".join(lines).rstrip()

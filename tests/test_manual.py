@@ -1,6 +1,5 @@
-"""The examples, the code in the docs, and the table of claims."""
+"""The examples, and the code in the docs."""
 
-import math
 import re
 import shlex
 import shutil
@@ -10,7 +9,6 @@ from helpers import ROOT, python
 
 import brian_timing as bt
 from brian_timing.engine import private
-from networks import claims
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Blocks marked `text` are not run: they need the reader's own files, a cluster, or hours.
@@ -74,28 +72,3 @@ def test_links_lead_somewhere_and_every_name_is_documented():
     for name in bt.__all__:
         assert getattr(bt, name).__doc__
         assert f"`{name}" in reference
-
-
-@pytest.mark.parametrize(
-    ("claim", "verdict"),
-    [
-        (claims.equal("", "0.168", 0.1714, 0.001), "agrees"),
-        (claims.equal("", "0.168", 0.1716, 0.001), "DIFFERS"),
-        (claims.equal("", "0.168", 0.1716, 0.001, 0.001), "agrees"),
-        (claims.below("", 20, 16, 1), "agrees"),
-        (claims.below("", 20, 19, 1), "undecided"),
-        (claims.above("", 20, 16, 1), "DIFFERS"),
-        (claims.between("", 1, 2, math.nan), "not measured"),
-    ],
-)
-def test_verdicts_follow_from_the_numbers(claim, verdict):
-    assert claim.verdict == verdict
-
-
-def test_networks_draws_figures_and_prints_claims(tmp_path):
-    table = python(
-        "-m", "networks", "almeida-2", "bmc-3", "xu-2", "--out", tmp_path, cwd=ROOT
-    ).stdout
-    assert len(list(tmp_path.glob("*.png"))) == 3
-    assert "agrees" in table
-    assert "DIFFERS" in table

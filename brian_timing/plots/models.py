@@ -109,6 +109,7 @@ def weight_distributions(result: Any, ax: Axes) -> None:
 
 
 def drug_course(result: Any, ax: Axes, relative: bool = False) -> None:
+    """The output's peak in each session."""
     summary = result.summary()
     for labels, rows, style in series(summary, ["target_s"]):
         times = rows.filter(regex="^peak_") / (labels["target_s"] if relative else 1)

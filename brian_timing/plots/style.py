@@ -22,6 +22,7 @@ def colours(n: int) -> list[Any]:
 
 
 def panels(n: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
+    """A figure with `n` axes, of the size that these plots are made for."""
     columns = min(n, columns)
     rows = -(-n // columns)
     figure = Figure(figsize=(4.4 * columns + 1.2 * (n == 1), 3.6 * rows), layout="constrained")
@@ -60,6 +61,7 @@ def with_errors(ax: Axes, x: Any, table: pd.DataFrame, name: str, **style: Any) 
 
 
 def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
+    """Label the axes, and add a legend unless it would be too long."""
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)

@@ -7,15 +7,16 @@ from brian2 import Hz, ms, second
 from matplotlib.figure import Figure
 
 import brian_timing as bt
-from brian_timing.plots.style import panels
+from brian_timing.plots import panels
 
-from ..claims import Claim, above, between, measured
+from ..claims import APPROXIMATION, Claim, above, below, between, measured
+from .published import abstract, saddle_node
 
 APPROXIMATELY = 0.02  # our reading of "approximately scale invariant", as a change of CV
 
 
 def _run(
-    model: str, targets: list[float], trials: int, cases: dict[str, Any]
+    model: Any, targets: list[float], trials: int, cases: dict[str, Any]
 ) -> tuple[Figure, dict]:
     """For each case: the change of CV from the first target to the last, and the first CV."""
     figure, axes = panels(len(cases))
@@ -38,7 +39,7 @@ def interactions(paper_size: bool) -> tuple[Figure, list[Claim]]:
         "switching back": {"switch_back": 0.01 * Hz},
         "Poisson readout": {"readout": "poisson"},
     }
-    figure, found = _run("stopwatch-abstract", [1, 5], 1000, cases)
+    figure, found = _run(abstract, [1, 5], 1000, cases)
     slack = {name: 0 if name.startswith("mult") else APPROXIMATELY for name in cases}
     return figure, [
         above(f"{name}: CV at 5 s less CV at 1 s", 0, *change)
@@ -49,20 +50,27 @@ def interactions(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def noises(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    rough = {"calibration_error": 0.015}
+    rough = {"mu": None, "calibration_error": 0.015}
     cases = {
         "coloured noise, 2 ms": {"noise_tau": 2 * ms, **rough},
         "shot noise": {"noise_distribution": "shot", **rough},
-        "noise grows with the input": {"timed_by": "drive"},
-        "timed by the noise alone": {"timed_by": "sigma"},
+        "noise grows with the input": {"unit": bt.SaddleNode(timed_by="drive"), "mu": None},
+        "timed by the noise alone": {"unit": bt.SaddleNode(timed_by="sigma"), "mu": None},
+        "a tenth of the noise shared": {"noise_shared": 0.1, **rough},
         "half the noise shared": {"noise_shared": 0.5, **rough},
     }
-    figure, found = _run("stopwatch-saddle-node", [1, 4], 1000, cases)
+    figure, found = _run(saddle_node, [1, 4], 1000, cases)
     claims = [
         between(f"{name}: CV at 4 s less CV at 1 s", -APPROXIMATELY, APPROXIMATELY, *change)
         for name, (change, _) in found.items()
     ]
+    *others, _, shared = claims
+    change = found["a tenth of the noise shared"][0]
+    weakly_shared = below("with a tenth of the noise shared the CV falls too, 1 to 4 s", 0, *change)
+    reason = "it argues without a simulation; the higher the barrier, the less escapes coincide"
     return figure, [
-        *claims,
+        *others,
+        weakly_shared.as_our_check(),
+        shared.because(APPROXIMATION, reason),
         above("shared noise raises the CV", 0.175, *found["half the noise shared"][1]),
     ]

@@ -1,28 +1,31 @@
-"""Figures 1-7 and 8D-F, all at the paper's size: 100 trials a run."""
+"""Figures 1-7 and 8D-F, all at the paper's size: 100 trials a run.
+
+Figure 8A-C is human data that we lack.
+"""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import ms, second
+from brian2 import Network, SpikeMonitor, ms, second, seed
 from matplotlib.figure import Figure
 from scipy import stats
 
 import brian_timing as bt
-from brian_timing.circuits.pacemaker import shortcut
-from brian_timing.circuits.pacemaker.parameters import PacemakerTimer
-from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
+from brian_timing.plots import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
-from ..claims import Claim, above, below, between, equal
+from ..claims import NOT_GIVEN, UNEXPLAINED, Claim, Experiment, above, below, between, equal
+from .published import as_printed, pacemakers, slow_pacemakers
 
 TARGETS = np.arange(3, 21) / 10
 # Our line between "learned" and "failed": this share of the last 50 responses beats the stimulus.
 LEARNED = 0.2
+TOO_SOON = UNEXPLAINED, "of the readings tried, none that keeps eqs. 1-3 learns so long"
 
 
-def run(targets: Any, **settings: Any) -> bt.Result:
-    return bt.simulate(bt.pacemaker_timer, np.asarray(targets) * second, **{"seed": 1, **settings})
+def run(targets: Any, model: Any = pacemakers, **settings: Any) -> bt.Result:
+    return bt.simulate(model, np.asarray(targets) * second, **{"seed": 1, **settings})
 
 
 def useful_share(row: Any) -> float:
@@ -36,10 +39,43 @@ def longest_learned(summary: pd.DataFrame) -> float:
 
 def _spikes(n_cells: int) -> tuple[np.ndarray, Any]:
     """Seconds, by trial, cell and spike number."""
-    model = PacemakerTimer.create(2 * second, {"n_pacemakers": n_cells})
-    cells, steps = model.population(1), np.zeros((100, n_cells, 20), np.int32)
-    shortcut.run(model, cells, 100, 0, 1, steps)
-    return steps * float(model.dt), cells
+    length = 2.2
+    timer = pacemakers(
+        2 * second, trials=100, n_pacemakers=n_cells, trial_length=length * second, seed=1
+    )
+    monitor = SpikeMonitor(timer.pacemakers)
+    seed(1)
+    Network(timer, monitor).run(timer.duration, namespace={})
+    spikes = np.empty((100, n_cells, 20))
+    for cell, train in monitor.spike_trains().items():
+        for trial in range(100):
+            times = np.asarray(train) - trial * length
+            spikes[trial, cell] = times[times > 1e-6][:20]  # one with the cue is the last trial's
+    return spikes, timer.cells
+
+
+def searched(
+    inputs: np.ndarray,
+    centres: np.ndarray,
+    target: float,
+    blank: float,
+    fires_at: float = 0.005,
+    delay: float = 0.02,
+) -> dict[str, float]:
+    """Eq. 4 on the last 50 of 100 trials, if the detector fires so long after a bin's centre."""
+    is_open = (centres > blank) & (centres + fires_at < target - 1e-9)
+    inputs, times = inputs[50:100, is_open], centres[is_open] + fires_at
+    threshold, errors = bt.readout.best_threshold(inputs, times, target, delay)
+    fired = bt.readout.first_crossings(inputs, times, threshold, target)
+    return {"total_error_s": errors.min(), "learned_share": np.mean(fired < target)}
+
+
+def less_transient(target: float, **settings: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The input, if the baseline follows the untrained input through the trial; and the times."""
+    trained, untrained = (
+        run([target], **(settings | rate)).arrays() for rate in ({}, {"learning_rate": 0})
+    )
+    return trained["input_sd"] - untrained["input_sd"].mean(axis=0), trained["time_s"]
 
 
 def _weights(ax: Any, result: bt.Result, target: float) -> None:
@@ -62,7 +98,8 @@ def figure_1(paper_size: bool) -> tuple[Figure, list[Claim]]:
     naive.plot(arrays["time_s"], arrays["input"].mean(axis=0), color=COLOURS[0])
     finish(naive, "time from cue (s)", "input a bin", "Without learning")
     _weights(weights, result, 0.5)
-    after_blank = arrays["input_sd"].mean(axis=0)[arrays["time_s"] > 0.25].max()
+    after_blank = arrays["input_sd"][:, arrays["time_s"] > 0.25]
+    transient = after_blank.mean(axis=0).max()
     return figure, [
         between(
             "no learning: learned share of responses", 0, 0, result.summary()["learned_share"][0]
@@ -70,8 +107,11 @@ def figure_1(paper_size: bool) -> tuple[Figure, list[Claim]]:
         below(
             "250 ms blanks the transient: its peak after that (SD; the best threshold)",
             7.2,
-            after_blank,
-        ),
+            transient,
+        ).because(NOT_GIVEN, "the baseline's SD, which we take across trials"),
+        below(
+            "transient after 250 ms, in SDs across time", 7.2, transient / after_blank.std()
+        ).as_our_check(),
     ]
 
 
@@ -93,7 +133,10 @@ def figure_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
     ratios = [line.slope for line in lines] / (cells.interval_cv * cells.interval_s) ** 2
     fits = [line.rvalue**2 for line in lines]
     return figure, [
-        equal("linear growth of variance: r²", "0.91", np.mean(fits), stats.sem(fits), 0.15),
+        # Its 0.15 is the SD of 50 fits.
+        equal(
+            "linear growth of variance: r²", "0.91", np.mean(fits), stats.sem(fits), 0.021
+        ).because(NOT_GIVEN, "how many spikes and trials a fit has; ours have 20 and 100"),
         between("slope over that of eq. 1", 1, 1, ratios.mean(), stats.sem(ratios)),
     ]
 
@@ -130,10 +173,18 @@ def figure_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
         )
         figure.colorbar(image, ax=course, label="input (SD)")
         finish(course, "time from cue (s)", "trial")
-    short = result.summary().iloc[0]
+    short, central = result.summary().iloc[0], abs(result.arrays(0.5)["weights"] - 0.5) < 0.25
     return figure, [
-        below("0.5 s: the peak precedes the target (s)", 0.5, short["input_peak_s"]),
-        equal("0.5 s: mean weight", "0.5", short["weight_mean"]),
+        between(
+            "0.5 s: the peak is slightly early (s; our limits)", 0.47, 0.5, short["input_peak_s"]
+        ),
+        # The mean weight would not do: it is 0.5 before any learning.
+        above(
+            "0.5 s: weights gather about 0.5: share within 0.25 of it",
+            0.5,
+            central.mean(),
+            stats.sem(central),
+        ),
         above(
             "1.5 s: a peak forms (SD; our limit)", 1, result.summary()["input_peak_sd"][2], 50**-0.5
         ),
@@ -173,6 +224,8 @@ def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
         finish(ax, "target (s)", label, "Within 100 ms of the target")
     axes[0].plot(TARGETS, TARGETS, "k--")
     axes[2].set_yscale("log")
+    inputs, times = less_transient(1, learning_rate=0.1)
+    learned = times[times > 0.35][inputs[50:, times > 0.35].mean(axis=0).argmax()]
     return figure, [
         below(
             "peaks shrink: height at 2 s over that at 0.5 s",
@@ -184,13 +237,16 @@ def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
             "1.0",
             highest.mean(),
             highest.sem(),
-        ),
+        ).because(NOT_GIVEN, "where it looks for the peak; the transient's tail is higher"),
+        equal(
+            "at 1 s, peak of the mean input less the transient (s)", "1.0", learned
+        ).as_our_check(),
     ]
 
 
 def figure_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    searched = run([0.5], learning_rate=0.1)
-    arrays, best = searched.arrays(), searched.summary().iloc[0]
+    first = run([0.5], learning_rate=0.1)
+    arrays, best = first.arrays(), first.summary().iloc[0]
     figure, (course, overlay, errors, *spreads) = panels(6)
     shown = arrays["time_s"] > arrays["blank_s"]
     overlay.plot(
@@ -206,8 +262,9 @@ def figure_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
     finish(course, "trial", "detector's spike (s)")
     finish(overlay, "time from cue (s)", "input (SD)", "Trials 51-100")
     finish(errors, "threshold (SD)", "total error (ms)")
-    others = pd.concat(run([0.5], learning_rate=0.1, seed=seed).summary() for seed in range(1, 21))
-    literal = run([0.5], learning_rate=0.1, blank=250 * ms).summary().iloc[0]
+    others = pd.concat(run([0.5], learning_rate=0.1, seed=k).summary() for k in range(1, 21))
+    literal = run([0.5], as_printed, learning_rate=0.1).summary().iloc[0]
+    subtracted = searched(*less_transient(0.5, learning_rate=0.1), 0.5, blank=0.25)
 
     def over_seeds(name: str, scale: float = 1) -> tuple[float, float]:
         return scale * others[name].mean(), scale * others[name].sem()
@@ -219,7 +276,14 @@ def figure_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
         below("total error on fresh trials (ms; 20 seeds)", 20, *over_seeds("fresh_error_s", 1000)),
         below("3 SD is early: bias (ms)", 0, 1000 * fixed[3].summary()["settled_bias_s"][0]),
         between("12 SD misses: learned share", 0, 0, fixed[12].summary()["learned_share"][0]),
-        above("learned share with the paper's 250 ms blank", LEARNED, literal["learned_share"]),
+        above(
+            "learned share with the paper's 250 ms blank", LEARNED, literal["learned_share"]
+        ).because(
+            UNEXPLAINED, "by eq. 1 the transient is then higher than the learned peak, in any unit"
+        ),
+        above(
+            "250 ms blank, less the transient: learned share", LEARNED, subtracted["learned_share"]
+        ).as_our_check(),
     ]
 
 
@@ -242,9 +306,16 @@ def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
         )
         delays.plot(TARGETS[:10], errors[delay], marker=marker, color=colour, label=f"{delay} ms")
     finish(delays, "target (s)", "total error (ms)", "By effector delay")
+    arrays = run([0.5]).arrays()
+    early = searched(arrays["input_sd"], arrays["time_s"], 0.5, 0.35, fires_at=-0.005, delay=0.01)
     return figure, [
         between("best learning rate (0.3, on a grid of 0.1)", 0.2, 0.4, rates[merit.argmax()]),
-        equal("10 ms delay: no gain from learning at 0.5 s (ms)", "10", errors[10][2]),
+        equal("10 ms delay: no gain from learning at 0.5 s (ms)", "10", errors[10][2]).because(
+            NOT_GIVEN, "when in its bin the detector fires; ours waits for the end"
+        ),
+        equal(
+            "10 ms delay, firing as the bin starts: error (ms)", "10", 1000 * early["total_error_s"]
+        ).as_our_check(),
     ]
 
 
@@ -295,21 +366,23 @@ def figure_7(paper_size: bool) -> tuple[Figure, list[Claim]]:
         finish(ax, "pacemakers (thousands)", label)
     axes[6].plot(TARGETS, steady["weber"], "o-", color=COLOURS[0])
     finish(axes[6], "target (s)", "Weber fraction", "No jitter in the first spike")
-    return figure, [
+    claims = [
         between("longest learned, 30,000 cells (s)", 0.8, 0.9, reach[0]),
         between("longest learned, 50,000 cells (s)", 1.3, 1.4, reach[1]),
-        below("longest learned, 70,000 cells (s)", 2, reach[2]),
-        above(
-            "without first-spike jitter it learns longer: gain (s)",
-            0.05,
-            longest_learned(steady) - reach[1],
+        between("longest learned, 70,000 cells: later still, but before 2 s", 1.4, 1.9, reach[2]),
+    ]
+    gain = longest_learned(steady) - reach[1]
+    return figure, [
+        *(claim.because(*TOO_SOON) for claim in claims),
+        above("without first-spike jitter it learns longer: gain (s)", 0.05, gain).because(
+            UNEXPLAINED, "the learned peak grows, but so do the transient and the peak before it"
         ),
     ]
 
 
 def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
     """Past 1.4 s a population with doubled intervals takes over, at its own best rate and delay."""
-    late, slow = TARGETS[TARGETS > 1.4], {"interval_scale": 2}
+    late, slow = TARGETS[TARGETS > 1.4], {"model": slow_pacemakers}
     merits = {
         rate: _peaks(run(late[::2], learning_rate=rate, **slow)).mean()
         for rate in (0.1, 0.2, 0.3, 0.5)
@@ -328,9 +401,21 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
         [axes[2], axes[0], axes[1]],
         {"paper's cells": run(TARGETS[TARGETS <= 1.4]).summary(), name: doubled},
     )
-    return figure, [
-        above(
-            "doubled intervals learn 2 s: learned share", LEARNED, doubled["learned_share"].iloc[-1]
-        ),
-        below("and respond early: bias at 2 s (ms)", 0, 1000 * doubled["settled_bias_s"].iloc[-1]),
+    at_2s = doubled.iloc[-1]
+    claims = [
+        above("doubled intervals learn 2 s: learned share", LEARNED, at_2s["learned_share"]),
+        below("and respond early: bias at 2 s (ms)", 0, 1000 * at_2s["settled_bias_s"]),
     ]
+    return figure, [claim.because(*TOO_SOON) for claim in claims]
+
+
+EXPERIMENTS = [
+    Experiment("xu-1", figure_1, 8),
+    Experiment("xu-2", figure_2, 6),
+    Experiment("xu-3", figure_3, 4),
+    Experiment("xu-4", figure_4, 20),
+    Experiment("xu-5", figure_5, 15),
+    Experiment("xu-6", figure_6, 120),
+    Experiment("xu-7", figure_7, 90),
+    Experiment("xu-8", figure_8, 60),
+]

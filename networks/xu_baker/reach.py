@@ -1,28 +1,30 @@
 """Why learning stops at 0.5 s when the paper says 1.4 s, and what does learn longer."""
 
 import sys
-from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from brian2 import ms, second
+from brian2 import ms
 from matplotlib.figure import Figure
 
-from brian_timing.circuits.pacemaker import calibration
-from brian_timing.circuits.pacemaker.parameters import PacemakerTimer
-from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
+from brian_timing.plots import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
-from ..claims import Claim, above, below, between
-from .figures import LEARNED, run, useful_share
+from ..claims import Claim, Experiment, above, below, between
+from .figures import LEARNED, less_transient, run, searched, useful_share
 
 SIZES = [10_000, 30_000, 50_000, 100_000, 200_000]
 JITTERS = [0.08, 0.06, 0.04, 0.03]
 
 
+def _naive_cells(target: float, **settings: Any) -> SimpleNamespace:
+    return SimpleNamespace(**run([target], trials=2, learning_rate=0, **settings).arrays())
+
+
 def _longest(**settings: Any) -> float:
     """Scan down in tenths, from where theory puts the peak at 7 SD; 0 if 0.5 s fails too."""
-    cells = PacemakerTimer.create(1 * second, settings).population(1)
+    cells = _naive_cells(1, **settings)
     timing = cells.first_spike_s, cells.interval_s, theory.FIRST_CV, cells.interval_cv
     top = next(k for k in range(8, 99) if theory.learned_peak(k / 10, *timing) < 7)
     for tenths in range(top, 4, -1):
@@ -59,7 +61,7 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
     finish(reach, "pacemakers", "longest learned target (s)")
     claims = [
         between(
-            "check, not the paper's: peak over coherence theory",
+            "peak over coherence theory",
             0.8,
             1.2,
             np.mean(ratios),
@@ -81,24 +83,18 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
             ][0]
             for s in range(10)
         ]
-        text = (
-            f"our settings: {size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 10 "
-            "seeds)"
-        )
+        text = f"{size:,} cells at CV {jitter} learn {target} s: fresh error (ms; 10 seeds)"
         claims.append(below(text, 20, np.mean(errors), np.std(errors, ddof=1) / 10**0.5))
-    return figure, claims
+    return figure, [claim.as_our_check() for claim in claims]
 
 
 def _misread(target: float, reading: str) -> dict[str, float]:
     """Readings that the library does not offer, because eq. 1 or eq. 3 rules them out."""
-    model = PacemakerTimer.create(target * second, {})
-    cells, rng = model.population(1), np.random.default_rng(1)
-    n_bins, numbers = (
-        model.trial_steps // model.bin_steps,
-        np.arange(int(target / 0.05) + 5)[:, None],
-    )
+    cells, rng = _naive_cells(target), np.random.default_rng(1)
+    n_bins, numbers = round((target + 0.2) / theory.BIN), np.arange(int(target / 0.05) + 5)[:, None]
+    share = theory.BIN / cells.interval_s
     weights, rows = cells.weights, []
-    for trial in range(150):
+    for trial in range(100):
         if trial == 0 or reading != "same jitter on every trial":
             jitter = rng.standard_normal((numbers.size, weights.size), np.float32) * (
                 cells.interval_cv * cells.interval_s
@@ -112,22 +108,27 @@ def _misread(target: float, reading: str) -> dict[str, float]:
                 np.where(lags > 0, lags, 1).min(axis=0),
             )
             bins = np.clip((lags + target) / theory.BIN, 0, n_bins).astype(int).ravel()
-        change = model.learning_rate * (np.exp(before / theory.TAU) - np.exp(-after / theory.TAU))
+        change = 0.3 * (np.exp(before / theory.TAU) - np.exp(-after / theory.TAU))
         updated = weights + change * np.where(change > 0, 1 - weights, weights)
         used = updated if reading == "scored with the same trial's update" else weights
         binned = np.bincount(bins, np.tile(used, numbers.size), n_bins + 1)[:-1]
-        rows.append((binned, used @ cells.share, used**2 @ (cells.share * (1 - cells.share))))
-        weights = updated if trial < 100 else weights
-    activity = calibration.Activity(
-        *map(np.array, zip(*rows, strict=True)), replace(cells, weights=weights)
-    )
-    return calibration.conclude(model, activity, 100).measures
+        rows.append((binned - used @ share) / np.sqrt(used**2 @ (share * (1 - share))))
+        weights = updated
+    return _scored(np.array(rows), (np.arange(n_bins) + 0.5) * theory.BIN, target)
+
+
+def _scored(
+    inputs: np.ndarray, centres: np.ndarray, target: float, **how: float
+) -> dict[str, float]:
+    near = (centres > target - 0.06) & (centres < target + 0.02)
+    peak = inputs[50:, near].mean(axis=0).max()
+    return searched(inputs, centres, target, 0.35, **how) | {"input_peak_sd": peak}
 
 
 def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:
     """Does any reading of the text learn 1.4 s with 50,000 cells?"""
     settings = {
-        "as written": {},
+        "the default": {},
         "250 ms blank": {"blank": 250 * ms},
         "r = 0.1": {"learning_rate": 0.1},
         "no jitter in the first spike": {"first_cv": 0},
@@ -136,6 +137,11 @@ def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:
         "doubled intervals": {"interval_scale": 2},
     }
     found = {name: run([1.4], **each).summary().iloc[0] for name, each in settings.items()}
+    arrays = run([1.4]).arrays()
+    found["firing as the bin starts"] = _scored(
+        arrays["input_sd"], arrays["time_s"], 1.4, fires_at=-0.005
+    )
+    found["less the transient"] = _scored(*less_transient(1.4), 1.4)
     for reading in (
         "jitter does not accumulate",
         "same jitter on every trial",
@@ -160,6 +166,9 @@ def readings(paper_size: bool) -> tuple[Figure, list[Claim]]:
             f"1.4 s, {name} (peak {each['input_peak_sd']:.1f} SD): learned share",
             LEARNED,
             each["learned_share"],
-        )
+        ).as_our_check()
         for name, each in found.items()
     ]
+
+
+EXPERIMENTS = [Experiment("xu-reach", reach_map, 400), Experiment("xu-readings", readings, 70)]

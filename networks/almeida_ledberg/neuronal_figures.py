@@ -3,42 +3,37 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from brian2 import Network, NeuronGroup, StateMonitor, ms, mV, second, seed
+from brian2 import Equations, Network, StateMonitor, ms, mV, second, seed
 from matplotlib.figure import Figure
 
 import brian_timing as bt
-from brian_timing.engine.sandbox import scratch_device
-from brian_timing.neurons.morris_lecar import EQUATIONS
-from brian_timing.plots.style import COLOURS, finish, panels
+from brian_timing.plots import COLOURS, finish, panels
 from brian_timing.theory import saddle_node as theory
 from brian_timing.theory import stopwatch
 
-from ..claims import Claim, below, between, equal, measured
+from ..claims import APPROXIMATION, RECONSTRUCTION, Claim, below, between, equal, measured
+from .published import SADDLE_NODE_INPUTS, microcircuit, morris_lecar, saddle_node
 
-INPUTS = {1: "-0.0117", 2: "-0.0146", 5: "-0.0178", 10: "-0.020", 100: "-0.0265"}
 # The reduced model, driven by the same noise as the cell.
 REDUCED = """
 dy/dt = int(y < 5)*(gain*(mu - current + noise) + curvature*y**2)/ms : 1
 noise = sigma*randn()*sqrt(ms/dt) : 1 (constant over dt)
-mu : 1
 """
 
 
-def _traces(group: Any, variables: list[str], duration: float, *objects: Any) -> StateMonitor:
-    trace = StateMonitor(group, variables, record=True, dt=0.2 * ms)
+def _traces(watch: bt.Circuit, variables: list[str], duration: float) -> StateMonitor:
+    trace = StateMonitor(watch.units, variables, record=True, dt=0.2 * ms)
     seed(1)
-    Network(*objects, trace).run(duration * second, namespace={})
+    Network(watch, trace).run(duration * second, namespace={})
     return trace
 
 
 def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (energy, paths) = panels(2)
     x = np.linspace(-0.7, 0.7, 200)
-    with scratch_device():
-        watch = bt.stopwatch(1 * second, n_units=4, unit=bt.SaddleNode(dt=0.1 * ms))
-        watch.units.mu = [-0.0117, -0.0117, -0.0178, -0.0178]
-        trace = _traces(watch.units, ["x"], 5, watch)
+    watch = saddle_node(1 * second, n_units=4, threshold=4)
+    watch.units.mu = [-0.0117, -0.0117, -0.0178, -0.0178]
+    trace = _traces(watch, ["x"], 5)
     for k, mu in enumerate([-0.0117, -0.0178]):
         energy.plot(x, -mu * x - theory.BETA * x**3 / 3, color=COLOURS[k], label=f"mu = {mu}")
         for path in trace.x[2 * k : 2 * k + 2]:
@@ -54,16 +49,16 @@ def figure_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
     return figure, [
         equal(
             f"input for {t} s by eqs. 1 and 13",
-            mu,
+            "-0.020" if t == 10 else str(mu),
             theory.input_for_passage_time(1000 * t / stopwatch.mean(1)),
         )
-        for t, mu in INPUTS.items()
+        for t, mu in SADDLE_NODE_INPUTS.items()
     ]
 
 
 def _passages(mu: float, trials: int) -> np.ndarray:
     result = bt.simulate(
-        bt.stopwatch, 100 * second, trials=trials, seed=1, mu=mu, record_activations=True
+        saddle_node, 100 * second, trials=trials, seed=1, mu=mu, record_activations=True
     )
     return result.arrays()["activation_s"].ravel()
 
@@ -93,7 +88,8 @@ def figure_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
         ax.locator_params(axis="x", nbins=5)
         finish(ax, "input mu", "activation rate (1/s)")
     excess = theory.kramers_rate(-0.0117) * theory.mean_passage_time(-0.0117) - 1
-    return figure, [below('eq. 8 is "very good": error at 1 s (our limit)', 0.05, excess)]
+    claim = below('eq. 8 is "very good": error at 1 s (our limit)', 0.05, excess)
+    return figure, [claim.because(APPROXIMATION, "Kramers' rate is the limit of a high barrier")]
 
 
 def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
@@ -116,14 +112,8 @@ def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
     return figure, []
 
 
-def _responses(model: str, inputs: dict[float, Any], trials: int) -> bt.Result:
-    runs = [
-        bt.simulate(model, t * second, trials=trials, seed=1, mu=mu) for t, mu in inputs.items()
-    ]
-    trials_and_summary = (
-        pd.concat(tables) for tables in zip(*((r.trials, r.summary()) for r in runs), strict=True)
-    )
-    return bt.Result(*trials_and_summary, runs[0].run, arrays=[run.arrays() for run in runs])
+def _responses(model: Any, targets: list[float], trials: int) -> bt.Result:
+    return bt.simulate(model, targets * second, trials=trials, seed=1)
 
 
 def _draw_responses(result: bt.Result, axes: list[Any]) -> None:
@@ -144,8 +134,7 @@ def _cv_claims(result: bt.Result, printed: list[str], paper_error: float) -> lis
 
 
 def figure_7(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    inputs = {target: float(mu) for target, mu in INPUTS.items()}
-    result = _responses("stopwatch-saddle-node", inputs, 8000 if paper_size else 400)
+    result = _responses(saddle_node, [1, 2, 5, 10, 100], 8000 if paper_size else 400)
     figure, axes = panels(2)
     _draw_responses(result, axes)
     mean = between(
@@ -153,20 +142,21 @@ def figure_7(paper_size: bool) -> tuple[Figure, list[Claim]]:
     )
     return figure, [
         *_cv_claims(result, ["0.168", "0.173", "0.174", "0.174", "0.175"], 0.0006),
-        mean,
+        mean.because(APPROXIMATION, "eq. 1 takes passage times as exponential; eq. 14 gives 0.980"),
     ]
 
 
 def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    unit, inputs = bt.MorrisLecar(), {1: 4.50125, 2: 4.49842, 5: 4.4952, 10: 4.49296}
-    fold, start = unit.reduction, unit.values(inputs[1])
-    equations = EQUATIONS.replace("sigma*xi*sqrt(ms)", "noise") + REDUCED
-    with scratch_device():
-        constants = {**unit.parameters, **vars(fold)}
-        cells = NeuronGroup(3, equations, method=bt.heun, dt=unit.dt, namespace=constants)
-        unit.initialise(cells, inputs[1])
-        cells.y = 1000 * start["V"] - fold.voltage
-        trace = _traces(cells, ["V", "y"], 0.8, cells)
+    unit = bt.MorrisLecar()
+    fold = unit.reduction
+    driven = unit.equations.substitute(xi="(noise/(sigma*sqrt(ms)))")
+    with_reduced = unit.replace(
+        equations=driven + Equations(REDUCED),
+        parameters=unit.parameters | vars(fold),
+        initial=unit.initial | {"y": "V/mV - voltage"},
+    )
+    watch = morris_lecar(1 * second, unit=with_reduced, n_units=3, threshold=3)
+    trace = _traces(watch, ["V", "y"], 0.8)
     figure, (traces, both, *axes) = panels(4, 2)
     for k in range(3):
         traces.plot(trace.t_, trace.V[k] / mV + 90 * k, color=COLOURS[k], linewidth=0.4)
@@ -183,7 +173,7 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
     )
     both.set_ylim(-62, -59)
     finish(both, "time (s)", "V (mV)", "The same noise")
-    result = _responses("stopwatch-morris-lecar", inputs, 4000 if paper_size else 600)
+    result = _responses(morris_lecar, [1, 2, 5, 10], 4000 if paper_size else 600)
     _draw_responses(result, axes)
     printed = {"current": "4.5129", "voltage": "-60.933", "gain": "1.0073", "curvature": "0.1901"}
     claims = [
@@ -193,13 +183,9 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def figure_9(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    result = _responses(
-        "stopwatch-microcircuit", dict.fromkeys([1, 2, 5, 11.1]), 8000 if paper_size else 120
-    )
+    result = _responses(microcircuit, [1, 2, 5, 11.1], 8000 if paper_size else 400)
     figure, (traces, *axes) = panels(3)
-    with scratch_device():
-        watch = bt.stopwatch(0.3 * second, n_units=5, unit=bt.Microcircuit())
-        trace = _traces(watch.units, ["Vs"], 0.5, watch)
+    trace = _traces(microcircuit(0.3 * second, n_units=5, threshold=4), ["Vs"], 0.5)
     unit = np.argmax(np.argmax(trace.Vs[::3] > 0 * mV, axis=1))  # the last to switch on
     for k in range(3):
         traces.plot(
@@ -207,14 +193,17 @@ def figure_9(paper_size: bool) -> tuple[Figure, list[Claim]]:
         )
     finish(traces, "time (s)", "soma (mV; traces 140 mV apart)", "One unit's three cells")
     _draw_responses(result, axes)
-    found = equal("input for 1 s (a reconstruction)", "4.324", result.run["points"][0]["mu"])
+    found = equal("input for 1 s", "4.324", result.run["points"][0]["mu"])
+    found = found.because(RECONSTRUCTION, "the cells' equations are in a supplement that we lack")
     return figure, [*_cv_claims(result, ["0.160", "0.166", "0.170", "0.175"], 0.0014), found]
 
 
 def figure_10(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    course = settled = bt.learn(bt.stopwatch, [(t * second, 2000) for t in (1, 10, 5)], seed=1)
+    course = settled = bt.learn(
+        saddle_node, [(t * second, 2000) for t in (1, 10, 5)], seed=1, mu=None
+    )
     if paper_size:
-        settled = bt.learn(bt.stopwatch, [(t * second, 10_000) for t in (1, 10, 5)], seed=2)
+        settled = bt.learn(saddle_node, [(t * second, 10_000) for t in (1, 10, 5)], seed=2, mu=None)
     figure, (whole, step, shapes) = panels(3)
     bt.plots.trial_course(course, whole)
     bt.plots.trial_course(course, step)

@@ -1,7 +1,4 @@
-"""Oprisan & Buhusi (2013): Phys. Rev. E 87, 052717 (pre) and BMC Neurosci. 14, 84 (bmc).
-
-Their figures 1 and 2 are animal data and diagrams.
-"""
+"""The figures of the PRE and BMC papers, but for figures 1 and 2: animal data and diagrams."""
 
 from typing import Any
 
@@ -11,18 +8,31 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 import brian_timing as bt
-from brian_timing.plots.style import COLOURS, MARKERS, finish, panels
+from brian_timing.plots import COLOURS, MARKERS, finish, panels
 from brian_timing.theory import beat_frequency as theory
 
-from .claims import Claim, Experiment, above, below, between, equal, measured
+from ..claims import (
+    APPROXIMATION,
+    MISPRINT,
+    NOT_GIVEN,
+    UNEXPLAINED,
+    Claim,
+    Experiment,
+    above,
+    below,
+    between,
+    equal,
+    measured,
+)
+from .published import cosine, morris_lecar
 
 TARGETS = [5, 15, 30, 60, 90]
-COSINE, MORRIS_LECAR = "sbf-cosine", "sbf-morris-lecar"
 SLOPES = {0.001: ("0.001", 0.001), 0.01: ("0.007", 0.002), 0.1: ("0.07", 0.01)}
 
 
-def _run(model: str, targets: list[int] = TARGETS, **settings: Any) -> bt.Result:
-    return bt.simulate(model, targets * second, **{"trials": 200, "seed": 1, **settings})
+def _run(model: Any, targets: list[int] = TARGETS, **settings: Any) -> bt.Result:
+    usual = {"trials": 200, "seed": 1, "n_oscillators": None}  # enough not to alias
+    return bt.simulate(model, targets * second, **(usual | settings))
 
 
 def _widths(
@@ -82,16 +92,18 @@ def pre_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (sine, widths, cells) = panels(3)
     _outputs(
         sine,
-        _run(COSINE, [5, 15], n_oscillators=100, duration=17 * second, **quiet),
+        _run(cosine, [5, 15], n_oscillators=100, duration=17 * second, **quiet),
         "100 cosines: each peak has a mirror",
     )
-    _outputs(cells, _run(MORRIS_LECAR, [5, 15], **quiet), "1,000 Morris-Lecar cells")
-    results = {"cosine": _run(COSINE, **quiet), "Morris-Lecar": _run(MORRIS_LECAR, **quiet)}
+    _outputs(cells, _run(morris_lecar, [5, 15], **quiet), "1,000 Morris-Lecar cells")
+    results = {"cosine": _run(cosine, **quiet), "Morris-Lecar": _run(morris_lecar, **quiet)}
     widths.axhline(theory.noise_free_width(), color="k", linestyle="--", label="theory")
     slopes = _widths(widths, results)
     peak = results["cosine"].arrays(30)["output"].max() / 1000
     return figure, [
-        equal("noise-free peak / N", "1.0", peak),
+        equal("noise-free peak / N", "1.0", peak).because(
+            MISPRINT, "its eq. 2 gives N/2, as does the BMC paper"
+        ),
         *(
             equal(f"noise-free slope of width on T, {name}", "0.000", *slope)
             for name, slope in slopes.items()
@@ -100,15 +112,15 @@ def pre_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def _morris_lecar_by_noise() -> dict[str, bt.Result]:
-    return {f"{noise:.1%} noise": _run(MORRIS_LECAR, memory_noise=noise) for noise in SLOPES}
+    return {f"{noise:.1%} noise": _run(morris_lecar, memory_noise=noise) for noise in SLOPES}
 
 
 def pre_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (curves, sines, cells) = panels(3)
-    _envelopes(curves, _run(COSINE, [30, 90]), "10% memory noise")
-    runs = {f"seed {seed}": _run(COSINE, seed=seed) for seed in range(1, 5)}
+    _envelopes(curves, _run(cosine, [30, 90]), "10% memory noise")
+    runs = {f"seed {seed}": _run(cosine, seed=seed) for seed in range(1, 5)}
     slopes = np.array(list(_widths(sines, runs).values()))[:, 0]
-    amplitude = _widths(sines, {"amplitude envelope": _run(COSINE, envelope="amplitude")})
+    amplitude = _widths(sines, {"amplitude envelope": _run(cosine, envelope="amplitude")})
     sines.lines[-1].set(color="k", linestyle="--")
     sines.legend(frameon=False, fontsize=8)
     found = _widths(cells, _morris_lecar_by_noise())
@@ -121,8 +133,15 @@ def pre_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
             1.02,
             *measured(runs["seed 1"].summary().iloc[-1], "peak_s", 90),
         ),
-        equal("slope at 10%, cosine, power", "0.113", slopes.mean(), stats.sem(slopes), 0.045),
-        equal("slope at 10%, cosine, amplitude", "0.113", *amplitude["amplitude envelope"], 0.045),
+        # Three times its error of 0.045 would let a slope of 0 pass.
+        between(
+            "slope at 10%, cosine, power (0.113 ± 0.045)",
+            0.068,
+            0.158,
+            slopes.mean(),
+            stats.sem(slopes),
+        ),
+        between("the same, amplitude", 0.068, 0.158, *amplitude["amplitude envelope"]),
         *(
             equal(f"slope at {name}, Morris-Lecar", printed, *slope, error)
             for (name, slope), (printed, error) in zip(found.items(), SLOPES.values(), strict=True)
@@ -140,7 +159,7 @@ def pre_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (curves, shapes, widths) = panels(3)
     _envelopes(
         curves,
-        _run(MORRIS_LECAR, [30, 90], frequency_noise=0.08, trials=400),
+        _run(morris_lecar, [30, 90], frequency_noise=0.08, trials=400),
         "Morris-Lecar, 8% frequency noise",
     )
     skews = {}
@@ -152,16 +171,16 @@ def pre_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
         }.items(),
         strict=False,
     ):
-        runs = [_run(COSINE, [30], seed=seed, trials=500, **settings) for seed in range(6)]
+        runs = [_run(cosine, [30], seed=seed, trials=500, **settings) for seed in range(6)]
         skews[name] = [run.summary()["skew"][0] for run in runs]
         mean = np.mean([run.arrays()["envelope"] for run in runs], axis=0)
         shapes.plot(runs[0].arrays()["time_s"], mean / mean.max(), color=colour, label=name)
     shapes.set_ylim(0, 1.3)
     finish(shapes, "time (s)", "envelope / its peak", "Cosines")
     results = {
-        name: _run(COSINE, memory_distribution=name) for name in ("gaussian", "uniform", "poisson")
+        name: _run(cosine, memory_distribution=name) for name in ("gaussian", "uniform", "poisson")
     }
-    results["positive weights"] = _run(COSINE, weights="positive")
+    results["positive weights"] = _run(cosine, weights="positive")
     _widths(widths, results, "spread_s")
     gain = np.subtract(*reversed(skews.values()))
     return figure, [
@@ -173,22 +192,26 @@ def pre_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
 def bmc_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, (outputs, constant, curves, widths) = panels(4, 2)
     quiet = _run(
-        COSINE, [30, 60, 90], memory_noise=0, trials=1, n_oscillators=1000, duration=100 * second
+        cosine, [30, 60, 90], memory_noise=0, trials=1, n_oscillators=1000, duration=100 * second
     )
     _outputs(outputs, quiet, "No noise")
     banks = {
-        f"{n} oscillators": _run(COSINE, memory_noise=0, trials=1, n_oscillators=n)
-        for n in (2000, 8000)
+        f"{n} oscillators": _run(
+            morris_lecar, [5, 15, 30], memory_noise=0, trials=1, n_oscillators=n
+        )
+        for n in (1000, 4000)
     }
     _widths(constant, banks)
-    uniform = _run(COSINE, [30, 60, 90], memory_distribution="uniform")
+    uniform = _run(cosine, [30, 60, 90], memory_distribution="uniform")
     _envelopes(curves, uniform, "Uniform noise")
-    _widths(widths, {"uniform": uniform, "gaussian": _run(COSINE, [30, 60, 90])})
+    _widths(widths, {"uniform": uniform, "gaussian": _run(cosine, [30, 60, 90])})
     arrays = uniform.arrays(60)
     offsets = arrays["time_s"] - 60
     mass = np.where(abs(offsets) < 30, arrays["envelope"], 0)
     kurtosis = np.average(offsets**4, weights=mass) / np.average(offsets**2, weights=mass) ** 2
-    raw = _run(COSINE, [30], weights="positive", subtract_mean=False).arrays()["envelope"]
+    raw = _run(cosine, [30], weights="positive", subtract_mean=False).arrays()
+    late = raw["time_s"] > 10
+    raw_width = bt.readout.curve_summary(raw["time_s"][late], raw["envelope"][late])["width_s"]
     small, large = (bank.summary()["width_s"].mean() for bank in banks.values())
     return figure, [
         equal("noise-free peak / N", "0.50", quiet.arrays(90)["output"].max() / 1000),
@@ -196,13 +219,24 @@ def bmc_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
             "more oscillators narrow the peak: width with 4 times as many (our limit)",
             0.9,
             large / small,
+        ).because(UNEXPLAINED, "by its own eq. 5 the width depends on the band alone"),
+        equal("always Gaussian: kurtosis under uniform noise", "3", kurtosis).because(
+            APPROXIMATION,
+            "the central limit makes the output's value Gaussian, not its time course",
         ),
-        equal("always Gaussian: kurtosis under uniform noise", "3", kurtosis),
         below(
             "positive weights change nothing: power at t = 0 over that at T",
             1,
-            raw[0] / raw[raw.size // 2],
+            raw["envelope"][0] / raw["envelope"][raw["time_s"].size // 2],
+        ).because(
+            NOT_GIVEN, "whether it leaves out the burst at the cue; the peak at T is the same"
         ),
+        between(
+            "positive weights, from 10 s on: width over that with signed weights",
+            0.95,
+            1.05,
+            raw_width / _run(cosine, [30]).summary()["width_s"][0],
+        ).as_our_check(),
     ]
 
 
@@ -229,9 +263,9 @@ def drugs(paper_size: bool) -> tuple[Figure, list[Claim]]:
     peaks = {}
     for ax, (drug, dose) in zip(axes, {"dopamine": 0.2, "acetylcholine": 1.2}.items(), strict=True):
         result = bt.drug_sessions(
-            COSINE, [20, 40] * second, [{}] + [{drug: dose}] * 16 + [{}] * 16, trials=100, seed=1
+            cosine, [20, 40] * second, [{}] + [{drug: dose}] * 16 + [{}] * 16, trials=100, seed=1
         )
-        bt.plots.models.drug_course(result, ax, relative=True)
+        bt.plots.drug_course(result, ax, relative=True)
         ax.set_title(drug, fontsize=10)
         peaks[drug] = {
             (r["target_s"], r["session"]): measured(r, "peak_s", r["target_s"])

@@ -5,15 +5,16 @@ from brian2 import second
 from matplotlib.figure import Figure
 
 import brian_timing as bt
-from brian_timing.plots.style import COLOURS, finish, panels
+from brian_timing.plots import COLOURS, finish, panels
 from brian_timing.theory import stopwatch as theory
 
-from ..claims import Claim, between, equal, measured
+from ..claims import UNEXPLAINED, Claim, between, equal, measured
+from .published import abstract
 
 
 def _activations(targets: list[float], trials: int) -> bt.Result:
     settings = {"record_activations": True, "max_time": 20 * max(targets) * second}
-    return bt.simulate("stopwatch-abstract", targets * second, trials=trials, seed=1, **settings)
+    return bt.simulate(abstract, targets * second, trials=trials, seed=1, **settings)
 
 
 def figure_1(paper_size: bool) -> tuple[Figure, list[Claim]]:
@@ -64,7 +65,10 @@ def figure_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
     return figure, [
         equal("best threshold fraction", "0.7968", theory.best_fraction()),
         equal("CV of 40 in 50, at 10 s", "0.175", *measured(result.summary().iloc[2], "cv")),
-        equal("fewest units for a CV of 0.3", "30", fewest),
+        equal("fewest units for a CV of 0.3", "30", fewest).because(
+            UNEXPLAINED,
+            f'a "rough" figure; its eq. 3 gives {theory.cv(30, 24):.3f} for 30',
+        ),
     ]
 
 
