@@ -1,7 +1,7 @@
 """What the library raises, and how it gives notice."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -24,6 +24,17 @@ class InvalidCircuit(InputError, SimulationError):
 
 class TimingWarning(UserWarning):
     """Something that changes how a result should be read, or how long it takes."""
+
+
+def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return separator.join(names[:most]) + more
+
+
+def reason(error: BaseException) -> str:
+    """Brian wraps what goes wrong while it prepares a run."""
+    cause = error.__cause__ or error
+    return f"{type(cause).__name__}: {cause}"
 
 
 _collected: ContextVar[list[str] | None] = ContextVar("brian_timing_notices", default=None)

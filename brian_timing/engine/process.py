@@ -21,7 +21,7 @@ import cloudpickle
 from brian2 import BrianObjectException, Unit
 
 from .. import work
-from ..errors import InputError, InvalidCircuit, SimulationError, TimingWarning
+from ..errors import InputError, InvalidCircuit, SimulationError, TimingWarning, reason
 from . import cache
 
 Answer = TypeVar("Answer")
@@ -118,13 +118,13 @@ def _end(child: subprocess.Popen[str]) -> None:
 def brian_failure(error: Exception) -> Exception:
     if isinstance(error.__cause__, InputError):  # a circuit's refusal, which Brian has wrapped
         return InputError(str(error.__cause__))
-    cause = error.__cause__ or error
-    reason = f"{type(cause).__name__}: {cause}"
     # Brian says where an object was made, if it refuses its equations.
     if isinstance(error, BrianObjectException) and (made := _MADE_AT.search(str(error))):
         where = f"the object made in {made[1]}, line {made[2]}"
-        return InvalidCircuit(f"Brian could not run the circuit, because of {where}. {reason}")
-    return SimulationError(f"Brian could not run the circuit. {reason}")
+        return InvalidCircuit(
+            f"Brian could not run the circuit, because of {where}. {reason(error)}"
+        )
+    return SimulationError(f"Brian could not run the circuit. {reason(error)}")
 
 
 def _serve(folder: str) -> None:

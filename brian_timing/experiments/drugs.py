@@ -7,10 +7,10 @@ from .. import checks, work
 from ..circuits.beat_frequency.simulator import BeatFrequencySimulator
 from ..engine import quantities, seeds
 from ..errors import InputError
-from .catalogue import Builder, label
+from .catalogue import Builder
 from .plan import family_model, make_plan
 from .result import Result
-from .simulate import assemble, distinct_targets, run_plans, seconds
+from .simulate import assemble, distinct_targets, record_of, run_plans, seconds
 
 NO_DRUG = {"dopamine": 0.0, "acetylcholine": 1.0}
 
@@ -47,11 +47,7 @@ def drug_sessions(
     {"acetylcholine": k} to multiply each newly stored criterion by k. Its training replaces the
     share `turnover` of each memory. The summary has a row for each session and target.
     """
-    if (
-        isinstance(schedule, str)
-        or not schedule
-        or not all(isinstance(s, Mapping) for s in schedule)
-    ):
+    if not schedule or not all(isinstance(session, Mapping) for session in schedule):
         raise InputError(f"The schedule must be a list of dicts, one a session; got {schedule!r}.")
     for session in schedule:
         checks.known_names(session, NO_DRUG, "drug")
@@ -70,13 +66,5 @@ def drug_sessions(
                 doses = {"dopamine": float(dopamine), "acetylcholine": float(acetylcholine)}
                 labels.append({"session": number, **doses, "target_s": seconds(target)})
         outcomes = run_plans(plans, seed)
-    run = {
-        "kind": "drugs",
-        "model": label(model),
-        "targets_s": [seconds(target) for target in times],
-        "schedule": sessions,
-        "trials": plans[0].trials,
-        "seed": seed,
-        "parameters": parameters,
-    }
+    run = record_of(model, times, plans, seed, parameters) | {"kind": "drugs", "schedule": sessions}
     return assemble(list(zip(labels, outcomes, strict=True)), quantities.to_json(run))

@@ -20,6 +20,11 @@ from ..errors import InputError, collecting_notices
 from .catalogue import label, resolve
 
 
+def seconds(time: Any) -> float:
+    """Without the rounding error that 700*ms carries."""
+    return round(float(time), 12)
+
+
 def _set_up(build: Builder, target: Quantity, trials: int) -> tuple[Circuit, Recording[Outcome]]:
     circuit = build(target, trials=trials)
     return circuit, simulator_of(circuit, target).recording(circuit, trials)
@@ -41,7 +46,7 @@ class Plan:
 
     def run(self, trials: range, seed: int) -> Outcome:
         """`trials` is all of them, or one of `pieces`."""
-        seed = seeds.derive(seed, round(float(self.target), 12))
+        seed = seeds.derive(seed, seconds(self.target))
         if self.record["shortcut"]:
             outcome = self.simulator.shortcut(trials, seed)
         else:
@@ -62,11 +67,8 @@ def whole_circuit(build: Callable[[], Any]) -> Circuit:
     if not isinstance(circuit, Circuit):
         raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
     inside, new = {obj.id: obj for obj in circuit.everything()}, {obj.id for obj in made}
-    dropped += [
-        f"The object {obj.name!r}"
-        for obj in made
-        if obj.id not in inside and obj.add_to_magic_network
-    ]
+    left_out = (obj for obj in made if obj.id not in inside and obj.add_to_magic_network)
+    dropped += [f"The object {obj.name!r}" for obj in left_out]
     if dropped:
         raise InputError(
             f"{dropped[0]} was made by the builder but is not part of the circuit, so it would "
@@ -124,9 +126,8 @@ def make_plan(
         route = running.Route("fast")
     route = route or running.choose_route(engine, partial(_set_up, build, target, 1))
     record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": shortcut}
-    return Plan(
-        target, trials, simulator, build, exact, route, quantities.to_json(record | findings)
-    )
+    record = quantities.to_json(record | findings)
+    return Plan(target, trials, simulator, build, exact, route, record)
 
 
 def family_model(

@@ -13,7 +13,7 @@ from ..engine import quantities, seeds
 from ..errors import InputError, notify
 from ..readout.responses import response_summary, scalar_summary
 from .catalogue import Builder, label
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, seconds
 from .result import Result
 
 Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
@@ -24,11 +24,6 @@ def distinct_targets(targets: Any) -> list[Any]:
     if len({seconds(target) for target in result}) < len(result):
         raise InputError(f"A target is given twice in {targets}.")
     return result
-
-
-def seconds(time: Any) -> float:
-    """Without the rounding error that 700*ms carries."""
-    return round(float(time), 12)
 
 
 def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
@@ -46,14 +41,26 @@ def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
         return [joined([next(pieces) for _ in plan.pieces()]) for plan in plans]
 
 
+def record_of(
+    model: Builder | str, targets: list[Any], plans: Sequence[Plan], seed: int, parameters: Any
+) -> dict[str, Any]:
+    return {
+        "kind": plans[0].simulator.kind,
+        "model": label(model),
+        "targets_s": [seconds(target) for target in targets],
+        "trials": plans[0].trials,
+        "seed": seed,
+        "parameters": quantities.to_json(parameters),
+    }
+
+
 def assemble(points: Sequence[Point], run: Mapping[str, Any]) -> Result:
     labels, outcomes = pd.DataFrame([each for each, _ in points]), [each for _, each in points]
     point = np.repeat(np.arange(len(points)), [len(outcome) for outcome in outcomes])
     columns = {"trial": np.concatenate([np.arange(len(outcome)) for outcome in outcomes])}
     for name in dict.fromkeys(name for outcome in outcomes for name in outcome.columns):
-        columns[name] = np.concatenate(
-            [o.columns.get(name, np.full(len(o), np.nan)) for o in outcomes]
-        )
+        parts = [each.columns.get(name, np.full(len(each), np.nan)) for each in outcomes]
+        columns[name] = np.concatenate(parts)
     columns["response_s"] = columns["response_s"].round(9)
     trials = labels.iloc[point].reset_index(drop=True).assign(**columns)
     statistics = response_summary(trials[["target_s", "response_s"]].assign(point=point), ["point"])
@@ -89,17 +96,8 @@ def simulate(
     with work.limits(jobs, progress):
         plans = [make_plan(model, target, parameters, trials, engine) for target in times]
         outcomes = run_plans(plans, seed)
-    run = {
-        "kind": plans[0].simulator.kind,
-        "model": label(model),
-        "targets_s": [seconds(target) for target in times],
-        "trials": plans[0].trials,
-        "seed": seed,
-        "parameters": quantities.to_json(parameters),
-    }
-    points = [
-        ({"target_s": seconds(t)}, outcome) for t, outcome in zip(times, outcomes, strict=True)
-    ]
+    run = record_of(model, times, plans, seed, parameters)
+    points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
     result = assemble(points, run)
     if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
         scalar = scalar_summary(result.trials)

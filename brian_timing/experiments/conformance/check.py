@@ -12,11 +12,11 @@ from ... import checks, work
 from ...circuits.families import simulator_of
 from ...engine import quantities
 from ...engine.sandbox import scratch_device
-from ...errors import InputError, collecting_notices
+from ...errors import InputError, collecting_notices, reason
 from ..catalogue import Builder, resolve
 from ..plan import check_rows, whole_circuit
 from . import code, repeating, timing
-from .findings import Findings, Note, reason
+from .findings import Findings, Note
 from .subject import SEQUENTIAL_TRIALS, Subject, Trial
 
 CHECKS: dict[str, Callable[[Subject], Findings]] = {

@@ -11,8 +11,8 @@ from brian2.utils.stringtools import get_identifiers
 from ...circuits.circuit import Circuit
 from ...engine import logs
 from ...engine.expressions import assignments
-from ...errors import SimulationError
-from .findings import Findings, Note, listed
+from ...errors import SimulationError, listed
+from .findings import Findings, Note
 from .subject import Subject, Trial, differences
 
 BRIANS_OWN = ("lastspike", "not_refractory", "lastupdate")

@@ -8,8 +8,8 @@ from pathlib import Path
 from brian2 import seed
 
 from ...engine import process, recording
-from ...errors import InputError
-from .findings import Findings, Note, listed, reason
+from ...errors import InputError, listed, reason
+from .findings import Findings, Note
 from .subject import ANIMAL, OTHER_ANIMAL, State, Subject, Trial, differences
 
 STEPS_ON_NUMPY = 60

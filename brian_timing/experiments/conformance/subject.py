@@ -71,13 +71,9 @@ def _is_own(obj: Any, name: str, variable: ArrayVariable) -> bool:
 
 
 def differences(one: State, other: State) -> list[str]:
-    return [
-        name
-        for name in {**one, **other}
-        if name not in one
-        or name not in other
-        or not np.array_equal(one[name], other[name], equal_nan=True)
-    ]
+    shared = one.keys() & other.keys()
+    same = {name for name in shared if np.array_equal(one[name], other[name], equal_nan=True)}
+    return [name for name in one | other if name not in same]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from brian2 import BrianObjectException, SpikeGeneratorGroup, second
 from scipy import stats
 
 from ...circuits.circuit import Circuit
-from .findings import Findings, Note, listed, reason
+from ...errors import listed, reason
+from .findings import Findings, Note
 from .subject import OTHER_ANIMAL, Subject, Trial, differences, network_at
 
 CHANCE = 1e-5  # of calling one comparison different when it is not

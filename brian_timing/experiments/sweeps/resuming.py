@@ -4,16 +4,17 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ...errors import InputError, notify
+from ...errors import InputError, listed, notify
 from ..result import FORMAT_VERSION
 from . import first_release
 from .grid import Grid
 
-MOST_SHOWN = 5
 FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may give other trials"
+_listed = partial(listed, most=5, separator="; ")
 _OF_THE_WORK = ("builder", "identity", "resumed_despite")
 
 
@@ -40,9 +41,7 @@ def _without_addresses(value: Any) -> Any:
 
 def check_settings(folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any]) -> None:
     """These say which trials a piece holds, so no go-ahead can overrule them."""
-    then, now = (
-        {k: v for k, v in each.items() if k not in _OF_THE_WORK} for each in (saved, asked)
-    )
+    then, now = ({k: x[k] for k in x if k not in _OF_THE_WORK} for x in (saved, asked))
     if found := list(_differences(then, now)):
         raise InputError(
             f"{folder} holds a sweep with other settings: {'; '.join(found)}. Use those, or "
@@ -58,11 +57,6 @@ def _changes(saved: Mapping[str, str], asked: Mapping[str, str]) -> Iterator[str
             yield f"{name} was {then}, and is now {now}" if shown else f"{name} has changed"
 
 
-def _listed(reasons: list[str]) -> str:
-    more = [f"and {len(reasons) - MOST_SHOWN} more"] if len(reasons) > MOST_SHOWN else []
-    return "; ".join(reasons[:MOST_SHOWN] + more)
-
-
 def check_work(
     folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], model: Any, go_ahead: bool
 ) -> list[str]:
@@ -72,10 +66,8 @@ def check_work(
         changes = list(_changes(saved["identity"]["parts"], asked["identity"]["parts"]))
     else:
         changes = list(_differences(saved.get("builder"), asked["builder"], "its record"))
-        unknown += [
-            f"the release that wrote it did not record {name}"
-            for name in first_release.left_out(model)
-        ]
+        left_out = first_release.left_out(model)
+        unknown += [f"the release that wrote it did not record {name}" for name in left_out]
     remedy = "Use another folder or, if it is the same work, --resume-anyway (resume_anyway=True)."
     if changes and not go_ahead:
         raise InputError(
