@@ -1,6 +1,6 @@
 """What our builders share: names and a clock for their parts, optional pieces, and triggers."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -29,9 +29,7 @@ class Build:
         self._is_just_the_model = all(given is None for given in (seed, *wiring))
 
     def check_memory(self, n_bytes: float) -> None:
-        checks.fits_in_memory(
-            f"The Brian objects for {self.trials} trials of {self.model}", n_bytes
-        )
+        checks.fits_in_memory(f"Brian's objects for {self.trials} trials of {self.model}", n_bytes)
 
     def part(self, role: str, namespace: dict[str, Any] | None = None) -> dict[str, Any]:
         """The keywords that every group and every `Synapses` of the circuit takes."""
@@ -76,7 +74,7 @@ class Piece:
     events: Mapping[str, str] = field(default_factory=dict)
 
 
-def together(options: Iterable[Piece | None]) -> Piece:
+def together(*options: Piece | None) -> Piece:
     """The options that are in use, as one piece."""
     pieces = [piece for piece in options if piece is not None]
 

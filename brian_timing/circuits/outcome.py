@@ -37,9 +37,8 @@ class Outcome:
             return self.measures
         times, parts = self.fixed["time_s"], self.means["envelope_parts"]
         shape = curve_summary(times, self.means["envelope"], "the output's envelope")
-        return (
-            jackknife_intervals(times, parts, self.means["envelope_shares"]) | shape | self.measures
-        )
+        intervals = jackknife_intervals(times, parts, self.means["envelope_shares"])
+        return intervals | shape | self.measures
 
     def to_bytes(self) -> bytes:
         arrays: dict[str, Any] = {

@@ -43,9 +43,7 @@ def _keywords(args: Namespace) -> dict[str, Any]:
     from ..experiments.catalogue import check_names
 
     check_names(args.model, _settings(args))
-    common = {
-        name: getattr(args, name) for name in ("trials", "jobs", "seed", "engine") if name in args
-    }
+    common = {k: getattr(args, k) for k in ("trials", "jobs", "seed", "engine") if k in args}
     return common | _settings(args)
 
 
@@ -60,20 +58,16 @@ def run(args: Namespace) -> "bt.Result":
         several = len(earlier.summary()) > 1
         if several and len(args.target) > 1:
             raise InputError(f"{args.resume} holds several targets: resume one of them at a time.")
-        keywords["resume"] = earlier.arrays(
-            _seconds("--target", args.target[0]) if several else None
-        )
+        target = _seconds("--target", args.target[0]) if several else None
+        keywords["resume"] = earlier.arrays(target)
     return bt.simulate(args.model, _targets(args), **keywords)
 
 
 def learn(args: Namespace) -> "bt.Result":
-    schedule = [
-        (_value(t), _value(n)) for t, n in _split("--schedule", args.schedule, ":", "TIME:TRIALS")
-    ]
-    start = args.start and _value(args.start)
-    return bt.learn(
-        args.model, schedule, learning_rate=args.learning_rate, start=start, **_keywords(args)
-    )
+    blocks = _split("--schedule", args.schedule, ":", "TIME:TRIALS")
+    schedule = [(_value(target), _value(trials)) for target, trials in blocks]
+    rule = {"learning_rate": args.learning_rate, "start": args.start and _value(args.start)}
+    return bt.learn(args.model, schedule, **rule, **_keywords(args))
 
 
 def drug(args: Namespace) -> "bt.Result":
@@ -109,9 +103,8 @@ def _seconds(option: str, text: str) -> float:
 def _data_options(args: Namespace) -> dict[str, Any]:
     from ..data.behaviour import Layout
 
-    options = {
-        name: getattr(args, name) for name in [*(f.name for f in fields(Layout)), "bin", "length"]
-    }
+    names = [*(each.name for each in fields(Layout)), "bin", "length"]
+    options = {name: getattr(args, name) for name in names}
     for name in ("target", "min_response", "tick", "bin", "length"):
         if options[name] is not None:
             options[name] = _seconds(f"--{name.replace('_', '-')}", options[name])

@@ -36,17 +36,15 @@ def _run(args: Namespace) -> int:
             result.save(args.out)
     finally:  # the table is not lost to a full disk, nor the files to a closed pipe
         print(report.result(result), flush=True)
-    _say(
-        f"Saved in {args.out}." if args.out else "Add --out DIR to save the trials and the figure."
-    )
+    hint = "Add --out DIR to save the trials and the figure."
+    _say(f"Saved in {args.out}." if args.out else hint)
     return FAILED if result.run.get("n_failed") else 0
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     # argparse would take "-1s" for an option, and never name the real fault.
-    words = [
-        f" {w}" if re.match(r"-\.?\d", w) else w for w in (sys.argv[1:] if argv is None else argv)
-    ]
+    typed = sys.argv[1:] if argv is None else argv
+    words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in typed]
     args = parser.build().parse_args(words)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -61,11 +61,8 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     peak.add_argument("--length", metavar="TIME", help="of a probe (default: three targets)")
     peak.add_argument("--array", metavar="LETTER", help="MED-PC: the array of time.code events")
     peak.add_argument("--tick", metavar="TIME", help="MED-PC: its unit of time")
-    for name, event in [
-        ("start", "a probe's start"),
-        ("end", "a probe's end"),
-        ("response", "a press"),
-    ]:
+    events = {"start": "a probe's start", "end": "a probe's end", "response": "a press"}
+    for name, event in events.items():
         _several(peak, f"--{name}-code", type=int, metavar="CODE", help=f"MED-PC: {event}")
 
 
@@ -84,9 +81,8 @@ def build() -> argparse.ArgumentParser:
             )
         return sub
 
-    command("models", "list the models, or one model's parameters").add_argument(
-        "model", nargs="?", metavar="MODEL"
-    )
+    models = command("models", "list the models, or one model's parameters")
+    models.add_argument("model", nargs="?", metavar="MODEL", help=MODEL)
 
     run = command("run", "simulate trials at some targets")
     _simulation_options(run)

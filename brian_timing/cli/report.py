@@ -43,19 +43,14 @@ def table(frame: "pd.DataFrame") -> str:
     n_keys = next((k for k, name in enumerate(names) if name in ("n", "n_subjects", "slope")), 0)
     blocks: list[list[str]] = [[]]
     for name in names[n_keys:]:
-        if (
-            blocks[-1]
-            and sum(len(columns[n][0]) + 2 for n in [*names[:n_keys], *blocks[-1], name]) > WIDTH
-        ):
+        row_width = sum(len(columns[n][0]) + 2 for n in [*names[:n_keys], *blocks[-1], name])
+        if blocks[-1] and row_width > WIDTH:
             blocks.append([])
         blocks[-1].append(name)
-    parts = [
-        "\n".join(
-            "  ".join(row).rstrip()
-            for row in zip(*(columns[n] for n in names[:n_keys] + block), strict=True)
-        )
-        for block in blocks
-    ]
+    parts = []
+    for block in blocks:
+        rows = zip(*(columns[name] for name in names[:n_keys] + block), strict=True)
+        parts.append("\n".join("  ".join(row).rstrip() for row in rows))
     if len(frame) > MAX_ROWS:
         parts.append(f"... and {len(frame) - MAX_ROWS} more rows, which --out saves.")
     return "\n\n".join(parts)
@@ -63,14 +58,6 @@ def table(frame: "pd.DataFrame") -> str:
 
 def result(found: "Result") -> str:
     parts = [table(found.summary())]
-    parts += [
-        f"{title}:\n{table(found.tables[name])}"
-        for name, title in _TITLES.items()
-        if name in found.tables
-    ]
-    facts = [
-        f"{name.capitalize()}: {found.run[name]}."
-        for name in ("engine", "seed")
-        if name in found.run
-    ]
+    parts += [f"{_TITLES[k]}:\n{table(found.tables[k])}" for k in _TITLES if k in found.tables]
+    facts = [f"{k.capitalize()}: {found.run[k]}." for k in ("engine", "seed") if k in found.run]
     return "\n\n".join([*parts, " ".join([*facts, "Intervals are 95%."])])

@@ -69,9 +69,8 @@ class Layout:
         if missing or self.array is None or self.tick is None:
             options = ", ".join(f"--{name.replace('_', '-')}" for name in missing)
             raise InputError(f"{path} is a MED-PC file, which needs {options}.")
-        return medpc.Codes(
-            self.array, self.tick, self.start_code, self.end_code, self.response_code
-        )
+        events = self.start_code, self.end_code, self.response_code
+        return medpc.Codes(self.array, self.tick, *events)
 
 
 @dataclass(frozen=True)
@@ -96,9 +95,8 @@ class _Reader:
         self.target = None if layout.target else layout.target_column or "target_s"
         self.subject = layout.subject_column or "subject"
         needed = [self.target, self.response, layout.subject_column, *layout.where, *layout.by]
-        self.wanted = [
-            name for name in [*needed, layout.trial_column if task == "peak" else None] if name
-        ]
+        trial = layout.trial_column if task == "peak" else None
+        self.wanted = [name for name in [*needed, trial] if name]
         self.optional = [self.subject]
         self.left_out: Counter[str] = Counter()
         self.codes_seen: Counter[int] = Counter()
@@ -106,13 +104,10 @@ class _Reader:
 
     def from_frame(self, path: Path, frame: pd.DataFrame) -> sheets.Sheet:
         names = [str(name) for name in frame]
-        checks.known_names(
-            [name for name in self.wanted if name != "file"], names, f"column in {path}:"
-        )
+        needed = [name for name in self.wanted if name != "file"]
+        checks.known_names(needed, names, f"column in {path}:")
         kept = [name for name in names if name in self.wanted + self.optional]
-        columns = {
-            name: [str(v) for v in frame.iloc[:, names.index(name)].tolist()] for name in kept
-        }
+        columns = {k: [str(v) for v in frame.iloc[:, names.index(k)].tolist()] for k in kept}
         return sheets.Sheet(path, names, columns, list(range(1, len(frame) + 1)), 0, None)
 
     def sheet(self, path: Path) -> tuple[sheets.Sheet, float]:
@@ -121,9 +116,8 @@ class _Reader:
         wanted = [name for name in self.wanted if name != "file"]
         optional = [*self.optional, "file"]
         if content.startswith(sheets.WORKBOOK_MARKS):
-            return sheets.from_workbook(path, content, wanted, optional, layout.sheet), SECONDS_PER[
-                layout.unit
-            ]
+            sheet = sheets.from_workbook(path, content, wanted, optional, layout.sheet)
+            return sheet, SECONDS_PER[layout.unit]
         decoded = text.decode(path, content, layout.encoding)
         del content
         if not medpc.is_medpc(decoded):
@@ -133,9 +127,8 @@ class _Reader:
         rows = list(medpc.probes(path, decoded, layout.codes(path), self.left_out, self.codes_seen))
         frame = pd.DataFrame(rows, columns=[*medpc.FIELDS, "session", "trial", "response_s"])
         alike = {sheets.plain_name(name): name for name in self.wanted}
-        return self.from_frame(
-            path, frame.rename(columns=lambda name: alike.get(sheets.plain_name(name), name))
-        ), 1.0
+        frame = frame.rename(columns=lambda name: alike.get(sheets.plain_name(name), name))
+        return self.from_frame(path, frame), 1.0
 
     def drop(self, rows: pd.DataFrame, unwanted: Any, reason: str) -> pd.DataFrame:
         self.left_out[reason] += int(np.sum(unwanted))
@@ -160,24 +153,19 @@ class _Reader:
             rows["file"] = sheet.path.name
         self.left_out["blank rows"] += sheet.n_blank
         self.left_out["rows that start with Total, Sum, Mean or Average"] += sheet.n_totals
-        titles = [
-            cell
-            for cell in sheet.header
-            if sheets.plain_name(cell) == sheets.plain_name(self.response)
-        ]
+        title = sheets.plain_name(self.response)
+        titles = [cell for cell in sheet.header if sheets.plain_name(cell) == title]
         rows = self.drop(rows, rows[self.response].isin(titles), "repeated header rows")
         for name, allowed in self.layout.where.items():
             values = allowed if isinstance(allowed, list | tuple | set) else [allowed]
             meanings = {cells.meaning(value) for value in values}
             self.values_seen[name] |= set(map(cells.label, rows[name].unique()[:20]))
             others = _per_value(rows[name], lambda cell, m=meanings: cells.meaning(cell) not in m)
-            rows = self.drop(
-                rows, others, f"rows where {name} is not {' or '.join(map(str, values))}"
-            )
+            why = f"rows where {name} is not {' or '.join(map(str, values))}"
+            rows = self.drop(rows, others, why)
         if self.target:
-            rows = self.drop(
-                rows, _per_value(rows[self.target], cells.is_missing), "rows without a target"
-            )
+            missing = _per_value(rows[self.target], cells.is_missing)
+            rows = self.drop(rows, missing, "rows without a target")
         if self.task == "peak":
             trial = rows[self.layout.trial_column]
             rows = self.drop(rows, _per_value(trial, cells.is_missing), "rows without a trial")
@@ -186,9 +174,8 @@ class _Reader:
     def unlisted(self, sheet: sheets.Sheet, rows: pd.DataFrame) -> pd.DataFrame:
         if not any("[" in cell for cell in rows[self.response]):
             return rows
-        rows = rows.assign(
-            **{self.response: [cells.items(cell) for cell in rows[self.response]]}
-        ).explode(self.response)
+        lists = [cells.items(cell) for cell in rows[self.response]]
+        rows = rows.assign(**{self.response: lists}).explode(self.response)
         if self.task != "peak" and rows.index.has_duplicates:
             line = rows.index[rows.index.duplicated()][0]
             raise InputError(
@@ -203,38 +190,27 @@ class _Reader:
         decimal = layout.decimal or cells.decimal_mark(str(sheet.path), written, sheet.delimiter)
         rows = self.unlisted(sheet, rows)
         labels = dict.fromkeys(name for name in [*layout.by, self.subject] if name in rows)
-        table = pd.DataFrame(
-            {name: _per_value(rows[name], cells.label) for name in labels}, rows.index
-        )
-        targets = (
-            self.numbers(sheet, rows[self.target], decimal) * seconds
-            if self.target
-            else layout.target
-        )
+        table = pd.DataFrame({k: _per_value(rows[k], cells.label) for k in labels}, rows.index)
+        targets: Any = layout.target
+        if self.target:
+            targets = self.numbers(sheet, rows[self.target], decimal) * seconds
         table["target_s"] = np.round(np.asarray(targets, float), 9)
         if (table["target_s"] <= 0).any():
-            raise InputError(
-                f"{sheet.path}, row {table.index[table['target_s'] <= 0][0]}: the target must be "
-                "positive."
-            )
+            line = table.index[table["target_s"] <= 0][0]
+            raise InputError(f"{sheet.path}, row {line}: the target must be positive.")
         if self.task == "bisection":
             table["long"] = _per_value(
                 rows[self.response], lambda c: None if cells.is_missing(c) else cells.meaning(c)
             ).to_numpy()
             return table
-        table["response_s"] = (
-            (self.numbers(sheet, rows[self.response], decimal) * seconds).round(9).to_numpy()
-        )
+        responses = self.numbers(sheet, rows[self.response], decimal) * seconds
+        table["response_s"] = responses.round(9).to_numpy()
         if self.task == "peak":
-            table["trial"] = _per_value(
-                rows[layout.trial_column], lambda c: f"{number} {cells.meaning(c)}"
-            ).to_numpy()
+            trials = _per_value(rows[layout.trial_column], lambda c: f"{number} {cells.meaning(c)}")
+            table["trial"] = trials.to_numpy()
         earliest = layout.min_response
-        if (
-            earliest is None
-            and self.task == "peak"
-            and {"framerate", "expname"} <= set(map(sheets.plain_name, sheet.header))
-        ):
+        is_psychopy = {"framerate", "expname"} <= set(map(sheets.plain_name, sheet.header))
+        if earliest is None and self.task == "peak" and is_psychopy:
             earliest = PSYCHOPY_CARRY_OVER
         if earliest:
             early = (table["response_s"] < earliest).to_numpy()
@@ -243,21 +219,14 @@ class _Reader:
         return table
 
     def check_not_empty(self, table: pd.DataFrame) -> None:
-        if self.codes_seen or self.layout.array:
-            for name in ("start_code", "end_code", "response_code"):
-                if self.codes_seen and not any(
-                    self.codes_seen[code] for code in getattr(self.layout, name)
-                ):
-                    present = ", ".join(map(str, sorted(self.codes_seen)[:60]))
-                    raise InputError(
-                        f"No event has the {name} {list(getattr(self.layout, name))}. The codes "
-                        f"are: {present}."
-                    )
+        for name in ("start_code", "end_code", "response_code") if self.codes_seen else ():
+            codes = list(getattr(self.layout, name))
+            if not any(self.codes_seen[code] for code in codes):
+                present = ", ".join(map(str, sorted(self.codes_seen)[:60]))
+                raise InputError(f"No event has the {name} {codes}. The codes are: {present}.")
         if table.empty:
             reasons = [f"{count} {reason}" for reason, count in self.left_out.items() if count]
-            values = [
-                f"{name} has {', '.join(sorted(seen))}" for name, seen in self.values_seen.items()
-            ]
+            values = [f"{k} has {', '.join(sorted(seen))}" for k, seen in self.values_seen.items()]
             raise InputError(f"No trials are left to analyse. {'; '.join(reasons + values)}")
 
 
@@ -273,9 +242,7 @@ def _long_answers(answers: pd.Series, long: Any) -> pd.Series:
 
 
 def _warn_of_milliseconds(table: pd.DataFrame, layout: Layout) -> None:
-    medians = {
-        name: table[name].dropna().median() for name in ("target_s", "response_s") if name in table
-    }
+    medians = {k: table[k].dropna().median() for k in ("target_s", "response_s") if k in table}
     for name, median in medians.items():
         if median > IMPLAUSIBLE_SECONDS and not (layout.target and median < 5 * layout.target):
             notify(
@@ -303,13 +270,10 @@ def read(task: str, data: Any, layout: Layout) -> Behaviour:
     reader = _Reader(checks.choice("task", task, TASKS), layout)
     if isinstance(data, pd.DataFrame):
         paths = []
-        tables = [
-            reader.table(reader.from_frame(Path("the table"), data), SECONDS_PER[layout.unit], 0)
-        ]
+        sheet = reader.from_frame(Path("the table"), data)
+        tables = [reader.table(sheet, SECONDS_PER[layout.unit], 0)]
     else:
-        paths = (
-            [Path(data)] if isinstance(data, str | os.PathLike) else [Path(path) for path in data]
-        )
+        paths = list(map(Path, [data] if isinstance(data, str | os.PathLike) else data))
         if not paths or len({path.resolve() for path in paths}) < len(paths):
             raise InputError(
                 "Give at least one file, and none twice: its trials would count double."
@@ -331,17 +295,8 @@ def read(task: str, data: Any, layout: Layout) -> Behaviour:
     _warn_of_milliseconds(table, layout)
     left_out = {reason: count for reason, count in reader.left_out.items() if count}
     if left_out:
-        notify(
-            "Left out: "
-            + "; ".join(f"{count} {reason}" for reason, count in left_out.items())
-            + "."
-        )
-    table = table[[*labels, *(name for name in OUR_COLUMNS if name in table)]].reset_index(
-        drop=True
-    )
-    return Behaviour(
-        table,
-        reader.subject if reader.subject in table else None,
-        left_out,
-        [str(p) for p in paths],
-    )
+        counts = "; ".join(f"{count} {reason}" for reason, count in left_out.items())
+        notify(f"Left out: {counts}.")
+    table = table[[*labels, *(name for name in OUR_COLUMNS if name in table)]]
+    subject = reader.subject if reader.subject in table else None
+    return Behaviour(table.reset_index(drop=True), subject, left_out, list(map(str, paths)))

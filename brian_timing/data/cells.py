@@ -9,24 +9,8 @@ import numpy as np
 from ..errors import InputError
 from .tables import unescaped
 
-MISSING = frozenset(
-    {
-        "",
-        "na",
-        "n/a",
-        "#n/a",
-        "nan",
-        "none",
-        "null",
-        "\\n",
-        ".",
-        "-",
-        "--",
-        "\u2013",
-        "\u2014",
-        "[]",
-    }
-)
+_WORDS = "na n/a #n/a nan none null"
+MISSING = frozenset(["", *_WORDS.split(), "\\n", ".", "-", "--", "\u2013", "\u2014", "[]"])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -59,22 +43,12 @@ def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str
         return "."
     if "." not in everything and (delimiter == ";" or re.search(r",(\d\d?|\d{4})\b", everything)):
         return ","
-    numbers = [
-        cell
-        for cell in map(_tidy, set(numbers))
-        if re.fullmatch(r"[-+\d., ]+([eE][-+]?\d+)?", cell)
-    ]
-    proof = {
-        mark: min(
-            (
-                c
-                for c in numbers
-                if mark in c and not is_missing(c) and not _GROUPED[mark].fullmatch(c)
-            ),
-            default=None,
-        )
-        for mark in ".,"
-    }
+    tidied = map(_tidy, set(numbers))
+    numbers = [cell for cell in tidied if re.fullmatch(r"[-+\d., ]+([eE][-+]?\d+)?", cell)]
+    proof = {}
+    for mark in ".,":
+        marked = (cell for cell in numbers if mark in cell and not is_missing(cell))
+        proof[mark] = min((c for c in marked if not _GROUPED[mark].fullmatch(c)), default=None)
     if proof["."] and proof[","]:
         raise InputError(
             f"{where} mixes decimal points ({proof['.']}) with decimal commas ({proof[',']})."
@@ -110,11 +84,8 @@ def number(cell: str, decimal: str) -> float | None:
         cell = cell.replace(thousands, "")
     elif thousands in cell:
         return None
-    cell = (
-        re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell).replace(",", ".")
-        if not _NUMBER.fullmatch(cell)
-        else cell
-    )
+    if not _NUMBER.fullmatch(cell):
+        cell = re.sub(r"(?<=\d)[ '](?=\d{3})", "", cell).replace(",", ".")
     return float(cell) if _NUMBER.fullmatch(cell) and np.isfinite(float(cell)) else None
 
 

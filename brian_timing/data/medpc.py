@@ -31,10 +31,8 @@ class Codes:
 
 def is_medpc(text: str) -> bool:
     head = text[:20_000]
-    return bool(
-        _SESSION.search(head)
-        and re.search(r"^[ \t]*(MSN|Box)[ \t]*:", head, re.MULTILINE | re.IGNORECASE)
-    )
+    field = re.search(r"^[ \t]*(MSN|Box)[ \t]*:", head, re.MULTILINE | re.IGNORECASE)
+    return bool(_SESSION.search(head) and field)
 
 
 def _field(session: str, name: str) -> str:
@@ -43,13 +41,8 @@ def _field(session: str, name: str) -> str:
 
 
 def _events(where: str, session: str, array: str) -> list[tuple[int, int]]:
-    arrays = dict(
-        re.findall(
-            r"^[ \t]*([A-Za-z]):[ \t]*\n((?:[ \t]*(?:\d+:.*)?(?:\n|$))*)",
-            session + "\n",
-            re.MULTILINE,
-        )
-    )
+    an_array = r"^[ \t]*([A-Za-z]):[ \t]*\n((?:[ \t]*(?:\d+:.*)?(?:\n|$))*)"
+    arrays = dict(re.findall(an_array, session + "\n", re.MULTILINE))
     body = {name.upper(): rows for name, rows in arrays.items()}.get(array.upper())
     if body is None:
         raise InputError(
@@ -77,9 +70,8 @@ def probes(
     trial = 0
     for number, (first, last) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1):
         session = text[first:last]
-        labels = {name: _field(session, title) for name, title in FIELDS.items()} | {
-            "session": str(number)
-        }
+        labels = {name: _field(session, title) for name, title in FIELDS.items()}
+        labels["session"] = str(number)
         onset: int | None = None
         presses: list[int] = []
         for ticks, code in _events(f"{path}, session {number}", session, codes.array):

@@ -35,11 +35,8 @@ class Sheet:
 
 def plain_name(name: str) -> str:
     """Names match whatever their letter case, spaces, underscores and hyphens."""
-    return (
-        re.sub(r"[\s_\-\u200b]+", "", unicodedata.normalize("NFKC", unescaped(name)))
-        .strip('"#')
-        .casefold()
-    )
+    normal = unicodedata.normalize("NFKC", unescaped(name))
+    return re.sub(r"[\s_\-\u200b]+", "", normal).strip('"#').casefold()
 
 
 def _best_header(
@@ -50,10 +47,8 @@ def _best_header(
     best, where = (-1, 0), 0
     try:
         for number, row in enumerate(itertools.islice(rows, HEADER_WITHIN)):
-            score = (
-                len(names & {plain_name(cell[:200]) for cell in row}),
-                sum(bool(cell.strip()) for cell in row),
-            )
+            n_names = len(names & {plain_name(cell[:200]) for cell in row})
+            score = n_names, sum(bool(cell.strip()) for cell in row)
             if score > best:
                 best, where = score, number
     except csv.Error:
@@ -117,16 +112,12 @@ def from_text(path: Path, text: str, wanted: Sequence[str], optional: Sequence[s
     # Spaces split titles too, so they count only where they reveal more of the wanted names.
     delimiter = max(scores, key=lambda d: (scores[d][0][0], d != " ", scores[d][0][1]))
     try:
-        sheet = _take(
-            path, rows(text, delimiter), scores[delimiter][1], wanted, optional, delimiter
-        )
+        header_row = scores[delimiter][1]
+        sheet = _take(path, rows(text, delimiter), header_row, wanted, optional, delimiter)
     except csv.Error as error:
         raise InputError(f"{path} is not a well-formed table: {error}.") from error
-    if (
-        text.count('"') % 2
-        and sheet.lines
-        and sheet.lines[-1] + sheet.n_blank + sheet.n_totals <= text.rstrip().count("\n")
-    ):
+    n_read = sheet.lines[-1] + sheet.n_blank + sheet.n_totals if sheet.lines else None
+    if text.count('"') % 2 and n_read is not None and n_read <= text.rstrip().count("\n"):
         raise InputError(
             f"{path} has a quotation mark that is never closed, at or before row {sheet.lines[-1]}."
         )

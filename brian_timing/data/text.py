@@ -42,9 +42,8 @@ def _declared_encoding(content: bytes) -> str | None:
             return encoding
     head = content[:2000]
     for offset, encoding in [(1, "utf-16-le"), (0, "utf-16-be")]:
-        if head[offset::2].count(0) > 0.4 * len(head) and head[1 - offset :: 2].count(
-            0
-        ) < 0.1 * len(head):
+        high, low = head[offset::2].count(0), head[1 - offset :: 2].count(0)
+        if high > 0.4 * len(head) and low < 0.1 * len(head):
             return encoding
     return None
 

@@ -71,9 +71,8 @@ def summarise(
         tables["group"] = across_subjects(own["summary"], keys, measures)
     if within:
         tables |= {"subjects": own["summary"], "subjects_scalar": own.get("scalar", pd.DataFrame())}
-    return Result(
-        trials, tables.pop("summary"), {"kind": task, **run, "by": list(by), **binning}, tables
-    )
+    record = {"kind": task, **run, "by": list(by), **binning}
+    return Result(trials, tables.pop("summary"), record, tables)
 
 
 def in_seconds(name: str, time: Any) -> float | None:
@@ -90,9 +89,7 @@ def read_behaviour(
 ) -> tuple[behaviour.Behaviour, behaviour.Layout, dict[str, Any], dict[str, Any]]:
     """The trials, their layout, the peak task's bin and length, and the record for run.json."""
     times = ("target", "tick", "min_response", "bin", "length")
-    given = {
-        name: in_seconds(name, value) if name in times else value for name, value in options.items()
-    }
+    given = {k: in_seconds(k, value) if k in times else value for k, value in options.items()}
     binning = {name: given.pop(name, None) for name in ("bin", "length")}
     if isinstance(data, Result):
         binning = {name: value or data.run.get(name) for name, value in binning.items()}
@@ -104,30 +101,17 @@ def read_behaviour(
     layout = behaviour.Layout.of(given)
     read = behaviour.read(task, data, layout)
     if task == "peak":
-        ends = np.array(
-            [peak.probe_length(t, binning["length"]) for t in read.trials["target_s"].unique()]
-        )
-        limit = ends[pd.factorize(read.trials["target_s"])[0]]
-        outside = int(
-            ((read.trials["response_s"] < 0) | (read.trials["response_s"] >= limit)).sum()
-        )
+        targets, presses = read.trials["target_s"], read.trials["response_s"]
+        ends = {target: peak.probe_length(target, binning["length"]) for target in targets.unique()}
+        outside = int(((presses < 0) | (presses >= targets.map(ends))).sum())
         if outside:
             read.left_out["presses outside the probe's length"] = outside
             notify(f"Left out of the curves: {outside} presses outside the probe's length.")
-    settings: dict[str, Any] = {
-        k: v if isinstance(v, int | float | list) else str(v)
-        for k, v in asdict(layout).items()
-        if v
-    }
-    settings["where"] = {
-        name: np.atleast_1d(value).astype(str).tolist() for name, value in layout.where.items()
-    }
-    return (
-        read,
-        layout,
-        binning,
-        {"sources": read.sources, "options": settings, "left_out": read.left_out},
-    )
+    used = {name: value for name, value in asdict(layout).items() if value}
+    settings: Any = {k: v if isinstance(v, int | float | list) else str(v) for k, v in used.items()}
+    settings["where"] = {k: np.atleast_1d(v).astype(str).tolist() for k, v in layout.where.items()}
+    record = {"sources": read.sources, "options": settings, "left_out": read.left_out}
+    return read, layout, binning, record
 
 
 def analyze(task: str, data: Any, **options: Any) -> Result:

@@ -30,9 +30,8 @@ def _blocks(schedule: Any) -> list[tuple[float, int]]:
         raise InputError(
             f"The schedule must be a list of (target, trials) pairs, got {schedule!r}."
         )
-    return [
-        (seconds(quantities.duration("target", t)), checks.count("trials", n)) for t, n in pairs
-    ]
+    targets = [seconds(quantities.duration("target", target)) for target, _ in pairs]
+    return [(t, checks.count("trials", n)) for t, (_, n) in zip(targets, pairs, strict=True)]
 
 
 def _resting_point(block: pd.DataFrame) -> float:
@@ -68,9 +67,8 @@ def learn(
     watch = family_model(model, first, parameters, StopwatchSimulator, "Learning by feedback")
     targets, sizes = np.array(blocks).T
     simulator = StopwatchSimulator(watch)
-    checks.fits_in_memory(
-        f"{sizes.sum():,.0f} trials of {watch}", simulator.n_bytes(2 * sizes.sum())
-    )
+    n_bytes = simulator.n_bytes(2 * sizes.sum())
+    checks.fits_in_memory(f"{sizes.sum():,.0f} trials of {watch}", n_bytes)
     learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
     shortcut = takes_shortcut(simulator, checks.choice("engine", engine, running.ENGINES))
     with work.limits(None, progress):
@@ -83,24 +81,20 @@ def learn(
                 outcome = running.run(learner.set_up, route, seed, learner.targets.sum())
 
     block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
-    trials = pd.DataFrame(
-        {"target_s": learner.targets, "trial": np.arange(block.size), **outcome.columns}
-    )
+    trials = pd.DataFrame({"target_s": learner.targets, "trial": np.arange(block.size)})
+    trials = trials.assign(**outcome.columns)
     goal = trials["target_s"]
     if watch.readout != "threshold":
         goal = pd.Series(block).map({k: _resting_point(each) for k, each in trials.groupby(block)})
     near = abs(trials["set_to_s"] / goal - 1) <= RELEARNED_WITHIN
-    trials = trials.assign(
-        response_s=trials["response_s"].round(9), block=block, settled=near.groupby(block).cummax()
-    )
+    trials["response_s"], trials["block"] = trials["response_s"].round(9), block
+    trials["settled"] = near.groupby(block).cummax()
     if trials["response_s"].isna().any():
         notify(f"{trials['response_s'].isna().sum()} trials had no response, and counted as late.")
     settled = trials[trials["settled"]]
     summary = pd.DataFrame({"block": range(len(blocks)), "target_s": targets})
-    summary = summary.merge(response_summary(settled, ["block"]), how="left").fillna(
-        {"n": 0, "n_missed": 0}
-    )
-    summary = summary.astype({"n": int, "n_missed": int})
+    summary = summary.merge(response_summary(settled, ["block"]), how="left")
+    summary = summary.fillna({"n": 0, "n_missed": 0}).astype({"n": int, "n_missed": int})
     summary["trials_to_relearn"] = (sizes - summary["n"]).where(summary["n"] > 0)
     run = {
         "kind": "learning",

@@ -62,11 +62,8 @@ class Result:
         chosen = np.ones(len(self._summary), bool)
         for name, value in where.items():
             column = self._summary[name]
-            chosen &= (
-                np.isclose(column, float(value), 1e-9, 0)
-                if column.dtype.kind == "f"
-                else column == value
-            )
+            is_float = column.dtype.kind == "f"
+            chosen &= np.isclose(column, float(value), 1e-9, 0) if is_float else column == value
         if chosen.sum() != 1:
             raise InputError(
                 f"{where} picks {chosen.sum()} rows of the summary, and must pick one."
@@ -85,14 +82,9 @@ class Result:
 
     def write_into(self, folder: Path) -> None:
         everything = {"trials": self.trials, "summary": self._summary, **self.tables}
-        columns = {
-            name: csv.write_csv(table, folder / f"{name}.csv") for name, table in everything.items()
-        }
-        arrays: dict[str, Any] = {
-            f"{row}/{name}": array
-            for row, some in enumerate(self._arrays)
-            for name, array in some.items()
-        }
+        columns = {k: csv.write_csv(table, folder / f"{k}.csv") for k, table in everything.items()}
+        rows_of_arrays = enumerate(self._arrays)
+        arrays: Any = {f"{row}/{k}": v for row, some in rows_of_arrays for k, v in some.items()}
         if arrays:
             np.savez(folder / "arrays.npz", **arrays)
         self.figure().savefig(folder / "figure.png", dpi=130)
@@ -103,10 +95,8 @@ class Result:
 
     def describe(self) -> dict[str, Any]:
         """What identifies this result, when it is a parameter of another run."""
-        return {
-            name: self.run.get(name)
-            for name in ("model", "targets_s", "trials", "seed", "parameters")
-        }
+        names = "model", "targets_s", "trials", "seed", "parameters"
+        return {name: self.run.get(name) for name in names}
 
     def __repr__(self) -> str:
         return f"<Result: {self.run['kind']}, {len(self.trials)} rows>\n{self._summary}"
@@ -125,10 +115,8 @@ def load(folder: str | os.PathLike[str]) -> Result:
                 f"{FORMAT_VERSION}. Upgrade brian_timing."
             )
         files = run.pop("files")
-        tables = {
-            name: csv.read_csv(path / f"{name}.csv", kinds)
-            for name, kinds in files["tables"].items()
-        }
+        columns = files["tables"]
+        tables = {name: csv.read_csv(path / f"{name}.csv", columns[name]) for name in columns}
         for name, table in tables.items():
             if len(table) != files["rows"][name]:
                 raise ValueError(f"{name}.csv has {len(table)} rows, not {files['rows'][name]}")

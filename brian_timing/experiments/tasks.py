@@ -25,16 +25,11 @@ TRAINING_TRIALS = 50  # for a model that learns, before the trials that count
 
 def timer_readings(plans: list[Plan], seed: int) -> list[np.ndarray]:
     """When each plan's timer fired by itself: NaN if it did not, or only answered a stimulus."""
-    trained = [
-        replace(p, trials=p.trials + TRAINING_TRIALS) if p.simulator.sequential else p
-        for p in plans
-    ]
-    return [
-        np.where(outcome.columns.get("learned", True), outcome.columns["response_s"], np.nan)[
-            -plan.trials :
-        ]
-        for plan, outcome in zip(plans, run_plans(trained, seed), strict=True)
-    ]
+    extra = TRAINING_TRIALS if plans[0].simulator.sequential else 0
+    trained = [replace(plan, trials=plan.trials + extra) for plan in plans]
+    columns = [outcome.columns for outcome in run_plans(trained, seed)]
+    fired = [np.where(each.get("learned", True), each["response_s"], np.nan) for each in columns]
+    return [times[-plan.trials :] for plan, times in zip(plans, fired, strict=True)]
 
 
 class _Session:
@@ -49,9 +44,8 @@ class _Session:
 
     def readings(self, targets: list[Any], trials: int) -> list[np.ndarray]:
         with work.limits(self.jobs, self.progress):
-            self.plans = [
-                make_plan(self.model, t, self.parameters, trials, self.engine) for t in targets
-            ]
+            how = self.parameters, trials, self.engine
+            self.plans = [make_plan(self.model, target, *how) for target in targets]
             return [times / self.gain for times in timer_readings(self.plans, self.seed)]
 
     def generator(self, target: Any) -> np.random.Generator:
@@ -67,6 +61,10 @@ class _Session:
             "points": [{"target_s": seconds(plan.target), **plan.record} for plan in self.plans],
         }
         return quantities.to_json(run)
+
+
+def _table(target: Any, trial: Any, response_s: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"target_s": seconds(target), "trial": trial, "response_s": response_s})
 
 
 def reproduction_task(
@@ -90,11 +88,7 @@ def reproduction_task(
     tables = []
     for target, fired in zip(times, session.readings(times, trials), strict=True):
         responses = (fired + session.generator(target).normal(delay, noise, trials)).round(9)
-        tables.append(
-            pd.DataFrame(
-                {"target_s": seconds(target), "trial": range(trials), "response_s": responses}
-            )
-        )
+        tables.append(_table(target, range(trials), response_s=responses))
     record = session.record(trials=trials, motor_delay=motor_delay, motor_noise=motor_noise)
     return summarise("reproduction", pd.concat(tables, ignore_index=True), record)
 
@@ -126,32 +120,21 @@ def peak_task(
     shape = max(checks.number("rate_cv", rate_cv, 0), 1e-6) ** -2
     probe = None if length is None else float(quantities.duration("length", length))
     longest = probe_length(max(map(float, times)), probe)
-    checks.fits_in_memory(
-        "The presses", 100 * (extra + base) * longest * checks.count("trials", trials)
-    )
+    n_presses = (extra + base) * longest * checks.count("trials", trials)
+    checks.fits_in_memory("The presses", 100 * n_presses)
     tables = []
     for target, fired in zip(times, session.readings(times, trials), strict=True):
         rng, end, presses = session.generator(target), probe_length(float(target), probe), []
-        for start, stop in np.clip(
-            np.outer(np.nan_to_num(fired), [1 - burst_width, 1 + burst_width]), 0, end
-        ):
+        bursts = np.outer(np.nan_to_num(fired), [1 - burst_width, 1 + burst_width])
+        for start, stop in np.clip(bursts, 0, end):
             vigour = rng.gamma(shape, 1 / shape)
             burst = rng.uniform(start, stop, rng.poisson(vigour * extra * (stop - start)))
             both = np.sort(np.r_[burst, rng.uniform(0, end, rng.poisson(vigour * base * end))])
             presses.append(both.round(6) if both.size else np.full(1, np.nan))
         trial = np.repeat(np.arange(trials), [len(each) for each in presses])
-        tables.append(
-            pd.DataFrame(
-                {"target_s": seconds(target), "trial": trial, "response_s": np.concatenate(presses)}
-            )
-        )
-    record = session.record(
-        trials=trials,
-        burst_width=burst_width,
-        burst_rate=burst_rate,
-        base_rate=base_rate,
-        rate_cv=rate_cv,
-    )
+        tables.append(_table(target, trial, response_s=np.concatenate(presses)))
+    rates = {"burst_rate": burst_rate, "base_rate": base_rate, "rate_cv": rate_cv}
+    record = session.record(trials=trials, burst_width=burst_width, **rates)
     return summarise("peak", pd.concat(tables, ignore_index=True), record, bin=None, length=probe)
 
 
@@ -177,7 +160,6 @@ def bisection_task(
     (fired,) = session.readings([criterion], checks.count("trials", trials) * probes.size)
     shown = np.tile(probes, trials)
     trial = np.arange(shown.size) // probes.size
-    table = pd.DataFrame(
-        {"target_s": shown, "trial": trial, "long": (fired < shown).astype(float), "timer_s": fired}
-    )
+    answers = {"long": (fired < shown).astype(float), "timer_s": fired}
+    table = pd.DataFrame({"target_s": shown, "trial": trial, **answers})
     return summarise("bisection", table, session.record(trials=trials, criterion=criterion))

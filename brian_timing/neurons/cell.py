@@ -124,9 +124,8 @@ class Cell:
         """Whether the initial state follows from the control alone."""
         codes = [value for value in self.initial.values() if isinstance(value, str)]
         used = {name for code in codes for name in get_identifiers(code)}
-        return not used & (
-            {"rand", "randn", "poisson", "i", "N"} | (self.parameters.keys() - self.constants)
-        )
+        varying = {"rand", "randn", "poisson", "i", "N", *(self.parameters.keys() - self.constants)}
+        return not used & varying
 
     def values(self, control: Any) -> dict[str, Any]:
         """Constants and the initial state at `control` (a number or an array), in SI units."""

@@ -59,12 +59,10 @@ def _one_cycle(
     for name, values in states.items():
         here, later = CubicSpline(times, values)([peak, peak + period])
         # A phase variable grows by the same amount each cycle: wind it back.
-        winds = (
-            abs(later - here) > 0.1 * np.ptp(values[(times >= peak) & (times <= peak + period)]) > 0
-        )
-        row[f"start_{name}"] = (
-            here - (later - here) * round(here / (later - here)) if winds else here
-        )
+        span = np.ptp(values[(times >= peak) & (times <= peak + period)])
+        if abs(later - here) > 0.1 * span > 0:
+            here -= (later - here) * round(here / (later - here))
+        row[f"start_{name}"] = here
     return row
 
 

@@ -63,9 +63,8 @@ def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
         return evaluate(code, {**values, "V": state[0] / 1000, "n": state[1]}, equations)
 
     def field(state: Any) -> Any:
-        return np.array(
-            [at(equations["V"].expr.code, state), at(equations["n"].expr.code, state) / 1000]
-        )
+        dv, dn = (at(equations[name].expr.code, state) for name in "Vn")
+        return np.array([dv, dn / 1000])
 
     try:
         fold = theory.reduce_at_fold(
@@ -73,9 +72,8 @@ def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
         )
     except ValueError as error:
         raise InputError(f"With these parameters {error}, so the cell cannot keep time.") from error
-    return theory.Reduction(
-        fold.current * capacitance, fold.voltage, fold.gain / capacitance, fold.curvature
-    )
+    current, gain = fold.current * capacitance, fold.gain / capacitance
+    return theory.Reduction(current, fold.voltage, gain, fold.curvature)
 
 
 def _passage(fold: theory.Reduction, sigma: float, mu: float) -> Passage:
@@ -102,16 +100,14 @@ class MorrisLecar(Unit):
         sigma = checks.number("sigma", values["sigma"], 0, above=True)
         fold = self.reduction = _reduce(tuple((k, float(v)) for k, v in values.items()))
         scale = theory.input_scale(fold.curvature, fold.gain * sigma) / fold.gain
+        low, high = (round(fold.current + end * scale, 8) for end in SCALED_RANGE)
         depth = f"sqrt(abs(mu - {fold.current:.8f})*{fold.gain / fold.curvature:.6f})"
         super().__init__(
             EQUATIONS,
             spike="V > -20*mV",
             activated="V > -20*mV",
             control="mu",
-            control_range=(
-                round(fold.current + SCALED_RANGE[0] * scale, 8),
-                round(fold.current + SCALED_RANGE[1] * scale, 8),
-            ),
+            control_range=(low, high),
             initial={"V": f"({fold.voltage:.5f} - {depth})*mV", "n": "n_inf"},
             parameters=values,
             dt=dt,

@@ -88,9 +88,8 @@ class Oscillator(Cell):
         # The network's own integrator and step, or a fast path would drift out of phase with it.
         silent = dict.fromkeys(self.equations.stochastic_variables, "(0/sqrt(second))")
         equations = rewritten(self.equations, lambda eq: word_substitute(eq.expr.code, silent))
-        controls = np.linspace(
-            float(self.control_range[0]), float(self.control_range[1]), N_CONTROLS
-        )
+        low, high = map(float, self.control_range)
+        controls = np.linspace(low, high, N_CONTROLS)
         variables = sorted(equations.diff_eq_names)
         with scratch_device(), collecting_notices(), np.errstate(all="ignore"):
             cells = NeuronGroup(

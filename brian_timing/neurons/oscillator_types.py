@@ -57,9 +57,8 @@ class MorrisLecarOscillator(Oscillator):
         time_scale: Quantity | None = None,
         dt: Quantity | None = None,
     ) -> None:
-        g_calcium, limits, usual_scale, usual_dt = _TYPES[
-            checks.choice("excitability", excitability, _TYPES)
-        ]
+        checks.choice("excitability", excitability, _TYPES)
+        g_calcium, limits, usual_scale, usual_dt = _TYPES[excitability]
         scale = usual_scale if time_scale is None else quantities.duration("time_scale", time_scale)
         super().__init__(
             MORRIS_LECAR,

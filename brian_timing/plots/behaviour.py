@@ -27,13 +27,8 @@ def reproduction(result: Any, ax: Axes, measure: str = "mean_s") -> None:
     """The mean response, or the "cv", against the target."""
     summary, by = result.summary(), result.run["by"]
     for _, rows, style in series(summary, by):
-        with_errors(
-            ax,
-            rows["target_s"],
-            rows,
-            measure,
-            **(style | {"label": style["label"] or "all trials"}),
-        )
+        style["label"] = style["label"] or "all trials"
+        with_errors(ax, rows["target_s"], rows, measure, **style)
     if measure == "mean_s":
         ends = [0, summary["target_s"].max()]
         ax.plot(ends, ends, "k--", linewidth=0.9, label="no bias")
@@ -41,55 +36,33 @@ def reproduction(result: Any, ax: Axes, measure: str = "mean_s") -> None:
         return
     group = result.tables.get("group")
     if group is not None and group["target_s"].is_unique:
-        with_errors(
-            ax,
-            group["target_s"],
-            group,
-            "cv",
-            color="k",
-            marker="s",
-            linestyle="--",
-            label="mean within subjects",
-        )
+        style = {"color": "k", "marker": "s", "linestyle": "--", "label": "mean within subjects"}
+        with_errors(ax, group["target_s"], group, "cv", **style)
     _log_if_wide(ax, summary["target_s"])
     ax.set_ylim(bottom=0)
     finish(ax, "target (s)", "coefficient of variation", "Weber's law: a flat line")
 
 
 def psychometric(result: Any, ax: Axes) -> None:
-    by = result.run["by"]
-    for (_, rows, style), fit in zip(
-        series(result.tables["curves"], by), result.summary().to_dict("records"), strict=True
-    ):
+    curves = series(result.tables["curves"], result.run["by"])
+    for (_, rows, style), fit in zip(curves, result.summary().to_dict("records"), strict=True):
         with_errors(ax, rows["target_s"], rows, "p_long", linestyle="none", **style)
         grid = np.linspace(rows["target_s"].min(), rows["target_s"].max(), 100)
-        ax.plot(
-            grid,
-            special.expit(np.log(3) * (grid - fit["bisection_point_s"]) / fit["limen_s"]),
-            color=style["color"],
-        )
+        fitted = special.expit(np.log(3) * (grid - fit["bisection_point_s"]) / fit["limen_s"])
+        ax.plot(grid, fitted, color=style["color"])
     ax.axhline(0.5, color="0.6", linestyle=":", linewidth=0.9)
     finish(ax, *_FIT_AXES["p_long"], "Psychometric function")
 
 
 def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
     for labels, rows, style in series(result.tables["curves"], [*result.run["by"], "target_s"]):
+        times, rates = rows["time_s"], rows["rate_hz"]
         if relative:
-            ax.plot(
-                rows["time_s"] / labels["target_s"],
-                rows["rate_hz"] / rows["rate_hz"].max(),
-                **style,
-            )
+            ax.plot(times / labels["target_s"], rates / rates.max(), **style)
         else:
-            ax.plot(rows["time_s"], rows["rate_hz"], **style)
-            ax.fill_between(
-                rows["time_s"],
-                rows["rate_hz_low"].clip(lower=0),
-                rows["rate_hz_high"],
-                color=style["color"],
-                alpha=0.2,
-                linewidth=0,
-            )
+            ax.plot(times, rates, **style)
+            band = rows["rate_hz_low"].clip(lower=0), rows["rate_hz_high"]
+            ax.fill_between(times, *band, color=style["color"], alpha=0.2, linewidth=0)
             ax.axvline(labels["target_s"], color="0.6", linestyle=":", linewidth=0.9)
     if relative:
         finish(ax, "time / target", "rate / its peak", "In relative time")
@@ -99,9 +72,8 @@ def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
 
 def start_stop(result: Any, ax: Axes) -> None:
     for _, rows, style in series(result.tables["bursts"], [*result.run["by"], "target_s"]):
-        ax.plot(
-            rows["start_s"], rows["stop_s"], "o", markersize=3, alpha=0.7, rasterized=True, **style
-        )
+        style |= {"markersize": 3, "alpha": 0.7, "rasterized": True}
+        ax.plot(rows["start_s"], rows["stop_s"], "o", **style)
     finish(ax, "start (s)", "stop (s)", "Single trials")
 
 
@@ -110,13 +82,7 @@ def fit_panel(curves: pd.DataFrame, ax: Axes, panel: str, title: str) -> None:
     models = sorted(set(curves["model"]) - {"data"})
     for name, of_model in rows.groupby("model"):
         if name == "data":
-            style: dict[str, Any] = {
-                "color": "k",
-                "marker": "o",
-                "markersize": 3.5,
-                "linestyle": "none",
-                "zorder": 3,
-            }
+            style: Any = dict(color="k", marker="o", markersize=3.5, linestyle="none", zorder=3)
         else:
             k = models.index(name)
             style = {"color": COLOURS[k % 6], "linestyle": ["-", "--", "-.", ":"][k % 4]}

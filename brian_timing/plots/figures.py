@@ -27,11 +27,8 @@ def _fit(result: Any) -> list[Panel]:
 
 
 def _sweep(result: Any) -> list[Panel]:
-    return [
-        partial(sweeps.sweep_panel, measure=name)
-        for name in sweeps.MEASURES
-        if name in result.summary()
-    ]
+    measures = (name for name in sweeps.MEASURES if name in result.summary())
+    return [partial(sweeps.sweep_panel, measure=name) for name in measures]
 
 
 def _relative(panel: Panel) -> Panel:

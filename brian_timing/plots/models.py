@@ -10,9 +10,7 @@ from .style import finish, series, with_errors
 
 def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
     """Response distributions, with eq. 4 on top where the result has it."""
-    trials = (
-        result.trials[result.trials["settled"]] if "settled" in result.trials else result.trials
-    )
+    trials = result.trials.query("settled") if "settled" in result.trials else result.trials
     one_row_a_target = result.summary()["target_s"].is_unique
     spread_out = not relative and trials["target_s"].max() > 12 * trials["target_s"].min()
     theories = []
@@ -20,15 +18,10 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
         scale = labels["target_s"] if relative else 1
         times = rows["response_s"].dropna().to_numpy() / scale
         if times.size:
-            density, edges = np.histogram(
-                times, int(np.clip(np.sqrt(times.size), 5, 45)), density=True
-            )
-            ax.stairs(
-                density * ((edges[1:] + edges[:-1]) / 2 if spread_out else 1),
-                edges,
-                linewidth=1.4,
-                **style,
-            )
+            n_bins = int(np.clip(np.sqrt(times.size), 5, 45))
+            density, edges = np.histogram(times, n_bins, density=True)
+            density *= (edges[1:] + edges[:-1]) / 2 if spread_out else 1
+            ax.stairs(density, edges, linewidth=1.4, **style)
         arrays = result.arrays(labels["target_s"]) if one_row_a_target else {}
         if "theory_density" in arrays:
             x = arrays["theory_time_s"][1:] / scale
@@ -42,12 +35,8 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
         finish(ax, "response time / target", "probability density", "In relative time")
     else:
         ax.set_xscale("log" if spread_out else "linear")
-        finish(
-            ax,
-            "response time (s)",
-            "density per log time" if spread_out else "probability density (1/s)",
-            "Responses",
-        )
+        label = "density per log time" if spread_out else "probability density (1/s)"
+        finish(ax, "response time (s)", label, "Responses")
 
 
 def sd_against_target(result: Any, ax: Axes, measure: str = "sd_s") -> None:
@@ -67,20 +56,15 @@ def envelopes(result: Any, ax: Axes, relative: bool = False) -> None:
         arrays = result.arrays(labels["target_s"])
         times = arrays["time_s"] / (labels["target_s"] if relative else 1)
         ax.plot(times, arrays["envelope"] / arrays["envelope"].max(), linewidth=0.9, **style)
-    finish(
-        ax,
-        "time / target" if relative else "time (s)",
-        "envelope / its peak",
-        "In relative time" if relative else "Output",
-    )
+    label, title = ("time / target", "In relative time") if relative else ("time (s)", "Output")
+    finish(ax, label, "envelope / its peak", title)
 
 
 def trial_course(result: Any, ax: Axes) -> None:
     """Each trial's response, beside its target."""
     for _, rows, style in series(result.trials, ["target_s"]):
-        ax.plot(
-            rows["trial"], rows["response_s"], ".", markersize=2 if len(rows) > 300 else 5, **style
-        )
+        size = 2 if len(rows) > 300 else 5
+        ax.plot(rows["trial"], rows["response_s"], ".", markersize=size, **style)
         targets = rows.set_index("trial")["target_s"].reindex(range(rows["trial"].max() + 1))
         ax.plot(targets.index, targets, "k", linewidth=0.9)
     finish(ax, "trial", "response time (s)", "Responses (black: target)")
@@ -90,10 +74,8 @@ def pacemaker_input(result: Any, ax: Axes) -> None:
     """The detector's mean input over the last half of the trials, after the blank."""
     for labels, _, style in series(result.summary(), ["target_s"]):
         arrays = result.arrays(labels["target_s"])
-        mean, shown = (
-            arrays["input_sd"][len(arrays["input_sd"]) // 2 :].mean(axis=0),
-            arrays["time_s"] > arrays["blank_s"],
-        )
+        mean = arrays["input_sd"][len(arrays["input_sd"]) // 2 :].mean(axis=0)
+        shown = arrays["time_s"] > arrays["blank_s"]
         ax.plot(arrays["time_s"][shown], mean[shown], linewidth=1.1, **style)
         ax.axvline(labels["target_s"], color=style["color"], linestyle=":", linewidth=0.9)
     finish(ax, "time from cue (s)", "input above baseline (SD)", "Learned input (dotted: target)")
@@ -101,10 +83,8 @@ def pacemaker_input(result: Any, ax: Axes) -> None:
 
 def weight_distributions(result: Any, ax: Axes) -> None:
     for labels, _, style in series(result.summary(), ["target_s"]):
-        ax.stairs(
-            *np.histogram(result.arrays(labels["target_s"])["weights"], 40, (0, 1), density=True),
-            **style,
-        )
+        weights = result.arrays(labels["target_s"])["weights"]
+        ax.stairs(*np.histogram(weights, 40, (0, 1), density=True), **style)
     finish(ax, "synaptic weight", "probability density", "Final weights")
 
 
@@ -116,12 +96,6 @@ def drug_course(result: Any, ax: Axes, relative: bool = False) -> None:
         with_errors(ax, rows["session"], times, "peak_s", **style)
     drugged = summary.query("dopamine != 0 or acetylcholine != 1")["session"].unique()
     for number, session in enumerate(drugged):
-        ax.axvspan(
-            session - 0.5,
-            session + 0.5,
-            color="0.9",
-            linewidth=0,
-            zorder=0,
-            label="" if number else "on the drug",
-        )
+        label = "" if number else "on the drug"
+        ax.axvspan(session - 0.5, session + 0.5, color="0.9", linewidth=0, zorder=0, label=label)
     finish(ax, "session", "peak time / target" if relative else "peak time (s)")

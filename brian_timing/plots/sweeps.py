@@ -28,11 +28,8 @@ def sweep_panel(result: Any, ax: Axes, measure: str) -> None:
     def axis_label(name: str) -> str:
         if name == "target_s":
             return "target (s)"
-        unit = (
-            str(result.run["vary"][name][0]).partition(" ")[2]
-            if summary[name].dtype.kind == "f"
-            else ""
-        )
+        is_float = summary[name].dtype.kind == "f"
+        unit = str(result.run["vary"][name][0]).partition(" ")[2] if is_float else ""
         return as_text(f"{name} ({unit})" if unit else name)
 
     if len(shown) == 2 and min(summary[name].nunique() for name in shown) > 3:
@@ -41,14 +38,12 @@ def sweep_panel(result: Any, ax: Axes, measure: str) -> None:
         ax.figure.colorbar(image, ax=ax, label=MEASURES[measure])
         for axis, values in [(ax.xaxis, table.columns), (ax.yaxis, table.index)]:
             ticks = np.arange(0, len(values), -(-len(values) // 7))
-            axis.set_ticks(
-                ticks, [f"{v:.3g}" if isinstance(v, float) else as_text(v) for v in values[ticks]]
-            )
+            labels = [f"{v:.3g}" if isinstance(v, float) else as_text(v) for v in values[ticks]]
+            axis.set_ticks(ticks, labels)
         finish(ax, axis_label(shown[0]), axis_label(shown[1]), title)
         return
     numeric = summary[shown[0]].dtype.kind in "if"
     for _, rows, style in series(summary.sort_values(shown[0]) if numeric else summary, shown[1:]):
-        with_errors(
-            ax, rows[shown[0]] if numeric else rows[shown[0]].map(as_text), rows, measure, **style
-        )
+        x = rows[shown[0]] if numeric else rows[shown[0]].map(as_text)
+        with_errors(ax, x, rows, measure, **style)
     finish(ax, axis_label(shown[0]), MEASURES[measure], title)

@@ -29,9 +29,7 @@ def _logistic(
 
 def _fit(trials: pd.DataFrame, labels: dict[str, Any]) -> dict[str, Any]:
     tally = trials.groupby("target_s")["long"].agg(["sum", "count"]).query("count > 0")
-    durations, longs, counts = (
-        np.asarray(x, float) for x in (tally.index, tally["sum"], tally["count"])
-    )
+    durations, longs, counts = tally.reset_index().to_numpy(float).T
     called_long, called_short = durations[longs > 0], durations[longs < counts]
     values = halves = np.full(3, np.nan)
     failure = None
@@ -62,24 +60,17 @@ def bisection_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFr
     The limen is half the span from 25% to 75%; `weber` is the limen over the bisection point.
     """
     require(trials, "target_s", "long")
-    return pd.DataFrame(
-        {
-            **labels,
-            "n": len(group),
-            "n_missed": int(group["long"].isna().sum()),
-            **_fit(group, labels),
-        }
-        for labels, group in groups(trials, by)
-    )
+    rows = []
+    for labels, group in groups(trials, by):
+        counts = {"n": len(group), "n_missed": int(group["long"].isna().sum())}
+        rows.append(labels | counts | _fit(group, labels))
+    return pd.DataFrame(rows)
 
 
 def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """The share of "long" answers at each duration, with Wilson's interval."""
-    table = (
-        trials.groupby([*by, "target_s"], dropna=False)["long"]
-        .agg(n="count", share="mean")
-        .reset_index()
-    )
+    answers = trials.groupby([*by, "target_s"], dropna=False)["long"]
+    table = answers.agg(n="count", share="mean").reset_index()
     n, share = table["n"], table.pop("share")
     centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)
     half = Z * np.sqrt(share * (1 - share) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)

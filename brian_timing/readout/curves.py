@@ -35,9 +35,8 @@ def _gaussian(
 def _slopes(t: np.ndarray, peak: float, width: float, height: float, baseline: float) -> np.ndarray:
     z = (t - peak) / width
     bell = np.exp(-0.5 * z**2)
-    return np.column_stack(
-        [height * bell * z / width, height * bell * z**2 / width, bell, np.ones_like(t)]
-    )
+    by_peak, by_width = height * bell * z / width, height * bell * z**2 / width
+    return np.column_stack([by_peak, by_width, bell, np.ones_like(t)])
 
 
 def fit_gaussian(
@@ -69,11 +68,9 @@ def fit_gaussian(
         f"a Gaussian explains only {r_squared:.0%} of the curve's variance": not r_squared > 0.3,
     }
     failure = next((reason for reason, applies in failures.items() if applies), None)
-    return (
-        GaussianFit(failure=failure)
-        if failure
-        else GaussianFit(peak, abs(width), height, baseline, r_squared)
-    )
+    if failure:
+        return GaussianFit(failure=failure)
+    return GaussianFit(peak, abs(width), height, baseline, r_squared)
 
 
 def power_envelope(output: ArrayLike) -> np.ndarray:
@@ -107,12 +104,8 @@ def curve_summary(times: ArrayLike, curve: ArrayLike, what: str = "the curve") -
     centre = np.average(t, weights=mass)
     spread = np.sqrt(np.average((t - centre) ** 2, weights=mass))
     skew = np.average((t - centre) ** 3, weights=mass) / spread**3 if spread else np.nan
-    return result | {
-        "half_width_s": half_width,
-        "centre_s": centre,
-        "spread_s": spread,
-        "skew": skew,
-    }
+    moments = {"centre_s": centre, "spread_s": spread, "skew": skew}
+    return result | {"half_width_s": half_width} | moments
 
 
 def jackknife_intervals(

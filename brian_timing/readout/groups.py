@@ -56,8 +56,7 @@ def across_subjects(
         row = labels | {"n_subjects": len(group)}
         for name in measures:
             values = group[name].dropna()
-            row |= around(
-                name, values.mean(), float(t_quantile(np.array(len(values) - 1))) * values.sem()
-            )
+            t = float(t_quantile(np.array(len(values) - 1)))
+            row |= around(name, values.mean(), t * values.sem())
         rows.append(row)
     return pd.DataFrame(rows)

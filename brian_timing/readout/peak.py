@@ -20,19 +20,15 @@ MAX_EDGES = 200  # of a trial's presses, tried as its start and stop
 
 
 def probe_length(target: float, length: float | None) -> float:
-    return (
-        LENGTH_IN_TARGETS * target
-        if length is None
-        else checks.number("length", length, 0, above=True)
-    )
+    if length is None:
+        return LENGTH_IN_TARGETS * target
+    return checks.number("length", length, 0, above=True)
 
 
 def bin_edges(target: float, bin_width: float | None, length: float | None) -> np.ndarray:
-    width = (
-        target / BINS_PER_TARGET
-        if bin_width is None
-        else checks.number("bin", bin_width, 0, above=True)
-    )
+    width = target / BINS_PER_TARGET
+    if bin_width is not None:
+        width = checks.number("bin", bin_width, 0, above=True)
     n_bins = int(probe_length(target, length) / width + 1e-9)
     if not 5 <= n_bins <= MAX_BINS:
         raise InputError(f"The bin and length give {n_bins} bins; there must be 5 to {MAX_BINS}.")
@@ -45,9 +41,8 @@ def binned(presses: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
     column = edges.searchsorted(presses["response_s"].to_numpy(float).round(9), "right") - 1
     n_bins = edges.size - 1
     inside = (column >= 0) & (column < n_bins)
-    return np.bincount(
-        trial[inside] * n_bins + column[inside], minlength=names.size * n_bins
-    ).reshape(-1, n_bins)
+    cell = trial[inside] * n_bins + column[inside]
+    return np.bincount(cell, minlength=names.size * n_bins).reshape(-1, n_bins)
 
 
 def _conditions(
@@ -70,9 +65,8 @@ def rate_curves(
         rates = binned(group, edges) / edges[1]
         half = t_quantile(len(rates) - 1) * rates.std(0) / np.sqrt(max(len(rates) - 1, 1))
         centres = (edges[1:] + edges[:-1]) / 2
-        curves.append(
-            pd.DataFrame({**labels, "time_s": centres, **around("rate_hz", rates.mean(0), half)})
-        )
+        columns = {"time_s": centres, **around("rate_hz", rates.mean(0), half)}
+        curves.append(pd.DataFrame(labels | columns))
     return pd.concat(curves, ignore_index=True)
 
 
@@ -109,15 +103,9 @@ def start_stop_times(
         trial, times = trial[inside], times[inside]
         order = np.lexsort((times, trial))
         counts = np.bincount(trial, minlength=names.size)
-        bursts = np.array(
-            [_burst(part, end) for part in np.split(times[order], counts.cumsum()[:-1])]
-        )
-        columns = {
-            "trial": names,
-            "n_presses": counts,
-            "start_s": bursts[:, 0],
-            "stop_s": bursts[:, 1],
-        }
+        of_trials = np.split(times[order], counts.cumsum()[:-1])
+        starts, stops = np.transpose([_burst(each, end) for each in of_trials])
+        columns = {"trial": names, "n_presses": counts, "start_s": starts, "stop_s": stops}
         tables.append(pd.DataFrame(labels | columns))
     return pd.concat(tables, ignore_index=True)
 
@@ -138,16 +126,10 @@ def peak_summary(
         edges = bin_edges(labels["target_s"], bin_width, length)
         counts, centres = binned(group, edges), (edges[1:] + edges[:-1]) / 2
         parts = [counts[k::JACKKNIFE_GROUPS] for k in range(JACKKNIFE_GROUPS)]
-        sums, sizes = (
-            np.array([part.sum(0) for part in parts]),
-            np.array([len(part) for part in parts]),
-        )
+        sums, sizes = np.array([part.sum(0) for part in parts]), np.array(list(map(len, parts)))
         shape = curve_summary(centres, counts.mean(0), f"the rate curve of {labels}")
-        tally = {
-            "n": len(counts),
-            "n_missed": int((counts.sum(1) == 0).sum()),
-            "n_presses": int(counts.sum()),
-        }
+        n_missed = int((counts.sum(1) == 0).sum())
+        tally = {"n": len(counts), "n_missed": n_missed, "n_presses": int(counts.sum())}
         fitted = jackknife_intervals(centres, sums, sizes)
         rows.append(labels | tally | fitted | {k: shape[k] for k in ("fit_r2", "half_width_s")})
     return pd.DataFrame(rows)

@@ -51,18 +51,15 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     """
     checks.choice("scale", scale, ("target", "mean"))
     require(trials, "target_s", "response_s")
-    samples = [
-        np.sort(responses.to_numpy() / (target if scale == "target" else responses.mean()))
-        for target, responses in trials.dropna(subset="response_s").groupby("target_s")[
-            "response_s"
-        ]
-    ]
+    samples = []
+    for target, group in trials.dropna(subset="response_s").groupby("target_s"):
+        responses = group["response_s"]
+        samples.append(np.sort(responses / (target if scale == "target" else responses.mean())))
     distances, chances = [], []
     for a, b in itertools.combinations(samples, 2):
         points = np.concatenate([a, b])
-        gap = abs(
-            a.searchsorted(points, "right") / a.size - b.searchsorted(points, "right") / b.size
-        )
+        of_a, of_b = (sample.searchsorted(points, "right") / sample.size for sample in (a, b))
+        gap = abs(of_a - of_b)
         distances.append(gap.max())
         chances.append(special.kolmogorov(gap.max() * np.sqrt(a.size * b.size / points.size)))
     if not distances:
@@ -118,9 +115,7 @@ def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
         answered = group.dropna(subset="response_s")
         if answered["target_s"].nunique() < 2:
             continue
-        row = labels | _regression(
-            *(answered[c].to_numpy(float) for c in ("target_s", "response_s"))
-        )
+        row = labels | _regression(*answered[["target_s", "response_s"]].to_numpy(float).T)
         usable = summary[(summary["sd_s"] > 0) & (summary["target_s"] > 0)]
         if len(usable) > 1:
             degrees = (usable["n"] - usable["n_missed"] - 1).to_numpy()

@@ -30,9 +30,8 @@ class Law:
 def _ratio_cdf(time: np.ndarray, above: float, below: float) -> np.ndarray:
     """Of (1 + x)/(1 + y) for Gaussian x and y of these SDs, given that it is positive."""
     negative = special.ndtr(-1 / above)
-    return np.maximum(special.ndtr((time - 1) / np.hypot(above, below * time)) - negative, 0) / (
-        1 - negative
-    )
+    below_time = special.ndtr((time - 1) / np.hypot(above, below * time))
+    return np.maximum(below_time - negative, 0) / (1 - negative)
 
 
 def scalar_gaussian() -> Law:
@@ -66,9 +65,8 @@ def empirical(relative: np.ndarray) -> Law:
     """Simulated responses, smoothed by a Gaussian kernel that leaves their variance as it is."""
     seen = relative[np.isfinite(relative)]
     width = max(seen.std() * seen.size**-0.2, 0.005)
-    shrunk = seen.mean() + (seen - seen.mean()) * np.sqrt(
-        max(1 - width**2 / max(seen.var(), 1e-12), 0)
-    )
+    shrinkage = np.sqrt(max(1 - width**2 / max(seen.var(), 1e-12), 0))
+    shrunk = seen.mean() + (seen - seen.mean()) * shrinkage
     grid = np.linspace(shrunk.min() - 6 * width, shrunk.max() + 6 * width, 1000)
     values = special.ndtr((grid[:, None] - shrunk) / width).mean(axis=1)
     return Law({}, lambda time, p: np.interp(time, grid, values))

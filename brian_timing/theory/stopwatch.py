@@ -86,12 +86,8 @@ class Passage:
         return np.interp(np.asarray(hazard), self.hazards, self.times) + beyond / self.tail_rate
 
     def density(self, time: ArrayLike) -> Floats:
-        rate = np.interp(
-            np.asarray(time),
-            self.times,
-            np.gradient(self.hazards, self.times),
-            right=self.tail_rate,
-        )
+        slopes = np.gradient(self.hazards, self.times)
+        rate = np.interp(np.asarray(time), self.times, slopes, right=self.tail_rate)
         return rate * np.exp(-self.hazard_at(time))
 
     def response_moments(self, n_units: float = 50, threshold: float = 40) -> tuple[float, float]:

@@ -92,9 +92,8 @@ class BeatFrequency(BankParameters):
                 "observed: a mirror of the peak may appear. It needs "
                 f"n_oscillators={self._size_needed} or more."
             )
-        sample = deviates(
-            self.memory_distribution, self.memory_noise, np.random.default_rng(0), 10_000
-        )
+        rng = np.random.default_rng(0)
+        sample = deviates(self.memory_distribution, self.memory_noise, rng, 10_000)
         if np.mean(sample <= -1) > 1e-3:
             notify(
                 f"At this memory_noise {np.mean(sample <= -1):.1%} of criteria would not be "

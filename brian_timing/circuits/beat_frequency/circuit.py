@@ -98,12 +98,11 @@ def beat_frequency(
         raise InputError(
             "retrieval='per_trial' needs stored criteria, and with `reinforcement` there are none."
         )
-    build.check_memory(
-        trials * n_targets * (250.0 * size + 100.0 * model.n_criteria * bool(recall))
-    )
+    neuron_bytes = 250.0 * size + 100.0 * model.n_criteria * bool(recall)
+    build.check_memory(trials * n_targets * neuron_bytes)
     frequencies = np.tile((1 + model.dopamine) * model.frequencies, trials)
-    of_cells = together([tuning.tuning(model, frequencies), options.frequency_noise(model)])
-    of_output = together([recall])
+    of_cells = together(tuning.tuning(model, frequencies), options.frequency_noise(model))
+    of_output = together(recall)
 
     # Groups
     own = rewritten(cell.equations, lambda eq: eq.expr.code, varying=[cell.control, *cell.derived])
@@ -166,9 +165,8 @@ def beat_frequency(
     if cue is not None:
         peak = "".join(f"{v}_post = bt_start_{v}_post\n" for v in cell.state)
         code = peak + "bt_starting_post = 1"
-        bank.cue_oscillators = build.trigger(
-            "cue_oscillators", cue, oscillators, code, cells // size
-        )
+        trial = cells // size
+        bank.cue_oscillators = build.trigger("cue_oscillators", cue, oscillators, code, trial)
         code = "armed_post = 1\nstale_post = 1" + ("\nbt_recalling_post = 1" if recall else "")
         bank.cue_output = build.trigger("cue_output", cue, output, code, neurons % trials)
     return build.finish(bank, _follow_changes)

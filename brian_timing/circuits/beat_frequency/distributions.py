@@ -39,11 +39,8 @@ def deviates(distribution: Any, noise: float, rng: np.random.Generator, n: int) 
         return np.zeros(n)
     if isinstance(distribution, str):
         return DISTRIBUTIONS[distribution](rng, noise, n)
-    return (
-        noise
-        * (distribution.rvs(size=n, random_state=rng) - distribution.mean())
-        / distribution.std()
-    )
+    drawn = distribution.rvs(size=n, random_state=rng)
+    return noise * (drawn - distribution.mean()) / distribution.std()
 
 
 def positive_factors(

@@ -62,11 +62,8 @@ class Bank:
         model = self.model
         frequencies = (1 + model.dopamine) * self.nominal
         if model.frequency_noise:
-            rng = np.random.default_rng(
-                [self.seed, trial, len(model.criteria), len(model.training)]
-            )
+            stream = [self.seed, trial, len(model.criteria), len(model.training)]
+            rng = np.random.default_rng(stream)
             size = 1 if model.frequency_noise_kind == "shared" else frequencies.size
-            frequencies = frequencies * positive_factors(
-                "gaussian", model.frequency_noise, rng, size
-            )
+            frequencies *= positive_factors("gaussian", model.frequency_noise, rng, size)
         return np.clip(frequencies, *self.cycles.reach)

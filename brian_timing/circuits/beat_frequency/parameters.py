@@ -26,13 +26,9 @@ def _sessions(name: str, value: Any) -> tuple[tuple[float, float], ...]:
         raise InputError(
             f"{name} must list (dopamine, acetylcholine) pairs, got {value!r}."
         ) from None
-    return tuple(
-        (
-            checks.number("dopamine", a, -1, above=True),
-            checks.number("acetylcholine", k, 0, above=True),
-        )
-        for a, k in pairs
-    )
+    dopamine = [checks.number("dopamine", a, -1, above=True) for a, _ in pairs]
+    acetylcholine = [checks.number("acetylcholine", k, 0, above=True) for _, k in pairs]
+    return tuple(zip(dopamine, acetylcholine, strict=True))
 
 
 def _either(meaning: str, *options: str) -> Any:

@@ -69,18 +69,16 @@ class Synthesis:
     def output(self, memory: Memory) -> np.ndarray:
         weights = memory.weights - self.model.removes_mean * memory.weights.mean()
         analytic = self.whole(self.centred * weights)
-        return (
-            analytic if self.length is None else analytic / (self.length * np.linalg.norm(weights))
-        )
+        scale = 1 if self.length is None else self.length * np.linalg.norm(weights)
+        return analytic / scale
 
     def response(self, memory: Memory) -> float:
         """The first step at which the match with the retrieved state passes the threshold."""
         pattern = memory.retrieved / (memory.retrieved @ memory.retrieved)
         threshold = self.model.spike_threshold
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
-        near = np.flatnonzero(
-            abs(self.rough(self.centred[0] * pattern)) > 0.6 * self.fundamental_share * threshold
-        )
+        envelope = abs(self.rough(self.centred[0] * pattern))
+        near = np.flatnonzero(envelope > 0.6 * self.fundamental_share * threshold)
         stride, searched = round(self.step / self.dt), 0
         for coarse in near:
             while searched <= (coarse + 1) * stride:

@@ -70,15 +70,9 @@ def tuned(cell: Oscillator) -> dict[str, str]:
 def _retune(cell: Oscillator) -> str:
     # A control that the user has moved stays moved, unless they have set the frequency too.
     moved = f"int(frequency == bt_tuned_to)*({cell.control} - bt_control)"
-    return "\n".join(
-        [
-            FIND_PLACE,
-            f"{cell.control} = {looked_up('bt_control')} + {moved}",
-            *(f"{variable} = {code}" for variable, code in tuned(cell).items()),
-            "bt_tuned_to = frequency",
-            "bt_tuned_step = dt",
-        ]
-    )
+    lines = [FIND_PLACE, f"{cell.control} = {looked_up('bt_control')} + {moved}"]
+    lines += [f"{variable} = {code}" for variable, code in tuned(cell).items()]
+    return "\n".join([*lines, "bt_tuned_to = frequency", "bt_tuned_step = dt"])
 
 
 def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Piece:

@@ -48,13 +48,10 @@ def _input_peaks(model: PacemakerTimer, in_sds: np.ndarray, scored: slice) -> tu
     columns = {"input_peak_sd": seen.max(axis=1), "input_peak_s": centres[seen.argmax(axis=1)]}
     lag = centres - float(model.target)
     period = max(model.interval_scale * theory.INTERVAL_MEAN, 2 * theory.BIN)
-    mean = np.where(
-        (lag > -0.75 * period) & (lag < 0.25 * period), seen[scored].mean(axis=0), -np.inf
-    )
-    return columns, {
-        "input_peak_sd": float(mean.max()),
-        "input_peak_s": float(centres[mean.argmax()]),
-    }
+    near = (lag > -0.75 * period) & (lag < 0.25 * period)
+    mean = np.where(near, seen[scored].mean(axis=0), -np.inf)
+    peak = {"input_peak_sd": float(mean.max()), "input_peak_s": float(centres[mean.argmax()])}
+    return columns, peak
 
 
 def conclude(model: PacemakerTimer, activity: Activity, trials: int) -> Outcome:
@@ -109,6 +106,6 @@ def with_responses(model: PacemakerTimer, outcome: Outcome, responses: np.ndarra
     own = {f"settled_{name}" if name == "bias_s" else name: value for name, value in errors.items()}
     own["learned_share"] = float(learned[scored].mean())
     columns = {"response_s": responses, "learned": learned}
-    return replace(
-        outcome, columns=columns | outcome.columns | columns, measures=own | outcome.measures | own
-    )
+    # Listed first, and with the new values
+    columns, measures = columns | outcome.columns | columns, own | outcome.measures | own
+    return replace(outcome, columns=columns, measures=measures)

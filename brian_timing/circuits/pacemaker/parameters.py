@@ -70,10 +70,7 @@ class PacemakerTimer(Parameters):
         if self.length <= self.target + self.effector_delay + self.dt:
             raise InputError("trial_length must be longer than the target plus effector_delay.")
         if self.length > LONGEST_TRIAL:
-            raise OutOfRange(
-                "The target is outside the range of this model: a trial can last up to "
-                f"{LONGEST_TRIAL}."
-            )
+            raise OutOfRange(f"The target is outside the range: a trial can last {LONGEST_TRIAL}.")
 
     @property
     def dt(self) -> Quantity:
@@ -142,9 +139,8 @@ class PacemakerTimer(Parameters):
                 "Compare the result with learning_rate=0."
             )
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
-        changed = [
-            name for name in of_cells if getattr(self, name) != self.declared()[name]["default"]
-        ]
+        usual = {name: self.declared()[name]["default"] for name in of_cells}
+        changed = [name for name in of_cells if getattr(self, name) != usual[name]]
         if self.resume is not None and changed:
             notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
 

@@ -38,9 +38,8 @@ def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
         raise InputError(f"{name} must be a pacemaker result, or its arrays at one target.")
     cells = Population.of(arrays)
     shapes = {array.shape for array in vars(cells).values()}
-    sound = len(shapes) == 1 and all(
-        (np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values()
-    )
+    usable = all((np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values())
+    sound = len(shapes) == 1 and usable
     if not sound or cells.weights.max() > 1 or cells.interval_s.min() < SHORTEST:
         raise InputError(
             f"The arrays in {name} must be of one length and not negative, with weights up to 1."

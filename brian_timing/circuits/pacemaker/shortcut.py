@@ -53,6 +53,5 @@ def run(
 
     chunks = blocks(range(n_cells), CHUNK if spikes is None else n_cells)
     total = sum(work.in_parallel(run_chunk, chunks, abort=lambda: stop.fill(1)), np.zeros(shape))
-    return Activity(
-        total[:, :-2], total[:, -2], total[:, -1], replace(cells, weights=table[:, -1].copy())
-    )
+    learned = replace(cells, weights=table[:, -1].copy())
+    return Activity(total[:, :-2], total[:, -2], total[:, -1], learned)

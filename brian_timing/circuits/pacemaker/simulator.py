@@ -61,9 +61,8 @@ class PacemakerSimulator(Simulator):
         cells, n = self.model.population(seed), len(trials)
         if self.model.resume is not None:  # the same seed must not replay the jitter it learned
             seed = seeds.derive(seed, cells.weights[:1000].tobytes())
-        return conclude(
-            self.model, shortcut.run(self.model, cells, n, self._fresh_trials(n), seed), n
-        )
+        activity = shortcut.run(self.model, cells, n, self._fresh_trials(n), seed)
+        return conclude(self.model, activity, n)
 
     def n_bytes(self, trials: int) -> float:
         n_bins = self.model.trial_steps / self.model.bin_steps

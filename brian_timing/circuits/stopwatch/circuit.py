@@ -51,12 +51,10 @@ def network(
     rows = np.arange(build.trials * rows_per_trial)  # over cells, then units, then trials
     readout = readouts.OTHERS.get(model.readout, THRESHOLD)
     extra = together(
-        [
-            unit_pieces.random_start(code),
-            unit_pieces.several_cells(code, build),
-            options.switching_back(model, code),
-            options.interactions(model, code, build, paced_control),
-        ]
+        unit_pieces.random_start(code),
+        unit_pieces.several_cells(code, build),
+        options.switching_back(model, code),
+        options.interactions(model, code, build, paced_control),
     )
 
     # Groups

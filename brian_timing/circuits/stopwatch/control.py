@@ -42,9 +42,8 @@ class ControlCurve:
         self.unit, self.axis = unit, Axis(unit)
         self.shortest, self.longest = min(durations), max(durations)
         positions = self.axis.position(np.array(controls))
-        self.polynomial = Polynomial.fit(
-            np.log(durations), positions, min(len(durations) - 1, 4)
-        ).convert()
+        degree = min(len(durations) - 1, 4)
+        self.polynomial = Polynomial.fit(np.log(durations), positions, degree).convert()
 
     def control(self, duration: float) -> float:
         return float(self.axis.control(self.polynomial(math.log(duration))))

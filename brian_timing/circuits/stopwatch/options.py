@@ -48,9 +48,8 @@ def interactions(model: Stopwatch, code: UnitCode, build: Build, formula: str) -
         watch.drawn_once = (*watch.drawn_once, "interactions")
 
     unit = quantities.unit_name(code.unit.control_range[0])
-    return (
-        Piece(add_to, INTERACTIONS.format(formula=formula, unit=unit)) if model.interacts else None
-    )
+    equations = INTERACTIONS.format(formula=formula, unit=unit)
+    return Piece(add_to, equations) if model.interacts else None
 
 
 def switching_back(model: Stopwatch, code: UnitCode) -> Piece | None:

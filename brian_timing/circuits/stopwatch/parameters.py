@@ -32,19 +32,11 @@ class Stopwatch(Parameters):
         None, "when a trial counts as missed (10 targets)", quantities.duration
     )
     calibration_error: float = parameter(
-        0.005,
-        "standard error to aim for, if calibrating by simulation",
-        checks.number,
-        low=1e-4,
-        high=0.2,
+        0.005, "standard error of a calibration by simulation", checks.number, low=1e-4, high=0.2
     )
     record_activations: bool = parameter(False, "keep every unit's activation time", checks.flag)
     multiplicative: float = parameter(
-        0.0,
-        "eq. 6: a unit's rate is p (1 + this x active share of inputs)",
-        checks.number,
-        low=-1,
-        above=True,
+        0.0, "eq. 6: the rate is p (1 + this x active share)", checks.number, low=-1, above=True
     )
     additive: Quantity = parameter(
         0 * Hz, "a unit's rate is p + this x active share of inputs", _rate

@@ -72,9 +72,8 @@ def _generate(unit: Unit) -> dict[str, object] | None:
             frozen = {"armed": 1.0, "activated": 0.0}
             body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
             event = watch.units.variables[f"_{watch.activation_event}space"]
-            return asdict(
-                unit_step(body, event, unit.equations.diff_eq_names, unit.values(control))
-            )
+            constants = unit.values(control)
+            return asdict(unit_step(body, event, unit.equations.diff_eq_names, constants))
         except Unsupported:
             return None
 

@@ -19,11 +19,8 @@ class UnitCode:
         self.unit = unit = model.noisy_unit
         self._interacts, self._terms = model.interacts, itertools.count()
         self.constants = {**unit.parameters, **noise.functions(), "bt_exprel": quick_exprel}
-        self.constants |= {
-            f"bt_start_{name}": value
-            for name, value in unit.initial.items()
-            if not isinstance(value, str)
-        }
+        starts = {f"bt_start_{v}": x for v, x in unit.initial.items() if not isinstance(x, str)}
+        self.constants |= starts
         self.changing = unit.equations.diff_eq_names | {v for v, _ in assignments(unit.reset)}
         self.synaptic_state = sorted(unit.coupling.diff_eq_names) if unit.coupling else []
 
@@ -46,9 +43,8 @@ class UnitCode:
     def adapted(self, code: str, row: str = "i") -> str:
         """With noise that vectorises, and with the control as a unit's peers have moved it."""
         paced = {self.unit.control: "paced_control"} if self._interacts else {}
-        return noise.keyed(
-            word_substitute(code, {**paced, "exprel": "bt_exprel"}), self._terms, row
-        )
+        code = word_substitute(code, {**paced, "exprel": "bt_exprel"})
+        return noise.keyed(code, self._terms, row)
 
     def equations(self) -> Equations:
         """They stand still before the cue and, if the unit is to `hold`, once it is activated."""

@@ -56,9 +56,8 @@ def random_start(code: UnitCode) -> Piece | None:
             getattr(watch.units, f"bt_built_{name}").set_item(slice(None), name, namespace={})
             as_built = f"int(abs({name} - bt_built_{name}) <= 1e-6*abs({name}))"
             blend = f"{as_built}*({value}) + (1 - {as_built})*{name}"
-            lines.append(
-                f"{name} = {value if unit.equations[name].var_type == 'boolean' else blend}"
-            )
+            is_boolean = unit.equations[name].var_type == "boolean"
+            lines.append(f"{name} = {value if is_boolean else blend}")
         redraw = "\n".join([*lines, "bt_starting = 0"])
         schedule_event(watch.units, "first_step", redraw, when="before_start", order=-2)
         watch.units.bt_starting = 1

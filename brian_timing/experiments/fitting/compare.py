@@ -52,9 +52,7 @@ def _estimator(
         for name, r in ranges.items()
         if name not in moving
     }
-    return Estimator(
-        lambda values: task.log_likelihoods(_cdfs(variant, values), values), moving, held
-    )
+    return Estimator(lambda point: task.log_likelihoods(_cdfs(variant, point), point), moving, held)
 
 
 def _fit(
@@ -70,9 +68,7 @@ def _fit(
     held_out = np.empty(task.n_trials)
     for fold in range(FOLDS):
         training = folds != fold
-        refits = [
-            e.at(e.best(training, point)) for e, point in zip(estimators, points, strict=True)
-        ]
+        refits = [e.at(e.best(training, x)) for e, x in zip(estimators, points, strict=True)]
         held_out[~training] = max(refits, key=lambda each: each[training].sum())[~training]
         work.current().advance(1 / FOLDS)
 
@@ -197,9 +193,8 @@ def fit(
                     f"has {likelihood.n_trials}."
                 )
             if task != "peak" and likelihood.n_trials < len(trials):
-                notify(
-                    f"{len(trials) - likelihood.n_trials} trials without a response are not fitted."
-                )
+                missed = len(trials) - likelihood.n_trials
+                notify(f"{missed} trials without a response are not fitted.")
             candidates = {
                 name: candidate(model, likelihood.targets, grid.get(name, {}), seed, **own[name])
                 for name, model in named.items()
@@ -211,10 +206,7 @@ def fit(
             checks.known_names([*held, *free], known, "parameter to fit")
             folds = np.random.default_rng(seed).permutation(likelihood.n_trials) % FOLDS
             with work.progress_bar("Fitting", len(reachable)):
-                fits = {
-                    name: _fit(likelihood, each, folds, held, free)
-                    for name, each in reachable.items()
-                }
+                fits = {k: _fit(likelihood, v, folds, held, free) for k, v in reachable.items()}
             for name, table in _tables(likelihood, candidates, fits).items():
                 tables[name].append(table.assign(**labels)[[*labels, *table]])
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}

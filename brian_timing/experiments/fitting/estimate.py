@@ -27,12 +27,9 @@ class Estimator:
         self, per_trial: Callable[[Values], np.ndarray], free: Mapping[str, Range], fixed: Values
     ) -> None:
         self.per_trial, self.free, self.fixed = per_trial, free, fixed
-        self.ends = {
-            name: _SCALES[r.scale][0](np.array([r.low, r.high])) for name, r in free.items()
-        }
-        self.start = np.array(
-            [np.interp(_SCALES[r.scale][0](r.start), self.ends[n], [0, 1]) for n, r in free.items()]
-        )
+        self.ends = {k: _SCALES[r.scale][0](np.array([r.low, r.high])) for k, r in free.items()}
+        starts = {name: _SCALES[r.scale][0](r.start) for name, r in free.items()}
+        self.start = np.array([np.interp(starts[name], self.ends[name], [0, 1]) for name in free])
 
     def values(self, point: np.ndarray) -> Values:
         return self.fixed | {

@@ -53,9 +53,8 @@ class Reproduction(Likelihood):
         trials = trials.dropna(subset="response_s")
         relative, targets = trials["response_s"] / trials["target_s"], trials["target_s"]
         if targets.nunique() > MAX_TARGETS:  # neighbours are pooled in relative time
-            targets = targets.groupby(
-                pd.qcut(targets, MAX_TARGETS, duplicates="drop"), observed=True
-            ).transform("median")
+            pools = pd.qcut(targets, MAX_TARGETS, duplicates="drop")
+            targets = targets.groupby(pools, observed=True).transform("median")
         self.pooled = pd.DataFrame({"target_s": targets, "response_s": relative * targets})
         self.targets, self.n_trials = sorted(targets.unique()), len(trials)
         bins = self.EDGES.searchsorted(relative, "right") - 1
@@ -74,23 +73,16 @@ class Reproduction(Likelihood):
         masses = _masses(cdf, self.TIMER_EDGES, values["clock_gain"])
         used = masses > 1e-12
         spread = np.hypot(values["motor_noise"] / target, np.diff(self.TIMER_EDGES)[used] / 2)
-        return (
-            special.ndtr(
-                (edges[:, None] - self.TIMER[used] - values["motor_delay"] / target) / spread
-            )
-            @ masses[used]
-        )
+        lags = edges[:, None] - self.TIMER[used] - values["motor_delay"] / target
+        return special.ndtr(lags / spread) @ masses[used]
 
     def log_likelihoods(self, cdfs: Sequence[Cdf], values: Values) -> np.ndarray:
         result, lapse = np.empty(self.n_trials), values["lapse"]
         for target, cdf, rows, bins in zip(self.targets, cdfs, self.rows, self.bins, strict=True):
             first = bins.min()
-            chances = np.maximum(
-                np.diff(self._cdf(self.EDGES[first : bins.max() + 2], cdf, target, values)), 0
-            )
-            result[rows] = np.log((1 - lapse) * chances + lapse / (self.EDGES.size - 1) + 1e-300)[
-                bins - first
-            ]
+            below = self._cdf(self.EDGES[first : bins.max() + 2], cdf, target, values)
+            chances = (1 - lapse) * np.maximum(np.diff(below), 0) + lapse / (self.EDGES.size - 1)
+            result[rows] = np.log(chances + 1e-300)[bins - first]
         return result
 
     def _curves(self, means: Any, cvs: Any, grid: np.ndarray, density: np.ndarray) -> Curves:
@@ -103,9 +95,8 @@ class Reproduction(Likelihood):
     def observed(self) -> Curves:
         summary, grid = response_summary(self.pooled), np.linspace(0, 2.5, 41)
         counts = np.histogram(self.pooled["response_s"] / self.pooled["target_s"], grid)[0]
-        return self._curves(
-            summary["mean_s"], summary["cv"], grid, counts / self.n_trials / grid[1]
-        )
+        density = counts / self.n_trials / grid[1]
+        return self._curves(summary["mean_s"], summary["cv"], grid, density)
 
     def predicted(self, cdfs: Sequence[Cdf], values: Values) -> Curves:
         grid, means, sds, density = np.linspace(0, 2.5, 151), [], [], np.zeros(150)
@@ -113,12 +104,10 @@ class Reproduction(Likelihood):
             masses = _masses(cdf, self.TIMER_EDGES, values["clock_gain"])
             mean = masses @ self.TIMER
             means.append(target * mean + values["motor_delay"])
-            sds.append(
-                np.hypot(target * np.sqrt(masses @ (self.TIMER - mean) ** 2), values["motor_noise"])
-            )
-            density += (
-                np.diff(self._cdf(grid, cdf, target, values)) * rows.size / self.n_trials / grid[1]
-            )
+            of_timer = target * np.sqrt(masses @ (self.TIMER - mean) ** 2)
+            sds.append(np.hypot(of_timer, values["motor_noise"]))
+            chances = np.diff(self._cdf(grid, cdf, target, values))
+            density += chances * rows.size / self.n_trials / grid[1]
         return self._curves(means, np.divide(sds, means), grid, density)
 
 
@@ -133,9 +122,8 @@ class Bisection(Likelihood):
         self.ranges, self.n_trials = {"clock_gain": GAIN, "lapse": LAPSE}, len(self.trials)
 
     def _chance(self, durations: np.ndarray, cdf: Cdf, values: Values) -> np.ndarray:
-        return values["lapse"] / 2 + (1 - values["lapse"]) * cdf(
-            durations * values["clock_gain"] / self.targets[0]
-        )
+        fired = cdf(durations * values["clock_gain"] / self.targets[0])
+        return values["lapse"] / 2 + (1 - values["lapse"]) * fired
 
     def log_likelihoods(self, cdfs: Sequence[Cdf], values: Values) -> np.ndarray:
         chance = self._chance(self.durations, cdfs[0], values)[self.which]
@@ -160,16 +148,12 @@ class Peak(Likelihood):
         self.curves = peak.rate_curves(trials, (), bin, length)
         self.targets = sorted(trials["target_s"].unique())
         self.lengths = [peak.probe_length(target, length) for target in self.targets]
-        counts = [
-            peak.binned(
-                trials[trials["target_s"] == target], np.linspace(0, end, self.FINE_BINS + 1)
-            )
-            for target, end in zip(self.targets, self.lengths, strict=True)
-        ]
-        self.cumulative = [
-            np.pad(each.cumsum(axis=1), ((0, 0), (1, 0))).astype(float) for each in counts
-        ]
-        self.n_trials = sum(map(len, counts))
+        self.cumulative = []
+        for target, end in zip(self.targets, self.lengths, strict=True):
+            edges = np.linspace(0, end, self.FINE_BINS + 1)
+            counts = peak.binned(trials[trials["target_s"] == target], edges)
+            self.cumulative.append(np.pad(counts.cumsum(axis=1), ((0, 0), (1, 0))).astype(float))
+        self.n_trials = sum(map(len, self.cumulative))
         rates, mean = self.curves["rate_hz"], max(self.curves["rate_hz"].mean(), 1e-6)
         self.ranges = {
             "clock_gain": GAIN,
@@ -183,39 +167,29 @@ class Peak(Likelihood):
     def log_likelihoods(self, cdfs: Sequence[Cdf], values: Values) -> np.ndarray:
         base, extra, width = values["base_rate"], values["burst_rate"], values["burst_width"]
         lapse, shape, results = values["lapse"], max(values["rate_cv"], 1e-3) ** -2, []
-        for target, end, cdf, counts in zip(
-            self.targets, self.lengths, cdfs, self.cumulative, strict=True
-        ):
-            window = (
-                np.minimum(np.outer([1 - width, 1 + width], self.TIMER * target) / end, 1)
-                * self.FINE_BINS
-            )
+        conditions = zip(self.targets, self.lengths, cdfs, self.cumulative, strict=True)
+        for target, end, cdf, counts in conditions:
+            burst = np.outer([1 - width, 1 + width], self.TIMER * target)
+            window = np.minimum(burst / end, 1) * self.FINE_BINS
             below = np.minimum(window.astype(int), self.FINE_BINS - 1)
             before = counts[:, below] + (counts[:, below + 1] - counts[:, below]) * (window - below)
             # A last column for a lapse: a trial without a burst.
             span = np.r_[(window[1] - window[0]) * end / self.FINE_BINS, 0]
             inside = np.pad(before[:, 1] - before[:, 0], ((0, 0), (0, 1)))
-            masses = np.r_[
-                (1 - lapse) * _masses(cdf, self.TIMER_EDGES, values["clock_gain"]), lapse
-            ]
+            timed = _masses(cdf, self.TIMER_EDGES, values["clock_gain"])
+            masses = np.r_[(1 - lapse) * timed, lapse]
             # The trial's own vigour, a gamma-distributed factor on both rates, integrates out.
             presses, expected = counts[:, -1], base * end + extra * span
-            scores = inside * np.log1p(extra / base) - np.outer(
-                presses + shape, np.log1p(expected / shape)
-            )
-            vigour = (
-                special.gammaln(presses + shape)
-                - special.gammaln(shape)
-                + presses * np.log(base / shape)
-            )
+            scores = inside * np.log1p(extra / base)
+            scores -= np.outer(presses + shape, np.log1p(expected / shape))
+            vigour = special.gammaln(presses + shape) - special.gammaln(shape)
+            vigour += presses * np.log(base / shape)
             results.append(special.logsumexp(scores + np.log(masses + 1e-12), axis=1) + vigour)
         return np.concatenate(results)
 
     def observed(self) -> Curves:
-        return [
-            ("rate", target, c["time_s"], c["rate_hz"])
-            for target, c in self.curves.groupby("target_s")
-        ]
+        curves = self.curves.groupby("target_s")
+        return [("rate", target, curve["time_s"], curve["rate_hz"]) for target, curve in curves]
 
     def predicted(self, cdfs: Sequence[Cdf], values: Values) -> Curves:
         curves: Curves = []
@@ -223,9 +197,8 @@ class Peak(Likelihood):
             times, width = np.linspace(0, end, 200), min(values["burst_width"], 1 - 1e-9)
             clock = times * values["clock_gain"] / target
             pressing = (1 - values["lapse"]) * (cdf(clock / (1 - width)) - cdf(clock / (1 + width)))
-            curves.append(
-                ("rate", target, times, values["base_rate"] + values["burst_rate"] * pressing)
-            )
+            rate = values["base_rate"] + values["burst_rate"] * pressing
+            curves.append(("rate", target, times, rate))
         return curves
 
 

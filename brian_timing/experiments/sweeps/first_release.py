@@ -27,15 +27,11 @@ def record(model: Any) -> Any:
     try:
         code = inspect.getsource(model)
     except OSError:
-        code = repr(
-            (model.__code__.co_code, [c for c in model.__code__.co_consts if not inspect.iscode(c)])
-        )
+        constants = [each for each in model.__code__.co_consts if not inspect.iscode(each)]
+        code = repr((model.__code__.co_code, constants))
     captured = inspect.getclosurevars(model)
-    values = {
-        name: value
-        for name, value in {**captured.globals, **captured.nonlocals}.items()
-        if _is_recorded(value)
-    }
+    seen = {**captured.globals, **captured.nonlocals}
+    values = {name: value for name, value in seen.items() if _is_recorded(value)}
     return [label(model), hashlib.sha256(code.encode()).hexdigest()[:16], values]
 
 
@@ -50,14 +46,9 @@ def left_out(model: Any) -> list[str]:
     captured, known = inspect.getclosurevars(model), names.outer_values(model)
     seen = {**captured.globals, **captured.nonlocals}
     used = {chain[0] for chain in names.outer_names(model)} | names.in_strings(model)
-    missed = [
-        name
-        for name in sorted(used & known.keys())
-        if not _is_installed(known[name]) and not (name in seen and _is_recorded(known[name]))
-    ]
-    modules = [
-        name for name, _ in names.imports(model) if not _is_installed(names.load(model, name))
-    ]
+    recorded = {name for name, value in seen.items() if _is_recorded(value)}
+    missed = [k for k in sorted(used & known.keys() - recorded) if not _is_installed(known[k])]
+    modules = [k for k, _ in names.imports(model) if not _is_installed(names.load(model, k))]
     return missed + modules + _computed_defaults(model, known)
 
 

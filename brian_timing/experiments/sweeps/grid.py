@@ -44,10 +44,8 @@ class Piece:
         """Empty if the point's trials depend on each other, and so are all in its first piece."""
         if job is None:
             adopt(self.settings)
-        with (
-            work.using(job or work.Work(jobs=1, show_progress=False)),
-            collecting_notices() as notices,
-        ):
+        job = job or work.Work(jobs=1, show_progress=False)
+        with work.using(job), collecting_notices() as notices:
             with _planning:
                 plan = make_plan(self.model, self.target, self.parameters, self.trials, self.engine)
             pieces = plan.pieces()
@@ -101,10 +99,7 @@ class Grid:
 
     def labels(self) -> Iterator[dict[str, Any]]:
         for varied, target in self._points():
-            yield {
-                **{name: _cell(value) for name, value in varied.items()},
-                "target_s": seconds(target),
-            }
+            yield {k: _cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
 
     def pieces(self) -> Iterator[Piece]:
         for point, (varied, target) in enumerate(self._points()):
@@ -119,16 +114,15 @@ class Grid:
 
     def settings(self) -> dict[str, Any]:
         """The call. With `identity`, all that must be the same for pieces to be used again."""
-        return quantities.to_json(
-            {
-                "model": label(self.model),
-                "builder": first_release.record(self.model),
-                "targets_s": [seconds(target) for target in self.targets],
-                "varied": list(self.vary),
-                "vary": self.vary,
-                "parameters": self.parameters,
-                "trials": self.trials,
-                "seed": self.seed,
-                "engine_asked": self.engine,
-            }
-        )
+        call = {
+            "model": label(self.model),
+            "builder": first_release.record(self.model),
+            "targets_s": [seconds(target) for target in self.targets],
+            "varied": list(self.vary),
+            "vary": self.vary,
+            "parameters": self.parameters,
+            "trials": self.trials,
+            "seed": self.seed,
+            "engine_asked": self.engine,
+        }
+        return quantities.to_json(call)

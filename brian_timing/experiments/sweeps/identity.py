@@ -100,9 +100,8 @@ class _Reader:
             if value.ndim == 0:
                 return str(quantities.to_json(value))
             content = np.asarray(value).tobytes()
-            return _digest(
-                f"{value.shape} {value.dtype} {get_dimensions(value)} {_digest(content)}"
-            )
+            layout = f"{value.shape} {value.dtype} {get_dimensions(value)}"
+            return _digest(f"{layout} {_digest(content)}")
         if isinstance(value, tuple | frozenset):
             return self._collection(value, path)
         if id(value) in self._seen:
@@ -206,9 +205,8 @@ class _Reader:
                 self.note(f"{path}.{item.name}", item.default_factory)
         for name, member in sorted(vars(owner).items()):
             special = name.startswith("__") or name == "_abc_impl"
-            written = isinstance(member, FunctionType) and not (
-                generated and name not in ("__call__", "__post_init__")
-            )
+            by_dataclass = generated and name not in ("__call__", "__post_init__")
+            written = isinstance(member, FunctionType) and not by_dataclass
             if (written or not special) and not inspect.ismemberdescriptor(member):
                 self.note(f"{path}.{name}", member)
         return self.text((owner.__name__, getattr(owner, "__bases__", ())), f"the bases of {path}")

@@ -17,16 +17,9 @@ import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
 PACKAGE = Path(__file__).resolve().parents[2]
-_FOLDERS = [
-    Path(folder).resolve()
-    for folder in [
-        *(sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")),
-        *site.getsitepackages(),
-        site.getusersitepackages(),
-        str(PACKAGE),
-        *brian2.__path__,
-    ]
-]
+_PYTHONS = [sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")]
+_SITES = [*site.getsitepackages(), site.getusersitepackages()]
+_FOLDERS = [Path(each).resolve() for each in [*_PYTHONS, *_SITES, str(PACKAGE), *brian2.__path__]]
 # Through these a builder can read what is in no variable: files, the environment, the date.
 _READERS = re.compile(
     r"read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|memmap|open|File|urlopen|environ|getenv"
@@ -134,10 +127,7 @@ def outside_reads(function: FunctionType) -> list[str]:
     """The names by which it may read what is in no variable."""
     known = outer_values(function)
     built_in = {chain[0] for chain in outer_names(function) if chain[0] not in known}
-    attributes = {
-        step.argval
-        for code in blocks(function.__code__)
-        for step in dis.get_instructions(code)
-        if step.opname in ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
-    }
+    steps = (step for code in blocks(function.__code__) for step in dis.get_instructions(code))
+    lookups = "LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM"
+    attributes = {step.argval for step in steps if step.opname in lookups}
     return sorted(built_in & _BUILT_IN_READERS | set(filter(is_reader, attributes)))

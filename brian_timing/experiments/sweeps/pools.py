@@ -77,9 +77,8 @@ def _connect(address: str) -> Any:
 def on_dask(scheduler: Any) -> Iterator[Pool]:
     """`scheduler` is an address, or a `distributed.Client`, which is left open."""
     with ExitStack() as stack:
-        client = (
-            stack.enter_context(_connect(scheduler)) if isinstance(scheduler, str) else scheduler
-        )
+        is_address = isinstance(scheduler, str)
+        client = stack.enter_context(_connect(scheduler)) if is_address else scheduler
         if not hasattr(client, "get_executor"):
             raise InputError(
                 f"scheduler must be an address or a distributed.Client, got {scheduler!r}."

@@ -98,7 +98,7 @@ def temporary() -> Iterator[Store]:
 
 
 @contextmanager
-def opened(folder: Path, grid: Grid, *, resume_anyway: bool) -> Iterator[Store]:
+def opened(folder: Path, grid: Grid, resume_anyway: bool) -> Iterator[Store]:
     asked, saved = resuming.record_of(grid), saved_settings(folder)
     if saved is None:
         with atomic.new_folder(folder) as scratch:

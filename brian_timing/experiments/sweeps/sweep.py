@@ -92,19 +92,11 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors)}
     done = assemble(points, run | ({"resumed_despite": saved.despite} if saved.despite else {}))
     if not errors:
-        return Result(
-            done.trials,
-            done.summary().assign(error=None),
-            done.run,
-            arrays=[o.arrays() for _, o in points],
-        )
+        arrays = [outcome.arrays() for _, outcome in points]
+        return Result(done.trials, done.summary().assign(error=None), done.run, arrays=arrays)
     notify(f"{len(errors)} of {grid.n_points} points failed. The first: {errors[min(errors)]}")
-    finished = done.summary().set_axis(
-        [point for point in range(grid.n_points) if point not in errors]
-    )
-    failed = pd.DataFrame(
-        [labels[point] | {"error": error} for point, error in errors.items()], list(errors)
-    )
+    finished = done.summary().set_axis([k for k in range(grid.n_points) if k not in errors])
+    failed = pd.DataFrame([labels[k] | {"error": errors[k]} for k in errors], list(errors))
     summary = pd.concat([finished, failed]).sort_index().fillna({"n": 0, "n_missed": 0})
     return Result(done.trials, summary.astype({"n": int, "n_missed": int}), done.run)
 
@@ -140,11 +132,8 @@ def sweep(
     `result.run["n_failed"]`.
     """
     for name, values in (vary or {}).items():
-        if (
-            isinstance(values, str)
-            or not hasattr(values, "__len__")
-            or getattr(values, "ndim", 1) == 0
-        ):
+        is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
+        if isinstance(values, str) or not is_several:
             raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
     if seed is None and out is not None:
         seed = (store.saved_settings(Path(out)) or {}).get("seed")
@@ -163,14 +152,9 @@ def sweep(
         job = stack.enter_context(work.limits(jobs, progress))
         if n_pieces > LARGE and not allow_large:
             _refuse_large(grid, job.jobs)
-        pool = stack.enter_context(
-            pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
-        )
-        saved = stack.enter_context(
-            store.temporary()
-            if out is None
-            else store.opened(Path(out), grid, resume_anyway=resume_anyway)
-        )
+        where = pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
+        folder = store.temporary() if out is None else store.opened(Path(out), grid, resume_anyway)
+        pool, saved = stack.enter_context(where), stack.enter_context(folder)
         missing = saved.missing(grid)
         if done := n_pieces - sum(missing):
             notify(f"Resuming: {done} of {n_pieces} pieces are already in {saved.folder}.")
