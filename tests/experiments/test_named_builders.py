@@ -143,6 +143,15 @@ def test_fit_holds_one_of_its_parameters_and_finds_another(command):
     assert "None has 'sgima'" in command(f"{fit} --vary sgima=1,2")[2]
 
 
+def test_a_held_name_that_two_models_share_is_held_in_both():
+    def wrapped(target, trials=1, n_units=50):
+        return bt.stopwatch(target, trials=trials, unit=bt.Markov(), n_units=n_units)
+
+    data = bt.reproduction_task(wrapped, 1 * second, trials=40, seed=1)
+    fitted = bt.fit("reproduction", data, [wrapped, "stopwatch-abstract"], fixed={"n_units": 20})
+    assert fitted.tables["parameters"].query("parameter == 'n_units'")["value"].tolist() == [20, 20]
+
+
 def test_only_an_unchanged_circuit_of_ours_can_learn(command):
     schedule = [(1 * second, 5)]
     ours = bt.learn("stopwatch-abstract", schedule, seed=1, n_units=5)

@@ -179,8 +179,7 @@ def fit(
             )
     fixed = dict(fixed or {})
     own = {name: {k: fixed[k] for k in fixed if k in own_parameters(named[name])} for name in named}
-    of_builders = set().union(*own.values())
-    held = {name: _as_number(name, fixed[name]) for name in fixed if name not in of_builders}
+    held = {name: _as_number(name, value) for name, value in fixed.items()}
     free = [free] if isinstance(free, str) else list(free)
     read, layout, binning, record = read_behaviour(task, data, options)
     tables: dict[str, list[pd.DataFrame]] = {"summary": [], "parameters": [], "curves": []}
@@ -203,14 +202,15 @@ def fit(
             reachable = {name: each for name, each in candidates.items() if each.variants}
             ranges = [_ranges(likelihood, each.variants[0]) for each in reachable.values()]
             known = dict.fromkeys(itertools.chain(*ranges))
-            checks.known_names([*held, *free], known, "parameter to fit")
+            of_the_fit = held.keys() - set().union(*own.values())
+            checks.known_names([*sorted(of_the_fit), *free], known, "parameter to fit")
             folds = np.random.default_rng(seed).permutation(likelihood.n_trials) % FOLDS
             with work.progress_bar("Fitting", len(reachable)):
                 fits = {k: _fit(likelihood, v, folds, held, free) for k, v in reachable.items()}
             for name, table in _tables(likelihood, candidates, fits).items():
                 tables[name].append(table.assign(**labels)[[*labels, *table]])
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
-    settings = {"models": list(named), "fixed": fixed | held, "free": free, "grid": dict(grid)}
+    settings = {"models": list(named), "fixed": held, "free": free, "grid": dict(grid)}
     run = {"kind": "fit", "task": task, "by": list(layout.by), **record, **binning}
     run |= quantities.to_json(settings) | {"seed": seed}
     return Result(read.trials, joined.pop("summary"), run, joined)
