@@ -10,7 +10,7 @@ theta = bt.Unit(
     control="drive",
     control_range=(-0.05, -0.01),
     initial={"phi": -0.3},
-    dt=0.01 * ms,
+    dt=0.05 * ms,
 )
 
 result = bt.simulate(bt.stopwatch, [1] * second, trials=1000, seed=1, unit=theta)
