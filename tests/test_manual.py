@@ -26,7 +26,10 @@ def test_no_example_is_left_out():
     assert {path.name for path in (ROOT / "examples").glob("*.py")} == {*PRINTS, "my_timer.py"}
 
 
-@pytest.mark.parametrize("name", sorted(PRINTS))
+LONG = pytest.param("standalone.py", marks=pytest.mark.long_build)
+
+
+@pytest.mark.parametrize("name", [*sorted(PRINTS.keys() - {"standalone.py"}), LONG])
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()

@@ -91,6 +91,7 @@ def test_fast_path_equals_the_network(cell, options, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:A bank of")
+@pytest.mark.long_build
 def test_standalone_morris_lecar_stays_in_phase_for_90_s():
     fast, slow = (
         simulate(

@@ -196,6 +196,7 @@ print(json.dumps([monitor.t_[:].tolist() for monitor in monitors]))
 """
 
 
+@pytest.mark.long_build
 def test_a_standalone_build_follows_the_same_changes():
     timer, bank = json.loads(python("-c", STANDALONE).stdout)
     assert timer == pytest.approx([0.52, 1.12])

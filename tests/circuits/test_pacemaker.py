@@ -82,6 +82,7 @@ def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkey
         assert quick.measures["threshold_sd"] != parameters.ONLINE_START
 
 
+@pytest.mark.long_build
 def test_standalone_learns_the_peak_of_the_fast_path():
     slow, quick = (
         simulate(0.45, n_pacemakers=5000, trials=40, interval_cv=0.04, engine=e).summary().iloc[0]

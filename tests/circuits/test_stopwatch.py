@@ -59,8 +59,12 @@ def test_saddle_node_hits_the_target_with_the_cv_of_eq_14(n_units, threshold):
     [
         ("stopwatch-saddle-node", "runtime", {"dt": 0.2 * ms, "trials": 60}),
         ("stopwatch-saddle-node", "standalone", {"trials": 200}),
-        ("stopwatch-morris-lecar", "standalone", {"trials": 20}),
-        ("stopwatch-microcircuit", "standalone", {"trials": 8}),
+        pytest.param(
+            "stopwatch-morris-lecar", "standalone", {"trials": 20}, marks=pytest.mark.long_build
+        ),
+        pytest.param(
+            "stopwatch-microcircuit", "standalone", {"trials": 8}, marks=pytest.mark.long_build
+        ),
     ],
 )
 def test_engines_agree_in_distribution(model, engine, options):

@@ -29,6 +29,7 @@ def test_every_unit_type_learns(model):
     assert result.summary()["mean_s"][0] == pytest.approx(0.6, rel=0.25)  # 20 trials at CV 0.3
 
 
+@pytest.mark.long_build
 def test_the_brian_circuit_applies_the_same_rule():
     result = bt.learn(
         "stopwatch-saddle-node",
