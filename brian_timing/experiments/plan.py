@@ -17,7 +17,7 @@ from ..engine import logs, private, quantities, seeds
 from ..engine.recording import Recording
 from ..engine.sandbox import scratch_device
 from ..errors import InputError, collecting_notices
-from .catalogue import label, resolve
+from .catalogue import find, label, resolve
 
 
 def seconds(time: Any) -> float:
@@ -134,6 +134,7 @@ def family_model(
     model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Simulator], job: str
 ) -> Any:
     """The parameters of one of our circuits, for an experiment that only its family can do."""
+    model = find(model)
     builder = resolve(model, {})[0]
     if family_of(builder) is of:
         return of.parameters.create(target, resolve(model, parameters)[1])

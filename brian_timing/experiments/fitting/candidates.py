@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from brian2 import second
 
 from ...errors import InputError, OutOfRange, collecting_notices
 from ...theory import laws
-from ..catalogue import Builder, find, own_parameters
+from ..catalogue import Builder, own_parameters
 from ..plan import make_plan
 from ..tasks import timer_readings
 
@@ -60,14 +61,14 @@ def candidate(
     targets: Sequence[float],
     grid: Mapping[str, Sequence[Any]],
     seed: int,
-    **held: Any,
+    held: Mapping[str, Any] = MappingProxyType({}),
 ) -> Candidate:
     """`held` goes to the builder, as do the grid's values."""
     if not all(len(values) for values in grid.values()):
         raise InputError("Each parameter of a grid needs at least one value.")
     # A parameter without a default is given the grid's first value here.
     needed = (name for name, each in own_parameters(model).items() if each.default is each.empty)
-    first = {name: grid[name][0] for name in needed if name in grid} | held
+    first = {name: grid[name][0] for name in needed if name in grid} | dict(held)
     try:
         with collecting_notices():  # about engines, which a likelihood does not use
             plans = [make_plan(model, target * second, first, None, "auto") for target in targets]
@@ -76,10 +77,10 @@ def candidate(
     known = [p.simulator.law() for p in plans if p.exact and p.simulator.model.target == p.target]
     if not grid and len(known) == len(plans) and all(known):
         return Candidate("likelihood", [Variant([law for law in known if law])])
-    grid = grid or (plans[0].simulator.fit_grid if isinstance(find(model), str) else {})
+    grid = grid or (plans[0].simulator.fit_grid if isinstance(model, str) else {})
     trials = SEQUENTIAL_TRIALS if plans[0].simulator.sequential else SIMULATED_TRIALS
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
-    tried = [_simulated(model, targets, held | point, trials, seed) for point in points]
+    tried = [_simulated(model, targets, {**held, **point}, trials, seed) for point in points]
     pairs = zip(tried, points, strict=True)
     variants = [Variant(found, point) for found, point in pairs if not isinstance(found, str)]
     if not variants:

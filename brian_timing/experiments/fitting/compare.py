@@ -15,7 +15,7 @@ from ...errors import InputError, notify
 from ...readout.groups import Z, groups
 from ...theory.laws import Range
 from ..analyze import in_seconds, read_behaviour
-from ..catalogue import Builder, label, own_parameters
+from ..catalogue import Builder, find, label, own_parameters
 from ..result import Result
 from .candidates import Candidate, Variant, baseline, candidate
 from .estimate import Estimator
@@ -146,7 +146,7 @@ def _named(models: Any) -> dict[str, Builder | str]:
         raise InputError(
             f"The names 'data' and {BASELINE!r} are taken; the baseline is always fitted."
         )
-    return named
+    return {name: find(model) for name, model in named.items()}
 
 
 def fit(
@@ -195,7 +195,7 @@ def fit(
                 missed = len(trials) - likelihood.n_trials
                 notify(f"{missed} trials without a response are not fitted.")
             candidates = {
-                name: candidate(model, likelihood.targets, grid.get(name, {}), seed, **own[name])
+                name: candidate(model, likelihood.targets, grid.get(name, {}), seed, own[name])
                 for name, model in named.items()
             }
             candidates[BASELINE] = baseline(likelihood.targets)
