@@ -56,12 +56,13 @@ def _input_peaks(model: PacemakerTimer, in_sds: np.ndarray, scored: slice) -> tu
 
 def conclude(model: PacemakerTimer, activity: Activity, trials: int) -> Outcome:
     target, delay = float(model.target), float(model.effector_delay)
-    in_sds, scored = activity.in_sds[:trials], slice(trials // 2, trials)
+    in_sds, fresh = np.split(activity.in_sds, [trials])
+    scored = slice(trials // 2, trials)
     # The detector may fire at the end of a bin that lies between the blank and the stimulus.
     steps = np.arange(1, in_sds.shape[1] + 1) * model.bin_steps
     is_open = (steps - model.bin_steps >= model.blank_steps) & (steps < model.target_steps)
     ends, stimulus = steps[is_open] * float(model.dt), model.target_steps * float(model.dt)
-    inputs, fresh = np.split(activity.in_sds[:, is_open], [trials])
+    inputs, fresh = in_sds[:, is_open], fresh[:, is_open]
 
     threshold, fixed, measures = model.first_threshold, {}, {}
     if model.threshold == "search":
