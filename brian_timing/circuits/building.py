@@ -35,13 +35,14 @@ class Build:
         """The keywords that every group and every `Synapses` of the circuit takes."""
         return {"name": f"{self.name}_{role}", "clock": self.clock, "namespace": namespace}
 
-    def trigger(self, role: str, source: Any, target: Any, code: str, trial: Any = 0) -> Synapses:
-        """Run `code` on `target` when the user's group `source` spikes.
+    def trigger(
+        self, role: str, source: Any, target: Any, code: str, trial: Any = 0, what: str = "cue"
+    ) -> Synapses:
+        """Run `code` on `target` when `source` spikes, which messages call `what`.
 
         One neuron triggers every row. Of a neuron a trial, each triggers the rows of its `trial`.
         """
-        what, trials = role.split("_")[0], int(np.max(trial)) + 1
-        what = {"reinforcer": "reinforcement"}.get(what, what)
+        trials = int(np.max(trial)) + 1
         if "spike" not in getattr(source, "events", {}):
             raise InputError(f"The {what} must be a Brian group that spikes, got {source!r}.")
         if len(source) not in (1, trials):

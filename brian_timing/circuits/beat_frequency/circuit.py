@@ -159,7 +159,9 @@ def beat_frequency(
     else:
         each = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
         code = "reinforced_post = 1"
-        bank.reinforcer = build.trigger("reinforcer", reinforcement, output, code, each)
+        bank.reinforcer = build.trigger(
+            "reinforcer", reinforcement, output, code, each, what="reinforcement"
+        )
 
     # The BMC paper's "start gun" puts the oscillators back in phase.
     if cue is not None:

@@ -177,7 +177,9 @@ def pacemaker_timer(
     timer.cue_detector = build.trigger("cue_detector", cue, detector, RESTART)
     if stimulus is not None:
         code = "stimulated_post = 1"
-        timer.stimulus_detector = build.trigger("stimulus_detector", stimulus, detector, code)
+        timer.stimulus_detector = build.trigger(
+            "stimulus_detector", stimulus, detector, code, what="stimulus"
+        )
 
     timer.drawn_once = "synapses.weight", "pacemakers"
     timer.cells = Label(partial(_cells, synapses), "Set the pacemakers' variables, or the weights.")
