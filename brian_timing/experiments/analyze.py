@@ -39,7 +39,8 @@ def _peak(
     bursts, tables = peak.start_stop_times(trials, groupings[-1], length), []
     for by in groupings:
         curves = peak.rate_curves(trials, by, bin, length)
-        summary = peak.peak_summary(trials, by, bin, length).merge(peak.burst_summary(bursts, by))
+        summary = peak.peak_summary(trials, by, bin, length)
+        summary = summary.merge(peak.burst_summary(bursts, by, length))
         scalar = peak.curve_superposition(curves, by)
         tables.append({"summary": summary, "curves": curves, "bursts": bursts, "scalar": scalar})
     return tables

@@ -61,7 +61,7 @@ def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
             ax.plot(times / labels["target_s"], rates / rates.max(), **style)
         else:
             ax.plot(times, rates, **style)
-            band = rows["rate_hz_low"].clip(lower=0), rows["rate_hz_high"]
+            band = rows["rate_hz_low"], rows["rate_hz_high"]
             ax.fill_between(times, *band, color=style["color"], alpha=0.2, linewidth=0)
             ax.axvline(labels["target_s"], color="0.6", linestyle=":", linewidth=0.9)
     if relative:

@@ -74,4 +74,5 @@ def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     n, share = table["n"], table.pop("share")
     centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)
     half = Z * np.sqrt(share * (1 - share) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
-    return table.assign(**with_interval("p_long", share, centre - half, centre + half))
+    low, high = np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
+    return table.assign(**with_interval("p_long", share, low, high))

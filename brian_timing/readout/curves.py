@@ -122,4 +122,5 @@ def jackknife_intervals(
         ]
         spread = np.std([[fit.peak, fit.width] for fit in fits], axis=0)
         halves = t_quantile(counts.size - 1) * spread * np.sqrt(counts.size - 1)
-    return around("peak_s", whole.peak, halves[0]) | around("width_s", whole.width, halves[1])
+    end = times[-1] + (times[-1] - times[-2]) / 2
+    return around("peak_s", whole.peak, halves[0], end) | around("width_s", whole.width, halves[1])

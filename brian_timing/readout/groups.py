@@ -10,6 +10,7 @@ from scipy import special
 from ..errors import InputError
 
 Z = float(special.ndtri(0.975))
+SIGNED = frozenset({"bias_s", "slope", "intercept_s"})
 
 
 def t_quantile(degrees: Any) -> Any:
@@ -43,8 +44,13 @@ def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
     return {name: value, below: low, above: high}
 
 
-def around(name: str, value: Any, half_width: Any) -> dict[str, Any]:
-    return with_interval(name, value, value - half_width, value + half_width)
+def around(
+    name: str, value: Any, half_width: Any, most: Any = np.inf, signed: bool = False
+) -> dict[str, Any]:
+    """A symmetric interval, cut to the range of the measure: from 0, unless it has a sign."""
+    least = -np.inf if signed or name in SIGNED else np.where(value < 0, -np.inf, 0)
+    low, high = np.maximum(value - half_width, least), np.minimum(value + half_width, most)
+    return with_interval(name, value, low, high)
 
 
 def across_subjects(
@@ -57,6 +63,8 @@ def across_subjects(
         for name in measures:
             values = group[name].dropna()
             t = float(t_quantile(np.array(len(values) - 1)))
-            row |= around(name, values.mean(), t * values.sem())
+            signed = (group[interval_columns(name)[0]] < 0).any()
+            most = 1 if name.startswith("lapse") else np.inf
+            row |= around(name, values.mean(), t * values.sem(), most, signed)
         rows.append(row)
     return pd.DataFrame(rows)

@@ -135,13 +135,16 @@ def peak_summary(
     return pd.DataFrame(rows)
 
 
-def burst_summary(bursts: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+def burst_summary(
+    bursts: pd.DataFrame, by: Sequence[str] = (), length: float | None = None
+) -> pd.DataFrame:
     """Mean start and stop of the trials in `start_stop_times` that have a burst."""
     grouped = bursts.groupby([*by, "target_s"], dropna=False, observed=True)
     table = grouped["start_s"].count().rename("n_bursts").to_frame()
+    ends = [probe_length(target, length) for target in table.index.get_level_values("target_s")]
     for name in ("start_s", "stop_s"):
         half = t_quantile(table["n_bursts"].to_numpy() - 1) * grouped[name].sem()
-        table = table.assign(**around(name, grouped[name].mean(), half))
+        table = table.assign(**around(name, grouped[name].mean(), half, np.array(ends)))
     return table.reset_index()
 
 

@@ -109,3 +109,21 @@ def test_analysis_does_not_import_brian():
         "print('brian2' in sys.modules)"
     )
     assert python("-c", code).stdout.strip() == "False"
+
+
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+@pytest.mark.parametrize("task", ["reproduction", "bisection", "peak"])
+def test_intervals_of_scant_data_stay_in_range(task):
+    rng, on_the_edge = np.random.default_rng(1), 0
+    for _ in range(6):
+        targets = np.full(24, 1.0) if task == "peak" else np.tile([0.5, 1, 2], 8)
+        table = pd.DataFrame({"subject": np.repeat([1, 2], 12), "target_s": targets})
+        table["response_s"] = targets * rng.lognormal(0, 0.2 * table["subject"] ** 2)
+        table["long"], table["trial"] = rng.random(24) < targets / 2.5, np.arange(24) // 6
+        result = bt.analyze(task, table)
+        for found in [result.summary(), *result.tables.values()]:
+            lows = found.filter(regex="^(?!bias|slope|intercept).*_low")
+            assert not (lows < 0).any(axis=None)
+            assert not (found.filter(regex="p_long") > 1).any(axis=None)
+            on_the_edge += (lows == 0).sum().sum()
+    assert on_the_edge
