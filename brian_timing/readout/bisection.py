@@ -39,7 +39,9 @@ def _fit(trials: pd.DataFrame, labels: dict[str, Any]) -> dict[str, Any]:
         failure = "its long and short answers do not overlap, so the slope has no estimate"
     else:
         (a, b), covariance = _logistic(durations, longs, counts)
-        if b > 0:
+        if b > 0 and a >= 0:
+            failure = "half of its answers would be 'long' at a duration under zero"
+        elif b > 0:
             k = np.log(3)
             values = np.array([-a / b, k / b, -k / a])
             slopes = np.array([[-1 / b, a / b**2], [0, -k / b**2], [k / a**2, 0]])

@@ -10,6 +10,7 @@ from scipy import special
 from ..errors import InputError
 
 Z = float(special.ndtri(0.975))
+SD_PER_MAD = float(1 / special.ndtri(0.75))  # for a Gaussian
 SIGNED = frozenset({"bias_s", "slope", "intercept_s"})
 
 
