@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from .. import checks
 from ..errors import InputError
-from .groups import Z, around, groups, require, t_quantile, with_interval
+from . import weber
+from .groups import around, groups, require, t_quantile, with_interval
 
 
 def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -67,29 +68,6 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     return {"superposition": max(distances), "superposition_p": min(min(chances) * len(chances), 1)}
 
 
-def _weber_laws(targets: np.ndarray, sds: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
-    """SD = k T, and SD^2 = (k T)^2 + c^2, fitted to log SD."""
-    weights = errors**-2.0
-    log_ratios = np.log(sds / targets)
-    log_weber = np.average(log_ratios, weights=weights)
-    # Widened where the law fits worse than sampling explains.
-    misfit = (weights * (log_ratios - log_weber) ** 2).sum() / max(targets.size - 1, 1)
-    half = Z * np.sqrt(max(misfit, 1) / weights.sum())
-    result = with_interval("weber", *np.exp(log_weber + np.array([0, -half, half])))
-
-    design = np.column_stack([targets**2, np.ones_like(targets)])
-    variances = sds**2
-    for _ in range(20):
-        scaled = design / (2 * errors * variances)[:, None]
-        squares, residual = optimize.nnls(scaled, sds**2 / (2 * errors * variances))
-        variances = design @ squares
-    widening = max(residual**2 / max(targets.size - 2, 1), 1)
-    halves = Z * np.sqrt(widening * np.diag(np.linalg.pinv(scaled.T @ scaled)))
-    for name, square, half in zip(("general_weber", "constant_sd_s"), squares, halves, strict=True):
-        result |= with_interval(name, *np.sqrt(np.maximum(square + np.array([0, -half, half]), 0)))
-    return result
-
-
 def _regression(targets: np.ndarray, responses: np.ndarray) -> dict[str, Any]:
     """Response on target, with errors that allow the spread to grow with the target."""
     design = np.column_stack([targets, np.ones_like(targets)])
@@ -120,7 +98,8 @@ def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
         if len(usable) > 1:
             degrees = (usable["n"] - usable["n_missed"] - 1).to_numpy()
             errors = np.log(usable["sd_high_s"] / usable["sd_s"]).to_numpy() / t_quantile(degrees)
-            row |= _weber_laws(usable["target_s"].to_numpy(), usable["sd_s"].to_numpy(), errors)
+            spreads = usable["target_s"].to_numpy(), usable["sd_s"].to_numpy(), errors
+            row |= weber.simple_law(*spreads, degrees) | weber.general_law(*spreads)
         if len(summary) <= MAX_TARGETS_TO_SUPERPOSE:
             row |= superposition(answered)
         rows.append(row)

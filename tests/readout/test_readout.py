@@ -127,3 +127,31 @@ def test_intervals_of_scant_data_stay_in_range(task):
             assert not (found.filter(regex="p_long") > 1).any(axis=None)
             on_the_edge += (lows == 0).sum().sum()
     assert on_the_edge
+
+
+@pytest.mark.parametrize("n_targets", [2, 5])
+def test_weber_intervals_cover(n_targets):
+    targets = np.tile(2.0 ** np.arange(n_targets), 3000)
+    responses = targets * np.random.default_rng(1).gamma(25, 0.04, targets.size)
+    table = pd.DataFrame({"target_s": targets, "response_s": responses})
+    scalar = readout.scalar_summary(table.assign(run=table.index // (30 * n_targets)), ["run"])
+    covers(scalar, "weber", 0.2)
+    within_error(scalar["weber"].mean(), 0.2, scalar["weber"].sem())
+
+
+@pytest.mark.parametrize("n_targets", [2, 3, 5])
+def test_outliers_at_one_target_do_not_carry_the_weber_fraction(n_targets):
+    targets = np.repeat(2.0 ** np.arange(n_targets), 200)
+    responses = targets * np.random.default_rng(1).normal(1, 0.2, targets.size)
+    responses[:3] = 6
+    scalar = readout.scalar_summary(pd.DataFrame({"target_s": targets, "response_s": responses}))
+    within_error(scalar["weber"][0], 0.2, 0.2 / np.sqrt(400))
+
+
+def test_the_one_target_without_outliers_does_not_carry_it_either():
+    ratios, samples = [0.38, 0.26, 0.25, 0.22, 0.23], np.random.default_rng(1).normal(size=(5, 400))
+    samples[1:, :2] = 16
+    targets = 2.0 ** np.arange(5)[:, None]
+    responses = targets * (1 + stats.zscore(samples, axis=1) * np.array(ratios)[:, None])
+    table = pd.DataFrame({"target_s": np.repeat(targets, 400), "response_s": responses.ravel()})
+    assert 0.23 < readout.scalar_summary(table)["weber"][0] < 0.28
