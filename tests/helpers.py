@@ -48,3 +48,13 @@ def wait_for(condition, seconds=90):
     while not condition():
         assert time.monotonic() < deadline, "gave up waiting"
         time.sleep(0.02)
+
+
+def covers(table, name, truth):
+    stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
+    hits = int(
+        ((table[f"{stem}_low{unit}"] <= truth) & (truth <= table[f"{stem}_high{unit}"])).sum()
+    )
+    assert stats.binomtest(hits, len(table), 0.95).pvalue > CHANCE, (
+        f"{name}: {hits} of {len(table)}"
+    )

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from scipy import special
 
+from ..readout.bisection import fitted_curve
 from .style import COLOURS, MARKERS, as_text, finish, series, with_errors
 
 _FIT_AXES = {
@@ -48,7 +48,7 @@ def psychometric(result: Any, ax: Axes) -> None:
     for (_, rows, style), fit in zip(curves, result.summary().to_dict("records"), strict=True):
         with_errors(ax, rows["target_s"], rows, "p_long", linestyle="none", **style)
         grid = np.linspace(rows["target_s"].min(), rows["target_s"].max(), 100)
-        fitted = special.expit(np.log(3) * (grid - fit["bisection_point_s"]) / fit["limen_s"])
+        fitted = fitted_curve(fit, grid, result.run.get("time_scale", "linear"))
         ax.plot(grid, fitted, color=style["color"])
     ax.axhline(0.5, color="0.6", linestyle=":", linewidth=0.9)
     finish(ax, *_FIT_AXES["p_long"], "Psychometric function")

@@ -1,72 +1,120 @@
-"""Temporal bisection: the psychometric function."""
+"""Temporal bisection: the point and the limen."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import notify
+from .. import checks
+from ..errors import InputError, notify
+from . import psychometric
 from .groups import Z, around, groups, require, with_interval
 
+TIME_SCALES = ("linear", "log")
+MEASURES = ("bisection_point_s", "limen_s", "weber")
+LAPSES = ("lapse_short", "lapse_long")
+QUARTILE = np.log(3)  # the logit of 75%
 
-def _logistic(
-    durations: np.ndarray, longs: np.ndarray, counts: np.ndarray
+
+class _NoFunction(Exception):
+    pass
+
+
+def _estimates(
+    x: np.ndarray, longs: np.ndarray, counts: np.ndarray, lapses: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Intercept and slope by Newton's method, and their covariance."""
-    design = np.column_stack([np.ones_like(durations), durations])
-    line = np.zeros(2)
-    for _ in range(100):
-        chance = special.expit(design @ line)
-        covariance = np.linalg.inv((design.T * (counts * chance * (1 - chance))) @ design)
-        step = covariance @ (design.T @ (longs - counts * chance))
-        line += step
-        if abs(design @ step).max() < 1e-9:
-            break
-    return line, covariance
+    called_long, called_short = x[longs > 0], x[longs < counts]
+    if called_long.size == 0 or called_short.size == 0:
+        raise _NoFunction("all its answers are the same")
+    if called_short.max() <= called_long.min() or called_long.max() <= called_short.min():
+        raise _NoFunction("its long and short answers do not overlap, so the slope has no estimate")
+    line, covariance = psychometric.without_lapses(x, longs, counts)
+    if line[1] <= 0:
+        raise _NoFunction(
+            "'long' gets rarer as durations grow (is the value for long the right one?)"
+        )
+    if not lapses:
+        return line, covariance
+    if x.size < 4:
+        raise _NoFunction("two lapse rates need at least four durations")
+    estimates, covariance = psychometric.with_lapses(x, longs, counts, line)
+    on_the_slope = abs(estimates[0] + estimates[1] * x) < special.logit(0.9999)
+    if on_the_slope.sum() < 2:
+        raise _NoFunction("a step with lapses explains it best, so the slope has no estimate")
+    return estimates, covariance
 
 
-def _fit(trials: pd.DataFrame, labels: dict[str, Any]) -> dict[str, Any]:
+def _measures(a: float, b: float, in_log_time: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The point, the limen and their ratio, and the derivatives of each by a and b."""
+    middle, quartile = -a / b, QUARTILE / b
+    of_middle, of_quartile = np.array([-1 / b, a / b**2]), np.array([0, -quartile / b])
+    if in_log_time:
+        point, weber = np.exp(middle), np.sinh(quartile)
+        of_point, of_weber = point * of_middle, np.cosh(quartile) * of_quartile
+        limen, of_limen = point * weber, point * of_weber + weber * of_point
+    else:
+        point, limen, of_point, of_limen = middle, quartile, of_middle, of_quartile
+        weber, of_weber = limen / point, (of_limen - limen / point * of_point) / point
+    return np.array([point, limen, weber]), np.array([of_point, of_limen, of_weber])
+
+
+def _fit(trials: pd.DataFrame, lapses: bool, in_log_time: bool, signed: bool) -> dict[str, Any]:
     tally = trials.groupby("target_s")["long"].agg(["sum", "count"]).query("count > 0")
     durations, longs, counts = tally.reset_index().to_numpy(float).T
-    called_long, called_short = durations[longs > 0], durations[longs < counts]
-    values = halves = np.full(3, np.nan)
-    failure = None
-    if called_long.size == 0 or called_short.size == 0:
-        failure = "all its answers are the same"
-    elif called_short.max() <= called_long.min() or called_long.max() <= called_short.min():
-        failure = "its long and short answers do not overlap, so the slope has no estimate"
-    else:
-        (a, b), covariance = _logistic(durations, longs, counts)
-        if b > 0 and a >= 0:
-            failure = "half of its answers would be 'long' at a duration under zero"
-        elif b > 0:
-            k = np.log(3)
-            values = np.array([-a / b, k / b, -k / a])
-            slopes = np.array([[-1 / b, a / b**2], [0, -k / b**2], [k / a**2, 0]])
-            halves = Z * np.sqrt(np.diag(slopes @ covariance @ slopes.T))
-        else:
-            failure = "'long' gets rarer as durations grow (is the value for long the right one?)"
-    if failure:
-        notify(f"No psychometric function for {labels or 'the table'}: {failure}.")
-    names = "bisection_point_s", "limen_s", "weber"
-    return {
-        k: v for item in zip(names, values, halves, strict=True) for k, v in around(*item).items()
-    }
+    x = np.log(durations) if in_log_time else durations
+    estimates, covariance = _estimates(x, longs, counts, lapses)
+    with np.errstate(all="ignore"):
+        values, slopes = _measures(estimates[0], estimates[1], in_log_time)
+        point, limen, weber = values
+        halves = Z * np.sqrt(np.diag(slopes @ covariance[:2, :2] @ slopes.T))
+    if not signed and not 0 < point < np.inf:
+        raise _NoFunction("it is too flat to reach 50% at a positive duration")
+    result = around("bisection_point_s", point, halves[0], signed=signed)
+    result |= around("limen_s", limen, halves[1])
+    result |= around("weber", np.nan if signed else weber, halves[2])
+    for name, rate, variance in zip(LAPSES, estimates[2:], np.diag(covariance)[2:], strict=False):
+        result |= around(name, rate, Z * np.sqrt(variance), most=1)
+    return result
 
 
-def bisection_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Fit a logistic in linear time, without lapses, to `long` (1 or 0) against `target_s`.
+def bisection_summary(
+    trials: pd.DataFrame, by: Sequence[str] = (), lapses: bool = False, time_scale: str = "linear"
+) -> pd.DataFrame:
+    """Fit a logistic, in "linear" or "log" time, to `long` (1 or 0) against `target_s`.
 
-    The limen is half the span from 25% to 75%; `weber` is the limen over the bisection point.
+    The limen is half the span from 25% to 75%; `weber` is the limen over the bisection point. With
+    `lapses`, the curve runs from `lapse_short` to 1 - `lapse_long`, and the percentages are of that
+    range. Levels with a sign are offsets from a standard, and have no `weber`.
     """
     require(trials, "target_s", "long")
+    in_log_time = checks.choice("time scale", time_scale, TIME_SCALES) == "log"
+    signed = bool((trials["target_s"] <= 0).any())
+    if signed and in_log_time:
+        raise InputError("Log time needs positive durations. Give --standard to add to the levels.")
+    names = MEASURES + (LAPSES if checks.flag("lapses", lapses) else ())
     rows = []
     for labels, group in groups(trials, by):
-        counts = {"n": len(group), "n_missed": int(group["long"].isna().sum())}
-        rows.append(labels | counts | _fit(group, labels))
+        row = labels | {"n": len(group), "n_missed": int(group["long"].isna().sum())}
+        try:
+            row |= _fit(group, lapses, in_log_time, signed)
+        except _NoFunction as failure:
+            notify(f"No psychometric function for {labels or 'the table'}: {failure}.")
+            for name in names:
+                row |= around(name, np.nan, np.nan)
+        rows.append(row)
     return pd.DataFrame(rows)
+
+
+def fitted_curve(fit: Mapping[str, float], durations: np.ndarray, time_scale: str) -> np.ndarray:
+    """P(long), from a row of the summary."""
+    if time_scale == "log":
+        quartiles = np.log(durations / fit["bisection_point_s"]) / np.arcsinh(fit["weber"])
+    else:
+        quartiles = (durations - fit["bisection_point_s"]) / fit["limen_s"]
+    lapse_short, lapse_long = (fit.get(name, 0) for name in LAPSES)
+    return lapse_short + (1 - lapse_short - lapse_long) * special.expit(QUARTILE * quartiles)
 
 
 def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:

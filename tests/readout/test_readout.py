@@ -1,21 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CHANCE, python, within_error
+from helpers import covers, python, within_error
 from scipy import special, stats
 
 import brian_timing as bt
 from brian_timing import readout
-
-
-def covers(table, name, truth):
-    stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
-    hits = int(
-        ((table[f"{stem}_low{unit}"] <= truth) & (truth <= table[f"{stem}_high{unit}"])).sum()
-    )
-    assert stats.binomtest(hits, len(table), 0.95).pvalue > CHANCE, (
-        f"{name}: {hits} of {len(table)}"
-    )
 
 
 def test_response_intervals_cover():
