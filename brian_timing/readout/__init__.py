@@ -12,8 +12,10 @@ from .responses import (
     superposition,
     timing_error,
 )
+from .robust import are_outliers, robust_summary
 
 __all__ = [
+    "are_outliers",
     "best_threshold",
     "bisection_summary",
     "curve_summary",
@@ -24,6 +26,7 @@ __all__ = [
     "power_envelope",
     "rate_curves",
     "response_summary",
+    "robust_summary",
     "scalar_summary",
     "sigmoid_rate",
     "start_stop_times",

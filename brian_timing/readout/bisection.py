@@ -10,6 +10,7 @@ from scipy import special
 from .. import checks
 from ..errors import InputError, notify
 from . import psychometric
+from .bins import at_bin_centres
 from .groups import Z, around, groups, require, with_interval
 
 TIME_SCALES = ("linear", "log")
@@ -119,7 +120,7 @@ def fitted_curve(fit: Mapping[str, float], durations: np.ndarray, time_scale: st
 
 def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """The share of "long" answers at each duration, with Wilson's interval."""
-    answers = trials.groupby([*by, "target_s"], dropna=False)["long"]
+    answers = at_bin_centres(trials).groupby([*by, "target_s"], dropna=False)["long"]
     table = answers.agg(n="count", share="mean").reset_index()
     n, share = table["n"], table.pop("share")
     centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)

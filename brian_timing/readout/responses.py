@@ -12,6 +12,7 @@ from scipy import special
 from .. import checks
 from ..errors import InputError
 from . import weber
+from .bins import at_bin_centres
 from .groups import around, groups, require, t_quantile, with_interval
 
 
@@ -22,6 +23,7 @@ def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFra
     sample's own skew and kurtosis (the delta method, on a log scale).
     """
     require(trials, "target_s", "response_s", *by)
+    trials = at_bin_centres(trials, by)
     grouped = trials.groupby([*by, "target_s"], dropna=False, observed=True)["response_s"]
     table = grouped.agg(n="size", answered="count", mean="mean", sd="std").reset_index()
     n, mean, sd = (table.pop(name).to_numpy(float) for name in ("answered", "mean", "sd"))
@@ -53,7 +55,7 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     checks.choice("scale", scale, ("target", "mean"))
     require(trials, "target_s", "response_s")
     samples = []
-    for target, group in trials.dropna(subset="response_s").groupby("target_s"):
+    for target, group in at_bin_centres(trials).dropna(subset="response_s").groupby("target_s"):
         responses = group["response_s"]
         samples.append(np.sort(responses / (target if scale == "target" else responses.mean())))
     distances, chances = [], []
