@@ -52,9 +52,13 @@ def known_names(given: Iterable[str], known: Collection[str], what: str = "param
         choice(what, name, known)
 
 
+def closest(name: str, known: Collection[str]) -> str | None:
+    return next(iter(difflib.get_close_matches(name, list(known), n=1)), None)
+
+
 def suggestion(name: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(name, list(known), n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
+    close = closest(name, known)
+    hint = f" Did you mean {close!r}?" if close else ""
     return f"{hint} Choose from: {', '.join(known)}."
 
 

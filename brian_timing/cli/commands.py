@@ -3,7 +3,6 @@
 import re
 from argparse import Namespace
 from collections.abc import Iterable
-from dataclasses import fields
 from typing import Any
 
 import brian_timing as bt
@@ -101,13 +100,16 @@ def _seconds(option: str, text: str) -> float:
 
 
 def _data_options(args: Namespace) -> dict[str, Any]:
-    from ..data.behaviour import Layout
+    from ..data.layout import CODES, Layout, flag
+    from ..experiments.reading import SETTINGS, TIME_OPTIONS
 
-    names = [*(each.name for each in fields(Layout)), "bin", "length"]
-    options = {name: getattr(args, name) for name in names}
-    for name in ("target", "min_response", "tick", "bin", "length"):
+    options = {name: getattr(args, name) for name in [*vars(Layout()), *SETTINGS]}
+    for name in TIME_OPTIONS:
         if options[name] is not None:
-            options[name] = _seconds(f"--{name.replace('_', '-')}", options[name])
+            options[name] = _seconds(flag(name), options[name])
+    for name in ("missing", *CODES):
+        words = (word.strip() for word in options[name] or [])
+        options[name] = [int(word) if re.fullmatch(r"-?[0-9]+", word) else word for word in words]
     options["where"] = {}
     for column, value in _split("--where", args.where, "=", "COLUMN=VALUE"):
         options["where"].setdefault(column, []).append(value)

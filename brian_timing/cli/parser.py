@@ -27,43 +27,103 @@ def _simulation_options(parser: argparse.ArgumentParser, targets: bool = True) -
     )
 
 
+def _column_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("columns")
+    meanings = {
+        "target": "default: target_s, or a plain heading such as target or target_ms",
+        "response": "default: response_s (in bisection, long), or a plain heading",
+        "subject": "adds results by subject (default: subject); `file` is the file's name",
+        "count": "a row stands for this many trials",
+    }
+    for name, meaning in meanings.items():
+        group.add_argument(f"--{name}-column", metavar="NAME", help=meaning)
+    _several(group, "--where", default=[], metavar="COLUMN=VALUE", help="keep only these rows")
+    _several(group, "--by", metavar="COLUMN", help="treat these groups apart")
+    group.add_argument("--target", metavar="TIME", help="the target, if no column has it")
+    group.add_argument("--no-header", action="store_true", help="columns are named 1, 2, 3, ...")
+    group.add_argument("--wide", action="store_true", help="a column a target, headed by it")
+
+
+def _value_options(parser: argparse.ArgumentParser) -> None:
+    group, units = parser.add_argument_group("values"), ["s", "ms", "us", "min"]
+    group.add_argument("--unit", choices=units, help="default: what the file says, or else s")
+    for name in ("target", "response"):
+        group.add_argument(f"--{name}-unit", choices=units, help="if it differs from --unit")
+    _several(group, "--missing", metavar="VALUE", help="cells that mean no response: -999, timeout")
+    group.add_argument("--min-response", metavar="TIME", help="leave out earlier responses")
+    group.add_argument(
+        "--outliers",
+        type=float,
+        metavar="SDS",
+        help="reproduction: set aside responses this many robust SDs from their median",
+    )
+    group.add_argument(
+        "--target-bins", type=int, metavar="N", help="group continuous targets; 0 groups none"
+    )
+
+
+def _file_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("files")
+    group.add_argument("--encoding", help="of files in a legacy code page, such as cp1251")
+    group.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open"
+    )
+    group.add_argument("--sheet", help="of a workbook, if several fit")
+    group.add_argument(
+        "--variable", metavar="PATH", help="in a MATLAB, R or JSON file: data.2.trials, 'data.*'"
+    )
+
+
+def _bisection_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("bisection")
+    group.add_argument("--long", metavar="VALUE", help="the answer that means long (default: 1)")
+    group.add_argument(
+        "--total-column", metavar="NAME", help="the response counts long answers out of this many"
+    )
+    group.add_argument("--standard", metavar="TIME", help="what signed levels are offsets from")
+    group.add_argument(
+        "--lapses", action="store_true", default=None, help="fit a lapse rate at each end"
+    )
+    group.add_argument(
+        "--time-scale", choices=["linear", "log"], help="of the logistic (default: linear)"
+    )
+
+
+def _peak_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("peak data")
+    group.add_argument(
+        "--trial-column",
+        action="append",
+        metavar="NAME",
+        help="default: trial; give it twice if two columns name a probe",
+    )
+    group.add_argument("--bin", metavar="TIME", help="default: a twelfth of the target")
+    group.add_argument("--length", metavar="TIME", help="of a probe (default: three targets)")
+    group = parser.add_argument_group("peak data as events: logs and MED-PC")
+    group.add_argument("--time-column", metavar="NAME", help="a log's times on the session's clock")
+    group.add_argument("--event-column", metavar="NAME", help="its events, as names or numbers")
+    events = {"start": "a probe's start", "end": "a probe's end", "response": "a press"}
+    for name, event in events.items():
+        _several(group, f"--{name}-code", metavar="CODE", help=event)
+    group.add_argument("--array", metavar="LETTER", help="MED-PC: the array of time.code events")
+    group.add_argument("--code-array", metavar="LETTER", help="MED-PC: codes in their own array")
+    group.add_argument("--tick", metavar="TIME", help="MED-PC: its unit of time")
+    group.add_argument("--relative", action="store_true", help="times since the last event")
+
+
 def _data_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("task", choices=["reproduction", "bisection", "peak"])
     parser.add_argument(
-        "files", nargs="+", metavar="FILE", help="CSV, TSV, Excel, PsychoPy or MED-PC"
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text tables, Excel, MATLAB, R, SPSS, PsychoPy, jsPsych, OpenSesame, E-Prime, MED-PC",
     )
-    table = parser.add_argument_group("tables")
-    table.add_argument("--target-column", metavar="NAME", help="default: target_s")
-    table.add_argument(
-        "--response-column", metavar="NAME", help="default: response_s; in bisection, long"
-    )
-    table.add_argument("--trial-column", metavar="NAME", help="for peak data (default: trial)")
-    table.add_argument(
-        "--subject-column", metavar="NAME", help="adds results by subject (default: subject)"
-    )
-    table.add_argument("--unit", choices=["s", "ms"], help="of the times in the files (default: s)")
-    _several(table, "--where", default=[], metavar="COLUMN=VALUE", help="keep only these rows")
-    _several(
-        table, "--by", metavar="COLUMN", help="treat these groups apart; `file` is the file's name"
-    )
-    table.add_argument("--target", metavar="TIME", help="the target, if no column has it")
-    table.add_argument("--min-response", metavar="TIME", help="leave out earlier responses")
-    table.add_argument(
-        "--long", metavar="VALUE", help="bisection: the answer that means long (default: 1)"
-    )
-    table.add_argument("--encoding", help="of files in a legacy code page, such as cp1251")
-    table.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open"
-    )
-    table.add_argument("--sheet", help="of a workbook, if several fit")
-    peak = parser.add_argument_group("peak data")
-    peak.add_argument("--bin", metavar="TIME", help="default: a twelfth of the target")
-    peak.add_argument("--length", metavar="TIME", help="of a probe (default: three targets)")
-    peak.add_argument("--array", metavar="LETTER", help="MED-PC: the array of time.code events")
-    peak.add_argument("--tick", metavar="TIME", help="MED-PC: its unit of time")
-    events = {"start": "a probe's start", "end": "a probe's end", "response": "a press"}
-    for name, event in events.items():
-        _several(peak, f"--{name}-code", type=int, metavar="CODE", help=f"MED-PC: {event}")
+    _column_options(parser)
+    _value_options(parser)
+    _file_options(parser)
+    _bisection_options(parser)
+    _peak_options(parser)
 
 
 def build() -> argparse.ArgumentParser:

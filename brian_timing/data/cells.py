@@ -1,49 +1,98 @@
 """Cells of text as numbers, and as labels."""
 
+import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..errors import InputError
+from . import units
 from .tables import unescaped
 
-_WORDS = "na n/a #n/a nan none null"
+_WORDS = "na n/a #n/a nan none null undefined"
 MISSING = frozenset(["", *_WORDS.split(), "\\n", ".", "-", "--", "\u2013", "\u2014", "[]"])
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_DECIMAL = re.compile(r"\d+\.?\d*")
 _GROUPED = {
     ",": re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ".": re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
+_LIST = re.compile(r"(?:array\()?\[(.*)\](?:(?:, dtype=\w+)?\))?", re.DOTALL)
+_NUMPY_WRAPPING = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
 _TRUTH = {"true": 1.0, "false": 0.0}
 
 
-def _tidy(cell: str) -> str:
+def tidy(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u200b", "")
     return cell.strip().lstrip("'=").strip('"')
 
 
-def is_missing(cell: str) -> bool:
-    return _tidy(cell).casefold() in MISSING
+def is_missing(cell: object) -> bool:
+    if isinstance(cell, str) and cell[-1:].isdigit():
+        return False
+    return tidy(as_text(cell)).casefold() in MISSING
 
 
-def items(cell: str) -> list[str]:
-    """PsychoPy writes a trial's key times as a list in one cell."""
-    cell = _tidy(cell)
-    return cell[1:-1].split(",") if cell.startswith("[") and cell.endswith("]") else [cell]
+def as_text(cell: object) -> str:
+    """A workbook or a MATLAB file stores subject 7 as 7.0."""
+    if isinstance(cell, float):
+        return "" if cell != cell else str(int(cell) if cell.is_integer() else float(cell))
+    return str(list(cell) if isinstance(cell, tuple) else cell)
+
+
+@functools.lru_cache(maxsize=4096)
+def plain_name(name: str) -> str:
+    """Names match whatever their letter case, spaces, underscores and hyphens."""
+    normal = unicodedata.normalize("NFKC", unescaped(name))
+    return re.sub(r"[\s_\-\u200b]+", "", normal).strip('"#').casefold()
+
+
+def looks_numeric(cell: object) -> bool:
+    """With either decimal mark, and any unit."""
+    text = units.in_cell(tidy(as_text(cell)))[0]
+    return not is_missing(text) and any(number(text, mark) is not None for mark in ".,")
+
+
+def items(cell: object) -> tuple[object, ...]:
+    """PsychoPy and jsPsych write a trial's keys or times as a list in one cell.
+
+    Python and JavaScript write these numbers, so their decimal mark is always a point.
+    """
+    if not isinstance(cell, str):
+        return cell if isinstance(cell, tuple) else (cell,)
+    match = _LIST.fullmatch(tidy(cell))
+    if match is None:
+        return (cell,)
+    inside = _NUMPY_WRAPPING.sub(r"\1", match[1])
+    if "'" in inside or '"' in inside:
+        words = [word.strip("'\"") for word in re.findall(r"'[^']*'|\"[^\"]*\"|[^\s,]+", inside)]
+    else:
+        words = [word.strip() for word in inside.split(",")] if "," in inside else inside.split()
+    return tuple(float(word) if _NUMBER.fullmatch(word) else word for word in words)
+
+
+def per_value(column: pd.Series, function: Callable[[Any], Any]) -> np.ndarray:
+    """Calls `function` once for each distinct cell."""
+    codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
+    return np.fromiter(map(function, values.tolist()), object, len(values))[codes]
 
 
 def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str:
     """The mark that the numbers prove. Where they prove nothing, semicolons imply a comma."""
-    numbers = [cell for cell in map(str.strip, cells) if not cell.startswith("[")]
+    numbers = list(cells)
     everything = " ".join(numbers)
     if "," not in everything:
         return "."
-    if "." not in everything and (delimiter == ";" or re.search(r",(\d\d?|\d{4})\b", everything)):
+    if "." not in everything and (
+        delimiter == ";" or re.search(r",(\d\d?|\d{4})(?!\d)", everything)
+    ):
         return ","
-    tidied = map(_tidy, set(numbers))
+    tidied = (units.in_cell(tidy(cell))[0] for cell in set(numbers))
     numbers = [cell for cell in tidied if re.fullmatch(r"[-+\d., ]+([eE][-+]?\d+)?", cell)]
     proof = {}
     for mark in ".,":
@@ -63,12 +112,17 @@ def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str
     )
 
 
-def plain_numbers(column: list[str], decimal: str) -> np.ndarray | None:
+def plain_numbers(column: list[Any], decimal: str) -> np.ndarray | None:
     """A quick reading of a column that needs no tidying; None for any other."""
-    if not re.fullmatch(rf"[-+0-9eE \n{decimal}]*", "\n".join(column)):
+    if set(map(type, column)) - {str}:
         return None
+    joined = "\n".join(column)
+    if not re.fullmatch(rf"[-+0-9eE \n{decimal}]*", joined):
+        return None
+    if "," in joined:
+        column = [cell.replace(",", ".") for cell in column]
     try:
-        values = np.array([float(cell.replace(",", ".") or "nan") for cell in column])
+        values = np.array([float(cell or "nan") for cell in column])
     except ValueError:
         return None
     return None if np.isinf(values).any() else values
@@ -76,7 +130,9 @@ def plain_numbers(column: list[str], decimal: str) -> np.ndarray | None:
 
 def number(cell: str, decimal: str) -> float | None:
     """NaN for a cell that marks a missing value; None for one that is no number."""
-    cell = _tidy(cell)
+    if decimal == "." and len(cell) < 30 and _DECIMAL.fullmatch(cell):
+        return float(cell)
+    cell = tidy(cell)
     if cell.casefold() in MISSING:
         return np.nan
     thousands = "." if decimal == "," else ","
@@ -89,13 +145,13 @@ def number(cell: str, decimal: str) -> float | None:
     return float(cell) if _NUMBER.fullmatch(cell) and np.isfinite(float(cell)) else None
 
 
-def label(cell: str) -> str:
-    return unescaped(unicodedata.normalize("NFC", cell).replace("\u200b", "").strip())
+def label(cell: object) -> str:
+    return unescaped(unicodedata.normalize("NFC", as_text(cell)).replace("\u200b", "").strip())
 
 
 def meaning(cell: object) -> float | str:
     """For comparing values: 1, 1.0, "1,0" and True are one value, and letter case is ignored."""
-    text = label(str(cell)).casefold()
+    text = label(cell).casefold()
     if text in _TRUTH:
         return _TRUTH[text]
     value = number(text.replace(",", "."), ".")

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brian_timing as bt
-from brian_timing.data import tables, text
+from brian_timing.data import tables
+from brian_timing.data.formats import text
 
 pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 CLEAN = "subject,target_s,response_s\nZo\u00eb,1.5,1.25\nZo\u00eb,1.5,\nBo,3,2.875\nBo,3,3.5\n"

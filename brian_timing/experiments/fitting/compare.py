@@ -14,8 +14,8 @@ from ...engine import quantities
 from ...errors import InputError, notify
 from ...readout.groups import Z, groups
 from ...theory.laws import Range
-from ..analyze import in_seconds, read_behaviour
 from ..catalogue import Builder, find, label, own_parameters
+from ..reading import in_seconds, read_behaviour
 from ..result import Result
 from .candidates import Candidate, Variant, baseline, candidate
 from .estimate import Estimator
@@ -181,10 +181,11 @@ def fit(
     own = {name: {k: fixed[k] for k in fixed if k in own_parameters(named[name])} for name in named}
     held = {name: _as_number(name, value) for name, value in fixed.items()}
     free = [free] if isinstance(free, str) else list(free)
-    read, layout, binning, record = read_behaviour(task, data, options)
+    read = read_behaviour(task, data, options)
+    binning, record = read.settings, read.record
     tables: dict[str, list[pd.DataFrame]] = {"summary": [], "parameters": [], "curves": []}
     with work.limits(None, progress):
-        for labels, trials in groups(read.trials, layout.by):
+        for labels, trials in groups(read.trials, read.by):
             likelihood = LIKELIHOODS[task](trials, **binning)
             if likelihood.n_trials < FEWEST_TRIALS:
                 raise InputError(
@@ -211,6 +212,6 @@ def fit(
                 tables[name].append(table.assign(**labels)[[*labels, *table]])
     joined = {name: pd.concat(parts, ignore_index=True) for name, parts in tables.items()}
     settings = {"models": list(named), "fixed": held, "free": free, "grid": dict(grid)}
-    run = {"kind": "fit", "task": task, "by": list(layout.by), **record, **binning}
+    run = {"kind": "fit", "task": task, "by": list(read.by), **record, **binning}
     run |= quantities.to_json(settings) | {"seed": seed}
     return Result(read.trials, joined.pop("summary"), run, joined)

@@ -1,10 +1,13 @@
 """A user's file as bytes, and as text."""
 
 import codecs
+import io
+import itertools
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import InputError, notify
+from ...errors import InputError, notify
 
 MAX_BYTES = 250_000_000
 _MARKS = {
@@ -16,7 +19,7 @@ _MARKS = {
 }
 
 
-def check_size(path: Path, size: int) -> None:
+def check_size(path: Path | str, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(
             f"{path} is over the size limit of {MAX_BYTES // 10**6} MB a file. Split it."
@@ -73,3 +76,16 @@ def decode(path: Path, content: bytes, encoding: str | None) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not a text table, an Excel workbook or a MED-PC file.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+
+
+def lines(text: str) -> Iterator[str]:
+    """A piece at a time: `StringIO` holds four bytes a character."""
+
+    def pieces() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + 100_000) + 1 or len(text)
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return itertools.chain.from_iterable(pieces())

@@ -1,0 +1,166 @@
+"""Which column plays which part: by the options, or by a plain heading."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from ..errors import InputError
+from . import cells, programs, units
+from .cells import plain_name
+from .layout import Layout, listed
+
+DEFAULT_NAMES = {"target": "target_s", "response": "response_s", "time": "time", "event": "event"}
+# Patterns for a plain name without its unit, the likeliest first.
+_PLAINLY = {
+    "target": ["target", "target(duration|interval|time)", "duration"],
+    "response": ["reproduction|production", "(re)?produced(duration|interval|time)?"],
+    "answer": ["answer|choice"],
+    "time": ["time|timestamp"],
+    "event": ["event|eventname|eventtype|eventcode"],
+}
+# No trial spans two values of one of these.
+SESSION_LIKE = re.compile(
+    "(block|session|day|date|run|participant|subj|sub|subject|rat|mouse|animal|box)"
+    r"(id|no|nr|num|number)?"
+)
+LOOP_COUNTER = re.compile(r"(.+)\.this(rep|trial)?n")
+COUNT_LIKE = re.compile(
+    "n|(n|num|number|numberof|nof)(trials|obs|total|responses|presses|answers|reps)"
+    "|(trial|response|press)?counts?|freq|frequency|weights?|total(n|trials)?|trials|occurrences"
+)
+_DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*|\.\d+)")
+
+
+@dataclass
+class Columns:
+    """Positions in a header."""
+
+    program: programs.Program
+    parts: dict[str, int] = field(default_factory=dict)  # target, response, count, total, ...
+    named: dict[str, int] = field(default_factory=dict)  # for labels, selections and trials
+    durations: dict[int, str] = field(default_factory=dict)  # of a wide table
+    subject: str | None = None
+    guessed: set[str] = field(default_factory=set)  # parts found by a plain heading
+    absent: dict[str, str] = field(default_factory=dict)  # name, and the option that gives it
+
+
+def _position(header: Sequence[str], name: str) -> int | None:
+    exact = [k for k, cell in enumerate(header) if cell == name]
+    matches = exact or [k for k, cell in enumerate(header) if plain_name(cell) == plain_name(name)]
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns are named {name!r}. Rename all but one.")
+    return matches[0] if matches else None
+
+
+def _stem(heading: str) -> str:
+    return plain_name(units.in_heading(heading)[0])
+
+
+def durations(header: Sequence[str]) -> dict[int, str]:
+    """Headings such as 0.6 or 600ms. Failing those, a family such as R's X0.6, X1.2."""
+    families: dict[str, dict[int, str]] = {}
+    for position, heading in enumerate(header):
+        number, unit = units.in_cell(cells.tidy(heading))
+        if unit is None:
+            number, unit = units.in_heading(number)
+        if match := _DURATION.fullmatch(number):
+            families.setdefault(match[1].casefold(), {})[position] = match[2] + (unit or "")
+    largest = max(families.values(), key=len, default={})
+    return families.get("", largest if len(largest) > 1 else {})
+
+
+class Wanted:
+    """The columns that a task and its options ask of a table."""
+
+    def __init__(self, task: str, layout: Layout) -> None:
+        self.task, self.layout = task, layout
+        parts = ["time", "event"] if layout.is_event_log else ["response"]
+        parts = [] if layout.wide else parts if layout.target else ["target", *parts]
+        parts += [part for part in ("count", "total") if getattr(layout, f"{part}_column")]
+        self.parts: dict[str, str | None] = {p: getattr(layout, f"{p}_column") for p in parts}
+        self.named = dict.fromkeys(layout.where, "where") | dict.fromkeys(layout.by, "by")
+        if layout.subject_column:
+            self.named[layout.subject_column] = "subject_column"
+        if layout.is_event_log:
+            self.named.pop("trial", None)  # its probes are numbered later
+        elif task == "peak":
+            self.named |= dict.fromkeys(listed(layout.trial_column), "trial_column")
+
+    def default_name(self, part: str) -> str:
+        return "long" if (part, self.task) == ("response", "bisection") else DEFAULT_NAMES[part]
+
+    def _patterns(self, part: str, program: programs.Program) -> list[str]:
+        if part != "response":
+            return _PLAINLY[part]
+        if self.task == "bisection":
+            return [program.answer, *_PLAINLY["answer"]]
+        return [*_PLAINLY["response"], program.response_time]
+
+    def _plainly(self, part: str, header: Sequence[str], program: programs.Program) -> int | None:
+        for pattern in self._patterns(part, program):
+            matches = [k for k, name in enumerate(header) if re.fullmatch(pattern, _stem(name))]
+            if matches:
+                return matches[0] if len(matches) == 1 else None
+        return None
+
+    def find(self, header: Sequence[str]) -> Columns:
+        found = Columns(programs.of(header))
+        for part, given in self.parts.items():
+            name = given or self.default_name(part)
+            position = _position(header, name)
+            if position is None and not given:
+                position = self._plainly(part, header, found.program)
+                found.guessed.add(part)
+            if position is None:
+                found.absent[name] = f"{part}_column"
+            else:
+                found.parts[part] = position
+        for name, option in self.named.items():
+            if (position := _position(header, name)) is not None:
+                found.named[name] = position
+            elif name != "file":
+                found.absent[name] = option
+        found.subject = self.layout.subject_column
+        for usual in () if found.subject else ("subject", found.program.subject):
+            if (position := _position(header, usual)) is not None:
+                found.subject, found.named["subject"] = "subject", position
+                break
+        if self.layout.wide:
+            taken = set(found.named.values())
+            found.durations = durations(["" if k in taken else h for k, h in enumerate(header)])
+        return found
+
+    def is_met(self, header: Sequence[str]) -> bool:
+        found = self.find(header)
+        return not found.absent and bool(found.durations) == self.layout.wide
+
+    def score(self, row: Sequence[str]) -> int:
+        """How many of the wanted columns this row would name, as a header."""
+        try:
+            return len(self.parts) + len(self.named) - len(self.find(list(set(row))).absent)
+        except InputError:  # names that stand twice; the full reading will say which
+            return len(self.parts) + len(self.named)
+
+    def keeps(self, heading: str) -> bool:
+        """Whether a column may matter. The others are not held in memory."""
+        name, given = plain_name(heading), [*self.named, *filter(None, self.parts.values())]
+        if self.layout.wide or self.layout.no_header or name in ("subject", "file", "long"):
+            return True
+        if any(f"{plain_name(each)}.".startswith(f"{name}.") for each in given):
+            return True
+        everyone = (programs.OTHER, *programs.PROGRAMS)
+        open_parts = [part for part, given_name in self.parts.items() if not given_name]
+        usual = [each for part in open_parts for p in everyone for each in self._patterns(part, p)]
+        return bool(
+            re.fullmatch("|".join(usual), _stem(heading))
+            or any(name == program.subject or name in program.screen for program in everyone)
+            or re.fullmatch(r"response(?!time).*|position\d*", name)
+            or COUNT_LIKE.fullmatch(name)
+            or (self.task == "peak" and (SESSION_LIKE.fullmatch(name) or LOOP_COUNTER.match(name)))
+        )
+
+    def opens_objects(self, header: Sequence[str]) -> dict[str, tuple[int, str]]:
+        """Absent names such as `response.Q0`, with the column and the field that may hold each."""
+        paths = {name: name.rpartition(".") for name in self.find(header).absent}
+        places = {name: _position(header, path[0]) for name, path in paths.items() if path[0]}
+        return {name: (k, paths[name][2]) for name, k in places.items() if k is not None}

@@ -1,0 +1,147 @@
+"""From events on a session's clock to presses in probes."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, notify
+from . import cells, probes, times
+from .layout import CODES, Layout, flag
+from .rows import Rows
+
+MOST_STEPS_BACK = 0.1  # of a probe's; a few are events that were logged out of turn
+Probe = tuple[int, list[int], int]  # the rows of its start, its presses and its end
+
+
+def _clock_times(rows: Rows) -> np.ndarray:
+    """Seconds, from 10:03:22.5 or 2020-01-02 10:03:22.5."""
+    texts = pd.Series([cells.tidy(cells.as_text(cell)) for cell in rows.cells["time"]])
+    texts = texts.str.replace(",", ".").where(~texts.map(cells.is_missing))
+    dated = texts.where(texts.str.contains("-", na=True), "2000-01-01 " + texts)
+    moments = pd.to_datetime(dated, format="ISO8601", errors="coerce", utc=True)
+    # Two fields could be hours and minutes, or minutes and seconds.
+    unread = texts.notna() & (moments.isna() | (texts.str.count(":") < 2))
+    rows.refuse(unread, "time", "is not a time such as 10:03:22.5 or 2020-01-02 10:03:22.5.")
+    return (moments - moments.min()).dt.total_seconds().to_numpy()
+
+
+def read_clock(rows: Rows, layout: Layout, tick: float | None) -> None:
+    """Leaves "time" as numbers that count from some origin."""
+    if tick is None and any(re.search(r"\d:\d\d", str(cell)) for cell in rows.cells["time"][:20]):
+        clock, rows.units["time"] = _clock_times(rows), "s"
+    else:
+        written = times.numbers(rows, "time", times.decimal_mark(rows, layout, "time"))
+        clock = written.values
+        if written.scales is not None:
+            rows.refuse(np.isnan(written.scales) & (clock > 0), "time", "lacks its unit.")
+            clock, rows.units["time"] = clock * np.nan_to_num(written.scales), "s"
+    rows.put("time", clock)
+    if layout.relative:
+        if clock.size > 20 and (np.diff(clock) >= 0).mean() > 0.95:
+            notify("The times only grow, as on a session's clock. Is --relative right?")
+        sessions = [
+            np.zeros(len(rows)),
+            *(c.to_numpy() for c in probes.session_columns(rows).values()),
+        ]
+        rows.put("time", pd.Series(clock).groupby(sessions).cumsum().to_numpy())
+
+
+def _streams(rows: Rows, labels: list[str], is_start: np.ndarray) -> list[np.ndarray]:
+    """The rows of each session. A label that only some events carry does not make one."""
+    keys = [np.zeros(len(rows)), *(c.to_numpy() for c in probes.session_columns(rows).values())]
+    for column in (cells.per_value(rows.named(name), cells.label) for name in labels):
+        if set(column) == set(column[is_start]):
+            keys.append(column)
+    stream = pd.Series(0, range(len(rows))).groupby(keys, sort=False).ngroup().to_numpy()
+    return np.split(np.argsort(stream, kind="stable"), np.bincount(stream).cumsum()[:-1])
+
+
+def _in_time_order(stream: np.ndarray, clock: np.ndarray, kinds: np.ndarray) -> np.ndarray:
+    """Some logs list all events of one kind, then all of the next, or run from the last."""
+    steps, changes = np.diff(clock[stream]), kinds[stream][1:] != kinds[stream][:-1]
+    if stream.size > 5 and (steps <= 0).all():
+        return stream[::-1]
+    by_kind = changes.sum() == len(set(kinds[stream])) - 1 and (steps[~changes] >= 0).all()
+    if by_kind and (steps < 0).any() and changes.mean() < 0.4:
+        return stream[np.argsort(clock[stream], kind="stable")]
+    return stream
+
+
+def _probes(stream: np.ndarray, roles: list[list[bool]], left_out: Counter[str]) -> Iterator[Probe]:
+    starts, ends, responses = roles
+    onset: int | None = None
+    presses: list[int] = []
+    for row in stream.tolist():
+        if ends[row] and onset is not None:
+            yield onset, presses, row
+            onset = None
+        if starts[row]:
+            left_out["probes that have no end code"] += onset is not None
+            onset, presses = row, []
+        elif responses[row] and onset is not None:
+            presses.append(row)
+    left_out["probes that the session's end cuts off"] += onset is not None
+
+
+def _check_order(rows: Rows, found: list[Probe], clock: np.ndarray) -> None:
+    for start, presses, end in found:
+        own = clock[[start, *presses, end]]
+        back = np.flatnonzero(np.diff(own) < 0)
+        if own.min() < own[0] or back.size > 1 + MOST_STEPS_BACK * own.size:
+            row = rows.cells.index[[*presses, end][back[0]]]
+            raise InputError(
+                f"{rows.source}: time runs backwards within a probe, from {own[back[0]]:g} to "
+                f"{own[back[0] + 1]:g} at event {row}, so presses would fall at negative times. "
+                "If each time is the time since the last event, give --relative."
+            )
+
+
+def to_presses(
+    rows: Rows, layout: Layout, labels: list[str], tick: float | None, seen: Counter[float | str]
+) -> None:
+    """A row a press, with the cells of its probe's start; an empty one for a probe without.
+
+    `seen` counts the events of each kind.
+    """
+    kinds = cells.per_value(rows.cells["event"], cells.meaning)
+    seen.update(kinds.tolist())
+    codes = [{cells.meaning(code) for code in getattr(layout, name)} for name in CODES]
+    roles = np.array([pd.Series(kinds, dtype=object).isin(each) for each in codes])
+    matters = roles.any(axis=0)
+    rows.cells, kinds, roles = rows.cells[matters].copy(), kinds[matters], roles[:, matters]
+    clock = rows.cells["time"].to_numpy()
+    rows.refuse(np.isnan(clock), "time", "leaves an event without a time.")
+
+    listed_roles, found = roles.tolist(), list[Probe]()
+    for stream in _streams(rows, labels, roles[0]) if len(rows) else []:
+        found += _probes(_in_time_order(stream, clock, kinds), listed_roles, rows.left_out)
+    _check_order(rows, found, clock)
+
+    delays = [clock[presses] - clock[start] if presses else [np.nan] for start, presses, _ in found]
+    probe = np.repeat(np.arange(len(found)), list(map(len, delays)))
+    starts = np.array([start for start, _, _ in found], int)
+    rows.cells = rows.cells.iloc[starts[probe]].copy()
+    rows.put("response", np.concatenate([[], *delays]) * (tick or 1))
+    rows.put("trial", probe + 1)
+    rows.places.setdefault("trial", "trial")
+    rows.headings["response"] = rows.headings.pop("time")
+    if "time" in rows.units:
+        rows.units["response"] = rows.units.pop("time")
+
+
+def check_codes(layout: Layout, seen: Counter[float | str]) -> None:
+    for name in CODES if seen else ():
+        codes = [cells.meaning(code) for code in getattr(layout, name)]
+        if not any(seen[code] for code in codes):
+            kinds = sorted(seen, key=lambda kind: (isinstance(kind, str), kind))[:60]
+            in_no_fraction = layout.array and not layout.code_array and kinds == [0]
+            hint = " If the codes have an array of their own, give --code-array." * bool(
+                in_no_fraction
+            )
+            raise InputError(
+                f"No event has the {flag(name)} {' or '.join(map(cells.as_text, codes))}. The "
+                f"codes are: {', '.join(cells.as_text(kind)[:40] for kind in kinds)}.{hint}"
+            )

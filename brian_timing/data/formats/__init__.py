@@ -1,0 +1,1 @@
+"""A file a format. Each turns its files into a plain `Table`."""

@@ -1,0 +1,129 @@
+"""Read a file in a process of its own, under caps on memory and time.
+
+A small file can unpack to gigabytes, and a damaged one can crash or hang the library that reads it.
+"""
+
+import importlib
+import os
+import pickle
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+from ...errors import InputError, collecting_notices, notify
+from ..columns import Wanted
+from ..table import Table
+
+# Each cap grows with the file: a large one has a right to more than a small one that unpacks.
+MEMORY, MEMORY_PER_BYTE = 700_000_000, 20
+SECONDS, SECONDS_PER_BYTE = 20, 3e-6
+LIBRARY_FAULT = "{source} is damaged, or is not the {format} file that it seems to be ({reason})."
+TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs over {cap:.0f} MB."
+NAMES = {"workbook": "Excel", "matlab": "MATLAB", "r": "R", "spss": "SPSS", "records": "JSON"}
+
+
+def _memory_cap(content: bytes) -> int:
+    return MEMORY + min(MEMORY_PER_BYTE * len(content), 4 * MEMORY)
+
+
+def read_here(module: str, source: str, content: bytes, wanted: Wanted) -> Table:
+    reader = importlib.import_module(f".{module}", __package__)
+    try:
+        return reader.read(source, content, wanted)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except MemoryError:
+        raise InputError(TOO_LARGE.format(source=source, cap=_memory_cap(content) / 1e6)) from None
+    except BaseException as error:  # each library has its own, and Rust's panics are no Exception
+        reason = f"{type(error).__name__}: {error}"[:200]
+        message = LIBRARY_FAULT.format(source=source, format=NAMES[module], reason=reason)
+        raise InputError(message) from error
+
+
+def _limit_memory(cap: int) -> None:
+    """Where the system can, it refuses a huge request at once. Elsewhere the parent watches."""
+    if sys.platform == "linux":
+        import resource
+
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        soft = psutil.Process().memory_info().data + cap
+        resource.setrlimit(resource.RLIMIT_DATA, (soft if hard < 0 else min(soft, hard), hard))
+
+
+def serve() -> None:
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # what a library prints must not mix with the answers
+    requests = os.fdopen(0, "rb")
+    while requests.peek():
+        module, source, content, wanted = pickle.load(requests)
+        importlib.import_module(f".{module}", __package__)
+        _limit_memory(_memory_cap(content))
+        answer: Table | str
+        with collecting_notices() as notices:
+            try:
+                answer = read_here(module, source, content, wanted)
+            except InputError as error:
+                answer = str(error)
+        pickle.dump((answer, notices), answers, pickle.HIGHEST_PROTOCOL)
+        answers.flush()
+        del answer, content
+
+
+class Guarded:
+    """One process serves all the files of an analysis, and starts with the first that needs it."""
+
+    def __init__(self) -> None:
+        self.process: Any = None
+
+    def close(self) -> None:
+        if self.process:
+            self.process.kill()
+            with suppress(OSError):
+                self.process.communicate()
+            self.process = None
+
+    def _start(self) -> None:
+        code = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", code, *filter(None, sys.path), os.getcwd()],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"},
+        )
+
+    def _ask(self, request: tuple[Any, ...]) -> tuple[Table | str, list[str]]:
+        pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
+        self.process.stdin.flush()
+        return pickle.load(self.process.stdout)  # from our own process, never from the file
+
+    def read(self, module: str, source: str, content: bytes, wanted: Wanted) -> Table:
+        if self.process is None:
+            self._start()
+        watched, cap = psutil.Process(self.process.pid), _memory_cap(content)
+        last_second = watched.cpu_times().user + SECONDS + SECONDS_PER_BYTE * len(content)
+        with ThreadPoolExecutor(1) as thread:
+            asked = thread.submit(self._ask, (module, source, content, wanted))
+            try:
+                while not wait([asked], 0.05).done:
+                    too_large = watched.memory_info().rss > 1.5 * cap
+                    if too_large or watched.cpu_times().user > last_second:
+                        self.process.kill()
+                answer, notices = asked.result()
+            except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
+                raise InputError(
+                    f"{source} is damaged, or expands past the size limit: the {NAMES[module]} "
+                    f"reader crashed on it, or was stopped at its caps on time and memory."
+                ) from None
+            finally:
+                if not asked.done():
+                    self.process.kill()
+        for notice in notices:
+            notify(notice)
+        if isinstance(answer, str):
+            raise InputError(answer)
+        return answer

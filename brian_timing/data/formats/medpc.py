@@ -1,0 +1,137 @@
+"""Raw MED-PC files, as a table of events."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..cells import plain_name
+from ..columns import Wanted
+from ..layout import CODES, Layout
+from ..table import Table, from_columns
+
+_SESSION = re.compile(r'^[ \t"]*Start Date[ \t]*:', re.MULTILINE | re.IGNORECASE)
+_ARRAY = re.compile(r"^[ \t]*([A-Za-z]):[ \t,;]*\n((?:[ \t,;]*(?:\d+:.*)?(?:\n|$))*)", re.MULTILINE)
+_VALUE = re.compile(r"\d+(\.\d*)?")
+SEAL = "-987.987"  # a program writes it to end an array
+FIELDS = {
+    "subject": "Subject",
+    "date": "Start Date",
+    "experiment": "Experiment",
+    "group": "Group",
+    "box": "Box",
+    "program": "MSN",
+}
+Events = tuple[list[float], list[Any]]  # times, codes
+
+
+def is_medpc(text: str) -> bool:
+    head = text[:20_000]
+    field = re.search(r"^[ \t]*(MSN|Box)[ \t]*:", head, re.MULTILINE | re.IGNORECASE)
+    return bool(_SESSION.search(head) and field)
+
+
+def _field(session: str, name: str) -> str:
+    match = re.search(rf"^[ \t]*{name}[ \t]*:(.*)$", session, re.MULTILINE | re.IGNORECASE)
+    return match[1].strip(" \t,;") if match else ""
+
+
+def _values(where: str, arrays: dict[str, str], letter: str) -> list[str]:
+    """Up to the seal, and without the zeros that fill an array's unused end."""
+    body = arrays.get(letter.upper())
+    if body is None:
+        raise InputError(
+            f"{where} has no array {letter!r}. Its arrays are: {', '.join(arrays) or 'none'}."
+        )
+    values: list[str] = []
+    for row in (row.strip(" \t,;") for row in body.split("\n")):
+        if not row:
+            continue
+        index, written = row.split(":", 1)
+        has_decimal_commas = "." not in written and not written.startswith(",")
+        cells = re.findall(
+            r"[^\s,;]+", written.replace(",", ".") if has_decimal_commas else written
+        )
+        is_sealed = SEAL in cells
+        cells = cells[: cells.index(SEAL)] if is_sealed else cells
+        if int(index) != len(values) or not all(map(_VALUE.fullmatch, cells)):
+            raise InputError(
+                f"{where}: array {letter} is damaged at the row {row[:80]!r}, after "
+                f"{len(values)} values."
+            )
+        values += cells
+        if is_sealed:
+            break
+    while values and float(values[-1]) == 0:
+        values.pop()
+    return values
+
+
+def _packed(values: list[str]) -> Events:
+    """Each value is time.code."""
+    pairs = [value.partition(".")[::2] for value in values]
+    digits = max([3, *(len(code) for _, code in pairs)])
+    return [float(t) for t, _ in pairs], [int(code.ljust(digits, "0")) for _, code in pairs]
+
+
+def _paired(where: str, times: list[str], codes: list[str], relative: bool) -> Events:
+    if relative:  # a last event may have come at once after the one before
+        times = times + ["0"] * min(len(codes) - len(times), 2)
+    if len(times) != len(codes):
+        raise InputError(
+            f"{where} has {len(times)} times and {len(codes)} codes, so the two arrays are not of "
+            "the same events."
+        )
+    return list(map(float, times)), list(map(float, codes))
+
+
+def _an_array_each(where: str, arrays: dict[str, str], layout: Layout) -> Events:
+    """At the same tick, an end comes before a start, and a start before a press."""
+    letters = dict.fromkeys([*layout.end_code, *layout.start_code, *layout.response_code])
+    times = [np.array(_values(where, arrays, letter), float) for letter in letters]
+    times = [each.cumsum() if layout.relative else each for each in times]
+    if any((np.diff(each) < 0).any() for each in times):
+        raise InputError(
+            f"{where}: an array's times run backwards. If each is the time since the one before, "
+            "give --relative."
+        )
+    codes, joined = np.repeat(list(letters), list(map(len, times))), np.concatenate(times)
+    order = np.argsort(joined, kind="stable")
+    in_order = np.diff(joined[order], prepend=0) if layout.relative else joined[order]
+    return in_order.tolist(), codes[order].tolist()
+
+
+def _events(where: str, session: str, layout: Layout) -> Events:
+    arrays = {letter.upper(): body for letter, body in _ARRAY.findall(session + "\n")}
+    if layout.array is None:
+        return _an_array_each(where, arrays, layout)
+    values = _values(where, arrays, layout.array)
+    if layout.code_array is None:
+        return _packed(values)
+    return _paired(where, values, _values(where, arrays, layout.code_array), layout.relative)
+
+
+def read(source: str, text: str, wanted: Wanted) -> Table:
+    layout = wanted.layout
+    if wanted.task != "peak":
+        raise InputError(f"{source} is a MED-PC file, which only the peak analysis reads.")
+    codes = [str(code) for name in CODES for code in getattr(layout, name)]
+    codes_are_arrays = codes and all(len(code) == 1 and code.isalpha() for code in codes)
+    array = [] if codes_are_arrays and not layout.code_array else ["array"]
+    layout.require(f"{source} is a MED-PC file", *array, "tick", *CODES, "target")
+    starts = [match.start() for match in _SESSION.finditer(text)]
+    columns: dict[str, list] = {name: [] for name in ["time", "event", *FIELDS, "session"]}
+    for number, (first, last) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1):
+        session = text[first:last]
+        times, events = _events(f"{source}, session {number}", session, layout)
+        columns["time"] += times
+        columns["event"] += events
+        labels = {name: _field(session, title) for name, title in FIELDS.items()}
+        for name, label in {**labels, "session": str(number)}.items():
+            columns[name] += [label] * len(times)
+    asked = {"time", "event", "subject", "session", *map(plain_name, wanted.named)}
+    if asked - {"file", "trial"} <= columns.keys():  # otherwise a message will list them all
+        columns = {name: column for name, column in columns.items() if name in asked}
+    return replace(from_columns(source, columns), tick=layout.tick)

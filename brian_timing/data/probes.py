@@ -1,0 +1,77 @@
+"""Which presses belong to one probe, where trial numbers start again."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import listed, notify
+from . import cells
+from .columns import LOOP_COUNTER, SESSION_LIKE
+from .rows import Rows
+
+
+def _codes(column: pd.Series) -> np.ndarray:
+    return pd.factorize(cells.per_value(column, cells.meaning))[0]
+
+
+def _joined(columns: list[np.ndarray]) -> np.ndarray:
+    return pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup().values
+
+
+def outer_loops(rows: Rows, trial: str) -> list[str]:
+    """PsychoPy's counters of the loops around a trial. Call this before rows are selected."""
+    counters = {
+        h: m[1] for h in rows.others() if (m := LOOP_COUNTER.fullmatch(cells.plain_name(h)))
+    }
+    if not counters:
+        return []
+    in_a_trial = ~cells.per_value(rows.named(trial), cells.is_missing).astype(bool)
+    goes_on = np.diff(_codes(rows.named(trial))[in_a_trial]) == 0
+    own_heading, headings = rows.header[rows.columns.named[trial]], list(counters)
+    before = headings[: headings.index(own_heading)] if own_heading in counters else []
+    return [
+        heading
+        for heading in headings
+        if heading in before
+        or not np.diff(_codes(rows.others()[heading])[in_a_trial])[goes_on].any()
+    ]
+
+
+def session_columns(rows: Rows) -> dict[str, pd.Series]:
+    """Blocks, sessions, subjects and their like, where every row has one."""
+    found = {}
+    for heading, column in rows.others().items():
+        if SESSION_LIKE.fullmatch(cells.plain_name(heading)):
+            values = [cells.as_text(value) for value in column.unique()]
+            is_a_clock = any(":" in value for value in values)
+            if len(values) > 1 and not is_a_clock and not any(map(cells.is_missing, values)):
+                found[heading] = column
+    return found
+
+
+def _starts_again(trial: pd.Series, probe: np.ndarray) -> bool:
+    """Numbers that count up, and come back to a probe that had ended."""
+    firsts = np.flatnonzero(np.diff(probe, prepend=-1))
+    if np.unique(probe).size == firsts.size:
+        return False
+    numbers = pd.to_numeric(trial.iloc[firsts], errors="coerce").to_numpy(float)
+    return (np.diff(numbers) > 0).mean() >= 0.6
+
+
+def number(rows: Rows, names: list[str], loops: list[str], labels: pd.DataFrame) -> np.ndarray:
+    """A number for each row's probe. `labels` has what else tells probes apart."""
+    known = [pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels]
+    probe = _joined([*known, *(_codes(rows.named(name)) for name in names)])
+    others, used = rows.others(), list[str]()
+    for heading, column in (session_columns(rows) | {name: others[name] for name in loops}).items():
+        finer = _joined([probe, _codes(column)])
+        if finer.max(initial=0) > probe.max(initial=0):
+            probe, used = finer, [*used, repr(heading)]
+    if used:
+        notify(f"Trial numbers start again, so probes were told apart by {listed(used)} too.")
+    if len(names) == 1 and _starts_again(rows.named(names[0]), probe):
+        notify(
+            f"The numbers in {names[0]!r} start again, and rows with the same number were taken "
+            "for one probe. If they are several, give --trial-column once more, for the column "
+            "that tells them apart."
+        )
+    return probe

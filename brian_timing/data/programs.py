@@ -1,0 +1,59 @@
+"""What the programs that run experiments mean by their own columns."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .cells import plain_name
+
+
+@dataclass(frozen=True)
+class Program:
+    """Names are plain, as `plain_name` gives them, and patterns match whole names."""
+
+    name: str = ""
+    marks: Sequence[str] = ()  # columns that all its files have
+    in_milliseconds: str = ""
+    response_time: str = "response"
+    answer: str = "response"
+    subject: str = "subject"
+    screen: Sequence[str] = ()  # columns that tell a trial's several rows apart
+    carry_over: float | None = None  # a press this early is left over from the screen before
+
+    def is_in_milliseconds(self, heading: str) -> bool:
+        return bool(heading and re.fullmatch(self.in_milliseconds, plain_name(heading)))
+
+
+OTHER = Program()
+PSYCHOPY = Program("PsychoPy", ["framerate", "expname"], carry_over=0.01)
+JSPSYCH = Program(
+    "jsPsych",
+    ["trialtype", "trialindex", "timeelapsed"],
+    in_milliseconds="rt|rtkeyduration|timeelapsed|(stimulus|trial)duration",
+    response_time="rt",
+    answer="response|keypress|buttonpressed",
+    screen=["trialtype", "task", "testpart", "trialpart", "phase"],
+)
+OPENSESAME = Program(
+    "OpenSesame",
+    ["subjectnr", "opensesameversion|osweb.*|responsetime.*"],
+    in_milliseconds="responsetime.*",
+    response_time="responsetime",
+    subject="subjectnr",
+)
+EPRIME = Program(
+    "E-Prime",
+    [r"experimentname|.+\.(c?resp|acc|rttime|onsettime)(\[.*)?", r".+\.(rt|resp)(\[.*)?"],
+    in_milliseconds=r".+\.(rt|rttime|(onset|offset|onsettoonset)time|duration)(\[.*)?",
+    response_time=r".+\.rt(\[.*)?",
+    answer=r".+\.resp(\[.*)?",
+)
+PROGRAMS = (PSYCHOPY, JSPSYCH, OPENSESAME, EPRIME)
+
+
+def of(header: Sequence[str]) -> Program:
+    names = [plain_name(name) for name in header]
+    for program in PROGRAMS:
+        if all(any(re.fullmatch(mark, name) for name in names) for mark in program.marks):
+            return program
+    return OTHER

@@ -1,0 +1,116 @@
+"""Tables that are not yet a row a trial: a row of units, wide tables, lists, and counts."""
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, notify
+from . import cells, times, units
+from .columns import COUNT_LIKE
+from .layout import Layout
+from .rows import Rows
+from .table import check_rows
+
+
+def take_units(rows: Rows) -> None:
+    """A row of units stands first, and again wherever files were joined."""
+    timed = [part for part in ("target", "response", "time") if part in rows.headings]
+    keys = [*timed, *rows.columns.durations]
+    first = [cells.as_text(rows.cells[key].iloc[0]) for key in keys] if len(rows) else []
+    found = {
+        key: unit for key, cell in zip(keys, first, strict=False) if (unit := units.named(cell))
+    }
+    # In bisection a response of "s" is a key, and then the target beside it is a number.
+    if not found or any(map(cells.looks_numeric, first)):
+        return
+    of_durations = {unit for key, unit in found.items() if key in rows.columns.durations}
+    if len(of_durations) > 1:
+        raise InputError(f"{rows.source} is a wide table whose columns differ in their units.")
+    rows.units = {key if isinstance(key, str) else "response": unit for key, unit in found.items()}
+    again = [rows.cells[key].to_numpy() == rows.cells[key].iloc[0] for key in found]
+    rows.drop(np.all(again, axis=0), "rows of units")
+
+
+def stack_wide(rows: Rows) -> None:
+    durations = rows.columns.durations
+    responses = rows.cells[list(durations)].to_numpy(object)
+    past_the_end = np.zeros(responses.shape, bool)
+    # Where rows have no label, the columns are lists that need not be equally long.
+    if not any(cells.per_value(c, cells.as_text).any() for c in rows.others().values()):
+        past_the_end = np.logical_and.accumulate((responses == "")[::-1])[::-1]
+    headings = [rows.header[position] for position in durations]
+    if not all(map(cells.looks_numeric, headings)):
+        notify(f"Took the numbers in {', '.join(map(repr, headings))} as the targets.")
+    n_rows, rows.cells = len(rows), rows.cells.drop(columns=list(durations))
+    rows.repeat(len(durations))
+    rows.put("target", list(durations.values()) * n_rows)
+    rows.put("response", responses.ravel())
+    rows.headings |= {"target": "the headings", "response": "the cells under them"}
+    rows.drop(past_the_end.ravel(), "empty cells at the foot of shorter columns")
+
+
+def unlist(rows: Rows, several: bool) -> None:
+    """A row for each item of a response that is a list."""
+    column = rows.cells["response"]
+    if column.dtype != object:
+        return
+    responses = column.tolist()
+    if not any("[" in cell if type(cell) is str else type(cell) is tuple for cell in responses):
+        return
+    lists = [cells.items(cell) or ("",) for cell in responses]
+    lengths = np.array(list(map(len, lists)))
+    if not several:
+        rows.refuse(lengths > 1, "response", "lists several responses in one trial.")
+    rows.repeat(lengths)
+    rows.put("response", [item for each in lists for item in each])
+
+
+def _counts(rows: Rows, layout: Layout, part: str) -> np.ndarray:
+    counts = times.numbers(rows, part, times.decimal_mark(rows, layout, part)).values
+    rows.refuse(~(counts >= 0) | (counts % 1 != 0), part, "is not a count: 0, 1, 2 and so on.")
+    check_rows(rows.source, counts.sum())
+    return counts.astype(int)
+
+
+def repeat_counted(rows: Rows, layout: Layout, task: str) -> None:
+    counts = _counts(rows, layout, "count")
+    if task == "peak":  # it counts presses, and a probe without one is still a probe
+        rows.put("response", np.where(counts > 0, rows.cells["response"].to_numpy(object), ""))
+        counts = np.maximum(counts, 1)
+    rows.repeat(counts)
+
+
+def spell_out_totals(rows: Rows, layout: Layout) -> None:
+    """So many "long" answers out of a total become that many trials of each answer."""
+    totals, longs = _counts(rows, layout, "total"), _counts(rows, layout, "response")
+    rows.refuse(longs > totals, "response", "is more than the total beside it.")
+    rows.repeat(totals)
+    each = np.column_stack([longs, totals - longs]).ravel()
+    rows.put("response", np.repeat(np.array([layout.long, "not long"] * len(totals), object), each))
+
+
+def _could_be_counts(column: pd.Series) -> bool:
+    values = cells.per_value(column.head(1000), cells.meaning)
+    counts = np.array([value for value in values if value != ""])
+    if counts.dtype != float or (counts % 1).any() or (counts < 0).any() or (counts == 1).all():
+        return False
+    return len(counts) < 4 or (np.diff(counts) == 1).mean() < 0.8  # not a running number
+
+
+def remark_on_counts(rows: Rows, task: str, trials: pd.DataFrame) -> None:
+    """By a column's name, or because no bisection trial is ever repeated."""
+    total = ", or --total-column if the response counts 'long' answers" * (task == "bisection")
+    for heading, column in rows.others().items():
+        is_free = heading not in rows.columns.named
+        if is_free and COUNT_LIKE.fullmatch(cells.plain_name(heading)) and _could_be_counts(column):
+            notify(
+                f"The column {heading!r} may count trials, and was not used: each row is one. If "
+                f"it does, give it as --count-column{total}."
+            )
+            return
+    if task == "bisection" and 3 < len(trials) < 10_000 and len(rows.header) > 2:
+        tally = trials.groupby(list(trials.columns.drop("long")), dropna=False)["long"]
+        if (tally.size() == tally.nunique()).all() and (tally.size() == 2).mean() > 0.4:
+            notify(
+                "Each answer stands once at each duration, as in a table of counts. If a column "
+                "counts the trials, give it as --count-column."
+            )

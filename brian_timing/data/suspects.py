@@ -1,0 +1,98 @@
+"""Values that cannot be responses, and times in the wrong unit. They are named, never changed."""
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ..errors import listed, notify
+from .cells import as_text
+from .layout import Layout
+
+IMPLAUSIBLE_SECONDS = 200
+FAR, ABSURD = 3, 10  # times the response that the target leads one to expect
+NEIGHBOURS = 20
+
+
+def _name(written: pd.Series, what: str, also: str = "") -> None:
+    if written.empty:
+        return
+    commonest = written.value_counts()
+    codes = [as_text(value) for value in commonest.index[commonest >= min(2, commonest.max())][:3]]
+    tallies = [f"{as_text(value)} ({count} times)" for value, count in commonest.head(3).items()]
+    notify(
+        f"{len(written)} of the responses are {what}, and were counted as they stand: "
+        f"{', '.join(tallies).replace('(1 times)', '(once)')}{', ...' * (commonest.size > 3)}. If "
+        f"that means no response, give --missing {' '.join(codes)}{also}."
+    )
+
+
+def _spikes(written: pd.Series, candidates: np.ndarray) -> list[float]:
+    """Those that are repeated far more often than the values next to them."""
+    values, counts = np.unique(written, return_counts=True)
+    found = []
+    for k in values.searchsorted(candidates):
+        around = np.r_[counts[max(k - NEIGHBOURS, 0) : k], counts[k + 1 : k + 1 + NEIGHBOURS]]
+        repeats = (around.mean() - 1 if around.size else 0) + 0.02
+        if counts[k] > 2 and special.pdtrc(counts[k] - 2, 2 * repeats) < 0.002 / candidates.size:
+            found.append(values[k])
+    return found
+
+
+def _codes(trials: pd.DataFrame) -> pd.Series:
+    """Placeholders such as 999, and the deadline that a program logs for a miss."""
+    written, ratios = trials["written"], trials["response_s"] / trials["target_s"]
+    ratios /= ratios[~written.duplicated()].median()  # a placeholder counts once
+    far = (ratios > FAR) | (ratios < 1 / FAR)
+    highest = trials["response_s"] == trials.groupby("target_s")["response_s"].transform("max")
+    seen = written[far | highest].value_counts()
+    repeated = seen.index[seen > 1].to_numpy()
+    beyond = written.isin(repeated) & far & (written >= 2 * written[~far].max())
+    return written[beyond | (ratios > ABSURD) | written.isin(_spikes(written, repeated))]
+
+
+def name_responses(trials: pd.DataFrame, task: str) -> None:
+    """`written` has each response as it stands in its file."""
+    trials = trials.dropna(subset="response_s")
+    written, responses = trials["written"], trials["response_s"]
+    if task == "peak":  # what lies outside a probe is counted elsewhere; a press can come at 0
+        alone = ~trials["trial"].duplicated(keep=False)
+        is_spike = (responses == 0).any() and _spikes(responses, np.zeros(1))
+        _name(written[(responses == 0) & (alone | bool(is_spike))], "exactly zero")
+        _name(written[responses < 0], "negative")
+        return
+    _name(written[responses < 0], "negative", ", or --min-response 0s")
+    _name(written[responses == 0], "exactly zero")
+    if (responses > 0).any():
+        also = "; --outliers has a rule for stray responses"
+        _name(_codes(trials[responses > 0]), "far from the rest, or oddly often the same", also)
+
+
+def name_units(trials: pd.DataFrame, layout: Layout) -> None:
+    times = {name[:-2]: abs(trials[name]) for name in ("target_s", "response_s") if name in trials}
+    medians = {name: each[each > 0].median() for name, each in times.items()}
+    ratio = medians.get("response", np.nan) / medians["target"]
+    if ratio > 30 or ratio < 1 / 30:
+        notify(
+            f"The median response is {medians['response']:g} s, and the median target "
+            f"{medians['target']:g} s. If one is in milliseconds and the other in seconds, give "
+            "--target-unit and --response-unit."
+        )
+    elif medians["target"] > IMPLAUSIBLE_SECONDS and not layout.target:
+        notify(
+            f"The median target is {medians['target']:g} s. If the times are in milliseconds, give "
+            "--unit ms."
+        )
+    elif layout.unit == "ms" and times["target"].max() < 0.02:
+        notify(
+            f"Read as milliseconds, the median target is {medians['target']:g} s. Are the times "
+            "in seconds?"
+        )
+
+
+def name_signed_levels(trials: pd.DataFrame) -> None:
+    levels = [f"{level:g}" for level in np.unique(trials["target_s"]) if level <= 0]
+    if levels:
+        notify(
+            f"Some levels are not positive ({listed(levels)} s), so all were taken as offsets from "
+            "a standard. With --standard they become durations, and get a Weber fraction."
+        )

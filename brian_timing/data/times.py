@@ -1,0 +1,133 @@
+"""Columns of cells as numbers, and as seconds."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import notify
+from . import cells, units
+from .layout import Layout
+from .rows import Rows
+from .units import SECONDS_PER
+
+# In a program that counts in milliseconds, a larger time is taken to be in them too.
+MOST_SECONDS = 30
+
+
+@dataclass(frozen=True)
+class Written:
+    values: np.ndarray  # NaN where missing
+    scales: np.ndarray | None = None  # seconds in each cell's own unit; NaN where it has none
+
+
+def decimal_mark(rows: Rows, layout: Layout, *parts: str) -> str:
+    columns = (rows.cells[part] for part in parts if rows.cells[part].dtype == object)
+    texts = (cell for column in columns for cell in column.tolist() if type(cell) is str)
+    return layout.decimal or cells.decimal_mark(rows.source, texts, rows.delimiter)
+
+
+def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, float]:
+    """The number and the seconds in its unit. Infinity marks a cell that is no number."""
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return cell, np.nan
+    text = cells.as_text(cell)
+    if (value := cells.number(text, decimal)) is not None:
+        return value, np.nan
+    if cells.meaning(text) in missing:
+        return np.nan, np.nan
+    text, unit = units.in_cell(cells.tidy(text))
+    value = cells.number(text, decimal)
+    return (np.inf, np.nan) if unit is None or value is None else (value, SECONDS_PER[unit])
+
+
+def numbers(rows: Rows, part: str, decimal: str, missing: Sequence[Any] = ()) -> Written:
+    column, codes, scales = rows.cells[part].to_numpy(), set(map(cells.meaning, missing)), None
+    values = column if column.dtype != object else cells.plain_numbers(column.tolist(), decimal)
+    if values is None:
+        which, distinct = pd.factorize(column, use_na_sentinel=False)
+        parsed = (_parsed(cell, decimal, codes) for cell in distinct.tolist())
+        values, scales = np.fromiter(parsed, (float, 2), len(distinct))[which].T
+    is_code = np.isin(values, [code for code in codes if isinstance(code, float)])
+    is_code |= (values == np.inf) & ("inf" in codes) & (column.dtype != object)
+    values = np.where(is_code, np.nan, values)
+    remedy = "or, if it means no response, give it to --missing"
+    remedy = remedy if part == "response" else "or leave its row out with --where"
+    rows.refuse(np.isinf(values), part, f"is not a number. Correct it, {remedy}.")
+    return Written(values, None if scales is None or np.isnan(scales).all() else scales)
+
+
+def _option(layout: Layout, part: str) -> str | None:
+    return getattr(layout, f"{part}_unit") or layout.unit
+
+
+def _stated_unit(rows: Rows, layout: Layout, part: str, written: Written) -> str | None:
+    heading, option = rows.headings[part], _option(layout, part)
+    own = rows.units.get(part) or units.in_heading(heading)[1]
+    if own is None and rows.columns.program.is_in_milliseconds(heading):
+        own = "ms"
+    if written.scales is not None:
+        if not option and SECONDS_PER.get(own or "") not in written.scales:
+            bare = np.isnan(written.scales) & (abs(written.values) > 0)
+            rows.refuse(bare, part, f"has no unit, unlike others. Give --{part}-unit for these.")
+        return option or own or "s"
+    # Our own default names are all that many files have, whatever their unit.
+    if option and own and option != own and cells.plain_name(heading) != f"{part}s":
+        notify(
+            f"The column {heading!r} seems to be in {own}, and was read in {option} as you asked. "
+            f"--{part}-unit sets its unit alone."
+        )
+    return option or own
+
+
+def _typical(values: Any) -> float:
+    """Over distinct values, so that a placeholder counts once."""
+    sizes = abs(pd.unique(np.ravel(values)[:100_000].astype(float)))
+    return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else np.nan
+
+
+def _likely_unit(rows: Rows, values: np.ndarray, beside: Any) -> str:
+    """For a column whose unit nothing states. `beside` has the other column's seconds, if known."""
+    if beside is not None:
+        return "ms" if 100 < _typical(values) / _typical(beside) < 10_000 else "s"
+    counts_in_ms = rows.columns.program.in_milliseconds
+    return "ms" if counts_in_ms and _typical(values) > MOST_SECONDS else "s"
+
+
+def _scaled(written: Written, unit: str) -> np.ndarray:
+    scale: Any = SECONDS_PER[unit]
+    if written.scales is not None:
+        scale = np.nan_to_num(written.scales, nan=scale)
+    with np.errstate(over="ignore"):
+        return (written.values * scale).round(9)
+
+
+def seconds(
+    rows: Rows, layout: Layout, written: dict[str, Written]
+) -> tuple[dict[str, np.ndarray], dict[str, str]]:
+    """The "target" and the "response", and the unit that each was read in."""
+    taken = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
+    found = {part: _scaled(written[part], unit) for part, unit in taken.items() if unit}
+    beside = next(iter(found.values()), layout.target)
+    for part in written.keys() - found.keys():
+        taken[part] = unit = _likely_unit(rows, written[part].values, beside)
+        found[part] = _scaled(written[part], unit)
+    for part, values in found.items():
+        rows.refuse(np.isinf(values), part, "is too large to be a time.")
+    chosen = {part: str(unit) for part, unit in taken.items() if written[part].scales is None}
+    _say_what_was_taken(rows, layout, chosen)
+    return found, chosen
+
+
+def _say_what_was_taken(rows: Rows, layout: Layout, chosen: dict[str, str]) -> None:
+    guessed = rows.columns.guessed
+    if not guessed and all(unit == "s" or _option(layout, part) for part, unit in chosen.items()):
+        return
+    told = []
+    for part in (part for part in ("target", "response", "event") if part in rows.headings):
+        unit = f", in {chosen[part]}" if part in chosen else ""
+        what = "time" if part == "response" and layout.is_event_log else part
+        told.append(f"{rows.headings[part]!r} as the {what}{unit}")
+    notify(f"Took {', and '.join(told)}. If that is wrong, name the columns or the unit (--unit).")

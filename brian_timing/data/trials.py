@@ -1,0 +1,189 @@
+"""The one path from a table, of any format, to trials."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listed, notify
+from . import cells, events, hints, layout, probes, programs, shapes, times
+from .columns import Wanted
+from .layout import CODES, Layout
+from .rows import Rows
+from .table import Table
+
+
+@dataclass
+class Tally:
+    """What the files of one analysis held."""
+
+    left_out: Counter[str] = field(default_factory=Counter)
+    events: Counter[float | str] = field(default_factory=Counter)
+    values: dict[str, set[str]] = field(default_factory=dict)  # of the columns that select rows
+    units: dict[str, set[str]] = field(default_factory=dict)
+
+
+def _is_missing(column: pd.Series, codes: Any = ()) -> np.ndarray:
+    meanings = set(map(cells.meaning, codes))
+
+    def check(cell: Any) -> bool:
+        return cells.is_missing(cell) or (bool(meanings) and cells.meaning(cell) in meanings)
+
+    return cells.per_value(column, check).astype(bool)
+
+
+def _drop_rows_of_other_tasks(rows: Rows, options: Layout, task: str) -> None:
+    """Scripts leave their target empty, or give it the code for a missing response too."""
+    rows.drop(_is_missing(rows.cells["target"]), "rows without a target")
+    meanings = cells.per_value(rows.cells["target"], cells.meaning) if options.missing else None
+    unwanted = np.zeros(len(rows), bool)
+    for code in map(cells.meaning, options.missing):
+        has_code = meanings == code
+        is_no_target = isinstance(code, str) or (code <= 0 and task != "bisection")
+        if is_no_target or _is_missing(rows.cells["response"][has_code], options.missing).all():
+            unwanted |= has_code
+    rows.drop(unwanted, "rows without a target")
+
+
+def _remark_on_screens(rows: Rows) -> None:
+    for heading, column in rows.others().items():
+        kinds = column.unique() if cells.plain_name(heading) in rows.columns.program.screen else []
+        if len(kinds) > 1 and heading not in rows.columns.named:
+            notify(
+                f"{rows.columns.program.name} writes a row for each screen, and the rows that "
+                f"count as trials differ in {heading!r}: {listed([*map(cells.label, kinds)])}. "
+                f"If some are no trials, give --where {heading}=VALUE."
+            )
+
+
+def _timeouts(rows: Rows, values: np.ndarray) -> np.ndarray:
+    """OpenSesame logs a miss with the deadline as its time, and E-Prime with 0."""
+    program, name = rows.columns.program, cells.plain_name(rows.headings["response"])
+    missed = np.zeros(len(rows), bool)
+    if program is programs.EPRIME and re.fullmatch(program.response_time, name):
+        missed = values == 0
+    elif program is programs.OPENSESAME and name.startswith("responsetime"):
+        for heading, keys in rows.others().items():
+            if cells.plain_name(heading) == name.replace("time", "", 1):
+                missed = np.isin(cells.per_value(keys, cells.label), ["None", "null"])
+    if missed.any():
+        notify(f"Trials that {program.name} logged without a key press count as misses.")
+    return missed
+
+
+def _answers(rows: Rows, options: Layout) -> np.ndarray:
+    long, missing = cells.meaning(options.long), set(map(cells.meaning, options.missing))
+
+    def answer(cell: Any) -> float | str | None:
+        meaning = cells.meaning(cell)
+        if meaning == long and meaning not in missing:  # even if it is a key such as "."
+            return meaning
+        return None if meaning in missing or cells.is_missing(cell) else meaning
+
+    return cells.per_value(rows.cells["response"], answer)
+
+
+def _check_targets(rows: Rows, targets: np.ndarray, options: Layout, task: str) -> None:
+    fault = "is no target, which must be positive. --missing or --where leaves such rows out."
+    lowest, others = targets.min(initial=1), abs(targets[targets > targets.min(initial=1)])
+    is_signed = lowest < 0 and -lowest < 10 * others.max(initial=0)
+    if task != "bisection" or options.standard or not is_signed:
+        rows.refuse(targets <= 0, "target", fault)
+
+
+def _timed(rows: Rows, options: Layout, task: str, tally: Tally) -> dict[str, Any]:
+    """The target and the response, or the answer."""
+    parts = ["target"] * (not options.target) + ["response"] * (task != "bisection")
+    together = None if options.wide else times.decimal_mark(rows, options, *parts)
+    written = {}
+    for part in parts:
+        decimal = together or times.decimal_mark(rows, options, part)
+        written[part] = times.numbers(
+            rows, part, decimal, options.missing if part == "response" else ()
+        )
+    if "response" in written:
+        written["response"].values[_timeouts(rows, written["response"].values)] = np.nan
+    seconds, units = times.seconds(rows, options, written)
+    for part, unit in units.items():
+        tally.units.setdefault(part, set()).add(unit)
+
+    targets = seconds.get("target", np.full(len(rows), options.target))
+    targets = (targets + (options.standard or 0)).round(9)
+    if "target" in seconds:
+        _check_targets(rows, targets, options, task)
+    if task == "bisection":
+        return {"target_s": targets, "long": _answers(rows, options)}
+    responses, earliest = seconds["response"], options.min_response
+    if earliest is None and task == "peak":
+        earliest = rows.columns.program.carry_over
+    if earliest is not None:
+        early = responses < earliest
+        rows.left_out[f"responses under {earliest:g} s"] += int(early.sum())
+        responses[early] = np.nan  # the trial itself stays
+    return {"target_s": targets, "response_s": responses, "written": written["response"].values}
+
+
+def _presses(rows: Rows, options: Layout, labels: list[str], tick: Any, tally: Tally) -> None:
+    options.require(f"{rows.source} is an event log", *CODES)
+    later = {name: options.where[name] for name in options.where if name not in rows.places}
+    first = {name: options.where[name] for name in options.where if name in rows.places}
+    # Times since the last event need every event; otherwise the selection comes first.
+    if options.relative:
+        events.read_clock(rows, options, tick)
+    rows.select(first, tally.values)
+    if not options.relative:
+        events.read_clock(rows, options, tick)
+    events.to_presses(rows, options, labels, tick, tally.events)
+    rows.select(later, tally.values)
+
+
+def _rows(table: Table, wanted: Wanted, file: str, tally: Tally) -> Rows:
+    if not wanted.is_met(table.header):
+        raise InputError(hints.explain(table, wanted))
+    rows = Rows(table, wanted.find(table.header), file, tally.left_out)
+    shapes.take_units(rows)
+    return rows
+
+
+def trials_in(table: Table, wanted: Wanted, file: str, tally: Tally) -> pd.DataFrame:
+    """Labels, `target_s`, and `response_s` or `long`. Peak data have a row a press, and `trial`."""
+    task, options = wanted.task, wanted.layout
+    if table.tick:
+        in_seconds: Any = {"unit": None, "response_unit": "s", "response_column": None}
+        options = replace(options, time_column="time", event_column="event", **in_seconds)
+        wanted = Wanted(task, options)
+    rows = _rows(table, wanted, file, tally)
+    names = list(dict.fromkeys(filter(None, [*options.by, rows.columns.subject, *table.positions])))
+    trial_names, loops = layout.listed(options.trial_column), []
+
+    if options.is_event_log:
+        _presses(rows, options, names, table.tick, tally)
+    else:
+        loops = probes.outer_loops(rows, trial_names[0]) if task == "peak" else []
+        rows.select(options.where, tally.values)
+    if options.wide:
+        shapes.stack_wide(rows)
+    if not options.target:
+        _drop_rows_of_other_tasks(rows, options, task)
+    for name in trial_names if task == "peak" and not options.is_event_log else []:
+        rows.drop(_is_missing(rows.named(name)), "rows without a trial")
+    _remark_on_screens(rows)
+    if options.count_column:
+        shapes.repeat_counted(rows, options, task)
+    if options.total_column:
+        shapes.spell_out_totals(rows, options)
+    shapes.unlist(rows, several=task == "peak")
+
+    labels = pd.DataFrame({name: cells.per_value(rows.named(name), cells.label) for name in names})
+    timed = _timed(rows, options, task, tally)
+    trials = pd.DataFrame({**labels, **timed})
+    if options.is_event_log:
+        trials["trial"] = rows.cells["trial"].to_numpy()
+    elif task == "peak":
+        trials["trial"] = probes.number(rows, trial_names, loops, trials[[*names, "target_s"]])
+    if not (options.count_column or options.total_column or options.is_event_log):
+        shapes.remark_on_counts(rows, task, trials)
+    return trials
