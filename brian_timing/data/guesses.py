@@ -82,14 +82,13 @@ class _Candidates:
 
 def _shape(table: Table) -> str | None:
     """The option for a table whose header holds numbers."""
-    headed = columns.durations(table.header)
-    numeric = [k for k in headed if cells.looks_numeric(table.header[k])]
+    numeric = [k for k, heading in enumerate(table.header) if cells.looks_numeric(heading)]
     if not numeric or table.header[:2] in (["1", "2"], ["1"], ["1", "position"]):
         return None
     words = {k: re.sub(r"\d", "", h) for k, h in enumerate(table.header) if k not in numeric}
     below = [re.sub(r"\d", "", cells.as_text(cell)) for cell in table.first_rows[0]]
     has_titles = bool(words) and all(below[k : k + 1] != [word] for k, word in words.items())
-    values = [cells.meaning(re.sub("[a-z]", "", headed[k])) for k in numeric]
+    values = [cells.meaning(table.header[k].rstrip("ms ")) for k in numeric]
     sizes = [value for value in values if isinstance(value, float)]
     only_grows = not words and len(sizes) > 2 and (np.diff(sizes) > 0).all()
     return "wide" if len(numeric) > 1 and (has_titles or only_grows) else "no_header"

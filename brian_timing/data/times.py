@@ -25,7 +25,7 @@ class Written:
 
 def decimal_mark(rows: Rows, layout: Layout, *parts: str) -> str:
     columns = (rows.cells[part] for part in parts if rows.cells[part].dtype == object)
-    texts = (cell for column in columns for cell in column.tolist() if type(cell) is str)
+    texts = [cell for column in columns for cell in column.tolist() if type(cell) is str]
     return layout.decimal or cells.decimal_mark(rows.source, texts, rows.delimiter)
 
 

@@ -18,4 +18,4 @@ def file(tmp_path):
 @pytest.fixture
 def unguarded(monkeypatch):
     """Spares the start of a process for each file."""
-    monkeypatch.setattr(guarded.Guarded, "read", staticmethod(guarded.read_here))
+    monkeypatch.setattr(guarded.Guarded, "read", lambda _, *given: guarded.read_here(*given[:-1]))

@@ -1,20 +1,30 @@
 """From a file's content to the reader of its format."""
 
+import re
 from pathlib import Path
 
 from ..columns import Wanted
 from ..table import Table
-from . import delimited, medpc, text
+from . import closed, delimited, medpc, packed, text
 from .guarded import Guarded
 
-_MARKS = {"workbook": (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")}
+_MARKS = {
+    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "matlab": rb"MATLAB [57]\.\d MAT-file|\x89HDF",
+    "r": rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
+    "spss": rb"\$FL[23]",
+}
 
 
 def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
     source, content = str(path), text.read_bytes(path)
-    for module, marks in _MARKS.items():
-        if content.startswith(marks):
-            return guarded.read(module, source, content, wanted)
+    closed.refuse(path, content)
+    size, content = len(content), packed.unpacked(source, content)
+    module = next((module for module, mark in _MARKS.items() if re.match(mark, content)), None)
+    if module is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
+        module = "matlab"  # version 4 has no mark
+    if module:
+        return guarded.read(module, source, content, wanted, size)
     decoded = text.decode(path, content, wanted.layout.encoding)
     del content
     reader = medpc if medpc.is_medpc(decoded) else delimited

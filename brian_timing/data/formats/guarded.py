@@ -3,6 +3,7 @@
 A small file can unpack to gigabytes, and a damaged one can crash or hang the library that reads it.
 """
 
+import gc
 import importlib
 import os
 import pickle
@@ -19,15 +20,11 @@ from ..columns import Wanted
 from ..table import Table
 
 # Each cap grows with the file: a large one has a right to more than a small one that unpacks.
-MEMORY, MEMORY_PER_BYTE = 700_000_000, 20
-SECONDS, SECONDS_PER_BYTE = 20, 3e-6
+MEMORY, MEMORY_PER_BYTE = 800_000_000, 20
+SECONDS, SECONDS_PER_BYTE = 20, 1e-5
 LIBRARY_FAULT = "{source} is damaged, or is not the {format} file that it seems to be ({reason})."
-TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs over {cap:.0f} MB."
+TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs too much memory."
 NAMES = {"workbook": "Excel", "matlab": "MATLAB", "r": "R", "spss": "SPSS", "records": "JSON"}
-
-
-def _memory_cap(content: bytes) -> int:
-    return MEMORY + min(MEMORY_PER_BYTE * len(content), 4 * MEMORY)
 
 
 def read_here(module: str, source: str, content: bytes, wanted: Wanted) -> Table:
@@ -37,7 +34,7 @@ def read_here(module: str, source: str, content: bytes, wanted: Wanted) -> Table
     except (InputError, KeyboardInterrupt):
         raise
     except MemoryError:
-        raise InputError(TOO_LARGE.format(source=source, cap=_memory_cap(content) / 1e6)) from None
+        raise InputError(TOO_LARGE.format(source=source)) from None
     except BaseException as error:  # each library has its own, and Rust's panics are no Exception
         reason = f"{type(error).__name__}: {error}"[:200]
         message = LIBRARY_FAULT.format(source=source, format=NAMES[module], reason=reason)
@@ -58,10 +55,11 @@ def serve() -> None:
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a library prints must not mix with the answers
     requests = os.fdopen(0, "rb")
+    gc.disable()  # it would walk a million records again and again
     while requests.peek():
-        module, source, content, wanted = pickle.load(requests)
+        cap, module, source, content, wanted = pickle.load(requests)
         importlib.import_module(f".{module}", __package__)
-        _limit_memory(_memory_cap(content))
+        _limit_memory(cap)
         answer: Table | str
         with collecting_notices() as notices:
             try:
@@ -71,6 +69,7 @@ def serve() -> None:
         pickle.dump((answer, notices), answers, pickle.HIGHEST_PROTOCOL)
         answers.flush()
         del answer, content
+        gc.collect()
 
 
 class Guarded:
@@ -82,7 +81,7 @@ class Guarded:
     def close(self) -> None:
         if self.process:
             self.process.kill()
-            with suppress(OSError):
+            with suppress(OSError, ValueError):
                 self.process.communicate()
             self.process = None
 
@@ -101,13 +100,17 @@ class Guarded:
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)  # from our own process, never from the file
 
-    def read(self, module: str, source: str, content: bytes, wanted: Wanted) -> Table:
+    def read(self, module: str, source: str, content: bytes, wanted: Wanted, size: int) -> Table:
+        """`size` is that of the file, before it was unpacked."""
         if self.process is None:
             self._start()
-        watched, cap = psutil.Process(self.process.pid), _memory_cap(content)
-        last_second = watched.cpu_times().user + SECONDS + SECONDS_PER_BYTE * len(content)
+        watched, cap = (
+            psutil.Process(self.process.pid),
+            MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY),
+        )
+        last_second = watched.cpu_times().user + SECONDS + SECONDS_PER_BYTE * size
         with ThreadPoolExecutor(1) as thread:
-            asked = thread.submit(self._ask, (module, source, content, wanted))
+            asked = thread.submit(self._ask, (cap, module, source, content, wanted))
             try:
                 while not wait([asked], 0.05).done:
                     too_large = watched.memory_info().rss > 1.5 * cap
@@ -115,6 +118,9 @@ class Guarded:
                         self.process.kill()
                 answer, notices = asked.result()
             except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
+                self.process.kill()
+                wait([asked])
+                self.close()
                 raise InputError(
                     f"{source} is damaged, or expands past the size limit: the {NAMES[module]} "
                     f"reader crashed on it, or was stopped at its caps on time and memory."

@@ -22,7 +22,8 @@ _MARKS = {
 def check_size(path: Path | str, size: int) -> None:
     if size > MAX_BYTES:
         raise InputError(
-            f"{path} is over the size limit of {MAX_BYTES // 10**6} MB a file. Split it."
+            f"{path} is over the size limit of {MAX_BYTES // 10**6} MB a file, or expands past it. "
+            "Split it, or save the trials alone."
         )
 
 
@@ -74,7 +75,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> str:
         raise InputError(f"Unknown encoding {encoding!r}.") from error
     text = text.rstrip("\x1a\0").replace("\ufeff", "")
     if "\0" in text:
-        raise InputError(f"{path} is not a text table, an Excel workbook or a MED-PC file.")
+        raise InputError(f"{path} is not a text table, nor in another format that can be read.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 

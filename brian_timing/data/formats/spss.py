@@ -1,0 +1,45 @@
+"""SPSS's .sav and .zsav files, through pyreadstat."""
+
+import io
+from typing import Any
+
+from .. import cells
+from ..columns import Wanted
+from ..table import FIRST_ROWS, MAX_ROWS, Table, as_column, check_rows, from_columns
+from . import extras
+
+
+def _asked_for(name: str, wanted: Wanted) -> set[float | str]:
+    """Values that the options name in this column."""
+    layout, plain = wanted.layout, cells.plain_name(name)
+    values = [v for k, each in layout.where.items() if cells.plain_name(k) == plain for v in each]
+    values += [*layout.start_code, *layout.end_code, *layout.response_code]
+    if wanted.task == "bisection":
+        values += [layout.long, *layout.missing]
+    return set(map(cells.meaning, values))
+
+
+def _labels(labels: dict[Any, str], name: str, wanted: Wanted) -> dict[Any, str]:
+    """A column's codes stand, unless an option speaks of its labels."""
+    words = {cells.meaning(label): cells.meaning(code) for code, label in labels.items()}
+    asked = {word for word in _asked_for(name, wanted) if isinstance(word, str)}
+    long_is_not_one = wanted.layout.long == 1 and words.get("long", 1) != 1
+    return labels if long_is_not_one or asked & words.keys() else {}
+
+
+def read(source: str, content: bytes, wanted: Wanted) -> Table:
+    pyreadstat = extras.library("pyreadstat", source, "an SPSS file")
+
+    def load(**options: Any) -> Any:
+        return pyreadstat.read_sav(io.BytesIO(content), output_format="dict", **options)
+
+    about = load(metadataonly=True)[1]
+    check_rows(source, about.number_rows or 0)
+    columns = load(row_limit=FIRST_ROWS)[0]
+    if kept := list(filter(wanted.keeps, columns)):
+        columns |= load(usecols=kept, row_limit=MAX_ROWS + 1)[0]
+    for name, values in columns.items():
+        labels = _labels(about.variable_value_labels.get(name, {}), name, wanted)
+        plain = ("" if v is None else v if isinstance(v, float) else str(v) for v in values)
+        columns[name] = as_column([labels.get(value, value) for value in plain])
+    return from_columns(source, columns, wanted.keeps)
