@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..columns import Wanted
 from ..table import Table
-from . import closed, delimited, medpc, packed, text
+from . import closed, delimited, eprime, medpc, packed, records, text
 from .guarded import Guarded
 
 _MARKS = {
@@ -26,6 +26,11 @@ def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
     if module:
         return guarded.read(module, source, content, wanted, size)
     decoded = text.decode(path, content, wanted.layout.encoding)
+    if records.start(decoded) is not None:
+        del decoded
+        return guarded.read("records", source, content, wanted, size)
     del content
+    if eprime.is_log(decoded):
+        return eprime.read(source, decoded, wanted)
     reader = medpc if medpc.is_medpc(decoded) else delimited
     return reader.read(source, decoded, wanted)

@@ -1,0 +1,54 @@
+"""JSON, as jsPsych, JATOS and OSWeb write it: a list of trials, or one such list a line."""
+
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from ...errors import InputError
+from ..columns import Wanted
+from ..table import Table
+from . import text, variables
+from .nested import SAMPLE
+
+# A title may stand above a list.
+_START = re.compile(r'\s*(?=\{\s*")|(?:[^\n{\[]*\n){0,5}?\s*(?=(?:\[\s*)+\{\s*")')
+_NESTING = {list, dict}
+_BETWEEN = re.compile(r"[\s,]*")
+
+
+def start(decoded: str) -> int | None:
+    match = _START.match(decoded[:5000])
+    return match.end() if match else None
+
+
+def read(source: str, content: bytes, wanted: Wanted) -> Table:
+    decoded = text.decode(Path(source), content, wanted.layout.encoding)
+    n_seen = 0
+    fields = {
+        step for name in [*wanted.named, *wanted.parts.values()] for step in str(name).split(".")
+    }
+
+    @cache
+    def kept(names: tuple[str, ...]) -> list[str]:
+        return [name for name in names if wanted.keeps(name) or name in fields]
+
+    def pruned(record: dict[str, Any]) -> dict[str, Any]:
+        """Whole records would not fit in memory. The first stay whole, to be shown."""
+        nonlocal n_seen
+        n_seen += 1
+        if n_seen <= SAMPLE or not _NESTING.isdisjoint(map(type, record.values())):
+            return record
+        return {name: record[name] for name in kept(tuple(record))}
+
+    decoder, values, position = json.JSONDecoder(object_hook=pruned), [], start(decoded) or 0
+    while position < len(decoded):
+        try:
+            value, end = decoder.raw_decode(decoded, position)
+        except json.JSONDecodeError as error:
+            raise InputError(f"{source} is JSON that is damaged or cut short: {error}.") from error
+        values.append(value)
+        position = _BETWEEN.match(decoded, end).end()  # type: ignore[union-attr]
+    del decoded
+    return variables.table(source, values[0] if len(values) == 1 else values, wanted)
