@@ -47,7 +47,8 @@ def _codes(trials: pd.DataFrame) -> pd.Series:
     seen = written[far | highest].value_counts()
     repeated = seen.index[seen > 1].to_numpy()
     beyond = written.isin(repeated) & far & (written >= 2 * written[~far].max())
-    return written[beyond | (ratios > ABSURD) | written.isin(_spikes(written, repeated))]
+    absurd = ratios > np.where(written % 1 == 0, ABSURD, 5 * ABSURD)  # even once
+    return written[beyond | absurd | written.isin(_spikes(written, repeated))]
 
 
 def name_responses(trials: pd.DataFrame, task: str) -> None:

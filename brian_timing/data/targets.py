@@ -12,11 +12,15 @@ FEWEST_TRIALS = 3  # at a target
 TRIALS_A_BIN, MOST_BINS = 20, 10
 
 
-def _is_by_design(centres: np.ndarray, counts: np.ndarray) -> bool:
-    """Close levels with like numbers of trials, unless they are just a screen's frame apart."""
-    balanced = counts.min() >= max(counts.max() / 2, FEWEST_TRIALS + 1)
+def _is_by_design(centres: np.ndarray, counts: np.ndarray, is_widespread: bool) -> bool:
+    """Close levels that each have their share of trials.
+
+    A clock's tick or a screen's frame gives such levels too, but then at most targets.
+    """
+    has_its_share = counts.min() >= np.clip(counts.max() / 2, FEWEST_TRIALS + 1, 10)
     steps = np.diff(centres)
-    return bool(balanced and steps.min() > 0.004 and (abs(steps - FRAME) > 0.001).any())
+    are_ticks = steps.min() < 0.004 or (abs(steps - FRAME) < 0.001).all()
+    return bool(has_its_share and not (are_ticks and is_widespread))
 
 
 def _clusters(values: np.ndarray, counts: np.ndarray, fewest: int) -> np.ndarray:
@@ -38,9 +42,10 @@ def _clusters(values: np.ndarray, counts: np.ndarray, fewest: int) -> np.ndarray
         merged = [
             k for k in np.split(np.arange(best.size), best.searchsorted(firsts[1:])) if k.size > 1
         ]
-        if firsts.size < fewest or any(_is_by_design(centres[k], parts[k]) for k in merged):
-            break
-        best = firsts
+        widespread = 2 * len(merged) > is_full.sum()
+        by_design = any(_is_by_design(centres[k], parts[k], widespread) for k in merged)
+        if not by_design and firsts.size >= fewest:
+            best = firsts
     return best
 
 

@@ -127,6 +127,13 @@ def test_close_levels_of_a_design_stay_apart(levels, jitter):
     assert result.summary()["n"].tolist() == [10] * len(levels)
 
 
+def test_two_designs_in_one_file_may_have_close_levels():
+    levels = [0.4, 0.5, 0.5 + 1 / 60, 0.8, 1, 1.008, 1.6]
+    targets = np.repeat(levels, [40, 40, 15, 40, 80, 12, 40])
+    table = pd.DataFrame({"target_s": targets, "long": np.arange(targets.size) % 2})
+    np.testing.assert_allclose(read("bisection", table)[0].trials["target_s"], targets)
+
+
 def test_continuous_targets_get_their_spread_in_bins():
     rng = np.random.default_rng(1)
     targets = rng.uniform(0.5, 4, 600)
