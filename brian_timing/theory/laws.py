@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
@@ -21,10 +22,11 @@ class Range:
     roughness: float = 0  # share of the range over which the likelihood is jagged
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Law:
     ranges: Mapping[str, Range]
     cdf: Callable[[np.ndarray, Mapping[str, float]], np.ndarray]  # of response / target
+    holds: ClassVar[Mapping[str, float]] = {}  # parameters of the task that it does without
 
 
 def _ratio_cdf(time: np.ndarray, above: float, below: float) -> np.ndarray:
@@ -38,6 +40,18 @@ def scalar_gaussian() -> Law:
     return Law({"cv": Range(0.2, 0.015, 1)}, lambda time, p: special.ndtr((time - 1) / p["cv"]))
 
 
+def logistic(in_log_time: bool) -> Law:
+    """The psychometric function of `analyze`: `weber` is the limen over the bisection point."""
+
+    def cdf(time: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
+        quartiles = (
+            np.log(time) / np.arcsinh(p["weber"]) if in_log_time else (time - 1) / p["weber"]
+        )
+        return special.expit(np.log(3) * quartiles)
+
+    return Law({"weber": Range(0.15, 0.01, 1)}, cdf)
+
+
 def beat_frequency(frequency_noise: float) -> Law:
     """The retrieved criterion over the clock's speed, without the spike's lead of some 10 ms."""
     ranges = {
@@ -49,10 +63,15 @@ def beat_frequency(frequency_noise: float) -> Law:
 
 def order_statistic(passage: stopwatch.Passage, fraction: float) -> Law:
     """A stop-watch of units with this passage distribution, rescaled to a mean of 1."""
+    means: dict[tuple[float, float], float] = {}  # a fit asks for the last few again and again
 
     def cdf(time: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
         sizes = p["n_units"], max(p["threshold_fraction"] * p["n_units"], 1)
-        return stopwatch.cdf(passage.hazard_at(time * passage.response_moments(*sizes)[0]), *sizes)
+        if (mean := means.get(sizes)) is None:
+            if len(means) > 100:
+                means.clear()
+            means[sizes] = mean = passage.response_moments(*sizes)[0]
+        return stopwatch.cdf(passage.hazard_at(time * mean), *sizes)
 
     ranges = {
         "n_units": Range(40, 2, 5000),
