@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from .experiments.conformance.check import check_builder
     from .experiments.drugs import drug_sessions
     from .experiments.fitting.compare import fit
+    from .experiments.fitting.recover import recover
     from .experiments.learning import learn
     from .experiments.memoryless import memorylessness
     from .experiments.result import Result, load
@@ -52,6 +53,7 @@ _HOMES = {
     "check_builder": "experiments.conformance.check",
     "drug_sessions": "experiments.drugs",
     "fit": "experiments.fitting.compare",
+    "recover": "experiments.fitting.recover",
     "learn": "experiments.learning",
     "memorylessness": "experiments.memoryless",
     "Result": "experiments.result",

@@ -120,15 +120,25 @@ def analyze(args: Namespace) -> "bt.Result":
     return bt.analyze(args.task, args.files, **_data_options(args))
 
 
-def fit(args: Namespace) -> "bt.Result":
+def _fit_options(args: Namespace) -> dict[str, Any]:
     from ..experiments.catalogue import own_parameters
+    from ..experiments.fitting.variants import OBSERVER, SCALAR
 
+    models = [model for model in args.model if model not in (OBSERVER, SCALAR)]
     grid: dict[str, dict[str, Any]] = {}
     for name, values in _varied(args).items():
-        owners = [model for model in args.model if name in own_parameters(model)]
+        owners = [model for model in models if name in own_parameters(model)]
         if not owners:
             raise InputError(f"--vary is for a parameter of your own builder. None has {name!r}.")
         for model in owners:
             grid.setdefault(model, {})[name] = values
     how = {"fixed": _settings(args), "free": args.free, "grid": grid, "seed": args.seed}
-    return bt.fit(args.task, args.files, args.model, **how, **_data_options(args))
+    return how | {"by_subject": args.by_subject, "jobs": args.jobs} | _data_options(args)
+
+
+def fit(args: Namespace) -> "bt.Result":
+    return bt.fit(args.task, args.files, args.model, **_fit_options(args))
+
+
+def recover(args: Namespace) -> "bt.Result":
+    return bt.recover(args.task, args.files, args.model, repeats=args.repeats, **_fit_options(args))

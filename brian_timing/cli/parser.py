@@ -126,6 +126,21 @@ def _data_options(parser: argparse.ArgumentParser) -> None:
     _peak_options(parser)
 
 
+def _fit_options(parser: argparse.ArgumentParser) -> None:
+    _data_options(parser)
+    _several(parser, "--model", required=True, metavar="MODEL", help=MODEL)
+    parser.add_argument(
+        "--by-subject", action="store_true", help="fit each subject, and compare across them"
+    )
+    _several(
+        parser, "--vary", default=[], metavar="NAME=A,B,C", help="values to try in your builder"
+    )
+    _several(parser, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter")
+    _several(parser, "--free", default=[], metavar="NAME", help="fit one that is held by default")
+    parser.add_argument("--seed", type=int, default=0, help="for the folds and any simulation")
+    parser.add_argument("--jobs", type=int, help="cores to use (default: all)")
+
+
 def build() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="brian-timing", description="Neural models of interval timing, on Brian2."
@@ -178,11 +193,14 @@ def build() -> argparse.ArgumentParser:
 
     _data_options(command("analyze", "summarise behavioural data"))
 
-    fit = command("fit", "fit models to behavioural data, and rank them")
-    _data_options(fit)
-    _several(fit, "--model", required=True, metavar="MODEL", help=MODEL)
-    _several(fit, "--vary", default=[], metavar="NAME=A,B,C", help="values to try in your builder")
-    _several(fit, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter")
-    _several(fit, "--free", default=[], metavar="NAME", help="threshold_fraction, frequency_noise")
-    fit.add_argument("--seed", type=int, default=0, help="for the folds and any simulation")
+    _fit_options(command("fit", "fit models to behavioural data, and rank them"))
+
+    recover = command("recover", "simulate from each fitted model at the data's design, and refit")
+    _fit_options(recover)
+    recover.add_argument(
+        "--repeats",
+        type=int,
+        metavar="N",
+        help="experiments from each model (default: 20; fewer with --by-subject)",
+    )
     return parser

@@ -10,7 +10,12 @@ if TYPE_CHECKING:
 
 WIDTH = 110
 MAX_ROWS = 60
-_TITLES = {"scalar": "Across targets", "group": "Means over subjects", "parameters": "Parameters"}
+_TITLES = {
+    "scalar": "Across targets",
+    "group": "Means over subjects",
+    "confusion": "How often each fitted model won, and was ruled out",
+    "parameters": "Parameters",
+}
 
 
 def _text(value: Any) -> str:
@@ -36,7 +41,7 @@ def table(frame: "pd.DataFrame") -> str:
             cells = [
                 f"{c} [{_text(low)}, {_text(high)}]" if low == low else c for c, low, high in limits
             ]
-        if name not in ("error", "note") or set(cells) != {"-"}:
+        if name not in ("error", "note", "correlation") or set(cells) != {"-"}:
             width = max(map(len, [name, *cells]))
             columns[name] = [cell.ljust(width) for cell in [_text(name), *cells]]
     names = list(columns)
@@ -57,7 +62,9 @@ def table(frame: "pd.DataFrame") -> str:
 
 
 def result(found: "Result") -> str:
-    parts = [table(found.summary())]
-    parts += [f"{_TITLES[k]}:\n{table(found.tables[k])}" for k in _TITLES if k in found.tables]
+    is_by_subject = found.run["kind"] == "fit" and found.run.get("by_subject")
+    titles = {"group": "Parameters over subjects"} if is_by_subject else _TITLES
+    parts = [table(found.summary()), *found.run.get("verdicts", [])]
+    parts += [f"{titles[k]}:\n{table(found.tables[k])}" for k in titles if k in found.tables]
     facts = [f"{k.capitalize()}: {found.run[k]}." for k in ("engine", "seed") if k in found.run]
     return "\n\n".join([*parts, " ".join([*facts, "Intervals are 95%."])])

@@ -3,8 +3,9 @@
 import json
 import os
 import platform
+import re
 import zipfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -75,6 +76,12 @@ class Result:
 
         return figure(self)
 
+    def figures(self) -> Iterator[tuple[dict[str, Any], "Figure"]]:
+        """For a fit to several groups or subjects: each one's labels, and its figure."""
+        from ..plots.figures import of_each_fit
+
+        return of_each_fit(self)
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a new folder, whole or not at all. One that holds anything is refused."""
         with atomic.new_folder(Path(folder)) as scratch:
@@ -88,6 +95,10 @@ class Result:
         if arrays:
             np.savez(folder / "arrays.npz", **arrays)
         self.figure().savefig(folder / "figure.png", dpi=130)
+        for number, (labels, figure) in enumerate(self.figures(), 1):
+            name = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(map(str, [number, *labels.values()])))
+            (folder / "figures").mkdir(exist_ok=True)
+            figure.savefig(folder / "figures" / f"{name[:80].strip('-')}.png", dpi=100)
         rows = {name: len(table) for name, table in everything.items()}
         files = {"tables": columns, "rows": rows, "has_arrays": bool(arrays)}
         text = json.dumps({**self.run, "files": files}, indent=2, ensure_ascii=False)

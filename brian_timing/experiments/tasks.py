@@ -17,6 +17,7 @@ from ..readout.peak import probe_length
 from .analyze import summarise
 from .catalogue import Builder, label
 from .plan import Plan, make_plan
+from .pressing import probe_presses
 from .result import Result
 from .simulate import distinct_targets, run_plans, seconds
 
@@ -117,22 +118,17 @@ def peak_task(
     checks.number("burst_width", burst_width, 0, 1, above=True)
     extra = float(quantities.quantity("burst_rate", burst_rate, Hz, 0))
     base = float(quantities.quantity("base_rate", base_rate, Hz, 0))
-    shape = max(checks.number("rate_cv", rate_cv, 0), 1e-6) ** -2
+    checks.number("rate_cv", rate_cv, 0)
     probe = None if length is None else float(quantities.duration("length", length))
     longest = probe_length(max(map(float, times)), probe)
     n_presses = (extra + base) * longest * checks.count("trials", trials)
     checks.fits_in_memory("The presses", 100 * n_presses)
     tables = []
     for target, fired in zip(times, session.readings(times, trials), strict=True):
-        rng, end, presses = session.generator(target), probe_length(float(target), probe), []
+        rng, end = session.generator(target), probe_length(float(target), probe)
         bursts = np.outer(np.nan_to_num(fired), [1 - burst_width, 1 + burst_width])
-        for start, stop in np.clip(bursts, 0, end):
-            vigour = rng.gamma(shape, 1 / shape)
-            burst = rng.uniform(start, stop, rng.poisson(vigour * extra * (stop - start)))
-            both = np.sort(np.r_[burst, rng.uniform(0, end, rng.poisson(vigour * base * end))])
-            presses.append(both.round(6) if both.size else np.full(1, np.nan))
-        trial = np.repeat(np.arange(trials), [len(each) for each in presses])
-        tables.append(_table(target, trial, response_s=np.concatenate(presses)))
+        presses = probe_presses(bursts, end, base, extra, rate_cv, rng)
+        tables.append(_table(target, presses["trial"], presses["response_s"].to_numpy()))
     rates = {"burst_rate": burst_rate, "base_rate": base_rate, "rate_cv": rate_cv}
     record = session.record(trials=trials, burst_width=burst_width, **rates)
     return summarise("peak", pd.concat(tables, ignore_index=True), record, bin=None, length=probe)

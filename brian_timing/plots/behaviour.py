@@ -1,4 +1,4 @@
-"""The customary plot of each task, and fits over the data."""
+"""The customary plot of each task."""
 
 from typing import Any
 
@@ -7,18 +7,15 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from ..readout.bisection import fitted_curve
-from .style import COLOURS, MARKERS, as_text, finish, series, with_errors
+from .style import finish, series, with_errors
 
-_FIT_AXES = {
-    "mean": ("target (s)", "mean response / target"),
-    "cv": ("target (s)", "CV (models: without lapses)"),
-    "density": ("response / target", "probability density"),
+AXES = {
     "p_long": ("duration (s)", 'share of "long" answers'),
     "rate": ("time in probe (s)", "response rate (1/s)"),
 }
 
 
-def _log_if_wide(ax: Axes, targets: pd.Series) -> None:
+def log_if_wide(ax: Axes, targets: pd.Series) -> None:
     if targets.max() > 12 * targets.min():
         ax.set_xscale("log")
 
@@ -38,7 +35,7 @@ def reproduction(result: Any, ax: Axes, measure: str = "mean_s") -> None:
     if group is not None and group["target_s"].is_unique:
         style = {"color": "k", "marker": "s", "linestyle": "--", "label": "mean within subjects"}
         with_errors(ax, group["target_s"], group, "cv", **style)
-    _log_if_wide(ax, summary["target_s"])
+    log_if_wide(ax, summary["target_s"])
     ax.set_ylim(bottom=0)
     finish(ax, "target (s)", "coefficient of variation", "Weber's law: a flat line")
 
@@ -51,7 +48,7 @@ def psychometric(result: Any, ax: Axes) -> None:
         fitted = fitted_curve(fit, grid, result.run.get("time_scale", "linear"))
         ax.plot(grid, fitted, color=style["color"])
     ax.axhline(0.5, color="0.6", linestyle=":", linewidth=0.9)
-    finish(ax, *_FIT_AXES["p_long"], "Psychometric function")
+    finish(ax, *AXES["p_long"], "Psychometric function")
 
 
 def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
@@ -67,7 +64,7 @@ def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
     if relative:
         finish(ax, "time / target", "rate / its peak", "In relative time")
     else:
-        finish(ax, *_FIT_AXES["rate"], "Probe trials (dotted: target)")
+        finish(ax, *AXES["rate"], "Probe trials (dotted: target)")
 
 
 def start_stop(result: Any, ax: Axes) -> None:
@@ -75,20 +72,3 @@ def start_stop(result: Any, ax: Axes) -> None:
         style |= {"markersize": 3, "alpha": 0.7, "rasterized": True}
         ax.plot(rows["start_s"], rows["stop_s"], "o", **style)
     finish(ax, "start (s)", "stop (s)", "Single trials")
-
-
-def fit_panel(curves: pd.DataFrame, ax: Axes, panel: str, title: str) -> None:
-    rows = curves[curves["panel"] == panel]
-    models = sorted(set(curves["model"]) - {"data"})
-    for name, of_model in rows.groupby("model"):
-        if name == "data":
-            style: Any = dict(color="k", marker="o", markersize=3.5, linestyle="none", zorder=3)
-        else:
-            k = models.index(name)
-            style = {"color": COLOURS[k % 6], "linestyle": ["-", "--", "-.", ":"][k % 4]}
-            style |= {"marker": MARKERS[k % 7], "fillstyle": "none"} if len(of_model) == 1 else {}
-        for number, (_, line) in enumerate(of_model.groupby("target_s", dropna=False)):
-            ax.plot(line["x"], line["y"], label="" if number else as_text(name), **style)
-    if panel in ("mean", "cv"):
-        _log_if_wide(ax, rows["x"])
-    finish(ax, *_FIT_AXES[panel], title)

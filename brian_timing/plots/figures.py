@@ -1,29 +1,53 @@
 """The figure for each kind of result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from ..readout.groups import groups
-from . import behaviour, models, sweeps
+from . import behaviour, fits, models, sweeps
 from .style import describe, panels
 
 Panel = Callable[..., None]  # (result, ax)
 MAX_FITTED_GROUPS = 12
 
 
-def _fit(result: Any) -> list[Panel]:
-    def draw(curves: Any, panel: str, title: str, _: Any, ax: Any) -> None:
-        behaviour.fit_panel(curves, ax, panel, title)
+def _from_tables(draw: Callable[..., None], *given: Any) -> Panel:
+    return lambda _, ax: draw(*given, ax)
 
-    fitted = list(groups(result.tables["curves"], result.run["by"]))[:MAX_FITTED_GROUPS]
-    return [
-        partial(draw, curves, panel, describe(labels))
-        for labels, curves in fitted
-        for panel in curves["panel"].unique()
-    ]
+
+def _fit_panels(curves: Any, title: str) -> list[Panel]:
+    return [_from_tables(fits.fit_panel, curves, name, title) for name in curves["panel"].unique()]
+
+
+def _by_group(result: Any, table: str) -> list[tuple[str, Any]]:
+    found = list(groups(result.tables[table], result.run["by"]))[:MAX_FITTED_GROUPS]
+    return [(describe(labels), rows) for labels, rows in found]
+
+
+def _fit(result: Any) -> list[Panel]:
+    subject, chosen = result.run.get("by_subject"), []
+    for k, (title, curves) in enumerate(_by_group(result, "curves")):
+        chosen += _fit_panels(curves, title or ("Mean over subjects" if subject else ""))
+        if subject:
+            subjects = _by_group(result, "subjects")[k][1]
+            chosen.append(_from_tables(fits.subject_gaps, subjects, subject, title))
+    return chosen
+
+
+def _recover(result: Any) -> list[Panel]:
+    """Every group's confusion and coverage, and the first group's estimates."""
+    chosen = [_from_tables(fits.confusion, t, title) for title, t in _by_group(result, "confusion")]
+    if "parameters" in result.tables:  # not if all were held
+        chosen += [
+            _from_tables(fits.coverage, t, title) for title, t in _by_group(result, "parameters")
+        ]
+        title, estimates = _by_group(result, "estimates")[0]
+        names = estimates["parameter"].unique()
+        chosen += [_from_tables(fits.recovered, estimates, name, title) for name in names]
+    return chosen
 
 
 def _sweep(result: Any) -> list[Panel]:
@@ -55,10 +79,24 @@ _FIXED: dict[str, list[Panel]] = {
 }
 
 
-def figure(result: Any) -> Figure:
-    kind = result.run["kind"]
-    chosen = _FIXED.get(kind) or {"fit": _fit, "sweep": _sweep}[kind](result)
-    drawn, axes = panels(len(chosen))
+def _drawn(result: Any, chosen: list[Panel], columns: int = 3) -> Figure:
+    drawn, axes = panels(len(chosen), columns)
     for panel, ax in zip(chosen, axes, strict=True):
         panel(result, ax)
     return drawn
+
+
+def figure(result: Any) -> Figure:
+    kind = result.run["kind"]
+    chosen = _FIXED.get(kind) or {"fit": _fit, "recover": _recover, "sweep": _sweep}[kind](result)
+    is_in_fours = kind == "fit" and result.run.get("by_subject")
+    return _drawn(result, chosen, 2 if is_in_fours else 3)
+
+
+def of_each_fit(result: Any) -> Iterator[tuple[dict[str, Any], Figure]]:
+    """Where a result holds several: each group's, or each subject's."""
+    subject = result.run.get("by_subject")
+    keys = [*result.run["by"], *filter(None, [subject])] if result.run["kind"] == "fit" else []
+    curves = result.tables.get("subjects_curves" if subject else "curves")
+    for labels, rows in groups(curves, keys) if keys else ():
+        yield labels, _drawn(result, _fit_panels(rows, describe(labels)))

@@ -60,10 +60,10 @@ def with_errors(ax: Axes, x: Any, table: pd.DataFrame, name: str, **style: Any) 
     ax.errorbar(x, table[name], errors, **{"marker": "o", "markersize": 4, "capsize": 2, **style})
 
 
-def finish(ax: Axes, x: str, y: str, title: str = "") -> None:
+def finish(ax: Axes, x: str, y: str, title: str = "", legend: bool = True) -> None:
     """Label the axes, and add a legend unless it would be too long."""
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)
-    if 0 < len(ax.get_legend_handles_labels()[1]) <= MAX_LEGEND:
+    if legend and 0 < len(ax.get_legend_handles_labels()[1]) <= MAX_LEGEND:
         ax.legend(frameon=False, fontsize=8)

@@ -11,7 +11,7 @@ from .. import checks
 from ..errors import InputError, notify
 from . import psychometric
 from .bins import at_bin_centres
-from .groups import Z, around, groups, require, with_interval
+from .groups import Z, around, groups, require, share
 
 TIME_SCALES = ("linear", "log")
 MEASURES = ("bisection_point_s", "limen_s", "weber")
@@ -122,8 +122,4 @@ def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """The share of "long" answers at each duration, with Wilson's interval."""
     answers = at_bin_centres(trials).groupby([*by, "target_s"], dropna=False)["long"]
     table = answers.agg(n="count", share="mean").reset_index()
-    n, share = table["n"], table.pop("share")
-    centre = (share + Z**2 / (2 * n)) / (1 + Z**2 / n)
-    half = Z * np.sqrt(share * (1 - share) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
-    low, high = np.clip(centre - half, 0, share), np.clip(centre + half, share, 1)
-    return table.assign(**with_interval("p_long", share, low, high))
+    return table.assign(**share("p_long", table["share"], table["n"])).drop(columns="share")

@@ -54,6 +54,14 @@ def around(
     return with_interval(name, value, low, high)
 
 
+def share(name: str, value: Any, n: Any) -> dict[str, Any]:
+    """A proportion of `n`, with Wilson's interval."""
+    centre = (value + Z**2 / (2 * n)) / (1 + Z**2 / n)
+    half = Z * np.sqrt(value * (1 - value) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
+    low, high = np.clip(centre - half, 0, value), np.clip(centre + half, value, 1)
+    return with_interval(name, value, low, high)
+
+
 def across_subjects(
     subjects: pd.DataFrame, by: Sequence[str], measures: Sequence[str]
 ) -> pd.DataFrame:

@@ -5,8 +5,9 @@ from helpers import CHANCE, has_moments, within_error
 from scipy import stats
 
 import brian_timing as bt
-from brian_timing.experiments.fitting import compare, likelihoods
+from brian_timing.experiments.fitting import single
 from brian_timing.experiments.fitting.candidates import candidate
+from brian_timing.experiments.fitting.study import LIKELIHOODS
 from brian_timing.theory import stopwatch as theory
 
 WATCH = "stopwatch-abstract"
@@ -58,11 +59,11 @@ def test_intervals_cover_known_parameters(task):
     make, more = TASKS[task]
     truth, covered = TRUTH | more, []
     for seed in range(20):
-        likelihood = likelihoods.LIKELIHOODS[task](
+        likelihood = LIKELIHOODS[task](
             make(seed).trials, **({"bin": None, "length": None} if task == "peak" else {})
         )
-        estimator = compare._estimator(
-            likelihood, candidate(WATCH, likelihood.targets, {}, 0).variants[0], {}, []
+        estimator = single.estimator(
+            likelihood, candidate(WATCH, likelihood.targets, {}, 0).variants[0], single.Choices()
         )
         low, high, _ = estimator.intervals(estimator.best())
         covered += [low[name] <= value <= high[name] for name, value in truth.items()]

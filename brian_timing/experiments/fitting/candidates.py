@@ -1,8 +1,7 @@
-"""A model as the fit sees it: a distribution at each target, from theory or from simulation."""
+"""From a model to its distribution at each target, by theory or by simulation."""
 
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any
 
@@ -14,30 +13,12 @@ from ...theory import laws
 from ..catalogue import Builder, own_parameters
 from ..plan import make_plan
 from ..tasks import timer_readings
+from .variants import Candidate, Variant
 
 SIMULATED_TRIALS = 2000
 SEQUENTIAL_TRIALS = 200
 LEAST_ANSWERED = 0.2
 OUT_OF_REACH = "cannot reach the data's intervals"
-
-
-@dataclass(frozen=True)
-class Variant:
-    """One point of a simulated model's grid; a model with a theory has just one."""
-
-    laws: list[laws.Law]
-    settings: dict[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Candidate:
-    method: str
-    variants: list[Variant]
-    note: str = ""
-
-
-def baseline(targets: Sequence[float]) -> Candidate:
-    return Candidate("likelihood", [Variant([laws.scalar_gaussian()] * len(targets))])
 
 
 def _simulated(
@@ -73,18 +54,22 @@ def candidate(
         with collecting_notices():  # about engines, which a likelihood does not use
             plans = [make_plan(model, target * second, first, None, "auto") for target in targets]
     except OutOfRange as error:
-        return Candidate("none", [], f"{OUT_OF_REACH}: {error}")
+        return Candidate("none", note=f"{OUT_OF_REACH}: {error}")
     known = [p.simulator.law() for p in plans if p.exact and p.simulator.model.target == p.target]
     if not grid and len(known) == len(plans) and all(known):
-        return Candidate("likelihood", [Variant([law for law in known if law])])
+        return Candidate("likelihood", [Variant([law for law in known if law])], targets)
     grid = grid or (plans[0].simulator.fit_grid if isinstance(model, str) else {})
     trials = SEQUENTIAL_TRIALS if plans[0].simulator.sequential else SIMULATED_TRIALS
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     tried = [_simulated(model, targets, {**held, **point}, trials, seed) for point in points]
     pairs = zip(tried, points, strict=True)
-    variants = [Variant(found, point) for found, point in pairs if not isinstance(found, str)]
+    variants = [
+        Variant(found, {name: float(value) for name, value in point.items()})
+        for found, point in pairs
+        if not isinstance(found, str)
+    ]
     if not variants:
-        return Candidate("none", [], f"{OUT_OF_REACH}: {tried[0]}")
+        return Candidate("none", note=f"{OUT_OF_REACH}: {tried[0]}")
     lost = len(tried) - len(variants)
     note = f"{lost} of {len(tried)} grid points {OUT_OF_REACH}" if lost else ""
-    return Candidate("simulation", variants, note)
+    return Candidate("simulation", variants, targets, note, trials)

@@ -1,0 +1,52 @@
+"""Whether a model fits at all, which no ranking can say."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, special
+
+LEVEL = 0.01
+
+
+@dataclass(frozen=True)
+class Goodness:
+    chi_squared: float
+    degrees: int
+    n_trials: int
+
+    @classmethod
+    def of_all(cls, parts: Iterable["Goodness"]) -> "Goodness":
+        chi_squared, degrees, n_trials = np.sum([list(vars(part).values()) for part in parts], 0)
+        return cls(chi_squared, int(degrees), int(n_trials))
+
+    @property
+    def p(self) -> float:
+        return float(special.chdtrc(self.degrees, self.chi_squared)) if self.degrees else np.nan
+
+    @property
+    def is_rejected(self) -> bool:
+        return self.p < LEVEL
+
+    @property
+    def misfit(self) -> float:
+        """Cohen's w, less what chance gives. At 0.1, each mean could be a tenth of an SD off."""
+        return float(np.sqrt(max(self.chi_squared - self.degrees, 0) / self.n_trials))
+
+
+def test(
+    residuals: Callable[[np.ndarray], np.ndarray], point: np.ndarray, n_trials: int
+) -> Goodness:
+    """What the fitted parameters could have changed is taken out of the residuals.
+
+    The rest is chi-squared, however they were estimated (the statistic of Dzhaparidze and Nikulin).
+    """
+    left = residuals(point)
+    nudged = (
+        residuals(np.minimum(point + nudge, 1)) - residuals(np.maximum(point - nudge, 0))
+        for nudge in 1e-3 * np.eye(point.size)
+    )
+    directions = [change / size for change in nudged if (size := np.linalg.norm(change)) > 1e-9]
+    fitted = linalg.orth(np.transpose(directions), 1e-6) if directions else np.empty((left.size, 0))
+    left = left - fitted @ (fitted.T @ left)
+    return Goodness(float(left @ left), left.size - fitted.shape[1], n_trials)
