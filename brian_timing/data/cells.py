@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, notify
 from . import units
 from .tables import unescaped
 
@@ -82,11 +82,23 @@ def per_value(column: pd.Series, function: Callable[[Any], Any]) -> np.ndarray:
     return np.fromiter(map(function, values.tolist()), object, len(values))[codes]
 
 
+def _could_group_thousands(numbers: list[str], delimiter: str | None) -> bool:
+    if not all(_GROUPED["."].fullmatch(cell.strip()) for cell in numbers if "." in cell):
+        return False
+    has_hundreds = any(len(cell) == 3 and cell.isdecimal() for cell in numbers)
+    return any("." in cell for cell in numbers) and (has_hundreds or delimiter == ";")
+
+
 def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str:
     """The mark that the numbers prove. Where they prove nothing, semicolons imply a comma."""
     numbers = list(cells)
     everything = " ".join(numbers)
     if "," not in everything:
+        if delimiter not in (",", None) and _could_group_thousands(numbers, delimiter):
+            notify(
+                f"In {where}, every point has three digits after it, and was read as a decimal "
+                "point. If it groups thousands, give --decimal , instead."
+            )
         return "."
     if "." not in everything and (
         delimiter == ";" or re.search(r",(\d\d?|\d{4})(?!\d)", everything)
@@ -151,7 +163,7 @@ def label(cell: object) -> str:
 
 def meaning(cell: object) -> float | str:
     """For comparing values: 1, 1.0, "1,0" and True are one value, and letter case is ignored."""
-    text = label(cell).casefold()
+    text = unicodedata.normalize("NFKC", label(cell)).casefold()
     if text in _TRUTH:
         return _TRUTH[text]
     value = number(text.replace(",", "."), ".")

@@ -28,7 +28,7 @@ COUNT_LIKE = re.compile(
     "n|(n|num|number|numberof|nof)(trials|obs|total|responses|presses|answers|reps)"
     "|(trial|response|press)?counts?|freq|frequency|weights?|total(n|trials)?|trials|occurrences"
 )
-_DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*|\.\d+)")
+_DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*(?:[eE][-+]?\d+)?|\.\d+)")
 
 
 @dataclass

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, notify
+from ..errors import InputError, listed, notify
 from . import cells, probes, times
 from .layout import CODES, Layout, flag
 from .rows import Rows
@@ -111,6 +111,9 @@ def to_presses(
     codes = [{cells.meaning(code) for code in getattr(layout, name)} for name in CODES]
     roles = np.array([pd.Series(kinds, dtype=object).isin(each) for each in codes])
     matters = roles.any(axis=0)
+    if tick is None and not matters.all():  # a misspelt press would otherwise go unseen
+        others = sorted(cells.as_text(kind)[:30] for kind in set(kinds[~matters]))
+        rows.left_out[f"events of other kinds ({listed(others, 8)})"] += int((~matters).sum())
     rows.cells, kinds, roles = rows.cells[matters].copy(), kinds[matters], roles[:, matters]
     clock = rows.cells["time"].to_numpy()
     rows.refuse(np.isnan(clock), "time", "leaves an event without a time.")

@@ -147,5 +147,7 @@ def likeliest(table: Table, wanted: Wanted) -> Options:
         header, rows = [str(k + 1) for k in range(len(header))], [header, *rows]
     if "wide" in options:
         return options
+    if header is table.header:  # what was found stays found
+        options |= {f"{part}_column": header[k] for part, k in wanted.find(header).parts.items()}
     taken = [name for value in options.values() for name in listed(value)]
     return options | _columns_for(wanted, _Candidates(header, rows, taken), options)

@@ -67,7 +67,8 @@ class Rows:
         places = np.flatnonzero(faulty)
         if places.size:
             cell = cells.as_text(self.cells[part].iloc[places[0]])[:60]
-            more = f" ({places.size} cells in all)" if places.size > 1 else ""
+            n_rows = self.cells.index[places].nunique()
+            more = f" ({n_rows} rows in all)" if n_rows > 1 else ""
             raise InputError(
                 f"{self.source}, row {self.cells.index[places[0]]}, column "
                 f"{self.headings[part]!r}{more}: {cell!r} {fault}"

@@ -40,6 +40,10 @@ def stack_wide(rows: Rows) -> None:
     headings = [rows.header[position] for position in durations]
     if not all(map(cells.looks_numeric, headings)):
         notify(f"Took the numbers in {', '.join(map(repr, headings))} as the targets.")
+    for heading, column in rows.others().items():
+        sample = cells.per_value(column.head(50), cells.meaning)
+        if heading not in rows.columns.named and any(type(v) is float and v % 1 for v in sample):
+            notify(f"The column {heading!r} is not headed by a duration, and was left out.")
     n_rows, rows.cells = len(rows), rows.cells.drop(columns=list(durations))
     rows.repeat(len(durations))
     rows.put("target", list(durations.values()) * n_rows)

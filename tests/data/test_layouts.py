@@ -59,6 +59,7 @@ SAVED = {
     "line ends": lambda text: text.replace("\n", "\r"),
     "empty rows": lambda text: "\n" + text.replace("\n", "\n\n,\n"),
     "title": lambda text: "Timing study 2, made up\n\n" + text,
+    "footnote": lambda text: text + "Recorded-by-ann\n",
 }
 
 
@@ -107,6 +108,15 @@ def test_an_empty_wide_cell_is_a_miss_unless_its_column_has_ended(file):
     result, said = read("reproduction", file(WIDE.replace(gaps)), wide=True)
     assert result.summary()[["n", "n_missed"]].values.tolist() == [[11, 1], [12, 0], [12, 0]]
     assert "1 empty cells at the foot" in said
+
+
+def test_what_a_wide_table_or_a_log_leaves_unused_is_named():
+    assert (
+        "'0.5?' is not headed"
+        in read("reproduction", WIDE.rename(columns={"0.5": "0.5?"}), wide=True)[1]
+    )
+    misspelt = LOG.assign(event=LOG["event"].where(LOG.index != 1, "pokee"))
+    assert "1 events of other kinds (pokee)" in read("peak", misspelt, **IN_LOG)[1]
 
 
 def test_statistics_under_a_table_are_no_trials(file):

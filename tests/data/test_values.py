@@ -45,7 +45,7 @@ def test_a_least_response_of_zero_counts_negative_ones_as_misses():
 
 def test_rows_that_another_task_filled_with_the_code_are_no_trials():
     table = pd.concat([TRIALS, TRIALS.head(2).assign(target_s=0, response_s=0)])
-    with pytest.raises(bt.InputError, match=r"2 cells in all.*--missing"):
+    with pytest.raises(bt.InputError, match=r"2 rows in all.*--missing"):
         bt.analyze("reproduction", table)
     has_the_trials(read("reproduction", table, missing=0)[0])
 
@@ -187,6 +187,12 @@ def test_units_that_cannot_be_right_are_named(file):
         assert "--target-unit" in said
     with pytest.raises(bt.InputError, match=r"row 3.*'600' has no unit"):
         bt.analyze("reproduction", file("target_s,response_s\n1,900ms\n1,600\n"))
+
+
+def test_points_that_may_group_thousands_are_remarked_on(file):
+    path = file("target_ms;response_ms\n500;480\n1.000;1.250\n")
+    assert "--decimal ," in read("reproduction", path)[1]
+    assert read("reproduction", path, decimal=",")[0].trials["response_s"].tolist() == [0.48, 1.25]
 
 
 def test_signed_levels():

@@ -118,6 +118,9 @@ def table(
         if opening in skipper.openings and (reason := skipper.reason(line, opening, row)):
             skipped[line] = reason
             continue
+        if len(row) == 1 < width and not cells.looks_numeric(row[0]):
+            skipped[line] = "lines of text that are no rows"
+            continue
         if len(row) < width:
             row = [*row, *[""] * (width - len(row))]
         elif len(row) > width and _filled(row[width:]):
