@@ -1,5 +1,7 @@
 """The likelihood of probe trials in the peak-interval procedure."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -18,10 +20,22 @@ def _with_lapse(law: Law, values: Values) -> np.ndarray:
     return np.r_[(1 - values["lapse"]) * TIMER.masses(law, values), values["lapse"]]
 
 
-def _bursts(target: float, values: Values) -> np.ndarray:
+def _bursts(target: float, width: float) -> np.ndarray:
     """Start and stop, for each of those."""
-    width = values["burst_width"]
     return np.outer(np.r_[TIMER.centres * target, 0], [1 - width, 1 + width])
+
+
+@lru_cache(maxsize=2)  # most steps of a gradient leave the width as it was
+def _in_bursts(task: "Peak", width: float) -> list[tuple[np.ndarray, np.ndarray]]:
+    """At each target: the length of each possible burst, and each trial's presses within it."""
+    found = []
+    for target, end, counts in zip(task.targets, task.lengths, task.cumulative, strict=True):
+        window = np.minimum(_bursts(target, width).T / end, 1) * FINE_BINS
+        below = np.minimum(window.astype(int), FINE_BINS - 1)
+        before = counts[:, below] + (counts[:, below + 1] - counts[:, below]) * (window - below)
+        inside = np.ascontiguousarray(before[:, 1] - before[:, 0])
+        found.append(((window[1] - window[0]) * end / FINE_BINS, inside))
+    return found
 
 
 class Peak(Likelihood):
@@ -50,21 +64,19 @@ class Peak(Likelihood):
     def log_likelihoods(self, laws: Laws, values: Values) -> np.ndarray:
         base, extra = values["base_rate"], values["burst_rate"]
         shape, results = max(values["rate_cv"], 1e-3) ** -2, []
-        conditions = zip(self.targets, self.lengths, laws, self.cumulative, strict=True)
-        for target, end, law, counts in conditions:
-            window = np.minimum(_bursts(target, values).T / end, 1) * FINE_BINS
-            below = np.minimum(window.astype(int), FINE_BINS - 1)
-            before = counts[:, below] + (counts[:, below + 1] - counts[:, below]) * (window - below)
-            span = (window[1] - window[0]) * end / FINE_BINS
-            inside = before[:, 1] - before[:, 0]
-            masses = _with_lapse(law, values)
+        bursts = _in_bursts(self, values["burst_width"])
+        conditions = zip(self.lengths, laws, self.cumulative, bursts, strict=True)
+        for end, law, counts, (span, inside) in conditions:
             # The trial's own vigour, a gamma-distributed factor on both rates, integrates out.
             presses, expected = counts[:, -1], base * end + extra * span
             scores = inside * np.log1p(extra / base)
             scores -= np.outer(presses + shape, np.log1p(expected / shape))
             vigour = special.gammaln(presses + shape) - special.gammaln(shape)
             vigour += presses * np.log(base / shape)
-            results.append(special.logsumexp(scores + np.log(masses + 1e-12), axis=1) + vigour)
+            highest = scores.max(axis=1)
+            scores -= highest[:, None]
+            chances = np.exp(np.maximum(scores, -100)) @ (_with_lapse(law, values) + 1e-12)
+            results.append(np.log(chances) + highest + vigour)
         return np.concatenate(results)
 
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
@@ -73,7 +85,7 @@ class Peak(Likelihood):
         conditions = zip(self.targets, self.lengths, laws, self.cumulative, strict=True)
         for target, end, law, counts in conditions:
             edges, masses = np.linspace(0, end, COARSE_BINS + 1), _with_lapse(law, values)
-            starts, stops = _bursts(target, values).T[:, :, None]
+            starts, stops = _bursts(target, values["burst_width"]).T[:, :, None]
             in_burst = np.diff(np.clip(edges, starts, stops), axis=1)
             expected = values["base_rate"] * np.diff(edges) + values["burst_rate"] * in_burst
             mean = masses @ expected
@@ -89,7 +101,9 @@ class Peak(Likelihood):
         conditions = zip(self.targets, self.lengths, laws, self.cumulative, strict=True)
         for target, end, law, counts in conditions:
             masses = _with_lapse(law, values)
-            bursts = rng.choice(_bursts(target, values), len(counts), p=masses / masses.sum())
+            bursts = rng.choice(
+                _bursts(target, values["burst_width"]), len(counts), p=masses / masses.sum()
+            )
             tables.append(probe_presses(bursts, end, *rates, rng).assign(target_s=target))
         return pd.concat(tables, ignore_index=True)
 
