@@ -134,12 +134,14 @@ class Wanted:
         found = self.find(header)
         return not found.absent and bool(found.durations) == self.layout.wide
 
-    def score(self, row: Sequence[str]) -> int:
-        """How many of the wanted columns this row would name, as a header."""
+    def score(self, row: Sequence[str]) -> float:
+        """How many of the wanted columns this row would name, as a header. A guess counts less."""
+        n_wanted = len(self.parts) + len(self.named)
         try:
-            return len(self.parts) + len(self.named) - len(self.find(list(set(row))).absent)
+            found = self.find(list(set(row)))
         except InputError:  # names that stand twice; the full reading will say which
-            return len(self.parts) + len(self.named)
+            return n_wanted
+        return n_wanted - len(found.absent) - 0.1 * len(found.guessed & found.parts.keys())
 
     def keeps(self, heading: str) -> bool:
         """Whether a column may matter. The others are not held in memory."""

@@ -28,6 +28,11 @@ def _clock_times(rows: Rows) -> np.ndarray:
     return (moments - moments.min()).dt.total_seconds().to_numpy()
 
 
+def _sessions(rows: Rows) -> list[np.ndarray]:
+    columns = probes.session_columns(rows).values()
+    return [column.to_numpy() for column in columns] or [np.zeros(len(rows))]
+
+
 def read_clock(rows: Rows, layout: Layout, tick: float | None) -> None:
     """Leaves "time" as numbers that count from some origin."""
     if tick is None and any(re.search(r"\d:\d\d", str(cell)) for cell in rows.cells["time"][:20]):
@@ -42,16 +47,12 @@ def read_clock(rows: Rows, layout: Layout, tick: float | None) -> None:
     if layout.relative:
         if clock.size > 20 and (np.diff(clock) >= 0).mean() > 0.95:
             notify("The times only grow, as on a session's clock. Is --relative right?")
-        sessions = [
-            np.zeros(len(rows)),
-            *(c.to_numpy() for c in probes.session_columns(rows).values()),
-        ]
-        rows.put("time", pd.Series(clock).groupby(sessions).cumsum().to_numpy())
+        rows.put("time", pd.Series(clock).groupby(_sessions(rows)).cumsum().to_numpy())
 
 
 def _streams(rows: Rows, labels: list[str], is_start: np.ndarray) -> list[np.ndarray]:
     """The rows of each session. A label that only some events carry does not make one."""
-    keys = [np.zeros(len(rows)), *(c.to_numpy() for c in probes.session_columns(rows).values())]
+    keys = _sessions(rows)
     for column in (cells.per_value(rows.named(name), cells.label) for name in labels):
         if set(column) == set(column[is_start]):
             keys.append(column)
@@ -65,7 +66,8 @@ def _in_time_order(stream: np.ndarray, clock: np.ndarray, kinds: np.ndarray) -> 
     if stream.size > 5 and (steps <= 0).all():
         return stream[::-1]
     by_kind = changes.sum() == len(set(kinds[stream])) - 1 and (steps[~changes] >= 0).all()
-    if by_kind and (steps < 0).any() and changes.mean() < 0.4:
+    has_several_probes = min(Counter(kinds[stream]).values()) > 1
+    if by_kind and has_several_probes:
         return stream[np.argsort(clock[stream], kind="stable")]
     return stream
 
@@ -140,10 +142,9 @@ def check_codes(layout: Layout, seen: Counter[float | str]) -> None:
         codes = [cells.meaning(code) for code in getattr(layout, name)]
         if not any(seen[code] for code in codes):
             kinds = sorted(seen, key=lambda kind: (isinstance(kind, str), kind))[:60]
-            in_no_fraction = layout.array and not layout.code_array and kinds == [0]
-            hint = " If the codes have an array of their own, give --code-array." * bool(
-                in_no_fraction
-            )
+            hint = ""
+            if layout.array and not layout.code_array and kinds == [0]:
+                hint = " If the codes have an array of their own, give --code-array."
             raise InputError(
                 f"No event has the {flag(name)} {' or '.join(map(cells.as_text, codes))}. The "
                 f"codes are: {', '.join(cells.as_text(kind)[:40] for kind in kinds)}.{hint}"

@@ -13,15 +13,12 @@ class Program:
 
     name: str = ""
     marks: Sequence[str] = ()  # columns that all its files have
-    in_milliseconds: str = ""
+    in_milliseconds: bool = False
     response_time: str = "response"
     answer: str = "response"
     subject: str = "subject"
     screen: Sequence[str] = ()  # columns that tell a trial's several rows apart
     carry_over: float | None = None  # a press this early is left over from the screen before
-
-    def is_in_milliseconds(self, heading: str) -> bool:
-        return bool(heading and re.fullmatch(self.in_milliseconds, plain_name(heading)))
 
 
 OTHER = Program()
@@ -29,7 +26,7 @@ PSYCHOPY = Program("PsychoPy", ["framerate", "expname"], carry_over=0.01)
 JSPSYCH = Program(
     "jsPsych",
     ["trialtype", "trialindex", "timeelapsed"],
-    in_milliseconds="rt|rtkeyduration|timeelapsed|(stimulus|trial)duration",
+    in_milliseconds=True,
     response_time="rt",
     answer="response|keypress|buttonpressed",
     screen=["trialtype", "task", "testpart", "trialpart", "phase"],
@@ -37,14 +34,14 @@ JSPSYCH = Program(
 OPENSESAME = Program(
     "OpenSesame",
     ["subjectnr", "opensesameversion|osweb.*|responsetime.*"],
-    in_milliseconds="responsetime.*",
+    in_milliseconds=True,
     response_time="responsetime",
     subject="subjectnr",
 )
 EPRIME = Program(
     "E-Prime",
     [r"experimentname|.+\.(c?resp|acc|rttime|onsettime)(\[.*)?", r".+\.(rt|resp)(\[.*)?"],
-    in_milliseconds=r".+\.(rt|rttime|(onset|offset|onsettoonset)time|duration)(\[.*)?",
+    in_milliseconds=True,
     response_time=r".+\.rt(\[.*)?",
     answer=r".+\.resp(\[.*)?",
 )

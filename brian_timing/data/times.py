@@ -14,7 +14,7 @@ from .rows import Rows
 from .units import SECONDS_PER
 
 # In a program that counts in milliseconds, a larger time is taken to be in them too.
-MOST_SECONDS = 30
+MOST_SECONDS = 100
 
 
 @dataclass(frozen=True)
@@ -66,8 +66,6 @@ def _option(layout: Layout, part: str) -> str | None:
 def _stated_unit(rows: Rows, layout: Layout, part: str, written: Written) -> str | None:
     heading, option = rows.headings[part], _option(layout, part)
     own = rows.units.get(part) or units.in_heading(heading)[1]
-    if own is None and rows.columns.program.is_in_milliseconds(heading):
-        own = "ms"
     if written.scales is not None:
         if not option and SECONDS_PER.get(own or "") not in written.scales:
             bare = np.isnan(written.scales) & (abs(written.values) > 0)
@@ -88,12 +86,22 @@ def _typical(values: Any) -> float:
     return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else np.nan
 
 
-def _likely_unit(rows: Rows, values: np.ndarray, beside: Any) -> str:
-    """For a column whose unit nothing states. `beside` has the other column's seconds, if known."""
-    if beside is not None:
-        return "ms" if 100 < _typical(values) / _typical(beside) < 10_000 else "s"
-    counts_in_ms = rows.columns.program.in_milliseconds
-    return "ms" if counts_in_ms and _typical(values) > MOST_SECONDS else "s"
+def _likely_units(
+    rows: Rows, layout: Layout, written: dict[str, Written], stated: dict[str, str | None]
+) -> dict[str, str]:
+    """A column whose unit nothing states is in seconds, unless its size shows milliseconds."""
+    sizes = {part: _typical(_scaled(each, stated[part] or "s")) for part, each in written.items()}
+    sizes.setdefault("target", layout.target or np.nan)
+    taken = {part: unit or "s" for part, unit in stated.items()}
+    open_parts = [part for part in ("response", "target") if part in stated and not stated[part]]
+    for part in open_parts:
+        other = "target" if part == "response" else "response"
+        # A lab may have converted a program's columns, so its habit alone does not decide.
+        by_habit = rows.columns.program.in_milliseconds and sizes[part] > MOST_SECONDS
+        is_alone = other in open_parts[1:] or other not in sizes
+        if 100 < sizes[part] / sizes.get(other, np.nan) < 10_000 or (by_habit and is_alone):
+            taken[part], sizes[part] = "ms", sizes[part] / 1000
+    return taken
 
 
 def _scaled(written: Written, unit: str) -> np.ndarray:
@@ -108,15 +116,12 @@ def seconds(
     rows: Rows, layout: Layout, written: dict[str, Written]
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The "target" and the "response", and the unit that each was read in."""
-    taken = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
-    found = {part: _scaled(written[part], unit) for part, unit in taken.items() if unit}
-    beside = next(iter(found.values()), layout.target)
-    for part in written.keys() - found.keys():
-        taken[part] = unit = _likely_unit(rows, written[part].values, beside)
-        found[part] = _scaled(written[part], unit)
+    stated = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
+    taken = _likely_units(rows, layout, written, stated)
+    found = {part: _scaled(written[part], unit) for part, unit in taken.items()}
     for part, values in found.items():
         rows.refuse(np.isinf(values), part, "is too large to be a time.")
-    chosen = {part: str(unit) for part, unit in taken.items() if written[part].scales is None}
+    chosen = {part: unit for part, unit in taken.items() if written[part].scales is None}
     _say_what_was_taken(rows, layout, chosen)
     return found, chosen
 

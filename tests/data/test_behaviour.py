@@ -33,6 +33,7 @@ SAVED = {
     "tabs": CLEAN.replace(",", "\t").replace(".", ",").encode(),
     "headers": CLEAN.replace("target_s,response_s", ' Target S ,"RESPONSE_S"').encode(),
     "title": ("Timing, study 2; made up\n\n" + CLEAN).encode(),
+    "headings over the header": ("Who,Duration,Response\n" + CLEAN).encode(),
     "padding": CLEAN.replace(",", " , ").replace(" , \n", " , NA\n").encode(),
     "total": (CLEAN + "Total,9,7.625\n").encode(),
     "lists": CLEAN.replace("1.25", "[1.25]").encode(),

@@ -240,6 +240,7 @@ def test_medpc_layouts(arrays, options, file):
     ("arrays", "options", "message"),
     [
         ({"C": STEPS + KINDS / 1000}, {}, "runs backwards.*--relative"),
+        ({"C": [900.001, *[10.003] * 8, 50.002]}, {}, "runs backwards"),
         ({"C": TICKS, "E": KINDS}, {}, "--code-array"),
         ({"C": TICKS, "E": KINDS[1:]}, {"code_array": "E"}, "14 times and 13 codes"),
     ],

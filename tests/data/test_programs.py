@@ -132,6 +132,15 @@ def test_a_format_that_cannot_be_read_is_called_by_its_name(name, content, messa
         bt.analyze("reproduction", file(content, name))
 
 
+@pytest.mark.parametrize("scale", [1, 60])
+@pytest.mark.parametrize("factors", [(1, 1), (1, 1000), (1000, 1000), (1000, 1)])
+def test_a_lab_may_have_converted_either_column_to_seconds(factors, scale):
+    table = pd.DataFrame({"duration": TARGETS, "response_time": RESPONSES}) * factors * scale
+    trials = read("reproduction", table.assign(subject_nr=1))[0].trials
+    assert trials["target_s"].tolist() == pytest.approx(TARGETS * scale)
+    assert trials["response_s"].tolist() == pytest.approx(RESPONSES * scale)
+
+
 def test_psychopy_is_not_taken_for_eprime():
     table = TRIALS.rename(columns={"response_s": "key.rt"}).assign(**{"key.duration": 0.1})
     has_the_trials(read("reproduction", table, response_column="key.rt")[0])

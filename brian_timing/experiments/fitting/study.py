@@ -25,6 +25,10 @@ from .variants import OBSERVER, SCALAR, Candidate, baselines
 
 FEWEST_TRIALS = 2 * single.FOLDS
 LIKELIHOODS: dict[str, Any] = {"reproduction": Reproduction, "bisection": Bisection, "peak": Peak}
+_OUR_COLUMNS = frozenset(
+    "model rank n method note fits misfit parameter value fitted low high panel x y median repeat "
+    "simulated true won bias coverage".split()
+)
 Grid = Mapping[str, Mapping[str, Sequence[Any]]]
 
 
@@ -106,6 +110,8 @@ class Study:
         self.choices = single.Choices(held, free, checks.count("seed", seed, low=0))
         self.read = read = read_behaviour(task, data, options)
         self.subject = self._subject_column() if checks.flag("by_subject", by_subject) else None
+        for name in _OUR_COLUMNS.intersection([*read.by, self.subject]):
+            raise InputError(f"Cannot group by {name!r}: the fit's own tables have that column.")
         settings = dict(read.settings)
         self.time_scale = settings.pop("time_scale", None)
         self.likelihood = partial(LIKELIHOODS[task], **settings)
@@ -187,6 +193,4 @@ class Study:
 
 
 def labelled(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
-    for name in labels.keys() & set(table):
-        raise InputError(f"Cannot group by {name!r}: the fit's tables use that column. Rename it.")
     return table.assign(**labels)[[*labels, *table]]
