@@ -61,6 +61,8 @@ class Layout:
                 names = [str(each) for each in listed(value)]
                 several = name == "by" or (name == "trial_column" and len(names) > 1)
                 given[name] = names if several else " ".join(names)
+        if not isinstance(given.get("where", {}), Mapping):
+            raise InputError(f"where must be a dict of columns and values, got {given['where']!r}.")
         given["where"] = {str(k): listed(v) for k, v in given.get("where", {}).items()}
         layout = cls(**given)
         layout._check_values()

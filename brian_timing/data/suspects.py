@@ -32,7 +32,9 @@ def _spikes(written: pd.Series, candidates: np.ndarray) -> list[float]:
     found = []
     for k in values.searchsorted(candidates):
         around = np.r_[counts[max(k - NEIGHBOURS, 0) : k], counts[k + 1 : k + 1 + NEIGHBOURS]]
-        repeats = (around.mean() - 1 if around.size else 0) + 0.02
+        if around.size < 3:
+            continue
+        repeats = around.mean() - 1 + 0.02
         if counts[k] > 2 and special.pdtrc(counts[k] - 2, 2 * repeats) < 0.002 / candidates.size:
             found.append(values[k])
     return found

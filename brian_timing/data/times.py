@@ -31,7 +31,7 @@ def decimal_mark(rows: Rows, layout: Layout, *parts: str) -> str:
 
 def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, float]:
     """The number and the seconds in its unit. Infinity marks a cell that is no number."""
-    if isinstance(cell, int | float) and not isinstance(cell, bool):
+    if isinstance(cell, float):
         return cell, np.nan
     text = cells.as_text(cell)
     if (value := cells.number(text, decimal)) is not None:

@@ -88,6 +88,8 @@ def test_workbooks(tmp_path):
         (CLEAN.replace("subject", "Target_S") + "", {"target_column": "TARGET_S"}, "2 columns"),
         (CLEAN, {"where": {"subject": "Al"}}, "subject has Bo"),
         (CLEAN.replace(",3,", ",0,"), {}, "must be positive"),
+        (CLEAN, {"where": "subject=Bo"}, "must be a dict"),
+        (f'[{{"target": 1, "response": {10**400}}}]', {}, "is not a number"),
         (CLEAN, {"wher": {}}, "Did you mean 'where'"),
         (b"\x89PNG\0\1\2", {}, "not .*text"),
         (b"PK\x03\x04 cut short", {}, "not a workbook"),

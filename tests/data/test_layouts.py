@@ -119,6 +119,11 @@ def test_what_a_wide_table_or_a_log_leaves_unused_is_named():
     assert "1 events of other kinds (pokee)" in read("peak", misspelt, **IN_LOG)[1]
 
 
+def test_responses_are_never_taken_for_the_headings_of_a_wide_table(file):
+    with pytest.raises(bt.InputError, match="no column that is headed by a duration"):
+        bt.analyze("reproduction", file(WIDE.set_axis(["a", "b", "c"], axis=1)), wide=True)
+
+
 def test_statistics_under_a_table_are_no_trials(file):
     text = LABELLED.replace({"bo": "SD"}).to_csv(index=False) + "Mean,1,2,3\nSD,1,2,3\n"
     has_the_trials(read("reproduction", file(text), wide=True)[0])

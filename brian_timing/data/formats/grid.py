@@ -55,14 +55,15 @@ def start(head: Sequence[Row], wanted: Wanted) -> Start:
     filled = [_filled(row) for row in head] or [[]]
     widest = max(map(len, filled))
 
-    def score(row: list[str]) -> tuple[float, ...]:
+    def score(row: list[str], below: list[str]) -> tuple[float, ...]:
         if wanted.layout.wide:  # its data are numbers too, so the first full row wins
             is_full = len(row) >= max(widest - 1, min(widest, 2))
-            return wanted.score(row), is_full and bool(columns.durations(row))
+            heads_a_table = len(row) == len(below) == widest  # even if by words, which is refused
+            return wanted.score(row), heads_a_table or (is_full and bool(columns.durations(row)))
         words = {cell for cell in row if not cells.looks_numeric(cell)}
         return wanted.score(row), len(row) > 0.7 * widest, len(words)
 
-    scores = [score(row) for row in filled]
+    scores = list(map(score, filled, [*filled[1:], []]))
     best = scores.index(max(scores))
     header = [cells.as_text(cell).strip() for cell in head[best]] if head else []
     evidence = _numeric_share(head) if wanted.layout.wide else len(filled[best])
