@@ -43,8 +43,16 @@ def as_column(cells: Sequence[Any] | np.ndarray) -> np.ndarray:
     return cells if isinstance(cells, np.ndarray) else np.fromiter(cells, object, len(cells))
 
 
+def _compact(column: np.ndarray) -> np.ndarray:
+    """Numbers alone take a quarter of the memory as an array, and need no reading cell by cell."""
+    kind = pd.api.types.infer_dtype(column, skipna=False) if column.dtype == object else ""
+    if kind in ("floating", "integer", "mixed-integer-float") and not (abs(column) > 2**53).any():
+        return column.astype(float)
+    return column
+
+
 def as_frame(columns: dict[Any, Any], index: Any) -> pd.DataFrame:
-    arrays = {key: as_column(column) for key, column in columns.items()}
+    arrays = {key: _compact(as_column(column)) for key, column in columns.items()}
     index = pd.Index(index)
     series = {key: pd.Series(array, index, array.dtype) for key, array in arrays.items()}
     return pd.DataFrame(series, index, copy=False)

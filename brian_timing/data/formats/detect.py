@@ -23,12 +23,13 @@ def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
     module = next((module for module, mark in _MARKS.items() if re.match(mark, content)), None)
     if module is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
         module = "matlab"  # version 4 has no mark
+    # Without its zeros, the start of UTF-16 or UTF-32 is ASCII too.
+    opening = content[:20_000].replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
+    if module is None and records.start(opening) is not None:
+        module = "records"
     if module:
         return guarded.read(module, source, content, wanted, size)
     decoded = text.decode(path, content, wanted.layout.encoding)
-    if records.start(decoded) is not None:
-        del decoded
-        return guarded.read("records", source, content, wanted, size)
     del content
     if eprime.is_log(decoded):
         return eprime.read(source, decoded, wanted)
