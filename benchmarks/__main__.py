@@ -8,6 +8,7 @@ from . import (
     engine,
     kernels,
     pacemakers,
+    recovery,
     release,
     stopwatch,
     sweeps,
@@ -30,6 +31,7 @@ SUITES = {
     "pacemakers": pacemakers.run,
     "sweeps": sweeps.run,
     "data": data.run,
+    "recovery": recovery.run,
     "accuracy": accuracy.run,
 }
 

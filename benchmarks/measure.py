@@ -64,17 +64,20 @@ def plain_brian(script: str, **settings: Any) -> dict[str, float]:
     return peer(script, threads=threads, share=1, **settings) | {"threads": max(threads, 1)}
 
 
-def fresh(code: str, setup: str = "", cold: bool = False, **environment: str) -> dict[str, float]:
+def fresh(
+    code: str, setup: str = "", cold: bool = False, with_children: bool = False, **environment: str
+) -> dict[str, float]:
     """Time `code` in a new process, and take its peak memory. A cold one has an empty cache."""
     program = f"""
-import json, re, time
+import json, re, resource, time
 import brian_timing as bt
 {setup}
 start = time.perf_counter()
 {code}
 elapsed = time.perf_counter() - start
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(json.dumps({{"run_s": elapsed, "peak_mb": int(peak) / 1e3}}))
+peak = int(peak) + {with_children} * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(json.dumps({{"run_s": elapsed, "peak_mb": peak / 1e3}}))
 """
     with tempfile.TemporaryDirectory() as folder:
         env = {**os.environ, **environment, **({"BRIAN_TIMING_CACHE": folder} if cold else {})}
