@@ -93,7 +93,7 @@ def _a_row_for_a_silent_probe(presses: pd.DataFrame) -> pd.DataFrame:
 
 def _joined(task: str, parts: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
     trials = pd.concat(parts, keys=range(len(parts)))
-    labels = [name for name in trials if name not in (*OUR_COLUMNS, "written")]
+    labels = [name for name in trials if name not in (*OUR_COLUMNS, "written_response")]
     trials = trials.assign(**{name: _whole_numbers_if_so(trials[name]) for name in labels})
     if task == "peak":
         file = trials.index.get_level_values(0)

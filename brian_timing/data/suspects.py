@@ -42,7 +42,7 @@ def _spikes(written: pd.Series, candidates: np.ndarray) -> list[float]:
 
 def _codes(trials: pd.DataFrame) -> pd.Series:
     """Placeholders such as 999, and the deadline that a program logs for a miss."""
-    written, ratios = trials["written"], trials["response_s"] / trials["target_s"]
+    written, ratios = trials["written_response"], trials["response_s"] / trials["target_s"]
     ratios /= ratios[~written.duplicated()].median()  # a placeholder counts once
     far = (ratios > FAR) | (ratios < 1 / FAR)
     highest = trials["response_s"] == trials.groupby("target_s")["response_s"].transform("max")
@@ -54,9 +54,9 @@ def _codes(trials: pd.DataFrame) -> pd.Series:
 
 
 def name_responses(trials: pd.DataFrame, task: str) -> None:
-    """`written` has each response as it stands in its file."""
+    """`written_response` has each response as it stands in its file."""
     trials = trials.dropna(subset="response_s")
-    written, responses = trials["written"], trials["response_s"]
+    written, responses = trials["written_response"], trials["response_s"]
     if task == "peak":  # what lies outside a probe is counted elsewhere; a press can come at 0
         alone = ~trials["trial"].duplicated(keep=False)
         is_spike = (responses == 0).any() and _spikes(responses, np.zeros(1))

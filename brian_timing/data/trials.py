@@ -123,7 +123,11 @@ def _timed(rows: Rows, options: Layout, task: str, tally: Tally) -> dict[str, An
         early = responses < earliest
         rows.left_out[f"responses under {earliest:g} s"] += int(early.sum())
         responses[early] = np.nan  # the trial itself stays
-    return {"target_s": targets, "response_s": responses, "written": written["response"].values}
+    return {
+        "target_s": targets,
+        "response_s": responses,
+        "written_response": written["response"].values,
+    }
 
 
 def _presses(rows: Rows, options: Layout, labels: list[str], tick: Any, tally: Tally) -> None:

@@ -60,6 +60,7 @@ def test_damage_gives_a_message_and_never_a_crash(tmp_path, reader):
 def test_files_that_expand_are_refused(tmp_path, reader):
     zeros = bytes(text.MAX_BYTES // 10)
     (tmp_path / "a.rds").write_bytes(gzip.compress(zeros, 1) * 11)
+    (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"target_s,response_s\n" + b"1,1\n" * 10**7))
     packed = zlib.compress(zeros, 1)
     header = b"MATLAB 5.0 MAT-file".ljust(124) + b"\0\1IM"
     (tmp_path / "a.mat").write_bytes(header + (struct.pack("<II", 15, len(packed)) + packed) * 11)

@@ -3,11 +3,13 @@
 import re
 from pathlib import Path
 
+from ...errors import InputError
 from ..columns import Wanted
 from ..table import Table
 from . import closed, delimited, eprime, medpc, packed, records, text
 from .guarded import Guarded
 
+LARGE_TEXT, MOST_UNPACKING = 20_000_000, 100
 _MARKS = {
     "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
     "matlab": rb"MATLAB [57]\.\d MAT-file|\x89HDF",
@@ -29,6 +31,11 @@ def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
         module = "records"
     if module:
         return guarded.read(module, source, content, wanted, size)
+    if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # text is read without the caps
+        raise InputError(
+            f"{source} expands {len(content) // size}-fold, past the size limit for compressed "
+            "text. If it is sound, unpack it first."
+        )
     decoded = text.decode(path, content, wanted.layout.encoding)
     del content
     if eprime.is_log(decoded):

@@ -88,7 +88,7 @@ class Guarded:
     def _start(self) -> None:
         code = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code, *filter(None, sys.path), os.getcwd()],
+            [sys.executable, "-P", "-c", code, *map(os.path.abspath, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -104,10 +104,8 @@ class Guarded:
         """`size` is that of the file, before it was unpacked."""
         if self.process is None:
             self._start()
-        watched, cap = (
-            psutil.Process(self.process.pid),
-            MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY),
-        )
+        watched = psutil.Process(self.process.pid)
+        cap = MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY)
         last_second = watched.cpu_times().user + SECONDS + SECONDS_PER_BYTE * size
         with ThreadPoolExecutor(1) as thread:
             asked = thread.submit(self._ask, (cap, module, source, content, wanted))
