@@ -166,6 +166,7 @@ def test_a_fitted_model_simulates_what_the_circuit_does_in_the_task(task):
                 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", DESIGNS)
 def test_the_test_of_a_fit_keeps_its_level_whatever_the_estimate(task):
     _, likelihood, watch, values, settings = design(task, 100)
@@ -184,6 +185,7 @@ def test_the_test_of_a_fit_keeps_its_level_whatever_the_estimate(task):
     within_error(total.chi_squared, total.degrees, np.sqrt(2 * total.degrees))
 
 
+@pytest.mark.slow
 def test_recover_tells_models_apart_only_with_enough_trials(tmp_path):
     options = {"time_scale": "log", "repeats": 10, "jobs": 1}
     many, few = (

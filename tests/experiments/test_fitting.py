@@ -54,6 +54,7 @@ def test_every_family_and_a_users_builder_do_a_task():
         assert (row["n_missed"] > 0) == (model == "pacemaker-stdp")  # no stimulus comes on a probe
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
 def test_intervals_cover_known_parameters(task):
     make, more = TASKS[task]
