@@ -1,5 +1,6 @@
 """What the library raises, and how it gives notice."""
 
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -29,6 +30,11 @@ class TimingWarning(UserWarning):
 def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
+
+
+def printable(text: str) -> str:
+    """Users' text, without the control characters that a terminal would obey."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def reason(error: BaseException) -> str:

@@ -1,7 +1,8 @@
 """Tables for the terminal."""
 
-import re
 from typing import TYPE_CHECKING, Any
+
+from ..errors import printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ def _text(value: Any) -> str:
         if value != value:
             return "-"
         return f"{value:.1f}".removesuffix(".0") if abs(value) >= 1000 else f"{value:.4g}"
-    return "-" if value is None else re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", str(value))
+    return "-" if value is None else printable(str(value))
 
 
 def table(frame: "pd.DataFrame") -> str:

@@ -10,7 +10,6 @@ from typing import Any
 
 import pandas as pd
 
-from .. import checks
 from ..errors import InputError, collecting_notices, notify
 from . import cells, events, suspects, targets
 from .columns import Wanted
@@ -114,7 +113,7 @@ def _joined(task: str, parts: list[pd.DataFrame], layout: Layout) -> pd.DataFram
 
 def read(task: str, data: Any, layout: Layout) -> Behaviour:
     """`data` is a path, several paths, or a DataFrame."""
-    wanted, tally = Wanted(checks.choice("task", task, TASKS), layout), Tally()
+    wanted, tally = Wanted(task, layout), Tally()
     data = data if isinstance(data, pd.DataFrame) else _paths(data)
     try:
         with collecting_notices() as notices:  # so that fifty files do not give one fifty times

@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -89,9 +89,8 @@ def _could_group_thousands(numbers: list[str], delimiter: str | None) -> bool:
     return any("." in cell for cell in numbers) and (has_hundreds or delimiter == ";")
 
 
-def decimal_mark(where: str, cells: Iterable[str], delimiter: str | None) -> str:
+def decimal_mark(where: str, numbers: list[str], delimiter: str | None) -> str:
     """The mark that the numbers prove. Where they prove nothing, semicolons imply a comma."""
-    numbers = list(cells)
     everything = " ".join(numbers)
     if "," not in everything:
         if delimiter not in (",", None) and _could_group_thousands(numbers, delimiter):

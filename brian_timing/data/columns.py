@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from ..errors import InputError
 from . import cells, programs, units
 from .cells import plain_name
-from .layout import Layout, listed
+from .layout import Layout, as_list
 
 DEFAULT_NAMES = {"target": "target_s", "response": "response_s", "time": "time", "event": "event"}
 # Patterns for a plain name without its unit, the likeliest first.
@@ -84,7 +84,7 @@ class Wanted:
         if layout.is_event_log:
             self.named.pop("trial", None)  # its probes are numbered later
         elif task == "peak":
-            self.named |= dict.fromkeys(listed(layout.trial_column), "trial_column")
+            self.named |= dict.fromkeys(as_list(layout.trial_column), "trial_column")
 
     def default_name(self, part: str) -> str:
         return "long" if (part, self.task) == ("response", "bisection") else DEFAULT_NAMES[part]

@@ -8,7 +8,7 @@ import numpy as np
 from .. import checks
 from . import cells, columns
 from .columns import Wanted
-from .layout import CODES, listed
+from .layout import CODES, as_list
 from .table import Table
 
 Options = dict[str, Any]
@@ -104,7 +104,7 @@ def _corrected(table: Table, wanted: Wanted) -> Options:
                 closest or k if k == name else k: v for k, v in options[option].items()
             }
         elif option == "by" or (option in options and closest):
-            options[option] = [closest or k if k == name else k for k in listed(options[option])]
+            options[option] = [closest or k if k == name else k for k in as_list(options[option])]
         else:
             options.pop(option, None)
     return options
@@ -149,5 +149,5 @@ def likeliest(table: Table, wanted: Wanted) -> Options:
         return options
     if header is table.header:  # what was found stays found
         options |= {f"{part}_column": header[k] for part, k in wanted.find(header).parts.items()}
-    taken = [name for value in options.values() for name in listed(value)]
+    taken = [name for value in options.values() for name in as_list(value)]
     return options | _columns_for(wanted, _Candidates(header, rows, taken), options)

@@ -1,26 +1,26 @@
 """What to say when a table lacks the wanted columns: its first rows, and the likeliest command."""
 
-import re
 import shlex
 
 from .. import checks
+from ..errors import printable
 from . import cells, guesses
 from .columns import Wanted
-from .layout import TIMES, flag, listed
+from .layout import TIMES, as_list, flag
 from .table import Table
 
 SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_LETTERS = 4, 8, 24
 
 
 def _printable(cell: object) -> str:
-    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", cells.as_text(cell))
+    return printable(cells.as_text(cell))
 
 
 def _preview(table: Table, options: guesses.Options) -> list[str]:
     """Of many columns, the first few and those that the command names."""
     rows = [table.header, *table.first_rows[:SHOWN_ROWS]]
     width = max(map(len, rows))
-    named = {name for value in options.values() for name in listed(value) if isinstance(name, str)}
+    named = {name for value in options.values() for name in as_list(value) if isinstance(name, str)}
     firsts = sorted(range(width), key=lambda k: named.isdisjoint(table.header[k : k + 1]))
     shown, letters = sorted(firsts[:SHOWN_COLUMNS]), SHOWN_LETTERS if width > 3 else 70
     texts = [[_printable(row[k])[:letters] if k < len(row) else "" for k in shown] for row in rows]
@@ -38,9 +38,9 @@ def _command(table: Table, task: str, options: guesses.Options) -> str:
         elif name in TIMES and not isinstance(value, str):
             value = f"{value:g}s"
         if name == "trial_column":
-            words += [word for each in listed(value) for word in (flag(name), each)]
+            words += [word for each in as_list(value) for word in (flag(name), each)]
         else:
-            words += [flag(name), *([] if value is True else listed(value))]
+            words += [flag(name), *([] if value is True else as_list(value))]
     return shlex.join(map(_printable, words))
 
 

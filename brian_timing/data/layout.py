@@ -1,7 +1,7 @@
 """The options that say where things are in users' files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any
 
 from .. import checks
@@ -52,18 +52,17 @@ class Layout:
 
     @classmethod
     def of(cls, task: str, options: Mapping[str, Any]) -> "Layout":
-        checks.known_names(options, [item.name for item in fields(cls)], "option")
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
             if name in ("by", "missing", *CODES):
-                given[name] = listed(value)
+                given[name] = as_list(value)
             if name == "by" or name.endswith("_column"):  # without a header, names are numbers
-                names = [str(each) for each in listed(value)]
+                names = [str(each) for each in as_list(value)]
                 several = name == "by" or (name == "trial_column" and len(names) > 1)
                 given[name] = names if several else " ".join(names)
         if not isinstance(given.get("where", {}), Mapping):
             raise InputError(f"where must be a dict of columns and values, got {given['where']!r}.")
-        given["where"] = {str(k): listed(v) for k, v in given.get("where", {}).items()}
+        given["where"] = {str(k): as_list(v) for k, v in given.get("where", {}).items()}
         layout = cls(**given)
         layout._check_values()
         layout._check_together(task)
@@ -121,7 +120,7 @@ class Layout:
         return {name: value for name, value in changed.items() if value != []}
 
 
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
 
 

@@ -20,7 +20,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
 def outer_loops(rows: Rows, trial: str) -> list[str]:
     """PsychoPy's counters of the loops around a trial. Call this before rows are selected."""
     counters = {
-        h: m[1] for h in rows.others() if (m := LOOP_COUNTER.fullmatch(cells.plain_name(h)))
+        h: c for h, c in rows.others().items() if LOOP_COUNTER.fullmatch(cells.plain_name(h))
     }
     if not counters:
         return []
@@ -30,9 +30,8 @@ def outer_loops(rows: Rows, trial: str) -> list[str]:
     before = headings[: headings.index(own_heading)] if own_heading in counters else []
     return [
         heading
-        for heading in headings
-        if heading in before
-        or not np.diff(_codes(rows.others()[heading])[in_a_trial])[goes_on].any()
+        for heading, column in counters.items()
+        if heading in before or not np.diff(_codes(column)[in_a_trial])[goes_on].any()
     ]
 
 

@@ -24,9 +24,11 @@ class Written:
 
 
 def decimal_mark(rows: Rows, layout: Layout, *parts: str) -> str:
+    if layout.decimal:
+        return layout.decimal
     columns = (rows.cells[part] for part in parts if rows.cells[part].dtype == object)
     texts = [cell for column in columns for cell in column.tolist() if type(cell) is str]
-    return layout.decimal or cells.decimal_mark(rows.source, texts, rows.delimiter)
+    return cells.decimal_mark(rows.source, texts, rows.delimiter)
 
 
 def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, float]:

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed, notify
-from . import cells, events, hints, layout, probes, programs, shapes, times
+from . import cells, events, hints, probes, programs, shapes, times
 from .columns import Wanted
-from .layout import CODES, Layout
+from .layout import CODES, Layout, as_list
 from .rows import Rows
 from .table import Table
 
@@ -161,7 +161,7 @@ def trials_in(table: Table, wanted: Wanted, file: str, tally: Tally) -> pd.DataF
         wanted = Wanted(task, options)
     rows = _rows(table, wanted, file, tally)
     names = list(dict.fromkeys(filter(None, [*options.by, rows.columns.subject, *table.positions])))
-    trial_names, loops = layout.listed(options.trial_column), []
+    trial_names, loops = as_list(options.trial_column), []
 
     if options.is_event_log:
         _presses(rows, options, names, table.tick, tally)

@@ -29,11 +29,11 @@ def _by_group(result: Any, table: str) -> list[tuple[str, Any]]:
 
 def _fit(result: Any) -> list[Panel]:
     subject, chosen = result.run.get("by_subject"), []
+    of_subjects = _by_group(result, "subjects") if subject else []
     for k, (title, curves) in enumerate(_by_group(result, "curves")):
         chosen += _fit_panels(curves, title or ("Mean over subjects" if subject else ""))
         if subject:
-            subjects = _by_group(result, "subjects")[k][1]
-            chosen.append(_from_tables(fits.subject_gaps, subjects, subject, title))
+            chosen.append(_from_tables(fits.subject_gaps, of_subjects[k][1], subject, title))
     return chosen
 
 

@@ -20,9 +20,8 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
 
 
 def _start(text: str, delimiter: str, wanted: Wanted) -> grid.Start:
-    head: list[list[str]] = []
     try:
-        head.extend(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
+        head = list(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
     except csv.Error:
         return grid.Start((-1, 0), 0, [])  # the wrong delimiter
     where = grid.start(head, wanted)

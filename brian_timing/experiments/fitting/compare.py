@@ -119,6 +119,4 @@ def fit(
             notify(verdict)
     if study.too_few:
         parts["subjects"].append(pd.DataFrame(study.too_few))
-    tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
-    run = {"kind": "fit", **study.record, "verdicts": verdicts}
-    return Result(study.read.trials, tables.pop("summary"), run, tables | study.read.set_aside)
+    return study.result("fit", parts, verdicts=verdicts)

@@ -13,7 +13,6 @@ from .variants import Candidate
 
 Fits = Mapping[str, Fitted]
 TIE = 0.05  # of log likelihood: the precision of the search
-NO_MODEL_FITS = "no model fits"
 
 
 def held_out(sets: Sequence[Fits], name: str) -> np.ndarray:
@@ -62,7 +61,7 @@ def ranking(
         gaps, test = scores[order[0]] - scores[name], tests[name]
         notes = [candidates[name].note]
         if not rank and all(each.is_rejected for each in tests.values()):
-            notes.append(f"{NO_MODEL_FITS}: this one is only the least bad")
+            notes.append("no model fits: this one is only the least bad")
         if rank and not is_reliable(gaps, len(sets) > 1):
             notes.append(f"not reliably worse than {order[0]}")
         row = {

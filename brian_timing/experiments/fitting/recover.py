@@ -133,6 +133,4 @@ def recover(
             tables = {"summary": summary, "confusion": confusion, "estimates": estimates}
             for name, table in (tables | {"parameters": _recovery(estimates)}).items():
                 parts[name].append(labelled(table, group.labels))
-    joined = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
-    run = {"kind": "recover", **study.record, "repeats": repeats}
-    return Result(study.read.trials, joined.pop("summary"), run, joined | study.read.set_aside)
+    return study.result("recover", parts, repeats=repeats)

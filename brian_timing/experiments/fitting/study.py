@@ -10,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
+from ...data.layout import as_list
 from ...engine import quantities
 from ...errors import InputError, listed, notify
 from ...readout.groups import groups
 from ..catalogue import Builder, find, label, own_parameters
 from ..reading import in_seconds, read_behaviour
+from ..result import Result
 from . import processes, single
 from .bisection import Bisection
 from .candidates import candidate
@@ -106,7 +108,7 @@ class Study:
             for name, model in self.models.items()
         }
         held = {name: _as_number(name, value) for name, value in fixed.items()}
-        free = [free] if isinstance(free, str) else list(free)
+        free = as_list(free)
         self.choices = single.Choices(held, free, checks.count("seed", seed, low=0))
         self.read = read = read_behaviour(task, data, options)
         self.subject = self._subject_column() if checks.flag("by_subject", by_subject) else None
@@ -190,6 +192,12 @@ class Study:
         ]
         fits = iter(processes.each("Fitting", single.fit, calls))
         return [[{k: next(fits) for k in unit.reachable} for unit in g.units] for g in self.groups]
+
+    def result(self, kind: str, parts: Mapping[str, list[pd.DataFrame]], **more: Any) -> Result:
+        """`parts` has each table in pieces, and `more` adds to the record."""
+        tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
+        summary, run = tables.pop("summary"), {"kind": kind, **self.record, **more}
+        return Result(self.read.trials, summary, run, tables | self.read.set_aside)
 
 
 def labelled(table: pd.DataFrame, labels: Mapping[str, Any]) -> pd.DataFrame:
