@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from brian2 import Quantity
@@ -48,6 +48,7 @@ class Preset:
     builder: Builder
     slot: str | None = None
     cell: Any = None
+    settings: Mapping[str, Any] = field(default_factory=dict)  # in place of the defaults
 
     def cell_defaults(self) -> dict[str, Any]:
         if self.cell is None:
@@ -58,11 +59,12 @@ class Preset:
 
     def declared(self) -> dict[str, Mapping[str, Any]]:
         declared = dict(_SIMULATORS)[self.builder].parameters.declared()
-        return {name: about for name, about in declared.items() if name != self.slot}
+        own = {name: {**declared[name], "default": value} for name, value in self.settings.items()}
+        return {name: about for name, about in (declared | own).items() if name != self.slot}
 
     def keywords(self, given: Mapping[str, Any]) -> dict[str, Any]:
         of_cell = self.cell_defaults()
-        result = {name: value for name, value in given.items() if name not in of_cell}
+        result = {**self.settings, **{k: v for k, v in given.items() if k not in of_cell}}
         if self.slot:
             result[self.slot] = self.cell(**{k: v for k, v in given.items() if k in of_cell})
         return result
@@ -79,6 +81,12 @@ PRESETS = {
     "sbf-cosine": Preset("striatal beat frequency, cosine oscillators", *_BANK, Cosine),
     "sbf-morris-lecar": Preset(
         "striatal beat frequency, Morris-Lecar oscillators", *_BANK, MorrisLecarOscillator
+    ),
+    "sbf-spiking": Preset(
+        "striatal beat frequency, spikes onto integrate-and-fire spiny neurons",
+        *_BANK,
+        MorrisLecarOscillator,
+        {"striatum": "spiking"},
     ),
     "pacemaker-stdp": Preset("pacemakers that learn an interval by STDP", pacemaker_timer),
 }

@@ -8,7 +8,7 @@ from brian2 import Clock, Hz, Network, NeuronGroup, SpikeGeneratorGroup, ms, sec
 from helpers import python
 
 import brian_timing as bt
-from brian_timing.circuits.families import PRESETS
+from brian_timing.circuits.families import PRESETS, family_of
 from brian_timing.circuits.stopwatch.learning import Learner
 from brian_timing.circuits.stopwatch.parameters import Stopwatch
 from brian_timing.engine.sandbox import scratch_device
@@ -108,6 +108,11 @@ CASES = {
             **{"training": [(0.05, 1.1)], "turnover": 0.5},
         },
     ),
+    "spiking striatum": (
+        "sbf-spiking",
+        0.5,
+        {"striatum": "spiking", "n_oscillators": 40, "n_spiny": 3, "spiny_tau": 15 * ms},
+    ),
     "reinforced": (reinforced, 0.4, {"n_oscillators": 12}),
     "pacemakers": (
         "pacemaker-stdp",
@@ -122,7 +127,10 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+SLOW = pytest.param("spiking striatum", marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("case", [*(case for case in CASES if case != "spiking striatum"), SLOW])
 def test_it_conforms(case):
     builder, target, options = CASES[case]
     only = None if isinstance(builder, str) else CHECKS.keys() - {"cue"}  # a pulse waits for none
@@ -135,7 +143,8 @@ def test_the_cases_cover_every_option_and_every_choice(preset):
     own = [o for b, _, o in CASES.values() if b in PRESETS and PRESETS[b].builder is family]
     own += [o for b, _, o in CASES.values() if WRAPPED.get(b) is family]
     assert preset in [builder for builder, _, _ in CASES.values()]
-    for name, about in PRESETS[preset].declared().items():
+    for name in PRESETS[preset].declared():
+        about = family_of(family).parameters.declared()[name]
         assert any(name in options for options in own), name
         for choice in about["check"].keywords.get("options", []):
             assert any(options.get(name, about["default"]) == choice for options in own), choice

@@ -22,6 +22,9 @@ NOISE_REACH = 4  # SDs of noise that the time observed and the bank's size allow
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BeatFrequency(BankParameters):
     def __post_init__(self) -> None:
+        for name in self.idle:
+            if getattr(self, name) != self.declared()[name]["default"]:
+                raise InputError(f"{name} does not apply with striatum={self.striatum!r}.")
         low, high = self.band_hz
         if low >= high:
             raise InputError(f"f_min ({self.f_min}) must be below f_max ({self.f_max}).")
@@ -73,6 +76,11 @@ class BeatFrequency(BankParameters):
     @cached_property
     def frequencies(self) -> np.ndarray:
         return theory.frequencies(self.size, self.band_hz)
+
+    @cached_property
+    def spike_level(self) -> float:
+        """Above a cell's mean output: halfway to the lowest peak in the band."""
+        return float(self.cycles.harmonics(self.frequencies).real.sum(axis=0).min() / 2)
 
     @cached_property
     def times(self) -> np.ndarray:

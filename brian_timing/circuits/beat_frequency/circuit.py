@@ -2,29 +2,23 @@
 
     oscillators (N a trial)  ---- memory: w_i(T) ---->  output (a spiny neuron a trial)
 
-An oscillator follows the equations of its type in `neurons/oscillator_types.py`: v = cos(2 pi f t),
-or the Morris-Lecar cell of PRE appendix C.
+The bank is in `oscillators.py`. Here its activity reaches the output as a sum, as in the papers'
+equations; in `striatum.py` it does so by spikes, as in their diagram.
 """
 
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, NeuronGroup, Quantity, Synapses
+from brian2 import NeuronGroup, Quantity, Synapses
 
-from ...engine import noise
-from ...engine.heun import heun
 from ...errors import InputError
-from ...neurons.cell import rewritten, unit_of
 from ..building import Build, schedule_event, together
 from ..circuit import Circuit, Label
-from . import options, tuning
+from . import options, striatum
 from .calibration import BeatFrequency
 from .memory import Bank
+from .oscillators import add_start_gun, follow_changes, oscillator_group
 
-OSCILLATOR = """
-frequency : Hz  # f_i = f_min + i*df
-activity = {v}/({unit}) - mean_output : 1 (constant over dt)  # w_i(t)
-"""
 MEMORY = """
 weight : 1     # w_i(T), BMC eq. 1
 retrieved : 1  # the cell's activity at one of the stored criteria
@@ -86,13 +80,18 @@ def beat_frequency(
     `seed` fixes the memories; otherwise `brian2.seed` does, as it does each trial's noise.
     `brian-timing models sbf-cosine` lists the `parameters`.
 
+    With striatum="spiking" the oscillators spike, `memory` carries their spikes to `spiny`, a
+    population of integrate-and-fire neurons, and `output` fires once most of those have.
+
     Departures: the bank grows so as not to alias; positive weights have their mean removed; the
-    spike on each trial, which compares the bank with one retrieved criterion, and the rules for
-    drugs are ours.
+    spike on each trial, which compares the bank with one retrieved criterion, the spiking
+    striatum's equations and the rules for drugs are ours.
     """
     model = BeatFrequency.create(target, parameters)
     build = Build(model, trials, name, seed, cue, reinforcement)
-    trials, size, cell, n_targets = build.trials, model.size, model.cell, len(model.criteria)
+    if model.is_spiking:
+        return striatum.network(model, build, cue, reinforcement)
+    trials, size, n_targets = build.trials, model.size, len(model.criteria)
     recall = options.retrieval_per_trial(model, build)
     if recall and reinforcement is not None:
         raise InputError(
@@ -100,20 +99,10 @@ def beat_frequency(
         )
     neuron_bytes = 250.0 * size + 100.0 * model.n_criteria * bool(recall)
     build.check_memory(trials * n_targets * neuron_bytes)
-    frequencies = np.tile((1 + model.dopamine) * model.frequencies, trials)
-    of_cells = together(tuning.tuning(model, frequencies), options.frequency_noise(model))
     of_output = together(recall)
 
     # Groups
-    own = rewritten(cell.equations, lambda eq: eq.expr.code, varying=[cell.control, *cell.derived])
-    seen = OSCILLATOR.format(v=cell.output, unit=unit_of(cell.equations[cell.output]))
-    oscillators = NeuronGroup(
-        trials * size,
-        own + Equations(seen + of_cells.equations) + (model.equations or ""),
-        events=dict(of_cells.events),
-        method=heun,
-        **build.part("oscillators", {**cell.parameters, **noise.functions()}),
-    )
+    oscillators, of_cells = oscillator_group(model, build)
     centre = int(model.removes_mean)
     constants = {"bt_threshold": model.spike_threshold, "bt_size": size, "bt_centre": centre}
     output = NeuronGroup(
@@ -163,17 +152,8 @@ def beat_frequency(
             "reinforcer", reinforcement, output, code, each, what="reinforcement"
         )
 
-    # The BMC paper's "start gun" puts the oscillators back in phase.
     if cue is not None:
-        peak = "".join(f"{v}_post = bt_start_{v}_post\n" for v in cell.state)
-        code = peak + "bt_starting_post = 1"
-        trial = cells // size
-        bank.cue_oscillators = build.trigger("cue_oscillators", cue, oscillators, code, trial)
+        add_start_gun(bank, model, build, cue)
         code = "armed_post = 1\nstale_post = 1" + ("\nbt_recalling_post = 1" if recall else "")
         bank.cue_output = build.trigger("cue_output", cue, output, code, neurons % trials)
-    return build.finish(bank, _follow_changes)
-
-
-def _follow_changes(bank: Any) -> None:
-    tuning.follow_changes(bank.model, bank.oscillators)
-    bank.memory.target.stale = 1  # the weights may have been set
+    return build.finish(bank, follow_changes)

@@ -1,6 +1,7 @@
 """What each trial draws: its stored criteria, the one that it retrieves, and its frequencies."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,8 @@ class Bank:
     def stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
         """Each stored criterion, and the speed of the clock when it was stored."""
         model, rng = self.model, np.random.default_rng([self.seed, trial, which])
-        target, size = model.criteria[which], model.n_criteria
+        target = model.criteria[which]
+        size = model.n_spiny if model.is_spiking else model.n_criteria
 
         def draw(n: int) -> np.ndarray:
             return target * positive_factors(model.memory_distribution, model.memory_noise, rng, n)
@@ -56,6 +58,22 @@ class Bank:
         if self.model.weights == "positive":
             weights = (1 + weights) / 2
         return Memory(weights, (waveform * phasors).real.sum(axis=0), float(criteria[slot]))
+
+    @cached_property
+    def _spike_phases(self) -> dict[float, np.ndarray]:
+        level = self.model.spike_level
+        return {speed: self.cycles.rise(level, speed * self.nominal) for speed in self.waveforms}
+
+    def spike_traces(self, trial: int, which: int) -> np.ndarray:
+        """What reinforcement at each stored criterion would leave: a row a spiny neuron."""
+        dt, tau = float(self.model.dt), float(self.model.spiny_tau)
+        criteria, speeds = self.stored(trial, which)
+        frequencies = speeds[:, None] * self.nominal
+        phases = np.array([self._spike_phases[speed] for speed in speeds])
+        # Brian stamps a spike, and the reinforcement, with the start of its step.
+        steps = np.floor(criteria / dt + 1e-6)[:, None]
+        last_rise = (np.floor(frequencies * (steps + 1) * dt - phases) + phases) / frequencies
+        return np.exp(-(steps - np.floor(np.maximum(last_rise, 0) / dt)) * dt / tau)
 
     def test_frequencies(self, trial: int) -> np.ndarray:
         """A cell that noise would take beyond its reach stays at the edge of it."""

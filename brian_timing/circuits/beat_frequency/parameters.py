@@ -5,17 +5,17 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from brian2 import Hz, Quantity
+from brian2 import Hz, Quantity, ms
 
 from ... import checks
 from ...engine import quantities
 from ...errors import InputError
 from ...neurons.oscillator import Oscillator
-from ...neurons.oscillator_types import Cosine
+from ...neurons.oscillator_types import Cosine, MorrisLecarOscillator
 from ..parameters import Parameters, fraction, instance, parameter
 from .distributions import checked_distribution
 
-_default_cell = cache(Cosine)
+_default_cells = {"summed": cache(Cosine), "spiking": cache(MorrisLecarOscillator)}
 _frequency = partial(quantities.quantity, unit=Hz, low=0, above=True)
 
 
@@ -39,7 +39,10 @@ def _either(meaning: str, *options: str) -> Any:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BankParameters(Parameters):
     oscillator: Oscillator | None = parameter(
-        None, "the cell type (Cosine())", instance, of=Oscillator
+        None,
+        "the cell type (Cosine(); Morris-Lecar for a spiking striatum)",
+        instance,
+        of=Oscillator,
     )
     n_oscillators: int | None = parameter(
         None, "cells in the bank (1,000, or enough not to alias)", checks.count, low=2
@@ -77,6 +80,13 @@ class BankParameters(Parameters):
         (), "past sessions, as (dopamine, acetylcholine)", _sessions
     )
     turnover: float = parameter(0.25, "share of the memory that a session replaces", fraction)
+    striatum: str = _either(
+        "summed input to one neuron, or a spiking population", "summed", "spiking"
+    )
+    n_spiny: int = parameter(25, "spiking striatum: neurons, each with one criterion", checks.count)
+    spiny_tau: Quantity = parameter(
+        20 * ms, "spiking striatum: time constant of a neuron and of a trace", quantities.duration
+    )
 
     @classmethod
     def checked_target(cls, target: Any) -> Quantity:
@@ -85,7 +95,18 @@ class BankParameters(Parameters):
 
     @property
     def cell(self) -> Oscillator:
-        return self.oscillator or _default_cell()
+        return self.oscillator or _default_cells[self.striatum]()
+
+    @property
+    def is_spiking(self) -> bool:
+        return self.striatum == "spiking"
+
+    @property
+    def idle(self) -> list[str]:
+        """The parameters of the other kind of striatum."""
+        if self.is_spiking:
+            return ["n_criteria", "retrieval", "weights", "subtract_mean", "similarity", "envelope"]
+        return ["n_spiny", "spiny_tau"]
 
     @property
     def dt(self) -> Quantity:

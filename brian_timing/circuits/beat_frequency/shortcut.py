@@ -22,15 +22,19 @@ def outcome_of(
     envelopes = analytic.real**2 + analytic.imag**2
     if model.envelope == "amplitude":
         envelopes = np.sqrt(envelopes)
+    means = {"output": analytic.real.mean(axis=0), **mean_envelope(trials, envelopes)}
+    return Outcome(columns, means=means, fixed={"time_s": model.times})
+
+
+def mean_envelope(trials: range, envelopes: np.ndarray) -> dict[str, np.ndarray]:
+    """With the parts from which its fit gets intervals."""
     group = np.array(trials) % JACKKNIFE_GROUPS
-    means = {
-        "output": analytic.real.mean(axis=0),
+    return {
         "envelope": envelopes.mean(axis=0),
         "envelope_parts": np.array([envelopes[group == k].sum(0) for k in range(JACKKNIFE_GROUPS)])
         / len(trials),
         "envelope_shares": np.bincount(group, minlength=JACKKNIFE_GROUPS) / len(trials),
     }
-    return Outcome(columns, means=means, fixed={"time_s": model.times})
 
 
 class Synthesis:

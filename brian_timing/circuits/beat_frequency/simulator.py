@@ -11,14 +11,38 @@ from ..simulator import Simulator, first_spikes, suits_a_shortcut
 from . import shortcut
 from .calibration import BeatFrequency
 
+RATE_BINS = 50  # in one target
+
 
 class BeatFrequencySimulator(Simulator):
     parameters = BeatFrequency
     model: BeatFrequency
-    kind, default_trials = "envelope", 400
+    kind = "envelope"
+
+    def __init__(self, model: BeatFrequency) -> None:
+        super().__init__(model)
+        self.default_trials = 50 if model.is_spiking else 400
+
+    def _of_spiny_neurons(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
+        """The envelope is the spiny neurons' mean rate."""
+        model, step = self.model, float(self.model.target) / RATE_BINS
+        spikes = SpikeMonitor(circuit.output, name="bt_responses")
+        spiny = SpikeMonitor(circuit.spiny, name="bt_spiny")
+        edges = step * np.arange(int(model.observed / step + 1e-9) + 1)
+
+        def read() -> Outcome:
+            trial = spiny.i[:] // model.n_spiny
+            counts = np.histogram2d(trial, spiny.t_[:], [np.arange(trials + 1), edges])[0]
+            means = shortcut.mean_envelope(range(trials), counts / (step * model.n_spiny))
+            times = {"time_s": edges[:-1] + step / 2}
+            return Outcome({"response_s": first_spikes(spikes)}, means=means, fixed=times)
+
+        return Recording([spikes, spiny], model.observed * second, model.observed * second, read)
 
     def recording(self, circuit: Circuit, trials: int) -> Recording[Outcome]:
         model = self.model
+        if model.is_spiking:
+            return self._of_spiny_neurons(circuit, trials)
         lengths = ["w_length", "state_length"] if model.similarity == "cosine" else []
         names = ["overlap", *lengths]
         trace = StateMonitor(circuit.output, names, record=True, when="thresholds", name="bt_trace")
@@ -40,7 +64,9 @@ class BeatFrequencySimulator(Simulator):
         return Recording([trace, spikes], model.observed * second, model.observed * second, read)
 
     def has_shortcut(self) -> bool:
-        return suits_a_shortcut(self.model) and self.model.cell.repeats
+        return (
+            suits_a_shortcut(self.model) and self.model.cell.repeats and not self.model.is_spiking
+        )
 
     def shortcut(self, trials: range, seed: int) -> Outcome:
         return shortcut.run(self.model, trials, seed)
@@ -53,5 +79,5 @@ class BeatFrequencySimulator(Simulator):
     def law(self) -> laws.Law | None:
         model = self.model
         plain = model.memory_distribution == "gaussian" and model.frequency_noise_kind == "shared"
-        undrugged = model.speeds == [1, 1]
-        return laws.beat_frequency(model.frequency_noise) if plain and undrugged else None
+        known = plain and model.speeds == [1, 1] and not model.is_spiking
+        return laws.beat_frequency(model.frequency_noise) if known else None
