@@ -62,12 +62,12 @@ def suggestion(name: str, known: Collection[str]) -> str:
     return f"{hint} Choose from: {', '.join(known)}."
 
 
-def fits_in_memory(what: str, n_bytes: float) -> None:
+def fits_in_memory(what: str, n_bytes: float, remedy: str = "Use a smaller size.") -> None:
     import psutil
 
     total = psutil.virtual_memory().total
     if n_bytes > 0.8 * total:
         raise InputError(
             f"{what} would need about {n_bytes / 1e9:,.0f} GB of memory, and this machine has "
-            f"{total / 1e9:,.0f} GB. Use a smaller size."
+            f"{total / 1e9:,.0f} GB. {remedy}"
         )

@@ -35,9 +35,28 @@ def check_free(folder: Path) -> None:
             f"{folder} already exists and is not empty. Nothing is overwritten: choose another "
             "folder, or remove this one."
         )
-    nearest = next(parent for parent in folder.absolute().parents if parent.exists())
+    _check_writable(folder)
+
+
+def _check_writable(path: Path) -> None:
+    nearest = next(parent for parent in path.absolute().parents if parent.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise InputError(f"Cannot create {folder}: {nearest} is not a folder that you can write.")
+        raise InputError(f"Cannot create {path}: {nearest} is not a folder that you can write.")
+
+
+@contextmanager
+def new_file(path: Path) -> Iterator[Path]:
+    """Yield a scratch name, with the same suffix, that becomes `path` once the file is complete."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} already exists. Nothing is overwritten: choose another name.")
+    _check_writable(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    scratch = Path(f"{_beside(path)}{path.suffix}")
+    try:
+        yield scratch
+        os.replace(scratch, path)
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
 @contextmanager

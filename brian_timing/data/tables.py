@@ -1,9 +1,16 @@
-"""Write tables as CSV that is safe in a spreadsheet, and read them back exactly."""
+"""Write tables as CSV that is safe in a spreadsheet, or as Parquet, and read them back exactly."""
 
+import importlib.util
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+
+from .extras import library
+
+# The tables that can run to millions of rows, and their columns of few names
+LONG_TABLES, LABELS = ("spikes", "events", "rates"), ("group", "event")
+PARQUET_FROM = 1_000_000  # rows: about what a spreadsheet opens
 
 # A spreadsheet takes text that starts with one of these for a formula. The apostrophe that
 # prevents it is itself escaped, so that reading can undo it.
@@ -55,4 +62,26 @@ def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     )
     for name in (name for name, kind in kinds.items() if kind == "text"):
         table[name] = _mapped(table[name], unescaped)
+    return table
+
+
+def takes_parquet(name: str, table: pd.DataFrame) -> bool:
+    """Without pyarrow a long table is CSV too, which is only slower."""
+    is_long = name in LONG_TABLES and len(table) > PARQUET_FROM
+    return is_long and importlib.util.find_spec("pyarrow") is not None
+
+
+def write_table(table: pd.DataFrame, folder: Path, name: str) -> dict[str, str]:
+    if not takes_parquet(name, table):
+        return write_csv(table, folder / f"{name}.csv")
+    table.to_parquet(folder / f"{name}.parquet", index=False)
+    return {str(column): _kind(table[column]) for column in table}
+
+
+def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    if path.suffix == ".parquet":
+        library("pyarrow", str(path), "a Parquet file", "spikes")
+    table = pd.read_parquet(path) if path.suffix == ".parquet" else read_csv(path, kinds)
+    if path.stem in LONG_TABLES:
+        table = table.astype({name: "category" for name in LABELS if name in table})
     return table

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from .. import checks
 from ..readout import peak
 from ..readout.bisection import LAPSES, bisection_summary, proportions
 from ..readout.groups import across_subjects
@@ -12,6 +13,7 @@ from ..readout.responses import response_summary, scalar_summary
 from ..readout.robust import robust_summary
 from .reading import read_behaviour
 from .result import Result
+from .spikes import analyze_spikes
 
 Tables = dict[str, pd.DataFrame]
 Groupings = list[list[str]]  # of columns, the finest last
@@ -77,12 +79,15 @@ def summarise(
 
 
 def analyze(task: str, data: Any, **options: Any) -> Result:
-    """Analyse "reproduction", "bisection" or "peak" data: files, a DataFrame or a `Result`.
+    """Analyse "reproduction", "bisection", "peak" or "spikes": files, a DataFrame or a `Result`.
 
     The options are those of `brian-timing analyze`, with underscores; `where` is a dict, and times
     are seconds or Brian quantities. The summary pools subjects within each group of `by`. Given
-    subjects, `tables["subjects"]` has each alone, and `tables["group"]` their means.
+    subjects, `tables["subjects"]` has each alone, and `tables["group"]` their means. For spikes,
+    `tables["neurons"]` has a row a neuron.
     """
+    if checks.choice("task", task, [*_TASKS, "spikes"]) == "spikes":
+        return analyze_spikes(data, options)
     read = read_behaviour(task, data, options)
     result = summarise(task, read.trials, read.record, read.by, read.subject, **read.settings)
     result.tables |= read.set_aside

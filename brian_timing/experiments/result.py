@@ -17,6 +17,7 @@ import pandas as pd
 from .. import checks
 from ..data import atomic
 from ..data import tables as csv
+from ..data.spikes.recorded import empty_table, has_recording, recordings
 from ..errors import InputError
 from ..version import __version__
 
@@ -24,6 +25,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
+# For results with spikes in them. The others keep version 1, so earlier releases still open them.
+WITH_SPIKES = 2
 
 
 @cache
@@ -49,7 +52,9 @@ class Result:
         self.trials = trials.reset_index(drop=True)
         self._summary = summary.reset_index(drop=True)
         self.run = {"format_version": FORMAT_VERSION, "versions": versions(), **run}
-        self.tables = {name: table for name, table in (tables or {}).items() if len(table)}
+        self.tables = {k: v for k, v in (tables or {}).items() if len(v) or k in csv.LONG_TABLES}
+        if has_recording(run) or run.get("kind") == "spikes":
+            self.run["format_version"] = WITH_SPIKES
         self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(summary))]
 
     def summary(self) -> pd.DataFrame:
@@ -71,16 +76,52 @@ class Result:
             )
         return self._arrays[int(np.argmax(chosen))]
 
+    @property
+    def spikes(self) -> pd.DataFrame:
+        """A row a recorded spike: target_s, trial, group, neuron, and time_s from the cue."""
+        recordings(self)
+        return self.tables.get("spikes", empty_table())
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The same for other recorded events, with each one's name in `event`."""
+        recordings(self)
+        return self.tables.get("events", empty_table("event"))
+
+    def to_nwb(self, path: str | os.PathLike[str]) -> None:
+        """Write the recording as a new NWB file, with its trials end to end on one clock."""
+        from ..data.export.nwb import write
+
+        write(self, Path(path))
+
+    def to_pynapple(self) -> dict[str, Any]:
+        """By name: `units` (a TsGroup), `trials` (an IntervalSet), and each trace and event."""
+        from ..data.export.to_pynapple import convert
+
+        return convert(self)
+
+    def to_neo(self) -> Any:
+        """A Block with a Segment for each recorded trial, whose times count from its cue."""
+        from ..data.export.to_neo import convert
+
+        return convert(self)
+
+    def activity_figure(self) -> "Figure":
+        """How the model keeps time, from its recording."""
+        from ..plots.activity import activity
+
+        return activity(self)
+
     def figure(self) -> "Figure":
         from ..plots.figures import figure
 
         return figure(self)
 
     def figures(self) -> Iterator[tuple[dict[str, Any], "Figure"]]:
-        """For a fit to several groups or subjects: each one's labels, and its figure."""
-        from ..plots.figures import of_each_fit
+        """For a fit to several groups, or several files of spikes: each one's labels and figure."""
+        from ..plots.figures import of_each
 
-        return of_each_fit(self)
+        return of_each(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write a new folder, whole or not at all. One that holds anything is refused."""
@@ -89,18 +130,22 @@ class Result:
 
     def write_into(self, folder: Path) -> None:
         everything = {"trials": self.trials, "summary": self._summary, **self.tables}
-        columns = {k: csv.write_csv(table, folder / f"{k}.csv") for k, table in everything.items()}
+        columns = {name: csv.write_table(table, folder, name) for name, table in everything.items()}
         rows_of_arrays = enumerate(self._arrays)
         arrays: Any = {f"{row}/{k}": v for row, some in rows_of_arrays for k, v in some.items()}
         if arrays:
             np.savez(folder / "arrays.npz", **arrays)
         self.figure().savefig(folder / "figure.png", dpi=130)
+        if has_recording(self.run):
+            self.activity_figure().savefig(folder / "activity.png", dpi=110)
         for number, (labels, figure) in enumerate(self.figures(), 1):
             name = re.sub(r"[^A-Za-z0-9]+", "-", " ".join(map(str, [number, *labels.values()])))
             (folder / "figures").mkdir(exist_ok=True)
             figure.savefig(folder / "figures" / f"{name[:80].strip('-')}.png", dpi=100)
         rows = {name: len(table) for name, table in everything.items()}
         files = {"tables": columns, "rows": rows, "has_arrays": bool(arrays)}
+        if in_parquet := [k for k, table in everything.items() if csv.takes_parquet(k, table)]:
+            files["parquet"] = in_parquet
         text = json.dumps({**self.run, "files": files}, indent=2, ensure_ascii=False)
         (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
@@ -120,17 +165,18 @@ def load(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is not a saved result: it has no run.json.")
     try:
         run = json.loads((path / "run.json").read_text(encoding="utf-8-sig"))
-        if run["format_version"] > FORMAT_VERSION:
+        if run["format_version"] > WITH_SPIKES:
             raise InputError(
                 f"{path} has format version {run['format_version']}, and this release reads up to "
-                f"{FORMAT_VERSION}. Upgrade brian_timing."
+                f"{WITH_SPIKES}. Upgrade brian_timing."
             )
         files = run.pop("files")
         columns = files["tables"]
-        tables = {name: csv.read_csv(path / f"{name}.csv", columns[name]) for name in columns}
+        names = {k: f"{k}.{'parquet' if k in files.get('parquet', ()) else 'csv'}" for k in columns}
+        tables = {name: csv.read_table(path / names[name], columns[name]) for name in columns}
         for name, table in tables.items():
             if len(table) != files["rows"][name]:
-                raise ValueError(f"{name}.csv has {len(table)} rows, not {files['rows'][name]}")
+                raise ValueError(f"{names[name]} has {len(table)} rows, not {files['rows'][name]}")
         arrays: list[dict[str, np.ndarray]] = [{} for _ in range(len(tables["summary"]))]
         if files["has_arrays"]:
             with np.load(path / "arrays.npz") as stored:

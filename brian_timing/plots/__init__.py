@@ -9,21 +9,35 @@ from .models import (
     sd_against_target,
     trial_course,
 )
+from .neurons import (
+    components,
+    decoding_errors,
+    field_widths,
+    ramp_slopes,
+    scaling_indices,
+    sorted_rates,
+)
 from .style import COLOURS, MARKERS, finish, panels
 
 __all__ = [
     "COLOURS",
     "MARKERS",
+    "components",
+    "decoding_errors",
     "distributions",
     "drug_course",
     "envelopes",
+    "field_widths",
     "finish",
     "pacemaker_input",
     "panels",
     "psychometric",
+    "ramp_slopes",
     "rate_curves",
     "reproduction",
+    "scaling_indices",
     "sd_against_target",
+    "sorted_rates",
     "start_stop",
     "trial_course",
 ]

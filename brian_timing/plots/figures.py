@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..readout.groups import groups
-from . import behaviour, fits, models, sweeps
+from . import behaviour, fits, models, neurons, sweeps
 from .style import describe, panels
 
 Panel = Callable[..., None]  # (result, ax)
@@ -55,6 +55,22 @@ def _sweep(result: Any) -> list[Panel]:
     return [partial(sweeps.sweep_panel, measure=name) for name in measures]
 
 
+def _spikes(result: Any, file: str | None = None) -> list[Panel]:
+    summary = result.summary()
+    targets = summary["target_s"]
+    if "file" in summary:
+        targets = targets[summary["file"] == (file or result.run["sources"][0])]
+    some = dict.fromkeys(targets.iloc[[0, len(targets) // 2, -1]])
+    chosen: list[Panel] = [partial(neurons.sorted_rates, target=target) for target in some]
+    chosen += [neurons.scaling_indices, neurons.field_widths, neurons.ramp_slopes]
+    chosen.append(neurons.decoding_errors)
+    room = min(
+        len(chosen) // 3 * 3 + 3 - len(chosen), result.tables["components"]["component"].max()
+    )
+    chosen += [partial(neurons.components, component=k + 1) for k in range(room)]
+    return [partial(panel, file=file) for panel in chosen]
+
+
 def _relative(panel: Panel) -> Panel:
     return partial(panel, relative=True)
 
@@ -88,13 +104,17 @@ def _drawn(result: Any, chosen: list[Panel], columns: int = 3) -> Figure:
 
 def figure(result: Any) -> Figure:
     kind = result.run["kind"]
-    chosen = _FIXED.get(kind) or {"fit": _fit, "recover": _recover, "sweep": _sweep}[kind](result)
+    varying = {"fit": _fit, "recover": _recover, "sweep": _sweep, "spikes": _spikes}
+    chosen = _FIXED.get(kind) or varying[kind](result)  # type: ignore[operator]
     is_in_fours = kind == "fit" and result.run.get("by_subject")
     return _drawn(result, chosen, 2 if is_in_fours else 3)
 
 
-def of_each_fit(result: Any) -> Iterator[tuple[dict[str, Any], Figure]]:
-    """Where a result holds several: each group's, or each subject's."""
+def of_each(result: Any) -> Iterator[tuple[dict[str, Any], Figure]]:
+    """Where a result holds several: each group's, each subject's or each file's."""
+    if result.run["kind"] == "spikes" and "file" in result.trials:
+        for file in result.run["sources"]:
+            yield {"file": file}, _drawn(result, _spikes(result, file))
     subject = result.run.get("by_subject")
     keys = [*result.run["by"], *filter(None, [subject])] if result.run["kind"] == "fit" else []
     curves = result.tables.get("subjects_curves" if subject else "curves")

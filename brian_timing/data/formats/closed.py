@@ -7,6 +7,7 @@ from ...errors import InputError
 
 _E_DATA_AID = "In E-DataAid, choose File > Export, and Excel or E-Prime text; or give its .txt log."
 _PANDAS = "In Python, open it with pandas and call to_csv, or give bt.analyze the DataFrame."
+_NWB_TRIALS = "In Python, call trials.to_dataframe(), and give bt.analyze that."
 _SAVE_AS = "Export it as CSV from the program that wrote it."
 _BY_SUFFIX = {
     r"edat\d?": ("an E-Prime .edat file", _E_DATA_AID),
@@ -20,7 +21,7 @@ _BY_SUFFIX = {
     "docx|pdf": ("a document", "Copy its table to a spreadsheet, and save that as CSV."),
     "zip|7z|rar|tar|tgz": ("an archive", "Unpack it, and give the files in it."),
     "np[yz]": ("a NumPy file", "In Python, write it with numpy.savetxt, and give --no-header."),
-    "nwb": ("an NWB file", "In Python, call trials.to_dataframe(), and give bt.analyze that."),
+    "nwb": ("an NWB file", f"{_NWB_TRIALS} For its units, use analyze spikes."),
 }
 _BY_START = {
     rb"PAR1[\x00-\x1f]|ARROW1\0": ("a Parquet or Feather file", _PANDAS),

@@ -16,19 +16,28 @@ from typing import Any
 import psutil
 
 from ...errors import InputError, collecting_notices, notify
-from ..columns import Wanted
-from ..table import Table
 
 # Each cap grows with the file: a large one has a right to more than a small one that unpacks.
 MEMORY, MEMORY_PER_BYTE = 800_000_000, 20
 SECONDS, SECONDS_PER_BYTE = 20, 1e-5
 LIBRARY_FAULT = "{source} is damaged, or is not the {format} file that it seems to be ({reason})."
 TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs too much memory."
-NAMES = {"workbook": "Excel", "matlab": "MATLAB", "r": "R", "spss": "SPSS", "records": "JSON"}
+NAMES = {
+    "workbook": "Excel",
+    "matlab": "MATLAB",
+    "r": "R",
+    "spss": "SPSS",
+    "records": "JSON",
+    "nwb": "NWB",
+}
 
 
-def read_here(module: str, source: str, content: bytes, wanted: Wanted) -> Table:
-    reader = importlib.import_module(f".{module}", __package__)
+def _reader(module: str) -> Any:
+    return importlib.import_module("..spikes.nwb" if module == "nwb" else f".{module}", __package__)
+
+
+def read_here(module: str, source: str, content: bytes, wanted: Any) -> Any:
+    reader = _reader(module)
     try:
         return reader.read(source, content, wanted)
     except (InputError, KeyboardInterrupt):
@@ -58,9 +67,9 @@ def serve() -> None:
     gc.disable()  # it would walk a million records again and again
     while requests.peek():
         cap, module, source, content, wanted = pickle.load(requests)
-        importlib.import_module(f".{module}", __package__)
+        _reader(module)
         _limit_memory(cap)
-        answer: Table | str
+        answer: Any
         with collecting_notices() as notices:
             try:
                 answer = read_here(module, source, content, wanted)
@@ -95,13 +104,13 @@ class Guarded:
             env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"},
         )
 
-    def _ask(self, request: tuple[Any, ...]) -> tuple[Table | str, list[str]]:
+    def _ask(self, request: tuple[Any, ...]) -> tuple[Any, list[str]]:
         pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)  # from our own process, never from the file
 
-    def read(self, module: str, source: str, content: bytes, wanted: Wanted, size: int) -> Table:
-        """`size` is that of the file, before it was unpacked."""
+    def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
+        """What the module's `read` gives. `size` is that of the file, before it was unpacked."""
         if self.process is None:
             self._start()
         watched = psutil.Process(self.process.pid)

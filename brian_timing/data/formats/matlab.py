@@ -10,9 +10,10 @@ import numpy as np
 from scipy.io import matlab
 
 from ...errors import InputError
+from .. import extras
 from ..columns import Wanted
 from ..table import Table, as_column
-from . import extras, variables
+from . import variables
 from .nested import Unreadable
 from .text import check_size
 

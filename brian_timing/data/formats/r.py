@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .. import extras
 from ..columns import Wanted
 from ..table import Table, as_column
-from . import extras, variables
+from . import variables
 from .nested import Unreadable
 
 _CODE = Unreadable(

@@ -3,10 +3,9 @@
 import io
 from typing import Any
 
-from .. import cells
+from .. import cells, extras
 from ..columns import Wanted
 from ..table import FIRST_ROWS, MAX_ROWS, Table, as_column, check_rows, from_columns
-from . import extras
 
 
 def _asked_for(name: str, wanted: Wanted) -> set[float | str]:

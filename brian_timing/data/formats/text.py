@@ -10,6 +10,9 @@ from pathlib import Path
 from ...errors import InputError, notify
 
 MAX_BYTES = 250_000_000
+NOT_UTF8 = (
+    "{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its encoding."
+)
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,6 +55,21 @@ def _declared_encoding(content: bytes) -> str | None:
     return None
 
 
+def encoding_of(path: Path, head: bytes, encoding: str | None) -> str:
+    """From a file's start, for one that is too large to decode whole."""
+    try:
+        if chosen := _declared_encoding(head) or encoding:
+            return codecs.lookup(chosen).name
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except LookupError as error:
+        raise InputError(f"Unknown encoding {encoding!r}.") from error
+    except UnicodeDecodeError:
+        if b"\0" not in head:
+            notify(NOT_UTF8.format(path=path))
+        return "cp1252"
+    return "utf-8"
+
+
 def decode(path: Path, content: bytes, encoding: str | None) -> str:
     """With every kind of line end as a newline."""
     chosen = _declared_encoding(content) or encoding
@@ -62,10 +80,7 @@ def decode(path: Path, content: bytes, encoding: str | None) -> str:
             if chosen or b"\0" in content:
                 raise
             text = content.decode("cp1252")
-            notify(
-                f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its "
-                "encoding."
-            )
+            notify(NOT_UTF8.format(path=path))
     except UnicodeDecodeError as error:
         raise InputError(
             f"{path} is not {error.encoding} text (see byte {error.start}). If it is a table, give "

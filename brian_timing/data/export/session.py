@@ -1,0 +1,58 @@
+"""A result's recorded trials laid end to end, as if on a session's clock."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..spikes.aligned import Aligned
+from ..spikes.recorded import from_result, neuron_numbers, recorded_trials, recordings
+
+PAUSE = 1.0  # seconds, at least, between one trial's recording and the next cue
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    unit: str
+    neurons: np.ndarray
+    times: np.ndarray
+    values: np.ndarray  # by time and neuron
+
+
+class Session:
+    def __init__(self, result: Any) -> None:
+        self.result, self.about = result, next(iter(recordings(result).values()))
+        trials = recorded_trials(result)
+        # With pauses as long as the longest target, no window of an analysis meets the next trial.
+        periods = np.ceil(np.maximum(trials["until_s"], trials["target_s"].max()) + PAUSE)
+        self.cues = (periods.cumsum() - periods).to_numpy() + PAUSE
+        self.ends = self.cues + trials.pop("until_s").to_numpy()
+        self.trials = trials
+
+    def trains(self, spikes: Aligned) -> tuple[np.ndarray, np.ndarray]:
+        """All times, neuron after neuron, and where each neuron's end."""
+        times = self.cues[spikes.trial_row] + spikes.time
+        counts = np.bincount(spikes.neuron_row, minlength=len(spikes.neurons))
+        return times[np.lexsort((times, spikes.neuron_row))], np.cumsum(counts)
+
+    def events(self) -> Iterator[tuple[str, Aligned]]:
+        table: pd.DataFrame = self.result.events
+        for name in self.about["events"]:
+            part, _, event = name.rpartition(".")
+            own = table[(table["group"] == part) & (table["event"] == event)]
+            yield name, from_result(self.result, own, [part])
+
+    def traces(self) -> Iterator[Trace]:
+        for name, about in self.about["traces"].items():
+            part, times, values = name.rpartition(".")[0], [], []
+            neurons = neuron_numbers(self.result, part)
+            for target, trials in self.trials.groupby("target_s"):
+                arrays = self.result.arrays(target)
+                times.append((self.cues[trials.index, None] + arrays["recorded_time_s"]).ravel())
+                values.append(np.full((times[-1].size, neurons.size), np.nan))
+                own = arrays[name].transpose(0, 2, 1).reshape(times[-1].size, -1)
+                values[-1][:, neurons.searchsorted(arrays[f"{part}.i"])] = own
+            yield Trace(name, about["unit"], neurons, np.concatenate(times), np.concatenate(values))

@@ -1,0 +1,1 @@
+"""Spikes by trial and neuron: from a result, a table or an NWB file."""

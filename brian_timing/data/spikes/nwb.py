@@ -1,0 +1,175 @@
+"""The units and the trials of an NWB 2 file, by the format's layout in HDF5.
+
+h5py reads these two tables alone. pynwb would build the whole file, and fail on a fault anywhere.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, listed, notify
+from ..extras import library
+from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, Aligned
+from .options import Options, named
+
+RAGGED = "_index"  # the column that says where each row of its namesake ends
+
+
+def _child(group: Any, name: str) -> Any:
+    """None if there is none, or if it lies in another file."""
+    if group is None or type(group.get(name, getlink=True)).__name__ not in (
+        "HardLink",
+        "SoftLink",
+    ):
+        return None
+    child = group[name]
+    is_outside = getattr(child, "external", None) or getattr(child, "is_virtual", False)
+    return None if is_outside or child.file != group.file else child
+
+
+def _plain_columns(table: Any) -> pd.DataFrame:
+    """Those with one number or one text a row."""
+    columns, n_rows = {}, len(_child(table, "id"))
+    for name in table:
+        column = _child(table, name)
+        is_ragged = name + RAGGED in table or name.removesuffix(RAGGED) in set(table) - {name}
+        if is_ragged or getattr(column, "shape", None) != (n_rows,):
+            continue
+        if column.dtype.kind in "biuf":
+            columns[name] = column[:].astype(column.dtype.newbyteorder("="))
+        elif column.dtype.kind == "S" or "vlen" in (column.dtype.metadata or {}):
+            columns[name] = column.asstr("utf-8", "replace")[:]
+    return pd.DataFrame(columns)
+
+
+def _ragged(table: Any, name: str, source: str) -> list[np.ndarray]:
+    values, ends = _child(table, name)[:], _child(table, name + RAGGED)[:].astype(np.int64)
+    is_sound = len(ends) == len(table["id"]) and (np.diff(ends, prepend=0) >= 0).all()
+    if not is_sound or ends[-1] != len(values):
+        raise InputError(f"{source} is damaged: the units' {name} do not match their index.")
+    return np.split(values, ends[:-1])
+
+
+def _numbers(table: pd.DataFrame, heading: str, source: str) -> np.ndarray:
+    try:
+        return pd.to_numeric(table[heading].replace("", np.nan)).to_numpy(float)
+    except ValueError as error:
+        raise InputError(f"In {source}, the trials' {heading!r} must be numbers: {error}") from None
+
+
+def _trials(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
+    header, where = list(table), f"The trials table of {source}"
+    targets: Any = options.target
+    if targets is None:
+        heading = options.require("target", header, where)
+        targets = _numbers(table, heading, source) * options.seconds_per("target", heading)
+    cue = (
+        options.require("cue", header, where) if options.cue_column else options.find("cue", header)
+    )
+    if cue is None or (not options.cue_column and not cue.lower().endswith(("time", "onset"))):
+        cue = "start_time"
+        notify(f"The cue is taken to be each trial's start_time in {source}. See --cue-column.")
+    trials = pd.DataFrame({"target_s": np.round(targets, 12), "trial": table["id"]})
+    if "trial" in table and not table.assign(target_s=targets).duplicated(TRIAL).any():
+        trials["trial"] = table["trial"]
+    trials["cue_s"], trials["stop_s"] = _numbers(table, cue, source), table["stop_time"]
+    return _with_labels(trials, table, options)
+
+
+def _with_labels(ours: pd.DataFrame, theirs: pd.DataFrame, options: Options) -> pd.DataFrame:
+    headings = {name: named(name, list(theirs)) for name in options.where if name not in ours}
+    return ours.assign(**{name: theirs[heading] for name, heading in headings.items() if heading})
+
+
+def _neurons(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
+    """Our own files name each unit's part of the circuit, and its number there."""
+    neurons = pd.DataFrame({"group": ONE_GROUP, "neuron": table["id"]})
+    if options.neuron_column:
+        heading = options.require("neuron", list(table), f"The units table of {source}")
+        neurons["neuron"] = table[heading]
+    elif {"part", "neuron"} <= set(table):
+        neurons = table[["part", "neuron"]].set_axis(NEURON, axis=1)
+    if neurons.duplicated().any():
+        raise InputError(f"Two units of {source} have one name. Choose with --neuron-column.")
+    return _with_labels(neurons, table, options)
+
+
+def _usable(trials: pd.DataFrame, source: str) -> pd.DataFrame:
+    usable = np.isfinite(trials["cue_s"] + trials["target_s"]) & (trials["target_s"] > 0)
+    if not usable.any():
+        raise InputError(f"No trial of {source} has both a cue's time and a target above 0.")
+    if not usable.all():
+        notify(f"Left out of {source}: {(~usable).sum()} trials without a cue or a target.")
+    return trials[usable].reset_index(drop=True)
+
+
+def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.DataFrame:
+    """Outside its obs_intervals a unit was not recorded, which is not the same as silent."""
+    middles = (trials["cue_s"] + trials["target_s"] / 2).to_numpy()
+    begun, ended = (
+        [np.sort(each[:, side]).searchsorted(middles) for each in spans] for side in (0, 1)
+    )
+    seen = np.array(begun) > np.array(ended)
+    if not (by_any := seen.any(axis=0)).any():
+        raise InputError(f"No trial of {source} lies within the units' obs_intervals.")
+    if not by_any.all():
+        notify(f"Left out of {source}: {(~by_any).sum()} trials outside all obs_intervals.")
+    if n_partly := int((~seen[:, by_any].all(axis=1)).sum()):
+        notify(
+            f"By their obs_intervals, {n_partly} units of {source} were not recorded in every "
+            "trial. They count as silent there, which lowers their rates."
+        )
+    return trials[by_any].reset_index(drop=True)
+
+
+def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: Options) -> list[np.ndarray]:
+    """Each spike's trial, neuron and time from the cue. Trials' windows may overlap."""
+    cues, margin = trials["cue_s"].to_numpy(), 10.0**-DIGITS
+    # Grouping may yet move a trial to a longer target, though never beyond the longest.
+    reach = max(trials["target_s"].max(), options.after or 0)
+    pieces = []
+    for neuron, train in enumerate(trains):
+        train = np.sort(train.astype(float))
+        firsts, ends = train.searchsorted([cues - options.before - margin, cues + reach + margin])
+        counts = ends - firsts
+        places = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        trial = np.repeat(np.arange(len(cues), dtype=np.int32), counts)
+        times = (train[places] - cues[trial]).round(DIGITS)
+        pieces.append((trial, np.full(trial.size, neuron, np.int32), times))
+    return [np.concatenate(column) for column in zip(*pieces, strict=True)]
+
+
+def read(source: str, content: bytes, options: Options) -> Aligned:
+    """The file may be gigabytes of raw signal, so it is opened here and `content` is empty."""
+    if options.time_column or options.trial_column:
+        raise InputError("--time-column and --trial-column are for tables. NWB fixes both.")
+    with library("h5py", source, "an NWB file", "spikes").File(source, "r", locking=False) as file:
+        if "nwb_version" not in file.attrs:
+            raise InputError(f"{source} is HDF5, but not NWB 2: it has no nwb_version.")
+        units, intervals = _child(file, "units"), _child(file, "intervals")
+        if _child(units, "spike_times") is None or not len(units["id"]):
+            raise InputError(f"{source} has no units with spike times. Sort its spikes first.")
+        table = _child(intervals, "trials")
+        if table is None or not len(table["id"]):
+            others = [name for name in intervals or () if name != "trials"]
+            there = f" Its intervals are: {listed(others)}." if others else ""
+            raise InputError(f"{source} has no trials, so its spikes have no cue.{there}")
+        trials = _usable(_trials(_plain_columns(table), source, options), source)
+        neurons = _neurons(_plain_columns(units), source, options)
+        trains = _ragged(units, "spike_times", source)
+        spans = _ragged(units, "obs_intervals", source) if _child(units, "obs_intervals") else None
+    # Before any spike is cut out, since a session may hold many more trials and units than these.
+    none = np.empty(0, np.int32)
+    chosen = Aligned(trials, neurons.assign(_row=neurons.index), none, none, none)
+    chosen = chosen.select(options.where)
+    rows, trials = chosen.neurons.pop("_row"), chosen.trials
+    if spans:
+        trials = _observed(trials, [spans[row] for row in rows], source)
+    if n_short := int((trials["stop_s"] < trials["cue_s"] + trials["target_s"] - 1e-6).sum()):
+        notify(
+            f"{n_short} of {len(trials)} trials of {source} stop before their target, and take in "
+            "the spikes that follow. Check the target's unit, or leave them out with --where."
+        )
+    spikes = _cut([trains[row] for row in rows], trials, options)
+    return Aligned(trials.drop(columns=["cue_s", "stop_s"]), chosen.neurons, *spikes).in_order()

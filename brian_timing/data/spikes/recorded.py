@@ -1,0 +1,71 @@
+"""The recording in a result of `simulate`."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError
+from .aligned import COLUMNS, NEURON, TRIAL, Aligned
+from .rows import from_table
+
+_KINDS = {"target_s": float, "trial": "int64", "neuron": "int64", "time_s": float}
+
+
+def empty_table(*texts: str) -> pd.DataFrame:
+    names = [*COLUMNS[:3], *texts, *COLUMNS[3:]]
+    return pd.DataFrame({name: pd.Series(dtype=_KINDS.get(name, "category")) for name in names})
+
+
+def has_recording(run: Any) -> bool:
+    return any("recording" in point for point in run.get("points", []))
+
+
+def recordings(result: Any) -> dict[float, dict[str, Any]]:
+    """What run.json says of the recording, by target."""
+    if not has_recording(result.run):
+        raise InputError(
+            "This result has no recording of neurons. Simulate with record=True, or run with "
+            "--record."
+        )
+    return {point["target_s"]: point["recording"] for point in result.run["points"]}
+
+
+def recorded_trials(result: Any) -> pd.DataFrame:
+    """Their rows of `result.trials`, and when each recording ends."""
+    kept = [
+        pd.DataFrame({"target_s": target, "trial": result.arrays(target)["recorded_trial"]}).assign(
+            until_s=about["until_s"]
+        )
+        for target, about in sorted(recordings(result).items())
+    ]
+    return pd.concat(kept).merge(result.trials, on=TRIAL, how="left")
+
+
+def neuron_numbers(result: Any, part: str) -> np.ndarray:
+    """Those of any target: a bank of oscillators grows with its target."""
+    each = [result.arrays(target)[f"{part}.i"] for target in recordings(result)]
+    return np.unique(np.concatenate(each))
+
+
+def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = None) -> Aligned:
+    """Its spikes or, given a `table` of events and their `parts`, those."""
+    if table is None:
+        table, parts = result.spikes, next(iter(recordings(result).values()))["spikes"]
+    trials = recorded_trials(result)
+    numbers = [(part, number) for part in sorted(parts) for number in neuron_numbers(result, part)]
+    neurons = pd.DataFrame(numbers, columns=NEURON)
+    if table.empty:
+        return Aligned(trials, neurons, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+    active = from_table(table)
+    places = [
+        pd.MultiIndex.from_frame(whole[keys]).get_indexer(pd.MultiIndex.from_frame(some[keys]))
+        for whole, some, keys in [(trials, active.trials, TRIAL), (neurons, active.neurons, NEURON)]
+    ]
+    if min(each.min() for each in places) < 0:
+        raise InputError("The result's spikes name a trial or a neuron that it did not record.")
+    rows = (
+        places[0].astype(np.int32)[active.trial_row],
+        places[1].astype(np.int32)[active.neuron_row],
+    )
+    return Aligned(trials, neurons, *rows, active.time)

@@ -1,0 +1,82 @@
+"""From whatever holds spikes to trials whose targets are as they were meant."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, notify
+from .. import targets
+from ..formats.guarded import Guarded
+from . import table
+from .aligned import Aligned
+from .options import Options
+from .recorded import from_result
+
+HDF5 = b"\x89HDF\r\n\x1a\n"
+
+
+def _from_file(path: Path, options: Options) -> Aligned:
+    try:
+        with open(path, "rb") as file:
+            head = file.read(table.HEAD_BYTES)
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder, and no saved result. NWB must be HDF5.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    if not head.strip():
+        raise InputError(f"{path} is empty.")
+    if HDF5 not in head and path.suffix.lower() != ".nwb":
+        return _of_table(table.read(path, head, options), options, str(path))
+    guarded = Guarded()
+    try:
+        return guarded.read("nwb", str(path), b"", options, path.stat().st_size)
+    finally:
+        guarded.close()
+
+
+def _of_table(spikes: Aligned, options: Options, source: str) -> Aligned:
+    numbers = spikes.trials["trial"]
+    if numbers.dtype.kind in "iu":
+        runs = (
+            [numbers]
+            if numbers.is_unique
+            else [n for _, n in numbers.groupby(spikes.trials["target_s"])]
+        )
+        gaps = sum(int(np.ptp(run)) + 1 - len(run) for run in runs)
+        if 0 < gaps < len(numbers):
+            notify(
+                f"The trials of {source} skip {gaps} numbers. If those trials had no spike, give "
+                "each a row with an empty time, so that it counts."
+            )
+    return spikes.select(options.where)
+
+
+def _with_meant_targets(spikes: Aligned, n_bins: int | None) -> Aligned:
+    """A rate is of one target, as in the peak procedure."""
+    trials = spikes.trials[["target_s"]].assign(trial=np.arange(len(spikes.trials)))
+    grouped = targets.grouped(trials, "peak", n_bins)
+    if n_bins is None and targets.are_continuous(grouped["target_s"]):
+        raise InputError(
+            f"The {grouped['target_s'].nunique()} targets are continuous, and a mean rate needs "
+            "several trials of one. Group them with --target-bins N."
+        )
+    if "logged_target_s" not in grouped:
+        return spikes
+    changed = spikes.trials.assign(**grouped.drop(columns="trial"))
+    return replace(spikes, trials=changed).in_order()
+
+
+def read(source: Any, options: Options) -> Aligned:
+    """`source` is a result, a DataFrame or a path."""
+    if isinstance(source, pd.DataFrame):
+        spikes = _of_table(table.from_frame(source, options), options, "the table")
+    elif isinstance(source, Path):
+        spikes = _from_file(source, options)
+    else:
+        spikes = from_result(source).select(options.where)
+    if spikes.neurons.empty:
+        raise InputError("There are no neurons' spikes here. Record some, as in units.spikes.")
+    return _with_meant_targets(spikes, options.target_bins)

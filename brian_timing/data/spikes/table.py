@@ -1,0 +1,174 @@
+"""A table with a row a spike: text, Parquet or a DataFrame.
+
+pandas reads it, since the reader of behavioural data is made for a million rows and not for ten.
+"""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, notify
+from .. import cells
+from ..extras import library
+from ..formats import text
+from ..formats.delimited import DELIMITERS
+from ..formats.grid import HEADER_WITHIN
+from . import rows
+from .aligned import Aligned
+from .options import Options, named
+
+HEAD_BYTES = 200_000
+PARTS = ("target", "trial", "neuron", "time")
+
+
+def _columns(header: list[str], options: Options, source: str) -> dict[str, str]:
+    """The heading of each part, and of each column in `where`."""
+    if options.cue_column:
+        raise InputError("--cue-column is for NWB files. In a table, times count from the cue.")
+    parts = PARTS[1:] if options.target else PARTS
+    found = {part: options.require(part, header, source) for part in parts}
+    others = {"group": options.find("group", header)} | {k: named(k, header) for k in options.where}
+    headings = {name: heading for name, heading in others.items() if heading} | found
+    if twice := [name for name in headings.values() if header.count(name) > 1]:
+        raise InputError(f"Two columns of {source} are named {twice[0]!r}. Rename one.")
+    return headings
+
+
+def _numbers(column: pd.Series, decimal: str, source: str) -> pd.Series:
+    if column.dtype.kind in "iuf":
+        return column
+    read = cells.per_value(column, lambda cell: cells.number(cells.as_text(cell), decimal))
+    if (faulty := np.equal(read, None)).any():  # type: ignore[call-overload]
+        row = column.index[faulty.argmax()]
+        raise InputError(
+            f"{source}, row {row}, column {column.name!r}: {str(column[row])[:60]!r} is no number."
+        )
+    return pd.Series(read.astype(float), column.index)
+
+
+def _renamed(
+    frame: pd.DataFrame, headings: dict[str, str], options: Options, source: str, decimal: str = "."
+) -> pd.DataFrame:
+    """With our names for the columns, and times in seconds."""
+    columns: dict[str, Any] = {"target_s": options.target}
+    for part, heading in headings.items():
+        if part in ("target", "time"):
+            values = _numbers(frame[heading], decimal, source)
+            columns[f"{part}_s"] = values * options.seconds_per(part, heading)
+        elif part not in ("target_s", "time_s"):
+            columns[part] = frame[heading]
+    return pd.DataFrame(columns, copy=False)
+
+
+def _aligned(pieces: Iterable[pd.DataFrame], headings: dict[str, str], source: str) -> Aligned:
+    return rows.from_pieces(pieces, [name for name in headings if name not in PARTS], source)
+
+
+def from_frame(frame: pd.DataFrame, options: Options) -> Aligned:
+    frame, source = (
+        frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1)),
+        "the table",
+    )
+    headings = _columns(list(frame), options, source)
+    pieces = (_renamed(piece, headings, options, source) for piece in rows.in_pieces(frame))
+    return _aligned(pieces, headings, source)
+
+
+def _read_parquet(path: Path, options: Options) -> Aligned:
+    library("pyarrow", str(path), "a Parquet file", "spikes")
+    from pyarrow.parquet import ParquetFile
+
+    def pieces(file: Any) -> Iterator[pd.DataFrame]:
+        first = 1
+        for batch in file.iter_batches(rows.ROWS_AT_ONCE, columns=list(set(headings.values()))):
+            piece = batch.to_pandas(ignore_metadata=True).set_axis(
+                pd.RangeIndex(first, first + len(batch))
+            )
+            first += len(piece)
+            yield _renamed(piece, headings, options, str(path))
+
+    with ParquetFile(path) as file:
+        headings = _columns(file.schema_arrow.names, options, str(path))
+        return _aligned(pieces(file), headings, str(path))
+
+
+def _layout(head: str, options: Options) -> tuple[int, str, list[str], list[list[str]]]:
+    """The header's line, the delimiter, the headings, and the rows that follow."""
+    lines, readings = head.split("\n"), []
+    for delimiter in DELIMITERS:
+        split = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
+            for line in lines[:HEADER_WITHIN]
+        ]
+        for number, row in enumerate(split):
+            header = [cell.strip() for cell in row]
+            n_found = sum(options.find(part, header) is not None for part in PARTS)
+            merit = n_found, len(row) > 1, delimiter != " ", -number
+            readings.append((merit, (number, delimiter, header, split[number + 1 : -1])))
+    return max(readings, key=lambda reading: reading[0])[1]
+
+
+def _read_text(path: Path, head: bytes, options: Options) -> Aligned:
+    encoding = text.encoding_of(path, head, options.encoding)
+    opening = re.sub(r"\r\n?", "\n", head.decode(encoding, "ignore"))
+    if "\0" in opening:
+        raise InputError(f"{path} is not an NWB file, nor a table as text or Parquet.")
+    source, (line, delimiter, header, below) = str(path), _layout(opening, options)
+    headings = _columns(header, options, source)
+    timed = [header.index(headings[part]) for part in ("target", "time") if part in headings]
+    sample = [row[k] for row in below for k in timed if k < len(row)]
+    decimal = options.decimal or cells.decimal_mark(source, sample, delimiter)
+
+    def tidied(piece: pd.DataFrame) -> pd.DataFrame:
+        piece.index += line + 2
+        if (overfull := piece.pop(len(header)).notna()).any():
+            raise InputError(f"{path}, row {overfull.idxmax()}: more cells than the header has.")
+        piece = piece.set_axis(header, axis=1)[list(set(headings.values()))]
+        return _renamed(_without_other_rows(piece, source), headings, options, source, decimal)
+
+    with pd.read_csv(
+        path,
+        sep=delimiter,
+        header=None,
+        names=range(len(header) + 1),  # one more, which a row with too many cells would fill
+        skiprows=line + 1,
+        skipinitialspace=delimiter != "\t",
+        decimal=decimal if decimal != delimiter else ".",
+        encoding=encoding,
+        keep_default_na=False,
+        na_values=[""],
+        skip_blank_lines=False,
+        index_col=False,
+        compression=None,
+        low_memory=False,
+        chunksize=rows.ROWS_AT_ONCE // max(len(header) // 5, 1),
+    ) as pieces:
+        return _aligned(map(tidied, pieces), headings, source)
+
+
+def _without_other_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
+    """Blank rows, and the headers of files that were joined."""
+    is_blank = frame.isna().all(axis=1)
+    if all(frame[name].dtype.kind not in "iuf" for name in frame):
+        if (is_header := (frame == list(frame)).all(axis=1)).any():
+            notify(f"Left out of {source}: {is_header.sum()} repeated header rows.")
+        is_blank |= is_header
+    return frame[~is_blank] if is_blank.any() else frame
+
+
+def read(path: Path, head: bytes, options: Options) -> Aligned:
+    try:
+        if head.startswith(b"PAR1"):
+            return _read_parquet(path, options)
+        return _read_text(path, head, options)
+    except InputError:
+        raise
+    except UnicodeError as error:
+        raise InputError(f"{path} cannot be decoded ({error}). Give its encoding.") from error
+    except (ValueError, OSError, csv.Error) as error:
+        raise InputError(f"{path} is damaged, or not a well-formed table: {error}") from error

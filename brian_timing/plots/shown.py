@@ -1,0 +1,163 @@
+"""Which trial, and which neurons in what order, make a model's mechanism plain to see."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..data.spikes.recorded import recordings
+
+CYCLES_SHOWN = 6  # of an oscillator, at the cue and again at the response
+IN_STEP = 0.1  # of a cycle
+
+
+def _evenly(items: np.ndarray, most: int) -> np.ndarray:
+    return items[np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).astype(int))]
+
+
+class Shown:
+    """One target of a recording. Its trial is the one with the median response."""
+
+    def __init__(self, result: Any, target: float, most_rows: int) -> None:
+        self._result, self._most_rows, self._kind = result, most_rows, result.run["kind"]
+        self.target, self.arrays, self.about = (
+            target,
+            result.arrays(target),
+            recordings(result)[target],
+        )
+        self.until, kept = self.about["until_s"], self.arrays["recorded_trial"]
+        trials = result.trials[result.trials["target_s"] == target].set_index("trial")
+        responses = trials["response_s"][kept].to_numpy()
+        self.place = int(np.argsort(responses)[max(np.isfinite(responses).sum() - 1, 0) // 2])
+        self.trial, self.response = int(kept[self.place]), float(responses[self.place])
+        self.variable = max(self.about["traces"], key=self._size, default=None)
+        spikes = [f"{part}.spikes" for part in self.about["spikes"]]
+        peaks = [name for name in self.about["traces"] if self.oscillates(name)]
+        self.marked = max([*spikes, *self.about["events"], *peaks], key=self._size, default="")
+
+    def numbers(self, name: str) -> np.ndarray:
+        return self.arrays[f"{name.rpartition('.')[0]}.i"]
+
+    def _size(self, name: str) -> int:
+        return self.numbers(name).size
+
+    def oscillates(self, name: str) -> bool:
+        return self._kind == "envelope" and name.startswith("oscillators.")
+
+    @cached_property
+    def _cycle(self) -> float:
+        """In seconds, in the middle of the band."""
+        settings = next(p for p in self._result.run["points"] if p["target_s"] == self.target)
+        ends = (float(settings["parameters"][end].split()[0]) for end in ("f_min", "f_max"))
+        return 2 / sum(ends)
+
+    @cached_property
+    def _meeting(self) -> float:
+        return self.response if self.response < self.until else self.target
+
+    @property
+    def windows(self) -> list[tuple[float, float]]:
+        length = CYCLES_SHOWN * self._cycle
+        return [(0, length), (self._meeting - length / 2, self._meeting + length / 2)]
+
+    @property
+    def marks_label(self) -> str:
+        peaks = "peaks of " if self.marked in self.about["traces"] else ""
+        return ("" if self._by_trial else f", trial {self.trial}") + f": {peaks}{self.marked}"
+
+    @property
+    def _by_trial(self) -> bool:
+        """A lone neuron's raster has a row a trial."""
+        is_of_events = self.marked and self.marked not in self.about["traces"]
+        return bool(is_of_events and self._size(self.marked) == 1)
+
+    def _table(self) -> Any:
+        part, _, what = self.marked.rpartition(".")
+        table = self._result.spikes if what == "spikes" else self._result.events
+        own = table[(table["target_s"] == self.target) & (table["group"] == part)]
+        return own[own["event"] == what] if "event" in own else own
+
+    @cached_property
+    def _events(self) -> tuple[np.ndarray, np.ndarray]:
+        """The neurons and the times of what is marked, in the trial."""
+        if not self.marked:
+            return np.empty(0, int), np.empty(0)
+        if self.marked in self.about["traces"]:
+            x = self.arrays[self.marked][self.place]
+            rows, samples = np.nonzero((x[:, 1:-1] > x[:, :-2]) & (x[:, 1:-1] >= x[:, 2:]))
+            before, top, after = (x[rows, samples + k] for k in range(3))
+            between = (before - after) / (2 * (before - 2 * top + after))  # a parabola's top
+            return self.numbers(self.marked)[rows], (samples + 1 + between) * self.about["step_s"]
+        own = self._table()
+        own = own[own["trial"] == self.trial]
+        return own["neuron"].to_numpy(), own["time_s"].to_numpy()
+
+    @cached_property
+    def _chosen(self) -> tuple[np.ndarray, str]:
+        neurons, times = self._events
+        everyone = self.numbers(self.marked) if self.marked else neurons
+        if self.oscillates(self.marked):
+            in_step = np.unique(neurons[abs(times - self._meeting) < IN_STEP * self._cycle])
+            if in_step.size:
+                return _evenly(in_step, self._most_rows), "those that meet, by frequency"
+        if self._kind == "pacemakers" and self.marked.startswith("pacemakers."):
+            strongest = np.argsort(-self.arrays["weights"][everyone])[: self._most_rows]
+            by_interval = np.argsort(self.arrays["interval_s"][everyone[strongest]])
+            return everyone[strongest][by_interval], "strongest synapses, by interval"
+        firsts = np.full(everyone.size, np.inf)
+        np.minimum.at(firsts, everyone.searchsorted(neurons), times)
+        in_order = everyone[np.argsort(firsts, kind="stable")]
+        return _evenly(in_order, self._most_rows), "neuron, by first spike"
+
+    @property
+    def order(self) -> np.ndarray:
+        return self._chosen[0]
+
+    @property
+    def order_label(self) -> str:
+        return "recorded trial" if self._by_trial else self._chosen[1]
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.arrays["recorded_trial"] if self._by_trial else self.order)
+
+    @cached_property
+    def marks(self) -> tuple[np.ndarray, np.ndarray]:
+        """The raster's rows and times."""
+        if self._by_trial:
+            own = self._table()
+            return own["trial"].to_numpy() - self.arrays["recorded_trial"][0], own[
+                "time_s"
+            ].to_numpy()
+        neurons, times = self._events
+        rows = np.full(max(neurons.max(initial=0), self.order.max(initial=0)) + 1, -1)
+        rows[self.order] = np.arange(self.order.size)
+        return rows[neurons][rows[neurons] >= 0], times[rows[neurons] >= 0]
+
+    def traced(self, most: int) -> np.ndarray:
+        """Some of the raster's neurons, if the variable is theirs."""
+        assert self.variable is not None
+        is_theirs = self.variable.rpartition(".")[0] == self.marked.rpartition(".")[0]
+        candidates = self.order if is_theirs else self.numbers(self.variable)
+        inner = candidates[len(candidates) // 10 : len(candidates) - len(candidates) // 10]
+        return _evenly(inner, most)
+
+    def course(self) -> tuple[np.ndarray, np.ndarray, str, float | None]:
+        """The times, a row a recorded trial, their label, and the threshold."""
+        arrays, kept = self.arrays, self.arrays["recorded_trial"]
+        if self._kind == "pacemakers":
+            threshold = float(arrays["threshold_sd"][0])
+            return (
+                arrays["time_s"],
+                arrays["input_sd"][kept],
+                "input above baseline (SD)",
+                threshold,
+            )
+        if about := self.about["course"]:
+            return arrays["recorded_time_s"], arrays["course"], about["label"], about["threshold"]
+        spikes = self._result.spikes[self._result.spikes["target_s"] == self.target]
+        edges = np.linspace(0, self.until, 51)
+        counts = np.histogram2d(
+            spikes["trial"], spikes["time_s"], [np.r_[kept, kept[-1] + 1], edges]
+        )
+        return edges[:-1] + edges[1] / 2, counts[0] / edges[1], "all recorded spikes (Hz)", None

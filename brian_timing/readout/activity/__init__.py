@@ -1,0 +1,1 @@
+"""Measures of timing in spikes. Each takes a spike table, or a result with a recording."""

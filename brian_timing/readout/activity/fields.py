@@ -1,0 +1,77 @@
+"""Time fields: one bump of firing between the cue and the target (Cao et al. 2022)."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..groups import around, groups, require, t_quantile
+from .profiles import SHUFFLES, Profiles, explained, smoothed
+
+FINE_BINS = 200
+WIDTHS = np.geomspace(0.5 / FINE_BINS, 1, 150)  # 4% apart, in targets
+LEAST_EXPLAINED = 0.5
+LEAST_FALL = 0.2  # of the curve's range, from its peak to either end: a ramp has none
+NEURONS_AT_ONCE = 500
+
+
+@cache
+def _bumps() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Every peak with every width, and their Gaussians with a mean of 0 and a length of 1."""
+    times = (np.arange(FINE_BINS) + 0.5) / FINE_BINS
+    peaks, widths = (each.ravel() for each in np.meshgrid(times, WIDTHS))
+    bumps = np.exp(-0.5 * ((times - peaks[:, None]) / widths[:, None]) ** 2)
+    bumps -= bumps.mean(axis=1, keepdims=True)
+    return peaks, widths, (bumps / np.linalg.norm(bumps, axis=1, keepdims=True)).astype(np.float32)
+
+
+def _fit(rates: np.ndarray) -> np.ndarray:
+    """Each neuron's peak, width and highest rate, or NaN. A search of a grid cannot go astray."""
+    peaks, widths, bumps = _bumps()
+    centred = rates - rates.mean(axis=0)
+    best = (centred.T.astype(np.float32) @ bumps.T).argmax(axis=1)
+    fits = rates.mean(axis=0) + bumps[best].T * (bumps[best].T * centred).sum(axis=0)
+    curves = smoothed(rates)
+    falls = smoothed(fits).max(axis=0) - curves[[0, -1]].max(axis=0)
+    is_a_field = explained(rates, fits) >= LEAST_EXPLAINED
+    is_a_field &= falls >= LEAST_FALL * np.ptp(curves, axis=0)
+    return np.where(is_a_field, [peaks[best], widths[best], fits.max(axis=0)], np.nan)
+
+
+def time_fields(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.DataFrame:
+    """A row a target and neuron: the peak and the SD of a Gaussian on a baseline.
+
+    They are NaN unless the neuron `is_timed` (its rate varies more than in the shuffles), the
+    Gaussian explains half of that variance, and the rate falls on both sides of it.
+    """
+    profiles, tables = Profiles.of(spikes, shuffles, seed), []
+    for k, target in enumerate(profiles.targets):
+        rates, timed = profiles.rates(k, FINE_BINS), np.flatnonzero(profiles.timed[k])
+        found = np.full((3, rates.shape[1]), np.nan)
+        for first in range(0, timed.size, NEURONS_AT_ONCE):
+            some = timed[first : first + NEURONS_AT_ONCE]
+            found[:, some] = _fit(rates[:, some])
+        fields = {"field_peak_s": found[0] * target, "field_width_s": found[1] * target}
+        tables.append(
+            profiles.table(k, is_timed=profiles.timed[k], **fields, field_rate_hz=found[2])
+        )
+    return pd.concat(tables, ignore_index=True)
+
+
+def field_growth(fields: pd.DataFrame) -> pd.DataFrame:
+    """A row a target: the line of width on peak, from `time_fields`. Scalar fields give a slope."""
+    from scipy.stats import linregress
+
+    require(fields, "field_peak_s", "field_width_s")
+    rows = []
+    for labels, own in groups(fields, ["target_s"]):
+        found = own.dropna(subset="field_peak_s")
+        slope = intercept = half = np.nan
+        if len(found) > 2 and found["field_peak_s"].nunique() > 1:
+            line = linregress(found["field_peak_s"], found["field_width_s"])
+            slope, intercept = line.slope, line.intercept
+            half = float(t_quantile(len(found) - 2)) * line.stderr
+        line_columns = around("width_slope", slope, half, signed=True) | {"width_at_0_s": intercept}
+        rows.append(labels | {"n_fields": len(found)} | line_columns)
+    return pd.DataFrame(rows)
