@@ -61,6 +61,10 @@ class Parameters:
     def describe(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.declared()}
 
+    def keywords(self) -> dict[str, Any]:
+        """For the builder to make this model again."""
+        return Parameters.describe(self)
+
     def __str__(self) -> str:
         return "the circuit"
 

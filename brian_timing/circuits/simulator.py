@@ -3,13 +3,17 @@
 from typing import Any, ClassVar
 
 import numpy as np
-from brian2 import Quantity, SpikeMonitor, prefs
+from brian2 import NeuronGroup, Quantity, SpikeMonitor, prefs
 
 from ..engine.recording import Recording
 from ..theory.laws import Law
 from .circuit import Circuit
-from .outcome import Outcome
+from .outcome import Arrays, Outcome
 from .parameters import Parameters
+from .recorder.course import Course, from_the_threshold
+from .recorder.parts import SPIKES, Contents, main_variable, parts_of
+from .recorder.recorded import Recorded
+from .recorder.request import Request
 
 MAX_TIME_IN_TARGETS = 10
 BRIANS_SCHEDULE = ["start", "groups", "thresholds", "synapses", "resets", "end"]
@@ -23,6 +27,9 @@ class Simulator:
     sequential = False  # whether trials depend on earlier ones
     default_trials = 1000
     fit_grid: ClassVar[dict[str, list[float]]] = {}  # to try, if it is fitted by simulation
+
+    usual_neurons: int | None = 200  # of each part, for record=True
+    spike_rate = 10.0  # of a neuron, in Hz: a guess for the size of a recording
 
     def __init__(self, model: Any) -> None:
         self.model = model
@@ -41,6 +48,35 @@ class Simulator:
         """What `recording` gives, by another algorithm."""
         raise NotImplementedError
 
+    @property
+    def trial_length(self) -> float:
+        """In seconds, at most."""
+        return MAX_TIME_IN_TARGETS * float(self.model.target)
+
+    def usual_record(self, circuit: Circuit) -> list[str]:
+        """For record=True: each group's spikes, and its main variable."""
+        names = []
+        parts = {part.id: (name, part) for name, part in reversed(parts_of(circuit).items())}
+        for name, part in reversed(parts.values()):
+            if SPIKES in Contents.of(part, 1).events:
+                names.append(f"{name}.{SPIKES}")
+            if isinstance(part, NeuronGroup) and part.equations.diff_eq_names:
+                variable = main_variable(part.equations, part.events.get("spike", ""))
+                names.append(f"{name}.{variable}")
+        return names
+
+    def course(self, circuit: Circuit | None) -> Course | None:
+        """Ours know theirs without the circuit."""
+        return from_the_threshold(circuit) if circuit else None
+
+    def spiking_parts(self) -> dict[str, int]:
+        """Those whose spikes the shortcut gives with no circuit built, and their sizes a trial."""
+        return {}
+
+    def replay(self, kept: Arrays, seed: int, request: Request) -> Recorded:
+        """The activity in some of the shortcut's trials, whose columns are `kept`."""
+        raise NotImplementedError
+
     def n_bytes(self, trials: int) -> float:
         """Of the outcome, and of the shortcut's arrays."""
         return 100.0 * trials
@@ -55,6 +91,9 @@ class Simulator:
 
     def warn_of_edits(self) -> None:
         """Say what the recording would miss in a circuit that a user's builder has changed."""
+
+    def warn_of_recording(self, request: Request) -> None:
+        """Say where the spikes of Brian's objects are not the responses."""
 
 
 def suits_a_shortcut(model: Parameters) -> bool:

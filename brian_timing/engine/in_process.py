@@ -13,6 +13,7 @@ from .dropping import Dropping
 from .program import Program
 from .recording import Recording, not_finite
 from .run import Simulation
+from .stages.monitors import forget_from
 
 CHECKS = 48  # for finished trials, in the time that the run is expected to take
 
@@ -28,7 +29,8 @@ class Prepared:
             EventMonitor(group, event, record=False, name=f"bt_awaited_{number}")
             for number, (group, event) in enumerate(recording.until)
         ]
-        self.network = Network(circuit, *recording.monitors, *self.counters)
+        monitors = *recording.monitors, *recording.window.monitors, *self.counters
+        self.network = Network(circuit, *monitors)
         try:
             self.program = Program(device.capture(self.network, recording.duration, {}))
         finally:
@@ -49,7 +51,7 @@ def run(
     network, job, reported = prepared.network, work.current(), 0.0
     state, expected = private.RunState(network), float(recording.expected)
     groups = [group for group, _ in recording.until]
-    n_trials = min(map(len, groups), default=0)
+    n_trials, window = min(map(len, groups), default=0), recording.window
 
     def keep_time() -> None:
         network.t_ = simulation.clocks.now()
@@ -64,7 +66,10 @@ def run(
         while going:
             n_ticks = simulation.advance(keep_time, most=left)
             going, left = n_ticks > 0 and not (with_python and state.stopped(0)), left - n_ticks
-            share = min(simulation.clocks.now() / expected, 0.99)
+            now = simulation.clocks.now()
+            for monitor in window.monitors:
+                forget_from(monitor, 0 if now < window.start - 1e-9 else window.stop)
+            share = min(now / expected, 0.99)
             job.advance((share - reported) * weight)
             reported = share
             if left == 0 or not going:
@@ -73,6 +78,7 @@ def run(
                 if dropping is not None:
                     counts = [c.count[:].reshape(n_trials, -1) for c in prepared.counters]
                     done = np.concatenate(counts, axis=1).all(axis=1)
+                    done[: window.n_trials] &= now >= window.stop
                     dropping.drop(done)
                     going = going and not done.all()
     job.advance((1 - reported) * weight)

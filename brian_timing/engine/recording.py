@@ -1,6 +1,6 @@
 """Run Brian objects to the end of a recording, in a process that is ours to configure."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -17,6 +17,7 @@ from brian2 import (
     defaultclock,
     get_device,
     prefs,
+    second,
     seed,
     set_device,
 )
@@ -38,6 +39,16 @@ PREFERENCES = (
 
 
 @dataclass(frozen=True)
+class Window:
+    """Monitors that are wanted from `start` to `stop` only. They may hold a little more."""
+
+    monitors: Sequence[BrianObject] = ()
+    start: float = 0
+    stop: float = 0
+    n_trials: int = 0  # so many, the first, go on to `stop` though they have finished
+
+
+@dataclass(frozen=True)
 class Recording(Generic[Reading]):
     monitors: list[BrianObject]
     duration: Quantity
@@ -45,6 +56,7 @@ class Recording(Generic[Reading]):
     read: Callable[[], Reading]
     # End once each neuron of each of these groups has had the event. Rows are in trials' order.
     until: tuple[tuple[Any, str], ...] = ()
+    window: Window = Window()
 
 
 @dataclass(frozen=True)
@@ -95,7 +107,7 @@ def _standalone_watch(recording: Recording[Any]) -> list[BrianObject]:
     watch = NeuronGroup(
         1,
         "pending : 1\nunused : 1",
-        threshold="pending < 0.5",
+        threshold="pending < 0.5 and t >= earliest",
         reset="unused = bt_stop()",
         dt=recording.expected / CHECKS_PER_RUN,
         name="bt_watch",
@@ -103,6 +115,7 @@ def _standalone_watch(recording: Recording[Any]) -> list[BrianObject]:
             "bt_stop": private.standalone_stop(),
             "bt_report": report,
             "expected": recording.expected,
+            "earliest": recording.window.stop * second,
         },
     )
     watch.run_regularly("unused = bt_report(t/expected)")
@@ -120,7 +133,8 @@ def _runtime_watch(recording: Recording[Any], network: Network) -> list[BrianObj
 
     def watch(t: Any) -> None:
         print(f"{PROGRESS}{t[:] / recording.expected}", flush=True)
-        if counters and all(counter.count[:].all() for counter in counters):
+        finished = counters and all(counter.count[:].all() for counter in counters)
+        if finished and float(t[:]) >= recording.window.stop:
             network.stop()
 
     return [*counters, NetworkOperation(watch, dt=recording.expected / CHECKS_PER_RUN)]
@@ -129,11 +143,17 @@ def _runtime_watch(recording: Recording[Any], network: Network) -> list[BrianObj
 def run(objects: Iterable[BrianObject], recording: Recording[Reading], engine: str) -> Reading:
     """`objects` is a circuit and then all that it contains."""
     circuit, *contained = objects
-    network = Network(circuit, *recording.monitors)
+    window = recording.window
+    network = Network(circuit, *recording.monitors, *window.monitors)
     standalone = engine == "standalone"
     network.add(_standalone_watch(recording) if standalone else _runtime_watch(recording, network))
-    with np.errstate(all="ignore"):
-        network.run(recording.duration, namespace={})
+    stretches = (0, window.start), (window.start, window.stop), (window.stop, recording.duration)
+    for (begin, end), is_open in zip(stretches, [False, True, False], strict=True):
+        for monitor in window.monitors:
+            monitor.active = is_open
+        if float(end) > begin + 1e-9:
+            with np.errstate(all="ignore"):
+                network.run((float(end) - begin) * second, namespace={})
     if standalone:
         get_device().build(directory=None, with_output=True)
     for group in (obj for obj in contained if isinstance(obj, NeuronGroup)):

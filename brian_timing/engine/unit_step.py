@@ -25,6 +25,8 @@ class UnitStep:
     formulas: list[Formula]
     coefficients: list[int]  # positions in `formulas`
     start: list[Value]  # of the flags, then the singles, then the doubles
+    n_spiking: int  # cells whose spikes it reports
+    followed: dict[str, list[int]]  # variables to record, with each cell's position in `start`
 
     def coefficients_at(self, values: Mapping[str, float]) -> np.ndarray:
         graph = Graph()
@@ -47,25 +49,41 @@ def _look_up(value: Value, values: Mapping[str, float]) -> float:
     return float(values[value] if isinstance(value, str) else value)
 
 
-def unit_step(body: UnitBody, event: Any, state: set[str], names: Collection[str]) -> UnitStep:
-    """The step returns whether the first cell had `event`. `names` are those that get values."""
-    body.keep_what_matters(body.events[event, 0], state)
+def unit_step(
+    body: UnitBody,
+    event: Any,
+    state: set[str],
+    names: Collection[str],
+    spike: Any = None,
+    followed: Collection[str] = (),
+) -> UnitStep:
+    """The step returns whether the first cell had `event`. `names` are those that get values.
+
+    For a recording it also reports each cell's `spike`, and keeps the variables `followed`.
+    """
+    spikes = [] if spike is None else [body.events[spike, cell] for cell in body.cells]
+    body.keep_what_matters([body.events[event, 0], *spikes], state | set(followed))
     if body.real == Type.SINGLE:
         fold(body)
     code = UnitRenderer(body)
     code.render()
-    result = code.value(body.results[0], Type.BOOL)
+    result, *fired = (code.value(each, Type.BOOL) for each in body.results)
+    ends = [f"fired[{cell}] = narrow({each});" for cell, each in enumerate(fired)]
     sizes = {f"N_{SLOTS[type].upper()}": len(slots) for type, slots in code.slots.items()}
     sizes |= {kind: len(draws) for kind, draws in code.noise.items()}
-    sizes["N_FIXED"] = len(code.coefficients)
+    sizes |= {"N_FIXED": len(code.coefficients), "N_SPIKING": len(fired)}
     header = [
         '#include "unit_state.h"',
         "namespace bt {",
         *(f"constexpr int {name} = {size};" for name, size in sizes.items()),
         "typedef StateOf<N_FLAGS, N_SINGLES, N_DOUBLES> State;",
         "typedef FixedOf<N_FIXED> Fixed;",
-        "BT_INLINE vint step_unit(State& s, const Fixed& c, const vfloat* draws, double t) {",
-        *(f"    {line}" for line in [*code.before, *code.inside, f"return narrow({result});"]),
+        "BT_INLINE vint step_unit(State& s, const Fixed& c, const vfloat* draws, double t,",
+        "                         vint* fired = nullptr) {",
+        *(
+            f"    {line}"
+            for line in [*code.before, *code.inside, *ends, f"return narrow({result});"]
+        ),
         "}\n}",
     ]
     positions = {node: position for position, node in enumerate(walk(code.coefficients))}
@@ -75,8 +93,13 @@ def unit_step(body: UnitBody, event: Any, state: set[str], names: Collection[str
         else (_value(node, names), node.type)
         for node in positions
     ]
-    start = [_start(location, names) for slots in code.slots.values() for location in slots]
-    return UnitStep("\n".join(header), formulas, [positions[c] for c in code.coefficients], start)
+    slots = [location for each in code.slots.values() for location in each]
+    start = [_start(location, names) for location in slots]
+    places = {(at.variable.name, *at.path): k for k, at in enumerate(slots) if not at.copy}
+    changing = (name for name in followed if (name, 0) in places)
+    kept = {name: [places[name, cell] for cell in body.cells] for name in changing}
+    coefficients = [positions[c] for c in code.coefficients]
+    return UnitStep("\n".join(header), formulas, coefficients, start, len(fired), kept)
 
 
 def _start(location: Location, names: Collection[str]) -> Value:

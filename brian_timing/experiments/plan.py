@@ -1,23 +1,28 @@
 """Decide how to run one builder at one target, and run pieces of it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from brian2 import Quantity, prefs
 
-from .. import checks
+from .. import checks, work
 from ..circuits import running
 from ..circuits.circuit import Circuit
 from ..circuits.families import PRESETS, Builder, family_of, simulator_of
 from ..circuits.outcome import Outcome, joined
+from ..circuits.recorder import rows
+from ..circuits.recorder.monitors import Monitors
+from ..circuits.recorder.request import Request
 from ..circuits.simulator import Simulator
 from ..engine import logs, private, quantities, seeds
 from ..engine.recording import Recording
 from ..engine.sandbox import scratch_device
 from ..errors import InputError, collecting_notices
 from .catalogue import find, label, resolve
+from .record import Asked, request_for
 
 
 def seconds(time: Any) -> float:
@@ -25,9 +30,26 @@ def seconds(time: Any) -> float:
     return round(float(time), 12)
 
 
-def _set_up(build: Builder, target: Quantity, trials: int) -> tuple[Circuit, Recording[Outcome]]:
+def _set_up(
+    build: Builder,
+    target: Quantity,
+    trials: int,
+    request: Request | None = None,
+    layout: rows.Trials | None = None,
+) -> tuple[Circuit, Recording[Outcome]]:
     circuit = build(target, trials=trials)
-    return circuit, simulator_of(circuit, target).recording(circuit, trials)
+    simulator = simulator_of(circuit, target)
+    plain = simulator.recording(circuit, trials)
+    if request is None:
+        return circuit, plain
+    period = simulator.trial_length if simulator.sequential else None
+    layout = layout or rows.in_order(circuit, request.contents, 1 if period else trials)
+    monitors = Monitors(circuit, request, layout, (period or 0) * request.trials.start, period)
+
+    def read() -> Outcome:
+        return replace(plain.read(), recorded=monitors.read())
+
+    return circuit, replace(plain, read=read, window=monitors.window)
 
 
 @dataclass(frozen=True)
@@ -39,6 +61,8 @@ class Plan:
     exact: bool  # whether the circuit is one of ours, and nothing else
     route: running.Route
     record: dict[str, Any]
+    request: Request | None = None  # of the neurons' activity
+    layouts: Mapping[int, rows.Trials] = field(default_factory=dict)  # by the trials in a build
 
     def pieces(self) -> list[range]:
         size = self.trials if self.simulator.sequential else running.BLOCK
@@ -48,13 +72,22 @@ class Plan:
         """`trials` is all of them, or one of `pieces`."""
         seed = seeds.derive(seed, seconds(self.target))
         if self.record["shortcut"]:
-            outcome = self.simulator.shortcut(trials, seed)
+            outcome = self._run_shortcut(trials, seed)
         else:
             outcome = joined(self._run_objects(p, seed) for p in self.pieces() if p.start in trials)
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
+    def _run_shortcut(self, trials: range, seed: int) -> Outcome:
+        outcome = self.simulator.shortcut(trials, seed)
+        if not (request := self.request and self.request.within(trials)):
+            return outcome
+        kept = {k: v[np.array(request.trials) - trials.start] for k, v in outcome.columns.items()}
+        with work.using(replace(work.current(), report=lambda amount: None)):
+            return replace(outcome, recorded=self.simulator.replay(kept, seed, request))
+
     def _run_objects(self, piece: range, seed: int) -> Outcome:
-        set_up = partial(_set_up, self.build, self.target, len(piece))
+        recorded = self.request and self.request.within(piece), self.layouts.get(len(piece))
+        set_up = partial(_set_up, self.build, self.target, len(piece), *recorded)
         return running.run(set_up, self.route, seeds.derive(seed, piece.start), len(piece))
 
 
@@ -100,11 +133,12 @@ def make_plan(
     parameters: Mapping[str, Any],
     trials: int | None,
     engine: str,
+    wish: Asked | None = None,
 ) -> Plan:
     trials = None if trials is None else checks.count("trials", trials)
     checks.choice("engine", engine, running.ENGINES)
     builder, keywords = resolve(model, parameters)
-    build, route = partial(builder, **keywords), None
+    build, route, circuit = partial(builder, **keywords), None, None
     if family := family_of(builder):  # ours need not be built to be known
         simulator, exact = family(family.parameters.create(target, keywords)), True
         simulator.model.give_notices()
@@ -127,7 +161,37 @@ def make_plan(
     route = route or running.choose_route(engine, partial(_set_up, build, target, 1))
     record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": shortcut}
     record = quantities.to_json(record | findings)
-    return Plan(target, trials, simulator, build, exact, route, record)
+    plan = Plan(target, trials, simulator, build, exact, route, record)
+    return plan if wish is None else _with_recording(plan, wish, circuit)
+
+
+def _with_recording(plan: Plan, wish: Asked, first_build: Circuit | None) -> Plan:
+    def built(trials: int) -> Circuit:
+        if first_build is not None and len(first_build.output) == trials:
+            return first_build
+        with scratch_device(), collecting_notices():
+            return plan.build(plan.target, trials=trials)
+
+    simulator, shortcut = plan.simulator, plan.record["shortcut"]
+    is_ours = plan.exact or simulator.sequential
+    size = min(plan.trials, running.BLOCK)
+    # Where synapses settle every row's trial, no second build need show which groups are shared.
+    settled = None if is_ours else rows.if_all_are_joined(built(size), size)
+
+    def sample() -> tuple[Circuit, int]:
+        return (built(1), 1) if settled is None else (built(size), size)
+
+    request = request_for(wish, simulator, plan.trials, sample, shortcut)
+    if not shortcut:
+        simulator.warn_of_recording(request)
+    if is_ours:
+        return replace(plan, request=request)
+    sizes = {len(piece) for piece in plan.pieces() if request.within(piece)}
+    layouts = {
+        n: settled if n == size and settled else rows.by_synapses(built(n), request.contents, n)
+        for n in sizes
+    }
+    return replace(plan, request=request, layouts=layouts)
 
 
 def family_model(

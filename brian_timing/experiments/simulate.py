@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import work
+from .. import checks, work
 from ..circuits.outcome import Outcome, joined
 from ..engine import quantities, seeds
 from ..errors import InputError, notify
 from ..readout.responses import response_summary, scalar_summary
-from .catalogue import Builder, label
+from . import activity
+from .catalogue import Builder, label, own_parameters
 from .plan import Plan, make_plan, seconds
+from .record import TO_LOWER, asked
 from .result import Result
 
 Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
@@ -84,6 +86,11 @@ def simulate(
     engine: str = "auto",
     jobs: int | None = None,
     progress: bool = True,
+    record: Sequence[str] | str | bool | None = None,
+    record_trials: int | None = None,
+    record_neurons: int | None = None,
+    record_until: Any = None,
+    record_step: Any = None,
     **parameters: Any,
 ) -> Result:
     """Run `trials` trials of a builder, or of a named model, at each target.
@@ -91,14 +98,30 @@ def simulate(
     `engine` is "fast", "standalone", "runtime" or "auto", which takes the fastest that computes
     the whole circuit; `result.run["engine"]` says which ran. One `seed` gives the same trials
     whatever `jobs`. Further keywords go to the builder.
+
+    `record` lists what to keep of the neurons, as in ["units.spikes", "units.x"]; True takes what
+    shows the model's mechanism. It changes no response. At each target it keeps `record_trials`
+    trials (20) and at most `record_neurons` neurons of a part, from the cue to `record_until` (two
+    targets). Variables are sampled every `record_step`. See `Result.spikes` and `Result.arrays`.
     """
     seed, times = seeds.chosen(seed), distinct_targets(targets)
+    options = {"record": record, "record_trials": record_trials, "record_neurons": record_neurons}
+    options |= {"record_until": record_until, "record_step": record_step}
+    given = {name: value for name, value in options.items() if value is not None}
+    builders_own = own_parameters(model) if given else {}  # such a parameter stays the builder's
+    parameters |= {name: given.pop(name) for name in list(given) if name in builders_own}
+    wish = asked(given, [seconds(target) for target in times])
     with work.limits(jobs, progress):
-        plans = [make_plan(model, target, parameters, trials, engine) for target in times]
+        plans = [make_plan(model, target, parameters, trials, engine, wish) for target in times]
+        requests = [plan.request for plan in plans if plan.request]
+        size = sum(p.request.n_bytes(p.simulator.spike_rate) for p in plans if p.request)
+        checks.fits_in_memory("The recording", size, TO_LOWER)
         outcomes = run_plans(plans, seed)
     run = record_of(model, times, plans, seed, parameters)
     points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
     result = assemble(points, run)
+    if requests:
+        activity.add_to(result, requests, outcomes)
     if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
         scalar = scalar_summary(result.trials)
         result.tables.update({"scalar": scalar} if len(scalar) else {})

@@ -49,7 +49,7 @@ class Synthesis:
 
     def tune(self, frequencies: np.ndarray) -> None:
         self.frequencies, self.waveform = frequencies, self.bank.cycles.harmonics(frequencies)
-        overtones = np.outer(np.arange(1, len(self.waveform) + 1), frequencies)
+        self.overtones = overtones = np.outer(np.arange(1, len(self.waveform) + 1), frequencies)
         self.whole.place(overtones * self.step)
         self.rough.place(frequencies * self.step)
         self.fine.place(overtones * self.dt)

@@ -6,9 +6,12 @@ from brian2 import SpikeMonitor, StateMonitor, second
 from ...engine.recording import Recording
 from ...theory import laws
 from ..circuit import Circuit
-from ..outcome import Outcome
+from ..outcome import Arrays, Outcome
+from ..recorder.course import Course
+from ..recorder.recorded import Recorded
+from ..recorder.request import Request
 from ..simulator import Simulator, first_spikes, suits_a_shortcut
-from . import shortcut
+from . import replay, shortcut
 from .calibration import BeatFrequency
 
 RATE_BINS = 50  # in one target
@@ -70,6 +73,26 @@ class BeatFrequencySimulator(Simulator):
 
     def shortcut(self, trials: range, seed: int) -> Outcome:
         return shortcut.run(self.model, trials, seed)
+
+    @property
+    def trial_length(self) -> float:
+        return self.model.observed
+
+    def usual_record(self, circuit: Circuit) -> list[str]:
+        if self.model.is_spiking:
+            return ["oscillators.spikes", "spiny.spikes", "spiny.v", "output.spikes"]
+        return ["oscillators.activity", "output.spikes"]
+
+    def course(self, circuit: Circuit | None) -> Course:
+        if self.model.is_spiking:
+            return Course("count", "spiny neurons that have fired", self.model.n_spiny // 2 + 1)
+        return Course("match", "match with the memory", self.model.spike_threshold)
+
+    def spiking_parts(self) -> dict[str, int]:
+        return {"output": 1}
+
+    def replay(self, kept: Arrays, seed: int, request: Request) -> Recorded:
+        return replay.run(self.model, kept["response_s"], seed, request)
 
     def n_bytes(self, trials: int) -> float:
         model = self.model

@@ -23,8 +23,9 @@ def run(
     fresh: int,
     seed: int,
     spikes: np.ndarray | None = None,
+    first_trial: int = 0,
 ) -> Activity:
-    """`spikes` (int32: trial, cell, spike number) takes each spike's step, for tests."""
+    """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
     kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
@@ -32,7 +33,7 @@ def run(
     table = np.column_stack([*jitter, cells.share, cells.weights])
     timing = model.target_steps, model.trial_steps, model.bin_steps
     rule = model.learning_rate, float(model.stdp_tau) / dt
-    settings = np.array([trials + fresh, trials, *timing, *rule, SHORTEST / dt])
+    settings = np.array([first_trial, trials + fresh, trials, *timing, *rule, SHORTEST / dt])
     shape, stop = (trials + fresh, model.trial_steps // model.bin_steps + 2), np.zeros(1, np.int64)
 
     def run_chunk(chunk: range) -> np.ndarray:

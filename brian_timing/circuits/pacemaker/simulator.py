@@ -11,12 +11,15 @@ from ...engine.recording import Recording
 from ...errors import InputError, notify
 from ...theory import pacemakers as theory
 from ..circuit import Circuit
-from ..outcome import Outcome
+from ..outcome import Arrays, Outcome
+from ..recorder.recorded import Recorded
+from ..recorder.request import Request
 from ..simulator import Simulator, suits_a_shortcut
-from . import shortcut, stdp
+from . import replay, shortcut, stdp
 from .calibration import Activity, conclude, with_responses
 from .circuit import check_step
 from .parameters import PacemakerTimer
+from .population import Population
 
 
 class PacemakerSimulator(Simulator):
@@ -24,6 +27,11 @@ class PacemakerSimulator(Simulator):
     model: PacemakerTimer
     kind, sequential, default_trials = "pacemakers", True, 100
     fit_grid: ClassVar[dict[str, list[float]]] = {"interval_cv": [0.02, 0.04, 0.06, 0.08]}
+    usual_neurons = 5000
+
+    def __init__(self, model: PacemakerTimer) -> None:
+        super().__init__(model)
+        self.spike_rate = 1 / (model.interval_scale * theory.INTERVAL_MEAN)
 
     def _fresh_trials(self, trials: int) -> int:
         """A threshold that was searched for is tried on new trials, with the weights frozen."""
@@ -57,12 +65,32 @@ class PacemakerSimulator(Simulator):
     def has_shortcut(self) -> bool:
         return suits_a_shortcut(self.model) and compiler.find() is not None
 
-    def shortcut(self, trials: range, seed: int) -> Outcome:
-        cells, n = self.model.population(seed), len(trials)
+    def _cells_and_jitter(self, seed: int) -> tuple[Population, int]:
+        cells = self.model.population(seed)
         if self.model.resume is not None:  # the same seed must not replay the jitter it learned
             seed = seeds.derive(seed, cells.weights[:1000].tobytes())
+        return cells, seed
+
+    def shortcut(self, trials: range, seed: int) -> Outcome:
+        (cells, seed), n = self._cells_and_jitter(seed), len(trials)
         activity = shortcut.run(self.model, cells, n, self._fresh_trials(n), seed)
         return conclude(self.model, activity, n)
+
+    @property
+    def trial_length(self) -> float:
+        return float(self.model.length)
+
+    def usual_record(self, circuit: Circuit) -> list[str]:
+        return ["pacemakers.spikes", "detector.input", "output.spikes"]
+
+    def course(self, circuit: Circuit | None) -> None:
+        """Every result has the detector's input, and its threshold."""
+
+    def spiking_parts(self) -> dict[str, int]:
+        return {"pacemakers": self.model.describe()["n_pacemakers"], "detector": 1, "output": 1}
+
+    def replay(self, kept: Arrays, seed: int, request: Request) -> Recorded:
+        return replay.run(self.model, *self._cells_and_jitter(seed), kept, request)
 
     def n_bytes(self, trials: int) -> float:
         n_bins = self.model.trial_steps / self.model.bin_steps
@@ -80,4 +108,13 @@ class PacemakerSimulator(Simulator):
                 "The threshold search takes responses from the detector's recorded input, so "
                 "changes after that point do not show. Give a number, or 'online', to record the "
                 "output's spikes."
+            )
+
+    def warn_of_recording(self, request: Request) -> None:
+        late = {"detector.spikes", "output.spikes"} & set(request.events)
+        if late and self.model.threshold == "search":
+            notify(
+                "The threshold is searched for after the run, so the recorded spikes of the "
+                "detector and the output follow the online rule. Give a number, or 'online', for "
+                "them to be the responses."
             )

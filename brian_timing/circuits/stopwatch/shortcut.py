@@ -29,11 +29,11 @@ from .parameters import Stopwatch
 
 def applies(model: Stopwatch) -> bool:
     possible = suits_a_shortcut(model) and model.noisy_unit.starts_alike and compiler.find()
-    return bool(model.is_plain and possible and _step_of(model.noisy_unit))
+    return bool(model.is_plain and possible and step_of(model.noisy_unit))
 
 
 def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
-    step = _step_of(model.noisy_unit)
+    step = step_of(model.noisy_unit)
     assert step is not None
     passages = kernel.run_trials(
         step,
@@ -50,19 +50,20 @@ def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
 
 
 @functools.lru_cache(16)
-def _step_of(unit: Unit) -> UnitStep | None:
+def step_of(unit: Unit, followed: tuple[str, ...] | None = None) -> UnitStep | None:
+    """With `followed`, the step for a recording: it keeps these variables, and reports spikes."""
     # Values stay out of the step, but whole numbers have an arithmetic of their own.
     kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
     described = unit.describe() | {"parameters": kinds, "initial": None}
     for name in ("type", "control_range", "dt"):
         del described[name]
-    key = repr((_generator_version(), described))
-    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit)).encode())
+    key = repr((_generator_version(), described, followed))
+    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit, followed)).encode())
     stored = json.loads(path.read_bytes())
     return UnitStep(**stored) if stored else None
 
 
-def _generate(unit: Unit) -> dict[str, object] | None:
+def _generate(unit: Unit, followed: tuple[str, ...] | None) -> dict[str, object] | None:
     model, control = Stopwatch(target=second, unit=unit, n_units=2), float(unit.control_range[0])
     with scratch_device() as device:
         brian2.prefs.core.default_float_dtype = np.float64
@@ -72,8 +73,10 @@ def _generate(unit: Unit) -> dict[str, object] | None:
             frozen = {"armed": 1.0, "activated": 0.0}
             body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
             event = watch.units.variables[f"_{watch.activation_event}space"]
-            constants = unit.values(control)
-            return asdict(unit_step(body, event, unit.equations.diff_eq_names, constants))
+            state, constants = unit.equations.diff_eq_names, unit.values(control)
+            spike = watch.units.variables["_spikespace"] if unit.spike else None
+            recorded = () if followed is None else (spike, followed)
+            return asdict(unit_step(body, event, state, constants, *recorded))
         except Unsupported:
             return None
 

@@ -15,9 +15,13 @@ from ...theory import stopwatch as theory
 from .. import running
 from ..building import Build
 from ..circuit import Circuit
-from ..outcome import Outcome, joined
+from ..outcome import Arrays, Outcome, joined
+from ..recorder.course import Course
+from ..recorder.parts import main_variable
+from ..recorder.recorded import Recorded
+from ..recorder.request import Request
 from ..simulator import Simulator, first_responses, first_spikes
-from . import shortcut
+from . import readouts, replay, shortcut
 from .calibration import Calibration, Setting
 from .circuit import network
 from .parameters import Stopwatch
@@ -26,6 +30,12 @@ from .parameters import Stopwatch
 class StopwatchSimulator(Simulator):
     parameters = Stopwatch
     model: Stopwatch
+    usual_neurons = None
+
+    def __init__(self, model: Stopwatch) -> None:
+        super().__init__(model)
+        # A cell near its fold fires fast once it fires. Any other unit has one spike, its switch.
+        self.spike_rate = 200.0 if model.noisy_unit.spike else 1 / float(model.target)
 
     @cached_property
     def setting(self) -> Setting:
@@ -60,6 +70,31 @@ class StopwatchSimulator(Simulator):
 
     def shortcut(self, trials: range, seed: int) -> Outcome:
         return self._with_theory(shortcut.run(self.model, self.setting.control, trials, seed))
+
+    @property
+    def trial_length(self) -> float:
+        return float(self.model.limit)
+
+    def usual_record(self, circuit: Circuit) -> list[str]:
+        unit = self.model.noisy_unit
+        state = main_variable(unit.equations, unit.spike or unit.activated) or "activated"
+        spikes = ["units.spikes"] if "spike" in circuit.units.events else ["units.activation"]
+        return [*spikes, f"units.{state}", "output.spikes"]
+
+    def course(self, circuit: Circuit | None) -> Course:
+        if self.model.readout == "poisson":
+            return Course("level", "the detector's estimate (Hz)", float(self.model.detector[1]))
+        half_rate = readouts.constants(self.model)["bt_midpoint"]
+        level = half_rate if self.model.readout == "sigmoid" else self.model.count_needed
+        return Course("count", "units switched on", float(level))
+
+    def spiking_parts(self) -> dict[str, int]:
+        unit = self.model.noisy_unit
+        spikes = unit.spike or unit.n_cells == 1
+        return {"output": 1} | ({"units": self.model.n_units * unit.n_cells} if spikes else {})
+
+    def replay(self, kept: Arrays, seed: int, request: Request) -> Recorded:
+        return replay.run(self.model, self.setting.control, kept["response_s"], seed, request)
 
     def _with_theory(self, outcome: Outcome) -> Outcome:
         """Eq. 4 at the target, for the figure."""

@@ -10,7 +10,7 @@ struct Cells {
     bt::Streams key;
 };
 struct Settings {
-    double n_trials, n_learning, target, length, bin, rate, tau, shortest;
+    double first_trial, n_trials, n_learning, target, length, bin, rate, tau, shortest;
 };
 constexpr int DRAWS = 8;
 constexpr int N_COLUMNS = 6;
@@ -23,6 +23,7 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
                           int64_t max_spikes, const volatile int64_t* stop) {
     bt::FlushDenormals flush;
     const Settings s = *settings;
+    const int64_t first_trial = s.first_trial;
     const int n_bins = s.length / s.bin;
     const float target = s.target, length = s.length, shortest = s.shortest;
     const float per_bin = 1 / s.bin, per_tau = 1 / s.tau, rate = s.rate;
@@ -49,7 +50,7 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
             // A fresh stream a trial, so that draws left over never depend on neighbouring lanes.
             bt::Streams stream;
             for (int k = 0; k < 4; k++)
-                stream.word[k] = bt::scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * trial + k));
+                stream.word[k] = bt::scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * (first_trial + trial) + k));
             const vfloat weight = c.weight;
             vfloat time = {}, before = bt::as_singles(-1e9f), after = bt::as_singles(1e9f);
             vfloat gap = c.first, gap_sd = c.first_sd;

@@ -1,38 +1,10 @@
 // The trial kernel. All units of a batch advance together, an epoch at a time; after each epoch
 // the lanes of activated units, and of trials that have reached their count, are given up.
-// "unit.h" is generated from the circuit's Brian objects.
 #include <new>
 
-#include "unit.h"
-
-using namespace bt;
+#include "unit_block.h"
 
 constexpr int EPOCH = 256;  // steps between sweeps for finished units
-// Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
-constexpr int TILE = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
-constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
-
-struct Block {
-    State state;
-    Streams own, shared;
-    vint waiting, waited;
-    int64_t unit[LANES];
-
-    void copy_lane(int lane, const Block& from, int from_lane) {
-        state.copy_lane(lane, from.state, from_lane);
-        own.copy_lane(lane, from.own, from_lane);
-        if (N_SHARED) shared.copy_lane(lane, from.shared, from_lane);
-        unit[lane] = from.unit[from_lane];
-    }
-};
-
-typedef vfloat Draws[N_DRAWS + !N_DRAWS][BURST];
-
-BT_INLINE void draw(Block& block, Draws& draws) {
-    for (int k = 0; k < N_NORMAL; k++) block.own.normals(draws[k]);
-    for (int k = N_NORMAL; k < N_NORMAL + N_SHARED; k++) block.shared.normals(draws[k]);
-    for (int k = N_NORMAL + N_SHARED; k < N_DRAWS; k++) block.own.uniforms(draws[k]);
-}
 
 template <int size>
 static void advance(Block* __restrict tile, const Fixed& __restrict fixed,
@@ -66,14 +38,7 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
     int64_t live = n_trials * n_units;
     Block* const blocks = new (std::nothrow) Block[(live + LANES - 1) / LANES]();
     if (!blocks) return NO_MEMORY;
-    for (int64_t k = 0; k < live; k++) {
-        Block& block = blocks[k / LANES];
-        const int lane = k % LANES;
-        if (!lane) block.state.start(start);
-        block.own.start(lane, seed, first_trial + k / n_units, 1 + k % n_units);
-        block.shared.start(lane, seed, first_trial + k / n_units, 0);
-        block.unit[lane] = k;
-    }
+    for (int64_t k = 0; k < live; k++) blocks[k / LANES].start(k, start, seed, first_trial, n_units);
 
     Status status = DONE;
     for (int64_t step = 0; live && step < max_steps && status == DONE; step += EPOCH) {

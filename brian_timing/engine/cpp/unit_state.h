@@ -1,4 +1,4 @@
-// The state of LANES units, for the driver in trials.cpp.
+// The state of LANES units, for the drivers in trials.cpp and following.cpp.
 #pragma once
 #include "functions.h"
 #include "streams.h"
@@ -37,6 +37,12 @@ template <int n_flags, int n_singles, int n_doubles> struct StateOf {
         for (int k = 0; k < n_flags; k++) flags[k][lane] = from.flags[k][from_lane];
         for (int k = 0; k < n_singles; k++) singles[k][lane] = from.singles[k][from_lane];
         for (int k = 0; k < n_doubles; k++) set_lane(doubles[k], lane, get_lane(from.doubles[k], from_lane));
+    }
+    // Slots are counted as in `start`.
+    double slot(int k, int lane) const {
+        if (k < n_flags) return flags[k][lane] != 0;
+        if (k < n_flags + n_singles) return singles[k - n_flags][lane];
+        return get_lane(doubles[k - n_flags - n_singles], lane);
     }
     vint finite() const {
         vint all = as_mask(true);

@@ -137,9 +137,9 @@ class UnitBody(Body):
             value = self._add_compensated(location, *value.inputs)
         self.state[location] = value
 
-    def keep_what_matters(self, result: Node, names: set[str]) -> None:
-        """Store the variables `names`, and whatever they or `result` carry from step to step."""
-        self.results, stores = [result], self.segments[0].stores
+    def keep_what_matters(self, results: list[Node], names: set[str]) -> None:
+        """Store the variables `names`, and whatever they or `results` carry from step to step."""
+        self.results, stores = results, self.segments[0].stores
         wanted = [at for at in self.state if at.variable.name in names]
         while True:
             stores |= {at: self.state[at] for at in wanted}

@@ -24,6 +24,13 @@ def _resize(monitor: Any, size: int) -> None:
     monitor.variables["N"].set_value(size)
 
 
+def forget_from(monitor: Any, time: float) -> None:
+    """Between stretches. The room that this frees is used again."""
+    times = monitor.variables["t"].get_value()
+    if len(times) and times[-1] >= time:
+        _resize(monitor, int(times.searchsorted(time)))
+
+
 class EventRecorder(OnEvents):
     """A record is the tick and the row in one word, the event's rank, and then what varies."""
 

@@ -1,0 +1,1 @@
+"""Recording the spikes, events and variables of any circuit, for `simulate`."""

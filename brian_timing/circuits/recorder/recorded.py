@@ -1,0 +1,78 @@
+"""What was recorded at one target, whichever engine ran it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from .request import Request, part_of
+
+
+class Events(NamedTuple):
+    """In the order of trial, neuron and time."""
+
+    trial: np.ndarray
+    neuron: np.ndarray
+    time: np.ndarray
+
+
+def gathered(
+    rows: np.ndarray, times: np.ndarray, wanted: np.ndarray, trials: range, neurons: np.ndarray
+) -> Events:
+    """From events as a monitor lists them. `wanted[k, n]` is the row of `neurons[n]` in trial k."""
+    order = np.argsort(rows, kind="stable")
+    starts, ends = (rows[order].searchsorted(wanted.ravel(), side) for side in ("left", "right"))
+    counts = ends - starts
+    places = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    trial = np.repeat(np.repeat(trials, neurons.size), counts)
+    return Events(trial, np.repeat(np.tile(neurons, len(trials)), counts), times[order[places]])
+
+
+@dataclass(frozen=True)
+class Recorded:
+    events: dict[str, Events] = field(default_factory=dict)
+    traces: dict[str, np.ndarray] = field(default_factory=dict)  # by trial, neuron and sample
+    neurons: dict[str, np.ndarray] = field(default_factory=dict)  # by part, those that were kept
+    course: np.ndarray | None = None  # by trial and sample
+
+    def __or__(self, other: "Recorded") -> "Recorded":
+        course = other.course if self.course is None else self.course
+        events, traces = self.events | other.events, self.traces | other.traces
+        return Recorded(events, traces, self.neurons | other.neurons, course)
+
+
+def one_spike_each(name: str, times: np.ndarray, request: Request) -> Recorded:
+    """`times` is by trial and neuron, and NaN for a neuron without. Empty unless asked for."""
+    if name not in request.events:
+        return Recorded()
+    neurons = request.neurons(times.shape[1])
+    trial, place = np.nonzero(times[:, neurons] < request.until - 1e-9)
+    events = Events(trial + request.trials.start, neurons[place], times[trial, neurons[place]])
+    return Recorded({name: events}, neurons={part_of(name): neurons})
+
+
+def one_after_another(pieces: Sequence[Recorded]) -> Recorded:
+    """Consecutive trials, as one."""
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first
+    neurons = {
+        part: np.unique(np.concatenate([piece.neurons[part] for piece in pieces]))
+        for part in first.neurons
+    }
+
+    def padded(piece: Recorded, name: str) -> np.ndarray:
+        """Random connections give each build a number of synapses of its own."""
+        own, everyone = piece.traces[name], neurons[part_of(name)]
+        whole = np.full((len(own), everyone.size, own.shape[2]), np.nan)
+        whole[:, everyone.searchsorted(piece.neurons[part_of(name)])] = own
+        return whole
+
+    events = {
+        name: Events(*map(np.concatenate, zip(*(p.events[name] for p in pieces), strict=True)))
+        for name in first.events
+    }
+    traces = {name: np.concatenate([padded(p, name) for p in pieces]) for name in first.traces}
+    courses = [piece.course for piece in pieces if piece.course is not None]
+    return Recorded(events, traces, neurons, np.concatenate(courses) if courses else None)

@@ -1,0 +1,40 @@
+// LANES units with their noise, for trials.cpp and following.cpp.
+// "unit.h" is generated from the circuit's Brian objects.
+#pragma once
+#include "unit.h"
+
+using namespace bt;
+
+// Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
+constexpr int TILE = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
+constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
+
+struct Block {
+    State state;
+    Streams own, shared;
+    vint waiting, waited;
+    int64_t unit[LANES];
+
+    // Unit k of a batch. Its noise depends on its trial and its number alone.
+    void start(int64_t k, const double* values, uint64_t seed, int64_t first_trial, int64_t n_units) {
+        const int lane = k % LANES;
+        if (!lane) state.start(values);
+        own.start(lane, seed, first_trial + k / n_units, 1 + k % n_units);
+        shared.start(lane, seed, first_trial + k / n_units, 0);
+        unit[lane] = k;
+    }
+    void copy_lane(int lane, const Block& from, int from_lane) {
+        state.copy_lane(lane, from.state, from_lane);
+        own.copy_lane(lane, from.own, from_lane);
+        if (N_SHARED) shared.copy_lane(lane, from.shared, from_lane);
+        unit[lane] = from.unit[from_lane];
+    }
+};
+
+typedef vfloat Draws[N_DRAWS + !N_DRAWS][BURST];
+
+BT_INLINE void draw(Block& block, Draws& draws) {
+    for (int k = 0; k < N_NORMAL; k++) block.own.normals(draws[k]);
+    for (int k = N_NORMAL; k < N_NORMAL + N_SHARED; k++) block.shared.normals(draws[k]);
+    for (int k = N_NORMAL + N_SHARED; k < N_DRAWS; k++) block.own.uniforms(draws[k]);
+}

@@ -1,0 +1,88 @@
+"""A recording's place in a result: tables of spikes and events, arrays, and its description."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..circuits.outcome import Arrays, Outcome
+from ..circuits.recorder.parts import SPIKES
+from ..circuits.recorder.recorded import Events, Recorded
+from ..circuits.recorder.request import Request, part_of
+from ..engine import quantities
+from ..errors import notify
+from .result import WITH_SPIKES, Result
+
+BASE_UNITS = "m", "kg", "s", "A", "K", "mol", "cd"
+
+
+def _described(request: Request) -> dict[str, Any]:
+    traces = {}
+    for name in request.variables:
+        dimensions = request.contents[part_of(name)].variables[name.rpartition(".")[2]]
+        powers = {base: float(dimensions.get_dimension(base)) for base in BASE_UNITS}
+        unit = quantities.unit_name(dimensions)
+        traces[name] = {"unit": unit, "powers": {k: v for k, v in powers.items() if v}}
+    return {
+        "until_s": request.until,
+        "step_s": request.step,
+        "spikes": [part_of(name) for name in request.events if name.endswith(f".{SPIKES}")],
+        "events": [name for name in request.events if not name.endswith(f".{SPIKES}")],
+        "traces": traces,
+        "course": request.course and asdict(request.course),
+    }
+
+
+def _arrays(request: Request, recorded: Recorded) -> Arrays:
+    arrays = {
+        "recorded_trial": np.array(request.trials),
+        "recorded_time_s": request.times.round(12),
+    }
+    arrays |= {f"{part}.i": neurons for part, neurons in recorded.neurons.items()}
+    return (
+        arrays | recorded.traces | ({} if recorded.course is None else {"course": recorded.course})
+    )
+
+
+def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.DataFrame:
+    targets, names, events = zip(*lists, strict=True)
+    sizes = [len(each.time) for each in events]
+
+    def labels(texts: list[str]) -> pd.Categorical:
+        known = pd.Index(
+            sorted({text for text, n in zip(texts, sizes, strict=True) if n}), dtype=str
+        )
+        return pd.Categorical.from_codes(
+            np.repeat(known.get_indexer(texts).astype("i2"), sizes), known
+        )
+
+    trial, neuron, time = (
+        np.concatenate(column) if len(column) > 1 else column[0]
+        for column in zip(*events, strict=True)
+    )
+    columns = {"target_s": np.repeat(targets, sizes), "trial": trial.astype(np.int64, copy=False)}
+    columns["group"] = labels([part_of(name) for name in names])
+    if with_event:
+        columns["event"] = labels([name.rpartition(".")[2] for name in names])
+    columns |= {"neuron": neuron.astype(np.int64, copy=False), "time_s": time.round(9, out=time)}
+    return pd.DataFrame(columns, copy=False)
+
+
+def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outcome]) -> None:
+    """A request and an outcome for each target of the result."""
+    lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], "events": []}
+    n_late = 0
+    for point, request, outcome in zip(result.run["points"], requests, outcomes, strict=True):
+        assert outcome.recorded is not None
+        target, point["recording"] = point["target_s"], _described(request)
+        result.arrays(target).update(_arrays(request, outcome.recorded))
+        for name in request.events:
+            kind = "spikes" if name.endswith(f".{SPIKES}") else "events"
+            lists[kind].append((target, name, outcome.recorded.events[name]))
+        n_late += int((outcome.columns["response_s"][request.trials] >= request.until).sum())
+    result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
+    result.run["format_version"] = WITH_SPIKES
+    if n_late:
+        notify(f"{n_late} recorded trials responded after their recording. Raise record_until.")
