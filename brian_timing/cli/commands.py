@@ -52,6 +52,11 @@ def _targets(args: Namespace) -> list[Any]:
 
 def run(args: Namespace) -> "bt.Result":
     keywords = _keywords(args)
+    if args.record is not None:
+        keywords["record"] = args.record or True
+    for name in ("record_trials", "record_neurons", "record_until", "record_step"):
+        if (given := getattr(args, name)) is not None:
+            keywords[name] = _value(str(given))
     if args.resume:
         earlier = bt.load(args.resume)
         several = len(earlier.summary()) > 1
@@ -117,7 +122,23 @@ def _data_options(args: Namespace) -> dict[str, Any]:
 
 
 def analyze(args: Namespace) -> "bt.Result":
-    return bt.analyze(args.task, args.files, **_data_options(args))
+    from ..data.layout import flag
+
+    options = _data_options(args)
+    for name in ("cue_column", "neuron_column", "before", "after", "shuffles", "seed"):
+        if (given := getattr(args, name)) is not None:
+            if args.task != "spikes":
+                raise InputError(f"{flag(name)} belongs to the spikes analysis.")
+            options[name] = _seconds(flag(name), given) if name in ("before", "after") else given
+    return bt.analyze(args.task, args.files, **options)
+
+
+def export(args: Namespace) -> None:
+    if not args.file.lower().endswith(".nwb"):
+        raise InputError(
+            f"export writes NWB, so the file's name must end in .nwb; got {args.file}."
+        )
+    bt.load(args.folder).to_nwb(args.file)
 
 
 def _fit_options(args: Namespace) -> dict[str, Any]:

@@ -25,6 +25,10 @@ def _run(args: Namespace) -> int:
 
         print(models.listing() if args.model is None else models.parameters(args.model))
         return 0
+    if args.command == "export":
+        commands.export(args)
+        _say(f"Saved {args.file}.")
+        return 0
     from ..data.atomic import check_free
 
     saves = args.out is not None and args.command != "sweep"  # a sweep saves as it goes
@@ -57,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
     try:
         with warnings.catch_warnings():
-            if args.command != "analyze":
+            if args.command not in ("analyze", "export"):
                 import brian2  # noqa: F401 (first, because it takes over the display of warnings)
             warnings.simplefilter("always", TimingWarning)
             warnings.showwarning = show

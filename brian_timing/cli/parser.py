@@ -111,8 +111,40 @@ def _peak_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--relative", action="store_true", help="times since the last event")
 
 
-def _data_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("task", choices=["reproduction", "bisection", "peak"])
+def _spike_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "spikes",
+        "FILE is NWB, a folder from run --record, or a table with a row a spike. Of the options "
+        "above, those for the target, the units, --where, --time-column, --trial-column and --bin "
+        "apply.",
+    )
+    group.add_argument("--cue-column", metavar="NAME", help="NWB: default cue_time, or start_time")
+    group.add_argument("--neuron-column", metavar="NAME", help="default: neuron; in NWB, id")
+    group.add_argument("--before", metavar="TIME", help="give rates from so long before the cue")
+    group.add_argument("--after", metavar="TIME", help="and to so long after it (the target)")
+    group.add_argument("--shuffles", type=int, metavar="N", help="for the controls (default: 200)")
+    group.add_argument("--seed", type=int, help="for the shuffles (default: 0)")
+
+
+def _recording_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("recording")
+    group.add_argument(
+        "--record",
+        nargs="*",
+        action="extend",
+        metavar="PART.NAME",
+        help="such as units.spikes units.x; alone, what shows the model's mechanism",
+    )
+    group.add_argument(
+        "--record-trials", type=int, metavar="N", help="at each target (default: 20)"
+    )
+    group.add_argument("--record-neurons", type=int, metavar="N", help="at most, of each part")
+    group.add_argument("--record-until", metavar="TIME", help="from the cue (default: two targets)")
+    group.add_argument("--record-step", metavar="TIME", help="between a variable's samples")
+
+
+def _data_options(parser: argparse.ArgumentParser, *more_tasks: str) -> None:
+    parser.add_argument("task", choices=["reproduction", "bisection", "peak", *more_tasks])
     parser.add_argument(
         "files",
         nargs="+",
@@ -150,7 +182,7 @@ def build() -> argparse.ArgumentParser:
 
     def command(name: str, about: str) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
-        if name != "models":
+        if name not in ("models", "export"):
             sub.add_argument(
                 "--out", metavar="DIR", help="a new folder for the tables and the figure"
             )
@@ -162,6 +194,11 @@ def build() -> argparse.ArgumentParser:
     run = command("run", "simulate trials at some targets")
     _simulation_options(run)
     run.add_argument("--resume", metavar="DIR", help="pacemakers: go on from this result's weights")
+    _recording_options(run)
+
+    export = command("export", "write a result's recording as NWB")
+    export.add_argument("folder", metavar="DIR", help="from run --record --out DIR")
+    export.add_argument("file", metavar="FILE.nwb", help="a new file")
 
     learn = command("learn", "a stop-watch learns a schedule of targets from feedback")
     _simulation_options(learn, targets=False)
@@ -191,7 +228,9 @@ def build() -> argparse.ArgumentParser:
         help="use the pieces in --out even if the builder or the library may have changed",
     )
 
-    _data_options(command("analyze", "summarise behavioural data"))
+    analyze = command("analyze", "summarise behavioural data, or look for timing in spikes")
+    _data_options(analyze, "spikes")
+    _spike_options(analyze)
 
     _fit_options(command("fit", "fit models to behavioural data, and rank them"))
 

@@ -13,6 +13,7 @@ WIDTH = 110
 MAX_ROWS = 60
 _TITLES = {
     "scalar": "Across targets",
+    "population": "Over neurons (indices are medians)",
     "group": "Means over subjects",
     "confusion": "How often each fitted model won, and was ruled out",
     "parameters": "Parameters",
