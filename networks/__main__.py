@@ -15,10 +15,13 @@ import brian_timing as bt
 from .almeida_ledberg import figures as almeida
 from .claims import Claim, tables
 from .oprisan_buhusi import figures as oprisan
+from .oprisan_buhusi import spiking
 from .xu_baker import figures as xu
 from .xu_baker import reach
 
-EXPERIMENTS = [*almeida.EXPERIMENTS, *oprisan.EXPERIMENTS, *xu.EXPERIMENTS, *reach.EXPERIMENTS]
+EXPERIMENTS = [
+    each for module in (almeida, spiking, oprisan, xu, reach) for each in module.EXPERIMENTS
+]
 PAGE = Path(__file__).parents[1] / "docs" / "claims.md"
 MARK = "<!-- Everything below is written by `python -m networks --write-docs`. -->"
 

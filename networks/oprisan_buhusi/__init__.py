@@ -3,6 +3,6 @@
 Start at `published.py`.
 """
 
-from .published import cosine, morris_lecar
+from .published import cosine, morris_lecar, spiking_striatum
 
-__all__ = ["cosine", "morris_lecar"]
+__all__ = ["cosine", "morris_lecar", "spiking_striatum"]

@@ -1,4 +1,4 @@
-"""The two banks of Oprisan & Buhusi (2013). Keywords change the papers' values.
+"""The banks of Oprisan & Buhusi (2013). Keywords change the papers' values.
 
 With 1,000 oscillators a mirror of the peak stands at 200 s less the target. For targets of a minute
 and more, `n_oscillators=None` takes enough to keep it out of view.
@@ -23,3 +23,8 @@ def morris_lecar(target: Quantity, **changes: Any) -> bt.Circuit:
     """SBF-ML, PRE figure 4C and BMC figure 4: the same with Morris-Lecar cells."""
     paper = {"oscillator": bt.MorrisLecarOscillator(excitability="II"), **BANK}
     return bt.beat_frequency(target, **(paper | changes))
+
+
+def spiking_striatum(target: Quantity, **changes: Any) -> bt.Circuit:
+    """The diagram of PRE figure 2B: the same cells spike onto integrate-and-fire spiny neurons."""
+    return morris_lecar(target, striatum="spiking", **changes)
