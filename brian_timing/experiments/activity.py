@@ -84,5 +84,11 @@ def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outco
         n_late += int((outcome.columns["response_s"][request.trials] >= request.until).sum())
     result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
     result.run["format_version"] = WITH_SPIKES
+    for part in dict.fromkeys(map(part_of, requests[0].events)):
+        if len({request.contents[part].size for request in requests}) > 1:
+            notify(
+                f"The size of {part} differs by target, so a number is not one cell throughout. In "
+                "an analysis, a cell counts as silent at a target that lacks it."
+            )
     if n_late:
         notify(f"{n_late} recorded trials responded after their recording. Raise record_until.")

@@ -223,6 +223,16 @@ def test_a_faulty_table_is_refused_by_its_row(rows, message, tmp_path):
         bt.analyze("spikes", tmp_path / "a.csv")
 
 
+def test_a_table_with_stray_lines_and_spellings_is_read_with_notices(file):
+    head = "target_s\ttrial\tgroup\tneuron\ttime_s\n"
+    rows = f"1\t0\tM1\t0\t0.5\n  \n1\t1\tm1\t0\t0.5\n{head}1\t3\tM1\t0\t0.5\n"
+    with pytest.warns(bt.TimingWarning):
+        result = bt.analyze("spikes", file(f"Rat 7\n{head}{rows}"))
+    assert result.trials["trial"].tolist() == [0, 1, 3]
+    header, gap, spelling = result.run["notices"]
+    assert "1 repeated header" in header and "skip 1 numbers" in gap and "'M1', 'm1'" in spelling
+
+
 def test_a_table_is_the_same_in_pieces(table, tmp_path, monkeypatch):
     named = table.assign(area=table["neuron"] // 2, block=table["trial"] // 4, odd=table.index % 2)
     named["neuron"] = named["neuron"].map({0: "7", 1: "10", 2: "b"})

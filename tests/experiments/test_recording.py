@@ -235,6 +235,17 @@ def test_monitors_hold_no_more_than_was_asked_while_other_trials_go_on(monkeypat
     assert bt.analyze("spikes", result).summary()["n_empty"][0] == 3
 
 
+def test_a_part_that_grows_with_the_target_gets_a_notice_and_is_padded():
+    def builder(target, *, trials=1):
+        circuit = ramp(target, trials=trials)
+        circuit.cells = PoissonGroup(trials * round(float(20 * target)), 9 * Hz, dt=1 * ms)
+        return circuit
+
+    with pytest.warns(bt.TimingWarning, match="size of cells differs by target"):
+        result = simulate(builder, [0.1, 0.2], trials=2, record="cells.spikes")
+    assert bt.analyze("spikes", result).summary()["n_neurons"].tolist() == [4, 4]
+
+
 def test_a_builder_keeps_a_parameter_of_its_own_named_record():
     def builder(target, *, trials=1, record=1.0):
         return ramp(target, trials=trials, late=record)

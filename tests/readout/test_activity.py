@@ -65,6 +65,7 @@ def test_the_scaling_index_tells_relative_from_absolute_time():
 def test_time_fields_and_their_growth():
     others = [*TO_A_FIXED_RATE, *FLAT, lambda t, T: 40 / (1 + np.exp(8 - 8 * t))]
     others += [lambda t, T: 20 + 20 * np.cos(20 * t), lambda t, T: 1 + 60 * np.exp(-5 * t)]
+    others += [lambda t, T: 300 - 200 * (t - 1) ** 2]
     fields = readout.time_fields(spikes([*TIME_CELLS, *others], [2.0], trials=100))
     n_spikes = 100 * 40 * 0.3 * PEAKS * np.sqrt(2 * np.pi)
     for (_, row), peak, n in zip(fields[:12].iterrows(), PEAKS, n_spikes, strict=True):

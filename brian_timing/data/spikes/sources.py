@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, notify
-from .. import targets
+from ...errors import InputError, listed, notify
+from .. import cells, targets
 from ..formats.guarded import Guarded
 from . import table
-from .aligned import Aligned
+from .aligned import NEURON, Aligned
 from .options import Options
 from .recorded import from_result
 
@@ -51,6 +51,14 @@ def _of_table(spikes: Aligned, options: Options, source: str) -> Aligned:
                 f"The trials of {source} skip {gaps} numbers. If those trials had no spike, give "
                 "each a row with an empty time, so that it counts."
             )
+    for column in NEURON:
+        names = pd.Series(spikes.neurons[column].unique())
+        if names.dtype.kind not in "iuf":
+            alike = names[names.map(cells.plain_name).str.strip(".").duplicated(keep=False)]
+            if len(alike):
+                notify(
+                    f"In {source}, {listed(list(map(repr, alike)))} count as different {column}s."
+                )
     return spikes.select(options.where)
 
 

@@ -11,6 +11,7 @@ from .profiles import SHUFFLES, Profiles, explained, smoothed
 
 FINE_BINS = 200
 WIDTHS = np.geomspace(0.5 / FINE_BINS, 1, 150)  # 4% apart, in targets
+WIDEST = 0.5  # beyond it the curve shows only a top, which fixes no width
 LEAST_EXPLAINED = 0.5
 LEAST_FALL = 0.2  # of the curve's range, from its peak to either end: a ramp has none
 NEURONS_AT_ONCE = 500
@@ -34,7 +35,7 @@ def _fit(rates: np.ndarray) -> np.ndarray:
     fits = rates.mean(axis=0) + bumps[best].T * (bumps[best].T * centred).sum(axis=0)
     curves = smoothed(rates)
     falls = smoothed(fits).max(axis=0) - curves[[0, -1]].max(axis=0)
-    is_a_field = explained(rates, fits) >= LEAST_EXPLAINED
+    is_a_field = (explained(rates, fits) >= LEAST_EXPLAINED) & (widths[best] < WIDEST)
     is_a_field &= falls >= LEAST_FALL * np.ptp(curves, axis=0)
     return np.where(is_a_field, [peaks[best], widths[best], fits.max(axis=0)], np.nan)
 
