@@ -21,6 +21,11 @@ MAKERS = {
     "peak": lambda: bt.peak_task(WATCH, [4, 6] * second, **SMALL),
     "fit": lambda: bt.fit("bisection", MAKERS["bisection"](), [WATCH]),
 }
+RECORD = {"record": ["units.spikes", "units.armed"], "record_trials": 3, "record_step": second / 10}
+WITH_SPIKES = {
+    "recording": lambda: bt.simulate(WATCH, [1, 2] * second, n_units=2, **RECORD, **SMALL),
+    "spikes": lambda: bt.analyze("spikes", WITH_SPIKES["recording"]()),
+}
 
 
 def sweep(folder):
@@ -28,11 +33,11 @@ def sweep(folder):
 
 
 if __name__ == "__main__":
-    for kind, make in MAKERS.items():
+    for kind, make in (MAKERS | WITH_SPIKES).items():
         make().save(Path(sys.argv[1], kind))
     sweep(Path(sys.argv[1], "sweep"))
     for path in [
-        *Path(sys.argv[1]).glob("*/figure.png"),
+        *Path(sys.argv[1]).glob("*/*.png"),
         *Path(sys.argv[1]).glob("sweep/pieces/.lock"),
     ]:
         path.unlink()

@@ -34,13 +34,14 @@ def test_every_kind_saves_and_loads_whole(kind, tmp_path):
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in loaded.figure().axes)
 
 
-@pytest.mark.parametrize("kind", [*saved_results.MAKERS, "sweep"])
-def test_results_of_the_first_release_open(kind, tmp_path):
-    result = bt.load(RELEASED / kind)
-    assert len(result.trials) == len(pd.read_csv(RELEASED / kind / "trials.csv"))
-    assert list(result.summary()) == list(pd.read_csv(RELEASED / kind / "summary.csv"))
+@pytest.mark.parametrize("kind", [*saved_results.MAKERS, "sweep", *saved_results.WITH_SPIKES])
+def test_results_of_each_format_open(kind, tmp_path):
+    saved = RELEASED.with_name("format_2" if kind in saved_results.WITH_SPIKES else "format_1")
+    result = bt.load(saved / kind)
+    assert len(result.trials) == len(pd.read_csv(saved / kind / "trials.csv"))
+    assert list(result.summary()) == list(pd.read_csv(saved / kind / "summary.csv"))
     result.save(tmp_path / "again")
-    for table in (RELEASED / kind).glob("*.csv"):
+    for table in (saved / kind).glob("*.csv"):
         assert (tmp_path / "again" / table.name).read_text() == table.read_text()
 
 
