@@ -10,6 +10,7 @@ from . import (
     pacemakers,
     recovery,
     release,
+    spikes,
     stopwatch,
     sweeps,
 )
@@ -31,6 +32,8 @@ SUITES = {
     "pacemakers": pacemakers.run,
     "sweeps": sweeps.run,
     "data": data.run,
+    "recording": spikes.recording,
+    "spikes": spikes.analysis,
     "recovery": recovery.run,
     "accuracy": accuracy.run,
 }
