@@ -44,6 +44,20 @@ def test_examples(name, tmp_path):
     assert "WARNING" not in done.stderr
 
 
+@pytest.mark.slow
+def test_the_notebook(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples" / "neurons.ipynb", 4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 4
+    printed = "".join(output.get("text", "") for output in outputs)
+    assert "The same numbers from NWB: True" in printed
+    assert "Warning" not in printed
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
 )
