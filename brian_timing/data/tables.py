@@ -84,4 +84,6 @@ def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     table = pd.read_parquet(path) if path.suffix == ".parquet" else read_csv(path, kinds)
     if path.stem in LONG_TABLES:
         table = table.astype({name: "category" for name in LABELS if name in table})
+    if "trial" in table and path.stem in LONG_TABLES:
+        table = table.astype({"trial": "int32", "neuron": "int32"})
     return table

@@ -2,19 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import work
 from ..circuits.outcome import Arrays, Outcome
 from ..circuits.recorder.parts import SPIKES
 from ..circuits.recorder.recorded import Events, Recorded
 from ..circuits.recorder.request import Request, part_of
+from ..data.spikes.aligned import DIGITS
 from ..engine import quantities
 from ..errors import notify
 from .result import WITH_SPIKES, Result
 
+THREADS_FROM = 1_000_000  # spikes
 BASE_UNITS = "m", "kg", "s", "A", "K", "mol", "cd"
 
 
@@ -47,27 +51,32 @@ def _arrays(request: Request, recorded: Recorded) -> Arrays:
 
 
 def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.DataFrame:
+    """Each column is written once: with millions of spikes, fresh memory is most of the cost."""
     targets, names, events = zip(*lists, strict=True)
-    sizes = [len(each.time) for each in events]
+    sizes = [len(each.times) for each in events]
 
     def labels(texts: list[str]) -> pd.Categorical:
-        known = pd.Index(
-            sorted({text for text, n in zip(texts, sizes, strict=True) if n}), dtype=str
-        )
-        return pd.Categorical.from_codes(
-            np.repeat(known.get_indexer(texts).astype("i2"), sizes), known
-        )
+        known = pd.Index(sorted(set(compress(texts, sizes))), dtype=str)
+        codes = pd.Categorical.from_codes(known.get_indexer(texts), known).codes
+        return pd.Categorical.from_codes(np.repeat(codes, sizes), known, validate=False)
 
-    trial, neuron, time = (
-        np.concatenate(column) if len(column) > 1 else column[0]
-        for column in zip(*events, strict=True)
-    )
-    columns = {"target_s": np.repeat(targets, sizes), "trial": trial.astype(np.int64, copy=False)}
+    ends = np.cumsum(sizes)
+    trial, neuron = (np.empty(ends[-1], np.int32) for _ in range(2))
+    target, time = (np.empty(ends[-1]) for _ in range(2))
+
+    def fill(k: int) -> None:
+        own, each = slice(ends[k] - sizes[k], ends[k]), events[k]
+        target[own], trial[own] = targets[k], each.trial
+        neuron[own] = np.repeat(each.neurons.astype(np.int32), each.counts)
+        np.multiply(each.times, each.unit, out=time[own]).round(DIGITS, out=time[own])
+
+    spread = work.in_parallel if ends[-1] > THREADS_FROM else map
+    list(spread(fill, range(len(events))))
+    columns: dict[str, Any] = {"target_s": target, "trial": trial}
     columns["group"] = labels([part_of(name) for name in names])
     if with_event:
         columns["event"] = labels([name.rpartition(".")[2] for name in names])
-    columns |= {"neuron": neuron.astype(np.int64, copy=False), "time_s": time.round(9, out=time)}
-    return pd.DataFrame(columns, copy=False)
+    return pd.DataFrame(columns | {"neuron": neuron, "time_s": time}, copy=False)
 
 
 def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outcome]) -> None:
@@ -80,7 +89,7 @@ def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outco
         result.arrays(target).update(_arrays(request, outcome.recorded))
         for name in request.events:
             kind = "spikes" if name.endswith(f".{SPIKES}") else "events"
-            lists[kind].append((target, name, outcome.recorded.events[name]))
+            lists[kind] += [(target, name, each) for each in outcome.recorded.events[name]]
         n_late += int((outcome.columns["response_s"][request.trials] >= request.until).sum())
     result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
     result.run["format_version"] = WITH_SPIKES

@@ -121,7 +121,8 @@ def simulate(
     points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
     result = assemble(points, run)
     if requests:
-        activity.add_to(result, requests, outcomes)
+        with work.limits(jobs, progress):
+            activity.add_to(result, requests, outcomes)
     if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
         scalar = scalar_summary(result.trials)
         result.tables.update({"scalar": scalar} if len(scalar) else {})

@@ -36,19 +36,16 @@ def _spike_steps(model: PacemakerTimer, cells: Population, seed: int, trial: int
 
 def _spikes(model: PacemakerTimer, cells: Population, seed: int, request: Request) -> Recorded:
     neurons, dt = request.neurons(cells.weights.size), float(model.dt)
+    smallest = np.min_scalar_type(model.trial_steps)
 
-    def of_trial(trial: int) -> tuple[np.ndarray, np.ndarray]:
+    def of_trial(trial: int) -> Events:
         steps = _spike_steps(model, cells, seed, trial)
         steps = steps[neurons] if neurons.size < len(steps) else steps
         inside = steps < int(np.ceil(request.until / dt - 1e-6))
-        return np.count_nonzero(inside, axis=1), steps[inside]
+        counts = inside.argmin(axis=1).astype(np.int32)  # each row rises, and ends outside
+        return Events(trial, neurons, counts, steps[inside].astype(smallest), dt)
 
-    counts, steps = zip(*work.in_parallel(of_trial, request.trials), strict=True)
-    events = Events(
-        np.repeat(request.trials, list(map(len, steps))),
-        np.repeat(np.tile(neurons, len(counts)), np.concatenate(counts)),
-        np.concatenate(steps) * dt,
-    )
+    events = list(work.in_parallel(of_trial, request.trials))
     return Recorded({"pacemakers.spikes": events}, neurons={"pacemakers": neurons})
 
 

@@ -47,7 +47,7 @@ class Monitors:
         self._monitors.append(kind(*arguments, name=f"bt_record_{len(self._monitors)}", **options))
         return self._monitors[-1]
 
-    def _watch_events(self, name: str) -> Callable[[], Events]:
+    def _watch_events(self, name: str) -> Callable[[], list[Events]]:
         part, _, event = name.rpartition(".")
         event = "spike" if event == SPIKES else event
         group, own = whole_group(self._parts[part])
@@ -63,7 +63,7 @@ class Monitors:
 
     def _read_events(
         self, fired: np.ndarray, times: np.ndarray, rows: np.ndarray, neurons: np.ndarray
-    ) -> Events:
+    ) -> list[Events]:
         trials, times = self._request.trials, np.round(times - self._first_cue, 9)
         if self._period:  # as if each trial had rows of its own
             trial = np.floor(times / self._period + 1e-9).astype(np.int64)

@@ -10,28 +10,31 @@ from .request import Request, part_of
 
 
 class Events(NamedTuple):
-    """In the order of trial, neuron and time."""
+    """Those of one trial. Its table would take three times the memory, so it is made last."""
 
-    trial: np.ndarray
-    neuron: np.ndarray
-    time: np.ndarray
+    trial: int
+    neurons: np.ndarray
+    counts: np.ndarray  # of each neuron
+    times: np.ndarray  # neuron after neuron
+    unit: float = 1  # of `times`, in seconds
 
 
 def gathered(
     rows: np.ndarray, times: np.ndarray, wanted: np.ndarray, trials: range, neurons: np.ndarray
-) -> Events:
+) -> list[Events]:
     """From events as a monitor lists them. `wanted[k, n]` is the row of `neurons[n]` in trial k."""
     order = np.argsort(rows, kind="stable")
     starts, ends = (rows[order].searchsorted(wanted.ravel(), side) for side in ("left", "right"))
     counts = ends - starts
     places = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
-    trial = np.repeat(np.repeat(trials, neurons.size), counts)
-    return Events(trial, np.repeat(np.tile(neurons, len(trials)), counts), times[order[places]])
+    counts = counts.reshape(wanted.shape)
+    by_trial = np.split(times[order[places]], np.cumsum(counts.sum(axis=1))[:-1])
+    return [Events(trial, neurons, counts[k], by_trial[k]) for k, trial in enumerate(trials)]
 
 
 @dataclass(frozen=True)
 class Recorded:
-    events: dict[str, Events] = field(default_factory=dict)
+    events: dict[str, list[Events]] = field(default_factory=dict)
     traces: dict[str, np.ndarray] = field(default_factory=dict)  # by trial, neuron and sample
     neurons: dict[str, np.ndarray] = field(default_factory=dict)  # by part, those that were kept
     course: np.ndarray | None = None  # by trial and sample
@@ -47,8 +50,12 @@ def one_spike_each(name: str, times: np.ndarray, request: Request) -> Recorded:
     if name not in request.events:
         return Recorded()
     neurons = request.neurons(times.shape[1])
-    trial, place = np.nonzero(times[:, neurons] < request.until - 1e-9)
-    events = Events(trial + request.trials.start, neurons[place], times[trial, neurons[place]])
+    kept = times[:, neurons]
+    fired = kept < request.until - 1e-9
+    events = [
+        Events(trial, neurons, fired[k] * 1, kept[k, fired[k]])
+        for k, trial in enumerate(request.trials)
+    ]
     return Recorded({name: events}, neurons={part_of(name): neurons})
 
 
@@ -69,10 +76,7 @@ def one_after_another(pieces: Sequence[Recorded]) -> Recorded:
         whole[:, everyone.searchsorted(piece.neurons[part_of(name)])] = own
         return whole
 
-    events = {
-        name: Events(*map(np.concatenate, zip(*(p.events[name] for p in pieces), strict=True)))
-        for name in first.events
-    }
+    events = {name: [each for p in pieces for each in p.events[name]] for name in first.events}
     traces = {name: np.concatenate([padded(p, name) for p in pieces]) for name in first.traces}
     courses = [piece.course for piece in pieces if piece.course is not None]
     return Recorded(events, traces, neurons, np.concatenate(courses) if courses else None)

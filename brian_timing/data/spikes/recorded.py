@@ -9,7 +9,7 @@ from ...errors import InputError
 from .aligned import COLUMNS, NEURON, TRIAL, Aligned
 from .rows import from_table
 
-_KINDS = {"target_s": float, "trial": "int64", "neuron": "int64", "time_s": float}
+_KINDS = {"target_s": float, "trial": "int32", "neuron": "int32", "time_s": float}
 
 
 def empty_table(*texts: str) -> pd.DataFrame:

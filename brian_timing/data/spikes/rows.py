@@ -29,9 +29,8 @@ def _names(column: pd.Series) -> pd.Series:
         numbers = pd.to_numeric(texts, errors="coerce")
         are_numbers = (numbers.count(), numbers.nunique()) == (texts.count(), texts.nunique())
         column = numbers if are_numbers else texts
-    return (
-        column.astype("int64") if column.dtype.kind == "f" and (column % 1 == 0).all() else column
-    )
+    is_whole = column.dtype.kind in "iuf" and (column % 1 == 0).all()
+    return column.astype("int64") if is_whole else column
 
 
 def _check(table: pd.DataFrame, source: str) -> None:
