@@ -162,7 +162,12 @@ def make_plan(
     record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": shortcut}
     record = quantities.to_json(record | findings)
     plan = Plan(target, trials, simulator, build, exact, route, record)
-    return plan if wish is None else _with_recording(plan, wish, circuit)
+    if wish is None:
+        return plan
+    with (
+        scratch_device()
+    ):  # reading a variable may run code, which must not go to the user's device
+        return _with_recording(plan, wish, circuit)
 
 
 def _with_recording(plan: Plan, wish: Asked, first_build: Circuit | None) -> Plan:

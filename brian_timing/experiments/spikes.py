@@ -51,7 +51,7 @@ def _options(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
     return Options(**given), settings
 
 
-def _opened(source: Any) -> Any:
+def _opened(source: Any, options: Options) -> Any:
     """A saved result's own table of spikes is read with the result, which knows the silent ones."""
     if isinstance(source, Result | pd.DataFrame):
         return source
@@ -60,7 +60,7 @@ def _opened(source: Any) -> Any:
     path = Path(source)
     if (path / "run.json").is_file():
         return load(path)
-    if path.name in ("spikes.csv", "spikes.parquet") and path.is_file():
+    if path.name in ("spikes.csv", "spikes.parquet") and path.is_file() and not options.of_layout():
         with suppress(InputError):
             result = load(path.parent)
             if "spikes" in result.tables:
@@ -131,7 +131,7 @@ def analyze_spikes(data: Any, given: Mapping[str, Any]) -> Result:
     found, arrays = [], []
     with collecting_notices() as notices:
         for name, source in zip(names, several, strict=True):
-            spikes = sources.read(_opened(source), options)
+            spikes = sources.read(_opened(source, options), options)
             profiles = Profiles(spikes, settings["shuffles"], settings["seed"])
             tables = _tables(profiles, options, settings["bin"])
             for table in tables.values() if len(several) > 1 else ():

@@ -270,6 +270,7 @@ def test_the_three_commands(tmp_path, monkeypatch, capsys):
     refusals = {
         "export plain b.nwb": "has no recording",
         "export a a.csv": "must end in .nwb",
+        "analyze spikes a --target 1s": "--target is for a table or an NWB file",
         "analyze spikes a --long 1": "--long does not apply to spikes",
         "analyze peak a/trials.csv --before 1s": "--before belongs to the spikes analysis",
     }

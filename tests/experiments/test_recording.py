@@ -10,10 +10,13 @@ from brian2 import (
     PoissonGroup,
     SpikeGeneratorGroup,
     Synapses,
+    get_device,
     ms,
     mV,
     second,
+    set_device,
 )
+from brian2.devices.device import reset_device
 
 import brian_timing as bt
 from brian_timing.circuits import running
@@ -204,6 +207,28 @@ def test_any_part_of_a_users_circuit_in_any_order_of_rows(engine):
     about = result.run["points"][0]["recording"]
     assert about["course"] == {"variable": "n", "label": "output.n", "threshold": 2.5}
     assert about["traces"]["layer.output.twice"]["unit"] == "volt"
+
+
+def test_slices_are_recorded_and_the_users_device_is_left_alone():
+    def sliced(target, *, trials=1):
+        cells = NeuronGroup(2 * trials, "v : 1", threshold="v > 0 and t > 3*ms", reset="v = 0")
+        cells.v[trials:] = 1
+        wires = Synapses(cells[trials:], cells[:trials], "w : 1", on_pre="v_post = 1")
+        wires.connect(i=np.arange(trials), j=np.arange(trials)[::-1])
+        wires.w = np.arange(trials)
+        return bt.Circuit(cells[:trials], cells=cells, late=cells[trials:], wires=wires)
+
+    set_device("cpp_standalone", build_on_run=False)
+    try:
+        result = simulate(
+            sliced, 0.01, trials=3, record=["late.spikes", "output.spikes", "wires.w"]
+        )
+        assert {each[1][0] for each in get_device().main_queue} == {"_array_defaultclock_dt"}
+    finally:
+        reset_device("runtime")
+    assert result.arrays()["wires.w"][:, 0, 0].tolist() == [2, 1, 0]
+    assert spikes_of(result, "late")["trial"].tolist() == [0, 1, 2]
+    assert outputs_are_the_responses(result) == 3
 
 
 def ramp(target, *, trials=1, late=1.0):

@@ -67,7 +67,7 @@ def _trials(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
     cue = (
         options.require("cue", header, where) if options.cue_column else options.find("cue", header)
     )
-    if cue is None or (not options.cue_column and not cue.lower().endswith(("time", "onset"))):
+    if cue is None:
         cue = "start_time"
         notify(f"The cue is taken to be each trial's start_time in {source}. See --cue-column.")
     trials = pd.DataFrame({"target_s": np.round(targets, 12), "trial": table["id"]})
@@ -126,8 +126,10 @@ def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.
 def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: Options) -> list[np.ndarray]:
     """Each spike's trial, neuron and time from the cue. Trials' windows may overlap."""
     cues, margin = trials["cue_s"].to_numpy(), 10.0**-DIGITS
-    # Grouping may yet move a trial to a longer target, though never beyond the longest.
-    reach = max(trials["target_s"].max(), options.after or 0)
+    # Grouping may yet move a trial to a longer target: a little for jitter, and far in bins.
+    targets = trials["target_s"].to_numpy()
+    reach = np.minimum(np.inf if options.target_bins else 1.5 * targets + 0.2, targets.max())
+    reach = np.maximum(reach, options.after or 0)
     pieces = []
     for neuron, train in enumerate(trains):
         train = np.sort(train.astype(float))

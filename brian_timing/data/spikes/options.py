@@ -17,7 +17,7 @@ _PLAINLY = {
     "trial": ["trial", "trial(id|number|no|index)"],
     "neuron": ["neuron", "(neuron|unit|cluster|cell)(id|number|no|index)?"],
     "time": ["time", "spiketimes?"],
-    "cue": ["cue(on|onset)?(time)?"],
+    "cue": ["cue(on|onset)?time|cueonset"],
     "group": ["group"],
 }
 
@@ -53,6 +53,11 @@ class Options:
             checks.count("target_bins", self.target_bins, low=0)
         if self.target and self.target_column:
             raise InputError("--target and --target-column do not go together.")
+
+    def of_layout(self) -> list[str]:
+        """The options given that say how a file is laid out."""
+        general = "target_bins", "where", "before", "after"
+        return [flag(name) for name, value in vars(self).items() if value and name not in general]
 
     def find(self, part: str, header: Sequence[str]) -> str | None:
         """The heading of the column that plays this part."""

@@ -83,6 +83,8 @@ def read(source: Any, options: Options) -> Aligned:
         spikes = _of_table(table.from_frame(source, options), options, "the table")
     elif isinstance(source, Path):
         spikes = _from_file(source, options)
+    elif options.of_layout():
+        raise InputError(f"{options.of_layout()[0]} is for a table or an NWB file, not a result.")
     else:
         spikes = from_result(source).select(options.where)
     if spikes.neurons.empty:

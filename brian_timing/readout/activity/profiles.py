@@ -61,11 +61,6 @@ class Profiles:
         self.seed = checks.count("seed", seed, low=0)
         found = np.unique(spikes.trials["target_s"], return_index=True, return_counts=True)
         self.targets, self._first_trials, self.n_trials = found
-        checks.fits_in_memory(
-            f"Counting {len(self.neurons):,} neurons in {len(spikes.trials):,} trials",
-            BINS * len(self.neurons) * (5.0 * len(spikes.trials) + 16.0 * self.n_trials.max()),
-            "Choose fewer of either.",
-        )
 
     @classmethod
     def of(cls, spikes: Any, shuffles: int = SHUFFLES, seed: int = 0) -> "Profiles":
@@ -116,6 +111,11 @@ class Profiles:
         """By frequency, trial and neuron. Here a shift is a factor, and a shuffle one product."""
         from scipy.fft import rfft
 
+        checks.fits_in_memory(
+            f"Counting {len(self.neurons):,} neurons in {self.n_trials.sum():,} trials",
+            BINS * len(self.neurons) * (5.0 * self.n_trials.sum() + 16.0 * self.n_trials.max()),
+            "Choose fewer of either.",
+        )
         each = (self.counts(k, BINS).astype(np.float32) for k in range(len(self.targets)))
         return [rfft(counts.transpose(1, 0, 2), axis=0) for counts in each]
 
