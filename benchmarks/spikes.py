@@ -18,7 +18,7 @@ from .measure import fresh, report, seconds
 
 NEURONS, TARGETS, SPIKES_EACH = 500, (1.0, 2.0), 20  # of a neuron in a trial
 RUNS = {
-    "abstract units": ("stopwatch-abstract", 1, ["units"], 21),
+    "abstract units": ("stopwatch-abstract", 1, ["units"], 301),
     "saddle-node": ("stopwatch-saddle-node", 1, ["units"], 11),
     "Morris-Lecar": ("stopwatch-morris-lecar", 1, ["units"], 5),
     "micro-circuit": ("stopwatch-microcircuit", 0.6, ["units"], 3),
