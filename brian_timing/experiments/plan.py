@@ -164,9 +164,8 @@ def make_plan(
     plan = Plan(target, trials, simulator, build, exact, route, record)
     if wish is None:
         return plan
-    with (
-        scratch_device()
-    ):  # reading a variable may run code, which must not go to the user's device
+    # Reading a variable may run code, which must not go to the user's device.
+    with scratch_device():
         return _with_recording(plan, wish, circuit)
 
 

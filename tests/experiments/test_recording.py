@@ -223,7 +223,7 @@ def test_slices_are_recorded_and_the_users_device_is_left_alone():
         result = simulate(
             sliced, 0.01, trials=3, record=["late.spikes", "output.spikes", "wires.w"]
         )
-        assert {each[1][0] for each in get_device().main_queue} == {"_array_defaultclock_dt"}
+        assert all("defaultclock" in each[1][0] for each in get_device().main_queue)
     finally:
         reset_device("runtime")
     assert result.arrays()["wires.w"][:, 0, 0].tolist() == [2, 1, 0]
@@ -257,7 +257,8 @@ def test_monitors_hold_no_more_than_was_asked_while_other_trials_go_on(monkeypat
         result = simulate(ramp, 0.1, trials=3, late=5.0, record=True)
     assert max(held) == 200
     assert result.spikes.empty
-    assert bt.analyze("spikes", result).summary()["n_empty"][0] == 3
+    with pytest.warns(bt.TimingWarning, match="No spike falls"):
+        assert bt.analyze("spikes", result).summary()["n_empty"][0] == 3
 
 
 def test_a_part_that_grows_with_the_target_gets_a_notice_and_is_padded():

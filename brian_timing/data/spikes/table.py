@@ -70,10 +70,8 @@ def _aligned(pieces: Iterable[pd.DataFrame], headings: dict[str, str], source: s
 
 
 def from_frame(frame: pd.DataFrame, options: Options) -> Aligned:
-    frame, source = (
-        frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1)),
-        "the table",
-    )
+    source = "the table"
+    frame = frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1))
     headings = _columns(list(frame), options, source)
     pieces = (_renamed(piece, headings, options, source) for piece in rows.in_pieces(frame))
     return _aligned(pieces, headings, source)
