@@ -127,10 +127,17 @@ CASES = {
 }
 
 
-SLOW = pytest.param("spiking striatum", marks=pytest.mark.slow)
+SLOW = [
+    "spiking striatum",
+    "Morris-Lecar oscillators, drugged",
+    "pacemakers, resumed",
+    "reinforced",
+]
 
 
-@pytest.mark.parametrize("case", [*(case for case in CASES if case != "spiking striatum"), SLOW])
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES]
+)
 def test_it_conforms(case):
     builder, target, options = CASES[case]
     only = None if isinstance(builder, str) else CHECKS.keys() - {"cue"}  # a pulse waits for none

@@ -120,6 +120,7 @@ def test_a_large_run_splits_only_where_trials_are_independent(model, options):
     )
 
 
+@pytest.mark.slow
 def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
     tmp_path, expected, monkeypatch
 ):
