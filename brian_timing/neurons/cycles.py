@@ -33,11 +33,15 @@ class Cycles:
         """a[h - 1], such that output - mean is the real part of the sum of a exp(2 pi i h f t)."""
         return np.ascontiguousarray(self._splines["harmonics"](frequency).T)
 
+    def waveforms(self, frequency: np.ndarray, n_phases: int) -> np.ndarray:
+        """The output less its mean, a row a frequency, from one peak up to and with the next."""
+        harmonics = self.harmonics(frequency)
+        turns = np.outer(np.arange(1, len(harmonics) + 1), np.linspace(0, 1, n_phases + 1))
+        return (harmonics.T @ np.exp(2j * np.pi * turns)).real
+
     def rise(self, level: float, frequency: np.ndarray) -> np.ndarray:
         """The share of its cycle after which the output, less its mean, last rises past `level`."""
-        harmonics = self.harmonics(frequency)
-        turns = np.outer(np.arange(1, len(harmonics) + 1), np.linspace(0, 1, PHASES + 1))
-        above = (harmonics.T @ np.exp(2j * np.pi * turns)).real - level
+        above = self.waveforms(frequency, PHASES) - level
         cells, last_below = np.arange(len(above)), PHASES - np.argmax(above[:, ::-1] < 0, axis=1)
         before, after = above[cells, last_below], above[cells, np.minimum(last_below + 1, PHASES)]
         return (last_below + before / (before - after)) / PHASES

@@ -82,9 +82,7 @@ def retrieval_per_trial(model: BeatFrequency, build: Build) -> Piece | None:
         output, size, animals = bank.output, model.n_criteria, Bank(model, build.seed)
         low, high = np.multiply(model.band_hz, [min(model.speeds), max(model.speeds)])
         frequencies = np.linspace(low, high, N_FREQUENCIES)
-        harmonics = model.cycles.harmonics(frequencies)
-        turns = np.outer(np.arange(1, len(harmonics) + 1), np.linspace(0, 1, N_PHASES + 1))
-        waveforms = (harmonics.T @ np.exp(2j * np.pi * turns)).real
+        waveforms = model.cycles.waveforms(frequencies, N_PHASES)
         output.namespace.update(
             noise.functions(),
             bt_waveforms=table(waveforms, f"{build.name}_waveforms"),
