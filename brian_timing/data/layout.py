@@ -60,9 +60,7 @@ class Layout:
                 names = [str(each) for each in as_list(value)]
                 several = name == "by" or (name == "trial_column" and len(names) > 1)
                 given[name] = names if several else " ".join(names)
-        if not isinstance(given.get("where", {}), Mapping):
-            raise InputError(f"where must be a dict of columns and values, got {given['where']!r}.")
-        given["where"] = {str(k): as_list(v) for k, v in given.get("where", {}).items()}
+        given["where"] = checked_where(given.get("where", {}))
         layout = cls(**given)
         layout._check_values()
         layout._check_together(task)
@@ -122,6 +120,12 @@ class Layout:
 
 def as_list(value: Any) -> list[Any]:
     return [value] if isinstance(value, str) or not hasattr(value, "__iter__") else list(value)
+
+
+def checked_where(where: Any) -> dict[str, list[Any]]:
+    if not isinstance(where, Mapping):
+        raise InputError(f"where must be a dict of columns and values, got {where!r}.")
+    return {str(column): as_list(values) for column, values in where.items()}
 
 
 def flag(option: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.layout import Layout, as_list, flag
+from ..data.layout import Layout, as_list, checked_where, flag
 from ..data.spikes import sources
 from ..data.spikes.aligned import NEURON
 from ..data.spikes.options import Options
@@ -39,9 +39,7 @@ def _options(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
         if name in (*vars(Layout()), *SETTINGS):
             raise InputError(f"{flag(name)} does not apply to spikes.")
     checks.known_names(options.keys() - {*vars(Layout()), *SETTINGS}, known, "option")
-    if not isinstance(given.get("where", {}), Mapping):
-        raise InputError(f"where must be a dict of columns and values, got {given['where']!r}.")
-    given["where"] = {str(k): as_list(v) for k, v in given.get("where", {}).items()}
+    given["where"] = checked_where(given.get("where", {}))
     for name, value in given.items():
         if name.endswith("_column"):
             given[name] = " ".join(map(str, as_list(value)))

@@ -87,6 +87,4 @@ def read(source: Any, options: Options) -> Aligned:
         raise InputError(f"{options.of_layout()[0]} is for a table or an NWB file, not a result.")
     else:
         spikes = from_result(source).select(options.where)
-    if spikes.neurons.empty:
-        raise InputError("There are no neurons' spikes here. Record some, as in units.spikes.")
     return _with_meant_targets(spikes, options.target_bins)

@@ -56,6 +56,8 @@ class Profiles:
     """Arrays are by time, then neuron. A target is picked by its position `k`."""
 
     def __init__(self, spikes: Aligned, shuffles: int = SHUFFLES, seed: int = 0) -> None:
+        if spikes.neurons.empty:
+            raise InputError("There are no neurons' spikes here. Record some, as in units.spikes.")
         self.spikes, self.neurons = spikes, spikes.neurons[NEURON]
         self.shuffles = checks.count("shuffles", shuffles, low=40)
         self.seed = checks.count("seed", seed, low=0)
@@ -69,8 +71,6 @@ class Profiles:
         if not isinstance(spikes, pd.DataFrame) and not hasattr(spikes, "run"):
             raise InputError(f"Give a table of spikes, or a result; got {type(spikes).__name__}.")
         aligned = from_table(spikes) if isinstance(spikes, pd.DataFrame) else from_result(spikes)
-        if aligned.neurons.empty:
-            raise InputError("There are no neurons' spikes here. Record some, as in units.spikes.")
         return cls(aligned, shuffles, seed)
 
     @cached_property
