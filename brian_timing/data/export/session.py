@@ -26,7 +26,7 @@ class Session:
     def __init__(self, result: Any) -> None:
         self.result, self.about = result, next(iter(recordings(result).values()))
         trials = recorded_trials(result)
-        # With pauses as long as the longest target, no window of an analysis meets the next trial.
+        # Cues are over the longest target apart, so no analysis up to a target meets the next.
         periods = np.ceil(np.maximum(trials["until_s"], trials["target_s"].max()) + PAUSE)
         self.cues = (periods.cumsum() - periods).to_numpy() + PAUSE
         self.ends = self.cues + trials.pop("until_s").to_numpy()
