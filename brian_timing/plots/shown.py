@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import evenly
 from ..data.spikes.recorded import recordings
 
 CYCLES_SHOWN = 6  # of an oscillator, at the cue and again at the response
 IN_STEP = 0.1  # of a cycle
-
-
-def _evenly(items: np.ndarray, most: int) -> np.ndarray:
-    return items[np.unique(np.linspace(0, len(items) - 1, min(most, len(items))).astype(int))]
 
 
 class Shown:
@@ -99,7 +96,7 @@ class Shown:
         if self.oscillates(self.marked):
             in_step = np.unique(neurons[abs(times - self._meeting) < IN_STEP * self._cycle])
             if in_step.size:
-                return _evenly(in_step, self._most_rows), "those that meet, by frequency"
+                return evenly(in_step, self._most_rows), "those that meet, by frequency"
         if self._kind == "pacemakers" and self.marked.startswith("pacemakers."):
             strongest = np.argsort(-self.arrays["weights"][everyone])[: self._most_rows]
             by_interval = np.argsort(self.arrays["interval_s"][everyone[strongest]])
@@ -107,7 +104,7 @@ class Shown:
         firsts = np.full(everyone.size, np.inf)
         np.minimum.at(firsts, everyone.searchsorted(neurons), times)
         in_order = everyone[np.argsort(firsts, kind="stable")]
-        return _evenly(in_order, self._most_rows), "neuron, by first spike"
+        return evenly(in_order, self._most_rows), "neuron, by first spike"
 
     @property
     def order(self) -> np.ndarray:
@@ -140,7 +137,7 @@ class Shown:
         is_theirs = self.variable.rpartition(".")[0] == self.marked.rpartition(".")[0]
         candidates = self.order if is_theirs else self.numbers(self.variable)
         inner = candidates[len(candidates) // 10 : len(candidates) - len(candidates) // 10]
-        return _evenly(inner, most)
+        return evenly(inner, most)
 
     def course(self) -> tuple[np.ndarray, np.ndarray, str, float | None]:
         """The times, a row a recorded trial, their label, and the threshold."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...arrays import runs_from
 from .request import Request, part_of
 
 
@@ -26,7 +27,7 @@ def gathered(
     order = np.argsort(rows, kind="stable")
     starts, ends = (rows[order].searchsorted(wanted.ravel(), side) for side in ("left", "right"))
     counts = ends - starts
-    places = np.repeat(starts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+    places = runs_from(starts, counts)
     counts = counts.reshape(wanted.shape)
     by_trial = np.split(times[order[places]], np.cumsum(counts.sum(axis=1))[:-1])
     return [Events(trial, neurons, counts[k], by_trial[k]) for k, trial in enumerate(trials)]

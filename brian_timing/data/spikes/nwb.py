@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arrays import runs_from
 from ...errors import InputError, listed, notify
 from ..extras import library
 from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, Aligned
@@ -135,7 +136,7 @@ def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: Options) -> li
         train = np.sort(train.astype(float))
         firsts, ends = train.searchsorted([cues - options.before - margin, cues + reach + margin])
         counts = ends - firsts
-        places = np.repeat(firsts - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
+        places = runs_from(firsts, counts)
         trial = np.repeat(np.arange(len(cues), dtype=np.int32), counts)
         times = (train[places] - cues[trial]).round(DIGITS)
         pieces.append((trial, np.full(trial.size, neuron, np.int32), times))

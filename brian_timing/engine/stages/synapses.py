@@ -3,6 +3,7 @@
 import numpy as np
 from brian2 import Subgroup
 
+from ...arrays import runs_from
 from .. import native, private
 from ..capture import Operation, Unsupported
 from ..generate.body import Body, Location
@@ -117,7 +118,7 @@ class Pathway(Stage):
         parts, slots = np.divmod(np.arange(len(self._lists.array)), n_slots)
         waits = (slots - self.rows.own["turns"][parts, 0]) % n_slots
         waits = np.repeat(np.repeat(waits, self._lists.array["size"]), sizes)
-        synapses = np.repeat(begins - (np.cumsum(sizes) - sizes), sizes) + np.arange(sizes.sum())
+        synapses = runs_from(begins, sizes)
         if self.rows.origin is not None:
             synapses = self.rows.origin[synapses]
         order, starts = native.group_by(waits, n_slots)

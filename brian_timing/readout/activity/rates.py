@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
+from ...arrays import evenly
 from ...errors import notify
 from .profiles import BINS, Profiles, smoothed
 
@@ -47,7 +48,7 @@ def sorted_by_peak(profiles: Profiles, k: int, n_bins: int, stop: float, most: i
     would look like a sequence.
     """
     halves = profiles.counts(k, n_bins, 0, stop, sets=min(profiles.n_trials[k], 2))
-    some = np.unique(np.linspace(0, halves.shape[2] - 1, most).astype(int))
+    some = evenly(np.arange(halves.shape[2]), most)
     counts = halves[[0, -1]][..., some].astype(float)
     few_spikes = 0.3 / max(counts.sum(axis=1).mean(), 12)  # need more smoothing than a bin
     sorting, shown = smoothed(counts, max(1 / n_bins, few_spikes))
