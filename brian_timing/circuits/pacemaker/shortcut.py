@@ -27,6 +27,7 @@ def run(
 ) -> Activity:
     """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
     kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
+    kernel.restype = ctypes.c_bool
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
     jitter = first, model.first_cv * first, interval, cells.interval_cv * interval
@@ -38,7 +39,7 @@ def run(
 
     def run_chunk(chunk: range) -> np.ndarray:
         sums = np.zeros(shape)
-        kernel(
+        done = kernel(
             pointer(table[chunk.start :]),
             ctypes.c_int64(len(chunk)),
             ctypes.c_int64(chunk.start),
@@ -49,6 +50,8 @@ def run(
             ctypes.c_int64(0 if spikes is None else spikes.shape[2]),
             pointer(stop),
         )
+        if not done:
+            raise MemoryError("There is no memory left for the pacemakers.")
         work.current().advance(trials * len(chunk) / n_cells)
         return sums
 

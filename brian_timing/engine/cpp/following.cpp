@@ -1,7 +1,4 @@
 // The units of trials.cpp again, with the same noise, but followed to a given step and recorded.
-#include <cmath>
-#include <vector>
-
 #include "unit_block.h"
 
 struct Job {
@@ -9,7 +6,7 @@ struct Job {
     int64_t holds;  // whether a unit stands still once it is activated
 };
 typedef void (*Take)(const int64_t* spikes, int64_t n);  // n pairs of a row and a step
-constexpr int SPIKES_AT_ONCE = 8192;
+constexpr int SPIKES_AT_ONCE = 4096;
 
 struct Recorder {
     const Job job;
@@ -17,12 +14,16 @@ struct Recorder {
     int64_t* passages;
     double *samples, *at_activation;
     Take take;
-    std::vector<int64_t> spikes;
+    int64_t n_spikes, spikes[2 * SPIKES_AT_ONCE];
 
     bool is_spare(int64_t unit) const { return unit >= job.n_trials * job.n_units; }
     void hand_over() {
-        take(spikes.data(), spikes.size() / 2);
-        spikes.clear();
+        take(spikes, n_spikes);
+        n_spikes = 0;
+    }
+    void spike(int64_t row, int64_t step) {
+        spikes[2 * n_spikes] = row, spikes[2 * n_spikes + 1] = step;
+        if (++n_spikes == SPIKES_AT_ONCE) hand_over();
     }
     void sample(const Block& block, int64_t number) {
         for (int lane = 0; lane < LANES && !is_spare(block.unit[lane]); lane++)
@@ -34,14 +35,13 @@ struct Recorder {
         for (int lane = 0; lane < LANES && !is_spare(block.unit[lane]); lane++) {
             const int64_t unit = block.unit[lane];
             for (int cell = 0; cell < N_SPIKING; cell++)
-                if (fired[cell][lane]) spikes.insert(spikes.end(), {unit * N_SPIKING + cell, step});
+                if (fired[cell][lane]) spike(unit * N_SPIKING + cell, step);
             if (!activated[lane]) continue;
             passages[unit] = step + 1;
             for (int64_t k = 0; k < job.n_slots; k++)
                 at_activation[unit * job.n_slots + k] = block.state.slot(slots[k], lane);
         }
         block.waiting &= ~activated;
-        if (spikes.size() >= 2 * SPIKES_AT_ONCE) hand_over();
     }
 };
 

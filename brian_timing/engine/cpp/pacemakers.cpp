@@ -1,9 +1,10 @@
 // Pacemakers and their synapses, spike by spike (Xu & Baker 2016, eqs. 1-3). Times are in steps.
 // STDP pairs with the stimulus, not with the detector's own spike, so cells are independent.
-#include <vector>
+#include <cstring>
 
 #include "functions.h"
 #include "streams.h"
+#include "system.h"
 
 struct Cells {
     vfloat first, first_sd, interval, interval_sd, share, weight;
@@ -18,7 +19,8 @@ constexpr int N_COLUMNS = 6;
 // `table` has a row a cell, in the order of Cells' fields; the weights are updated in place.
 // `sums` has a row a trial: the binned input, then the baseline's mean and variance.
 // `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
-extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
+// Returns false if there is no memory for the work.
+extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
                           const Settings* settings, double* sums, int32_t* spikes,
                           int64_t max_spikes, const volatile int64_t* stop) {
     bt::FlushDenormals flush;
@@ -28,8 +30,14 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
     const float target = s.target, length = s.length, shortest = s.shortest;
     const float per_bin = 1 / s.bin, per_tau = 1 / s.tau, rate = s.rate;
 
-    std::vector<Cells> cells((n_cells + LANES - 1) / LANES);
-    for (int64_t k = 0; k < (int64_t)cells.size() * LANES; k++) {
+    // A histogram a lane, so that no addition waits for its neighbour's. The last row is overflow.
+    const int64_t n_blocks = (n_cells + LANES - 1) / LANES, n_counts = (n_bins + 1) * LANES;
+    const bt::Zeros<float> histogram(n_counts);
+    const bt::Zeros<Cells> blocks(n_blocks);
+    Cells* const cells = blocks.items;
+    if (!cells || !histogram.items) return false;
+
+    for (int64_t k = 0; k < n_blocks * LANES; k++) {
         Cells& c = cells[k / LANES];
         vfloat* fields[] = {&c.first, &c.first_sd, &c.interval, &c.interval_sd, &c.share, &c.weight};
         for (int f = 0; f < N_COLUMNS; f++)  // spare lanes never spike
@@ -37,15 +45,13 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
         c.key.start(k % LANES, seed, first_cell + k, 0);
     }
 
-    // A histogram a lane, so that no addition waits for its neighbour's. The last row is overflow.
-    std::vector<float> histogram((n_bins + 1) * LANES);
     vint lane_numbers;
     for (int lane = 0; lane < LANES; lane++) lane_numbers[lane] = lane;
 
     for (int64_t trial = 0; trial < s.n_trials && !*stop; trial++) {
         vfloat mean = {}, variance = {};
-        float* __restrict const counts = histogram.data();
-        for (size_t block = 0; block < cells.size(); block++) {
+        float* __restrict const counts = histogram.items;
+        for (int64_t block = 0; block < n_blocks; block++) {
             Cells& c = cells[block];
             // A fresh stream a trial, so that draws left over never depend on neighbouring lanes.
             bt::Streams stream;
@@ -76,9 +82,7 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
                 const volatile int32_t* indices = (const int32_t*)slots;
                 for (int lane = 0; lane < LANES; lane++)
                     for (int k = 0; k < DRAWS; k++) counts[indices[k * LANES + lane]] += weight[lane];
-                const vint inside = step <= length;
-                pending = 0;
-                for (int lane = 0; lane < LANES; lane++) pending |= inside[lane];
+                pending = bt::lanes_of(step <= length);
             }
             mean += weight * c.share;
             variance += weight * weight * c.share * (1 - c.share);
@@ -93,7 +97,8 @@ extern "C" void run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
             for (int bin = 0; bin < n_bins; bin++) row[bin] += counts[bin * LANES + lane];
             row[n_bins] += mean[lane], row[n_bins + 1] += variance[lane];
         }
-        histogram.assign(histogram.size(), 0);
+        std::memset(counts, 0, n_counts * sizeof(float));
     }
     for (int64_t k = 0; k < n_cells; k++) table[k * N_COLUMNS + 5] = cells[k / LANES].weight[k % LANES];
+    return true;
 }

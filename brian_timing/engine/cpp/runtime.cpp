@@ -1,11 +1,10 @@
 // The part of the engine that is the same for every network: it steps the clocks, takes tiles
 // through the generated stages, and does the sorting and joining that planning needs.
 #include <atomic>
-#include <chrono>
 #include <cstring>
-#include <thread>
 
 #include "builtin_stages.h"
+#include "system.h"
 
 using namespace bt;
 
@@ -25,10 +24,6 @@ struct Stretch {
     int64_t padding[4];
     std::atomic<int64_t> counter, end_tick;
 };
-
-static int64_t nanoseconds() {
-    return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
-}
 
 BT_INLINE void run_stage(const Stretch& stretch, int number, int part, const Tick* now) {
     const Stage& stage = stretch.stages[number];
@@ -64,7 +59,7 @@ extern "C" void run_in_team(Stretch* stretch, int64_t part) {
                 expected += stretch->team;
                 stretch->counter.fetch_add(1, std::memory_order_acq_rel);
                 for (int spins = 0; stretch->counter.load(std::memory_order_acquire) < expected; spins++)
-                    if (spins > 4000) std::this_thread::yield();
+                    if (spins > 4000) let_other_threads_run();
             }
             run_stage(*stretch, number, part, stretch->ticks + tick * stretch->n_clocks);
         }

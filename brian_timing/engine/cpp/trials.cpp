@@ -1,7 +1,6 @@
 // The trial kernel. All units of a batch advance together, an epoch at a time; after each epoch
 // the lanes of activated units, and of trials that have reached their count, are given up.
-#include <new>
-
+#include "system.h"
 #include "unit_block.h"
 
 constexpr int EPOCH = 256;  // steps between sweeps for finished units
@@ -36,7 +35,8 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
     FlushDenormals flush;
     const Fixed fixed(coefficients);
     int64_t live = n_trials * n_units;
-    Block* const blocks = new (std::nothrow) Block[(live + LANES - 1) / LANES]();
+    const Zeros<Block> memory((live + LANES - 1) / LANES);
+    Block* const blocks = memory.items;
     if (!blocks) return NO_MEMORY;
     for (int64_t k = 0; k < live; k++) blocks[k / LANES].start(k, start, seed, first_trial, n_units);
 
@@ -73,6 +73,5 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
             block.copy_lane(k % LANES, blocks[live / LANES], live % LANES);
         }
     }
-    delete[] blocks;
     return status;
 }

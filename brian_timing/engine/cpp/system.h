@@ -1,0 +1,46 @@
+// All that the kernels ask of the operating system. They need nothing of the compiled C++ library,
+// which ziglang would take a minute to build.
+#pragma once
+#include <cstdint>
+#include <cstdlib>
+
+#if defined(_WIN32)
+// Declared here, since <windows.h> is slow to read and takes over many names.
+extern "C" __declspec(dllimport) int QueryPerformanceCounter(int64_t* count);
+extern "C" __declspec(dllimport) int QueryPerformanceFrequency(int64_t* counts_per_second);
+extern "C" __declspec(dllimport) int SwitchToThread();
+#else
+#include <sched.h>
+#include <time.h>
+#endif
+
+namespace bt {
+
+#if defined(_WIN32)
+static inline int64_t nanoseconds() {
+    int64_t count, per_second;
+    QueryPerformanceCounter(&count), QueryPerformanceFrequency(&per_second);
+    return count / per_second * 1000000000 + count % per_second * 1000000000 / per_second;
+}
+static inline void let_other_threads_run() { SwitchToThread(); }
+#else
+static inline int64_t nanoseconds() {
+    timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * int64_t(1000000000) + now.tv_nsec;
+}
+static inline void let_other_threads_run() { sched_yield(); }
+#endif
+
+// An array of zeros that starts on a cache line. `items` is null if there was no memory for it.
+template <class T> struct Zeros {
+    void* const memory;
+    T* const items;
+
+    explicit Zeros(int64_t size)
+        : memory(std::calloc(size * sizeof(T) + 64, 1)), items((T*)(((uintptr_t)memory + 63) & ~uintptr_t(63))) {}
+    Zeros(const Zeros&) = delete;
+    ~Zeros() { std::free(memory); }
+};
+
+}  // namespace bt
