@@ -5,7 +5,10 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy import stats
+
+from brian_timing.engine import compiler
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "brian_timing"]
@@ -41,6 +44,13 @@ def python(*arguments, cwd=None, **environment):
     )
     assert done.returncode == 0, done.stderr[-3000:]
     return done
+
+
+def instruction_set(name, monkeypatch):
+    """Build for an older x86 processor from here on."""
+    if "__AVX2__" not in compiler.find().macros:
+        pytest.skip("needs an x86 processor with AVX2")
+    monkeypatch.setenv("BRIAN_TIMING_ARCH", name)
 
 
 def wait_for(condition, seconds=90):

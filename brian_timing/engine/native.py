@@ -35,7 +35,7 @@ def runtime() -> ctypes.CDLL:
 
 
 @functools.cache
-def _helper(name: str) -> Any:
+def _helper(name: str, built_by: compiler.Compiler | None) -> Any:
     function = runtime()[name]
     function.restype = ctypes.c_int64
     return function
@@ -46,7 +46,7 @@ def word(value: np.ndarray | int) -> ctypes.c_int64:
 
 
 def call(name: str, *arguments: np.ndarray | int) -> int:
-    return int(_helper(name)(*map(word, arguments)))
+    return int(_helper(name, compiler.find())(*map(word, arguments)))
 
 
 def aligned(size: int, dtype: Any, line: int = 0) -> np.ndarray:
@@ -90,7 +90,8 @@ class Lists:
 
     def __init__(self, size: int) -> None:
         self.array = aligned(size, LIST)
-        weakref.finalize(self, call, "free_lists", self.array, size)
+        free = _helper("free_lists", compiler.find())
+        weakref.finalize(self, lambda lists: free(word(lists), word(size)), self.array)
 
     def check(self, user: str) -> None:
         if self.array["failed"].any():

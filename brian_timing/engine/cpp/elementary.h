@@ -68,7 +68,7 @@ BT_INLINE hdouble ordinary_logarithm(hdouble x) {
 template <class V> BT_INLINE V natural_logarithm(V x) {
     const V infinity = splat<V>(INFINITY);
     const V special = x == 0 ? -infinity : x < 0 ? splat<V>(NAN) : x;
-    return ((x > 0) & (x < infinity)) ? ordinary_logarithm(x) : special;
+    return where(as_bits(x > 0) & as_bits(x < infinity), ordinary_logarithm(x), special);
 }
 
 // sin(x + quarters * pi/2), for |x| small enough that the multiples of pi below are exact.
@@ -84,7 +84,8 @@ template <int quarters> BT_INLINE hdouble near_sine(hdouble x) {
     const hdouble r = ((x - n * 0x1.921fb544p0) - n * 0x1.0b4611a6p-34) - n * 0x1.3198a2e037073p-69;
     const hdouble sine = r - r * r * r * taylor<3, 2, 17>(-r * r), cosine = taylor<0, 2, 16>(-r * r);
     const hbits quadrant = (hbits)shifted + quarters;
-    return (hdouble)((hbits)((quadrant & 1) == 0 ? sine : cosine) ^ (quadrant >> 1 << 63));
+    const hmask odd = (hmask)-(quadrant & 1);
+    return (hdouble)((hbits)where(odd, cosine, sine) ^ (quadrant >> 1 << 63));
 }
 template <int quarters, class V> BT_INLINE V sine(V x) {
     V result = near_sine<quarters>(x);

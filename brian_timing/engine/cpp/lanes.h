@@ -15,14 +15,18 @@ typedef Two<hmask> wide_mask;  // from comparing doubles; comparing floats gives
 
 #define BT_BY_HALF(Result, Operand, sign) \
     BT_INLINE Result operator sign(Operand a, Operand b) { return {a.low sign b.low, a.high sign b.high}; }
+#define BT_COMPARISON(sign)                                                \
+    BT_INLINE wide_mask operator sign(vdouble a, vdouble b) {              \
+        return {as_bits(a.low sign b.low), as_bits(a.high sign b.high)};   \
+    }
 BT_BY_HALF(vdouble, vdouble, +)
 BT_BY_HALF(vdouble, vdouble, -)
 BT_BY_HALF(vdouble, vdouble, *)
 BT_BY_HALF(vdouble, vdouble, /)
-BT_BY_HALF(wide_mask, vdouble, <)
-BT_BY_HALF(wide_mask, vdouble, <=)
-BT_BY_HALF(wide_mask, vdouble, ==)
-BT_BY_HALF(wide_mask, vdouble, !=)
+BT_COMPARISON(<)
+BT_COMPARISON(<=)
+BT_COMPARISON(==)
+BT_COMPARISON(!=)
 BT_BY_HALF(wide_mask, wide_mask, &)
 BT_BY_HALF(wide_mask, wide_mask, |)
 BT_INLINE vdouble operator-(vdouble x) { return {-x.low, -x.high}; }
@@ -48,11 +52,11 @@ BT_INLINE vint negate(vint a) { return ~a; }
 
 template <class T> BT_INLINE T choose(bool condition, T yes, T no) { return condition ? yes : no; }
 template <class Mask> BT_INLINE vfloat choose(Mask mask, vfloat yes, vfloat no) {
-    return narrow(mask) ? yes : no;
+    return where(narrow(mask), yes, no);
 }
 template <class Mask> BT_INLINE vdouble choose(Mask mask, vdouble yes, vdouble no) {
     const wide_mask wide = widen(mask);
-    return {wide.low ? yes.low : no.low, wide.high ? yes.high : no.high};
+    return {where(wide.low, yes.low, no.low), where(wide.high, yes.high, no.high)};
 }
 
 // Conversions. A number goes into every lane, and a condition becomes 0 or 1.

@@ -1,12 +1,17 @@
 // Vectors of the machine's width (GCC and Clang vector extensions). Every intrinsic is in this
-// file, each beside a plain version for other processors.
+// file: for x86 from SSE2 on, for ARM's NEON, and beside them a plain version for other processors.
 #pragma once
 #include <cmath>
 #include <cstdint>
 #if defined(__AVX2__)
 #include <immintrin.h>
+#elif defined(__SSE4_1__)
+#include <smmintrin.h>
 #elif defined(__SSE2__)
 #include <emmintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#define BT_NEON
 #endif
 
 #if defined(__AVX512F__)
@@ -42,10 +47,6 @@ template <class V> BT_INLINE V square_root_by_lane(V x) {
     BT_EACH_LANE(x, x[lane] = std::sqrt(x[lane]));
     return x;
 }
-template <class V> BT_INLINE V round_down_by_lane(V x) {
-    BT_EACH_LANE(x, x[lane] = std::floor(x[lane]));
-    return x;
-}
 template <class Mask> BT_INLINE unsigned lanes_one_by_one(Mask mask) {
     unsigned bits = 0;
     BT_EACH_LANE(mask, bits |= unsigned(mask[lane] & 1) << lane);
@@ -54,20 +55,50 @@ template <class Mask> BT_INLINE unsigned lanes_one_by_one(Mask mask) {
 
 BT_INLINE vfloat to_float(vint value) { return __builtin_convertvector(value, vfloat); }
 
+// With SSE2 alone, GCC goes lane by lane wherever it sees that a mask came from comparing doubles.
+template <class Mask> BT_INLINE Mask as_bits(Mask mask) {
+#if defined(__SSE2__) && !defined(__SSE4_2__)
+    __asm__("" : "+x"(mask));
+#endif
+    return mask;
+}
+
+// `yes` in the lanes where a comparison held.
+template <class Mask, class V> BT_INLINE V where(Mask mask, V yes, V no) {
+#if defined(__AVX2__)
+    return mask ? yes : no;
+#else
+    mask = as_bits(mask);
+    return (V)((mask & (Mask)yes) | (~mask & (Mask)no));
+#endif
+}
+
 #if defined(BT_X86)
 BT_INLINE vfloat square_root(vfloat x) { return BT_X86(sqrt_ps)(x); }
 BT_INLINE hdouble square_root(hdouble x) { return BT_X86(sqrt_pd)(x); }
+#elif defined(BT_NEON)
+BT_INLINE vfloat square_root(vfloat x) { return vsqrtq_f32(x); }
+BT_INLINE hdouble square_root(hdouble x) { return vsqrtq_f64(x); }
 #else
 BT_INLINE vfloat square_root(vfloat x) { return square_root_by_lane(x); }
 BT_INLINE hdouble square_root(hdouble x) { return square_root_by_lane(x); }
 #endif
 
-#if defined(__AVX2__)
+#if defined(__SSE4_1__)
 BT_INLINE vfloat round_down(vfloat x) { return BT_X86(floor_ps)(x); }
 BT_INLINE hdouble round_down(hdouble x) { return BT_X86(floor_pd)(x); }
+#elif defined(BT_NEON)
+BT_INLINE vfloat round_down(vfloat x) { return vrndmq_f32(x); }
+BT_INLINE hdouble round_down(hdouble x) { return vrndmq_f64(x); }
 #else
-BT_INLINE vfloat round_down(vfloat x) { return round_down_by_lane(x); }
-BT_INLINE hdouble round_down(hdouble x) { return round_down_by_lane(x); }
+// All numbers from `whole` on are whole, so adding it to a smaller one rounds that.
+template <class Mask, class V, class T> BT_INLINE V round_down_by_adding(V x, T whole) {
+    const Mask sign = (Mask)x & (Mask)-V{};
+    const V size = (V)((Mask)x ^ sign), nearest = (V)((Mask)((size + whole) - whole) | sign);
+    return where(size < whole, where(nearest > x, nearest - 1, nearest), x);
+}
+BT_INLINE vfloat round_down(vfloat x) { return round_down_by_adding<vint>(x, 0x1p23f); }
+BT_INLINE hdouble round_down(hdouble x) { return round_down_by_adding<hmask>(x, 0x1p52); }
 #endif
 
 // x, or the bound if x is beyond it. NaN passes through.
@@ -88,6 +119,9 @@ BT_INLINE unsigned lanes_of(hmask m) { return _mm512_test_epi64_mask((__m512i)m,
 #elif defined(BT_X86)
 BT_INLINE unsigned lanes_of(vint mask) { return BT_X86(movemask_ps)((vfloat)mask); }
 BT_INLINE unsigned lanes_of(hmask mask) { return BT_X86(movemask_pd)((hdouble)mask); }
+#elif defined(BT_NEON)
+BT_INLINE unsigned lanes_of(vint mask) { return vaddvq_u32((uint32x4_t)(mask & vint{1, 2, 4, 8})); }
+BT_INLINE unsigned lanes_of(hmask mask) { return vaddvq_u64((uint64x2_t)(mask & hmask{1, 2})); }
 #else
 BT_INLINE unsigned lanes_of(vint mask) { return lanes_one_by_one(mask); }
 BT_INLINE unsigned lanes_of(hmask mask) { return lanes_one_by_one(mask); }
@@ -112,6 +146,25 @@ BT_INLINE vfloat narrow(hdouble low, hdouble high) {
 BT_INLINE vint narrow(hmask low, hmask high) {
     return (vint)_mm256_permute4x64_pd((hdouble)_mm256_shuffle_ps((vfloat)low, (vfloat)high, 0x88), 0xd8);
 }
+#elif defined(BT_X86) && !defined(__AVX2__)
+BT_INLINE hdouble widen(vfloat x, int half) { return _mm_cvtps_pd(half ? _mm_movehl_ps(x, x) : x); }
+BT_INLINE hdouble widen_integers(vint x, int half) {
+    return _mm_cvtepi32_pd(half ? _mm_srli_si128((__m128i)x, 8) : (__m128i)x);
+}
+BT_INLINE hmask widen(vint mask, int half) {
+    const vfloat all = (vfloat)mask;
+    return (hmask)(half ? _mm_unpackhi_ps(all, all) : _mm_unpacklo_ps(all, all));
+}
+BT_INLINE vfloat narrow(hdouble low, hdouble high) { return _mm_movelh_ps(_mm_cvtpd_ps(low), _mm_cvtpd_ps(high)); }
+BT_INLINE vint narrow(hmask low, hmask high) { return (vint)_mm_shuffle_ps((vfloat)low, (vfloat)high, 0x88); }
+#elif defined(BT_NEON)
+BT_INLINE hdouble widen(vfloat x, int half) { return half ? vcvt_high_f64_f32(x) : vcvt_f64_f32(vget_low_f32(x)); }
+BT_INLINE hmask widen(vint x, int half) {
+    return (hmask)(half ? vmovl_high_s32((int32x4_t)x) : vmovl_s32(vget_low_s32((int32x4_t)x)));
+}
+BT_INLINE hdouble widen_integers(vint x, int half) { return vcvtq_f64_s64((int64x2_t)widen(x, half)); }
+BT_INLINE vfloat narrow(hdouble low, hdouble high) { return vcvt_high_f32_f64(vcvt_f32_f64(low), high); }
+BT_INLINE vint narrow(hmask low, hmask high) { return (vint)vuzp1q_s32((int32x4_t)low, (int32x4_t)high); }
 #else
 template <class Half, class Whole> union Halves {
     Half halves[2];
@@ -139,7 +192,7 @@ template <class V> BT_INLINE V rounded(V x) {
     __asm__("" : "+v"(x));
 #elif defined(__SSE2__)
     __asm__("" : "+x"(x));
-#elif defined(__aarch64__)
+#elif defined(BT_NEON)
     __asm__("" : "+w"(x));
 #else
     __asm__("" : "+m"(x));
@@ -148,11 +201,20 @@ template <class V> BT_INLINE V rounded(V x) {
 }
 
 // Denormal numbers are a hundred times slower on x86, and gating variables decay into them.
+// ARM drops them too, so that both compute the same.
 struct FlushDenormals {
 #if defined(__SSE2__)
     const unsigned before = _mm_getcsr();
     FlushDenormals() { _mm_setcsr(before | 0x8040); }
     ~FlushDenormals() { _mm_setcsr(before); }
+#elif defined(BT_NEON)
+    uint64_t before;
+    static void set(uint64_t mode) { __asm__ volatile("msr fpcr, %0" : : "r"(mode) : "memory"); }
+    FlushDenormals() {
+        __asm__ volatile("mrs %0, fpcr" : "=r"(before));
+        set(before | 1 << 24);
+    }
+    ~FlushDenormals() { set(before); }
 #endif
 };
 

@@ -1,0 +1,92 @@
+"""What cpp/simd.h does in its own way on each instruction set, against NumPy."""
+
+import ctypes
+
+import numpy as np
+import pytest
+from helpers import instruction_set
+
+from brian_timing.engine import compiler, native
+from brian_timing.engine.trials import pointer
+
+# Each gives one value for each x and y. `n` is a whole number, and `real` is float or double.
+OPERATIONS = {
+    "floor(x)": lambda x, y, n: np.floor(x),
+    "sqrt(x)": lambda x, y, n: np.sqrt(x),
+    "choose(x < y, x, y)": lambda x, y, n: np.where(x < y, x, y),
+    "choose(as_singles(x) <= as_singles(y), x, y)": lambda x, y, n: np.where(
+        x.astype(np.float32) <= y.astype(np.float32), x, y
+    ),
+    "choose(as_doubles(x) != as_doubles(y), x, -x)": lambda x, y, n: np.where(x != y, x, -x),
+    "as_real(as_singles(x))": lambda x, y, n: x.astype(np.float32),
+    "as_real(n)": lambda x, y, n: n.astype(x.dtype),
+}
+SOURCE = """
+#include "functions.h"
+using namespace bt;
+extern "C" int compute(const REAL* xs, const REAL* ys, const int32_t* ns, REAL* out, bool* less,
+                       int64_t size) {
+    for (int64_t row = 0; row < size; row += LANES) {
+        const auto x = load(xs + row), y = load(ys + row);
+        const auto n = load(ns + row);
+        STORES
+        for (int lane = 0; lane < LANES; lane++) less[row + lane] = lanes_of(x < y) >> lane & 1;
+    }
+    return LANES;
+}
+extern "C" float halved(float x) {
+    const FlushDenormals flush;
+    volatile float given = x, half = given / 2;
+    return half;
+}
+"""
+LANES = {"x86-64": 4, "nehalem": 4, "haswell": 8}
+
+
+@pytest.fixture(params=["native", *LANES])
+def arch(request, monkeypatch):
+    if request.param != "native":
+        instruction_set(request.param, monkeypatch)
+    return request.param
+
+
+def library(dtype):
+    real, convert = ("float", "as_singles") if dtype == np.float32 else ("double", "as_doubles")
+    stores = [f"store(out + {k} * size + row, {code});" for k, code in enumerate(OPERATIONS)]
+    source = SOURCE.replace("STORES", "\n".join(stores)).replace("as_real", convert)
+    return compiler.load(source.replace("REAL", real))
+
+
+def aligned(values, dtype):
+    array = native.aligned(len(values), dtype)
+    array[:] = values
+    return array
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_each_operation_is_exact(arch, dtype):
+    rng, size = np.random.default_rng(1), 1024
+    whole = 2.0 ** np.finfo(dtype).nmant  # from here on there are no fractions
+    edges = [0, 1e-30, 0.5, 1, 1.5, 2.5, whole / 2 + 0.5, whole - 0.5, whole, whole + 1, np.inf]
+    edges = np.r_[edges, -np.array(edges), np.nan]
+    spread = rng.normal(size=size - len(edges)) * 10 ** rng.uniform(-3, 18, size - len(edges))
+    x = aligned(np.r_[edges, spread], dtype)
+    y = aligned(np.where(rng.random(size) < 0.2, x, rng.permutation(x)), dtype)
+    n = aligned(rng.integers(-(2**31), 2**31, size), np.int32)
+    out, less = native.aligned(len(OPERATIONS) * size, dtype), np.zeros(size, bool)
+    lanes = library(dtype).compute(*map(pointer, (x, y, n, out, less)), ctypes.c_int64(size))
+    assert lanes == LANES.get(arch, lanes) == native.call("lanes")
+    np.testing.assert_array_equal(less, x < y)
+    for (code, operation), found in zip(OPERATIONS.items(), out.reshape(-1, size), strict=True):
+        with np.errstate(invalid="ignore"):
+            expected = operation(x, y, n)
+        np.testing.assert_array_equal(found, expected, code)
+        zeros = expected == 0
+        np.testing.assert_array_equal(np.signbit(found[zeros]), np.signbit(expected[zeros]), code)
+
+
+def test_denormals_are_dropped_inside_a_kernel_only(arch):
+    halved, least = library(np.float32).halved, np.finfo(np.float32).smallest_normal
+    halved.argtypes, halved.restype = [ctypes.c_float], ctypes.c_float
+    assert (halved(2 * least), halved(least)) == (least, 0)
+    assert least / np.float32(2) > 0
