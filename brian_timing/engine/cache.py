@@ -19,6 +19,7 @@ from .. import work
 from ..data.atomic import write_bytes
 from ..errors import notify
 from ..version import __version__
+from . import locks
 
 
 def folder() -> Path:
@@ -37,9 +38,22 @@ def _writable(wanted: str) -> Path:
             f"Cannot write the cache at {path} ({error.strerror}), so kernels are compiled anew in "
             "each process. Set BRIAN_TIMING_CACHE to a folder that you can write."
         )
-        path = Path(tempfile.mkdtemp(prefix="brian_timing_"))
-        atexit.register(shutil.rmtree, path, ignore_errors=True)
+        return _temporary()
     return path
+
+
+@functools.cache
+def _temporary() -> Path:
+    path = Path(tempfile.mkdtemp(prefix="brian_timing_"))
+    atexit.register(shutil.rmtree, path, ignore_errors=True)
+    return path
+
+
+def with_locks(name: str) -> Path:
+    """A folder for the cache of a tool that cannot do without the system's locks."""
+    shared = folder()
+    shared.mkdir(parents=True, exist_ok=True)
+    return (shared if locks.work_in(shared) else _temporary()) / name
 
 
 def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
@@ -54,10 +68,13 @@ def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
         except OSError:
             return False
 
+    if intact():
+        return path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock, _ = locks.lock_for(path.parent, path.stem)
     while not intact():
-        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with filelock.FileLock(path.with_suffix(".lock"), timeout=work.POLL_SECONDS):
+            with lock.acquire(timeout=work.POLL_SECONDS):
                 if not intact():
                     content = make()
                     write_bytes(path, content)

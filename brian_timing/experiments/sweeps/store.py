@@ -13,6 +13,7 @@ import filelock
 
 from ...circuits.outcome import Outcome
 from ...data import atomic
+from ...engine import locks
 from ...errors import InputError, SimulationError
 from ..result import Result
 from . import resuming
@@ -106,9 +107,9 @@ def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") ->
     else:
         resuming.check_settings(folder, saved, asked, what)
     (folder / "pieces").mkdir(exist_ok=True)
-    lock = filelock.FileLock(folder / "pieces" / ".lock")
+    lock, patience = locks.lock_for(folder / "pieces", "")
     try:
-        lock.acquire(timeout=0)
+        lock.acquire(timeout=patience)
     except filelock.Timeout:
         raise InputError(f"Another {what} is running in {folder}.") from None
     try:
