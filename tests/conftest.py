@@ -1,9 +1,12 @@
 import gc
 import os
+import sys
 
 import brian2
 import pytest
 from hypothesis import settings
+
+from brian_timing.engine import brians_builds, private, toolchain
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -21,6 +24,24 @@ def shared_cache(tmp_path_factory):
     os.environ["BRIAN_TIMING_CACHE"] = str(
         (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "cache"
     )
+
+
+@pytest.fixture(autouse=True)
+def skip_what_brian_cannot_build(request, shared_cache):
+    marked = any(
+        mark.name in ("brian_builds", "long_build") for mark in request.node.iter_markers()
+    )
+    if marked and (obstacle := brians_builds.standalone_obstacle()):
+        pytest.skip(obstacle)
+
+
+@pytest.fixture
+def no_compiler(monkeypatch):
+    monkeypatch.setenv("CXX", "no-such-compiler")
+    monkeypatch.setattr(toolchain, "system_names", list)
+    monkeypatch.setattr(toolchain, "ziglang", lambda: None)
+    if sys.platform == "win32":
+        monkeypatch.setattr(private, "finds_visual_studio", lambda: False)
 
 
 @pytest.fixture(autouse=True)

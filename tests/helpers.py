@@ -53,6 +53,16 @@ def instruction_set(name, monkeypatch):
     monkeypatch.setenv("BRIAN_TIMING_ARCH", name)
 
 
+def script_for(path, commands):
+    """A program that stands in for a tool."""
+    if sys.platform == "win32":
+        pytest.skip("needs a POSIX shell")
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(f"#!/bin/sh\n{commands}\n")
+    path.chmod(0o755)
+    return path
+
+
 def wait_for(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not condition():

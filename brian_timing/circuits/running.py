@@ -1,7 +1,6 @@
 """Run any builder's Brian objects: on the engine, or on Brian's own targets in a child process."""
 
 import gc
-import shutil
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
@@ -10,7 +9,7 @@ from functools import partial
 
 from brian2 import NetworkOperation, NeuronGroup, Synapses, prefs
 
-from ..engine import compiler, in_process, process, recording
+from ..engine import brians_builds, in_process, process, recording
 from ..engine.capture import OnlyInPython, Unsupported
 from ..engine.device import Device
 from ..engine.recording import Recording
@@ -34,14 +33,6 @@ class Route:
     engine: str
     reason: str | None = None  # why it is not the fast one
     codegen: str = "auto"  # the target, on Brian's runtime
-
-
-def standalone_obstacle() -> str | None:
-    if compiler.find() is None:
-        return compiler.NO_COMPILER
-    if shutil.which(prefs.devices.cpp_standalone.make_cmd_unix) is None:
-        return "make was not found"
-    return None
 
 
 def blocks(trials: range, size: int) -> list[range]:
@@ -75,14 +66,14 @@ def route_of(
     asked: str, device: Device, circuit: Circuit, plan: Recording[Outcome], codegen: str
 ) -> Route:
     """Try the circuit on the engine, without running it."""
-    obstacle, reason = standalone_obstacle(), None
+    obstacle, reason = brians_builds.standalone_obstacle(), None
     for obj in circuit.everything():
         if isinstance(obj, NetworkOperation) and obj.active:
-            obstacle = obstacle or f"{obj.name} is a NetworkOperation"
+            obstacle = f"{obj.name} is a NetworkOperation"
     try:
         _prepare(device, circuit, plan, build=asked in ("auto", "fast"))
     except OnlyInPython as refusal:
-        reason, obstacle, codegen = str(refusal), obstacle or str(refusal), "numpy"
+        reason, obstacle, codegen = str(refusal), str(refusal), "numpy"
     except Unsupported as refusal:
         reason = str(refusal)
     if asked == "fast" and reason:
@@ -93,7 +84,7 @@ def route_of(
         return Route("fast" if asked == "auto" else asked, reason, codegen)
     where = "as a Brian standalone build"
     if obstacle:
-        slow = codegen == "numpy" or compiler.find() is None
+        slow = codegen == "numpy" or brians_builds.compiler_obstacle()
         where = "on Brian's NumPy target, which is slow" if slow else "on Brian's runtime"
     notify(f"Running {where}, and not on the fast engine, because {reason}.")
     return Route("runtime" if obstacle else "standalone", reason, codegen)

@@ -1,31 +1,26 @@
-"""Compile C++ for this CPU, once."""
+"""Choose a compiler that works, and compile C++ for this processor, once."""
 
 import ctypes
 import functools
 import os
-import shlex
-import shutil
-import subprocess
-import tempfile
-from collections.abc import Mapping
+import re
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..errors import InputError, SimulationError
-from . import cache
+from ..errors import InputError, SimulationError, notify
+from . import cache, toolchain
+from .toolchain import SOURCES, Compiler
 
-SOURCES = Path(__file__).with_name("cpp")
-# No -ffast-math: compensated sums and NaN checks rely on IEEE arithmetic.
-FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-shared", "-w")
-NO_COMPILER = "no C++ compiler was found (install g++ or clang++, or name one in CXX)"
-
-
-@dataclass(frozen=True)
-class Compiler:
-    command: tuple[str, ...]
-    # Its predefined macros name its version and each instruction set that it will use, so a
-    # cache on a shared home folder never hands one CPU another's binary.
-    macros: str
+NO_COMPILER = (
+    "no C++ compiler was found that works (pip install ziglang, or install g++ or clang++, or "
+    "name one in CXX)"
+)
+SILENT_SECONDS = 7  # a compile that takes longer says so
+_INSTRUCTIONS = re.compile(r"#define __((?:S?SSE|AVX|FMA|BMI)\w*)__ ")
 
 
 @dataclass(frozen=True)
@@ -37,29 +32,79 @@ class Options:
 
 
 def find() -> Compiler | None:
+    """The first that works of `CXX`, or else of the system's compilers, and then ziglang's."""
     settings = (os.environ.get(name, "") for name in ("CXX", "BRIAN_TIMING_ARCH", "PATH"))
     return _find(*settings)
 
 
 @functools.cache
 def _find(named: str, arch: str, path: str) -> Compiler | None:
-    commands = [shlex.split(named)] if named else [["g++"], ["clang++"], ["c++"]]
-    tunings = [[f"-march={arch}"]] if arch else [["-march=native"], ["-mcpu=native"], []]
-    for command in commands:
-        if shutil.which(command[0], path=path) is None:
-            continue
-        for tuning in tunings:
-            probe = [*command, *tuning, "-dM", "-E", "-x", "c++", os.devnull]
-            answer = subprocess.run(probe, capture_output=True, text=True, errors="replace")
-            if answer.returncode == 0 and "__GNUC__" in answer.stdout:
-                return Compiler((*command, *tuning), "\n".join(sorted(answer.stdout.splitlines())))
-        if arch:
-            raise InputError(f"{command[0]} does not accept BRIAN_TIMING_ARCH={arch!r}.")
+    for name in dict.fromkeys([*toolchain.system_names(), "ziglang"]):
+        try:
+            return _tried(toolchain.program_named(name), arch)
+        except toolchain.Failed as failure:
+            if name == named.strip():
+                notify(
+                    f"CXX names {name}, which is passed over because it does not work: {failure}"
+                )
     return None
+
+
+def _tried(program: toolchain.Program, arch: str) -> Compiler:
+    """A program may answer to a compiler's name, and lack its headers, its linker, or all."""
+    compiler = native = toolchain.tuned(program)
+    if arch:
+        try:
+            compiler = toolchain.tuned(program, arch)
+        except toolchain.Failed:
+            raise InputError(f"{program[0]} does not accept BRIAN_TIMING_ARCH={arch!r}.") from None
+        lacking = {*_INSTRUCTIONS.findall(compiler.macros)} - {
+            *_INSTRUCTIONS.findall(native.macros)
+        }
+        if lacking and native.tuning:
+            raise InputError(
+                f"BRIAN_TIMING_ARCH={arch!r} asks for {', '.join(sorted(lacking))}, which this "
+                "processor lacks."
+            )
+
+    def build() -> bytes:
+        if toolchain.is_zig(program):
+            _say("Setting up ziglang's compiler. This takes a few seconds, and is done once.")
+        return toolchain.build_probe(compiler, _zig_cache(compiler))
+
+    probe = cache.entry("probe", repr(compiler), compiler.suffix, build)
+    try:
+        ctypes.CDLL(str(probe))
+    except OSError as error:
+        raise toolchain.Failed(f"what it builds cannot be loaded ({error})") from error
+    return compiler
+
+
+def _zig_cache(compiler: Compiler) -> Path | None:
+    return cache.with_locks("zig") if toolchain.is_zig(compiler.program) else None
+
+
+def _say(message: str) -> None:
+    print(f"brian_timing: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _explained_if_slow(folder: Path) -> Iterator[None]:
+    message = f"Still compiling C++ for this processor. It is done once, and kept in {folder}."
+    timer = threading.Timer(SILENT_SECONDS, _say, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def source(name: str) -> str:
     return (SOURCES / name).read_text(encoding="utf-8")
+
+
+def our_headers() -> dict[str, str]:
+    return {path.name: source(path.name) for path in sorted(SOURCES.glob("*.h"))}
 
 
 def load(
@@ -77,22 +122,17 @@ def load(
 def _load(
     compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options
 ) -> ctypes.CDLL:
-    files = {path.name: source(path.name) for path in sorted(SOURCES.glob("*.h"))} | dict(given)
+    files = our_headers() | dict(given)
 
     def build() -> bytes:
-        with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
-            for name, text in files.items():
-                Path(scratch, name).write_text(text, encoding="utf-8")
-            command = [*compiler.command, *FLAGS, "main.cpp", *options.arguments, "-o", "kernel.so"]
-            done = subprocess.run(
-                command, cwd=scratch, capture_output=True, text=True, errors="replace"
-            )
-            if done.returncode:
-                raise SimulationError(
-                    f"{compiler.command[0]} could not compile the kernel; Brian's runtime does "
-                    f"not need it. The compiler said:\n{done.stderr[-2000:]}"
-                )
-            return Path(scratch, "kernel.so").read_bytes()
+        try:
+            with _explained_if_slow(folder):
+                return toolchain.build(compiler, files, options.arguments, _zig_cache(compiler))
+        except toolchain.Failed as failure:
+            raise SimulationError(
+                f"{compiler.program[0]} could not compile the kernel; Brian's runtime does not "
+                f"need it. The compiler said:\n{failure}"
+            ) from None
 
-    key = repr((compiler, FLAGS, files, options))
-    return ctypes.CDLL(str(cache.entry("kernel", key, ".so", build)))
+    key = repr((compiler, toolchain.FLAGS, files, options))
+    return ctypes.CDLL(str(cache.entry("kernel", key, compiler.suffix, build)))

@@ -12,6 +12,7 @@ from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 from .. import checks, work
 from ..errors import InputError, notify
 from . import compiler, namespaces, private
+from .brians_builds import cython_for_this_processor
 from .capture import TEMPLATES, Code, Unsupported, capture, check_objects
 from .generate.functions import is_built_in
 from .keys import Keys
@@ -103,14 +104,16 @@ class Device(RuntimeDevice):
         left_to_us = codeobj_class is None and prefs[fallback_pref] == "auto"
         if self._making in ("stubs", "NumPy's") or (self._making == "helpers" and left_to_us):
             return NumpyCodeObject
-        return super().code_object_class(codeobj_class, fallback_pref)
+        with cython_for_this_processor():
+            return super().code_object_class(codeobj_class, fallback_pref)
 
     def code_object(self, *arguments: Any, **request: Any) -> Any:
         if self._making == "stubs" and request.get("template_name") in TEMPLATES:
             return Code(request, partial(RuntimeDevice.code_object, self))
-        if self._making == "helpers" and prefs.codegen.target == "auto" and not arguments:
-            request |= _for_cython_functions(request["variables"])
-        return super().code_object(*arguments, **request)
+        with cython_for_this_processor():
+            if self._making == "helpers" and prefs.codegen.target == "auto" and not arguments:
+                request |= _for_cython_functions(request["variables"])
+            return super().code_object(*arguments, **request)
 
     # Running
 

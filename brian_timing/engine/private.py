@@ -9,10 +9,11 @@ from contextlib import contextmanager
 from typing import Any
 
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
+from brian2.codegen.cpp_prefs import get_msvc_env
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
 from brian2.input.timedarray import _find_K
 
-from .compiler import SOURCES
+from .toolchain import SOURCES
 
 
 def mark_as_used(objects: Iterable[BrianObject]) -> None:
@@ -65,6 +66,14 @@ def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any
 def quick_make_arguments() -> list[str]:
     """Build once, with a precompiled header and no dependency scan. Uses the makefile's names."""
     return ["-f", "makefile", "-f", shlex.quote(str(SOURCES / "precompiled.mk")), "DEPS="]
+
+
+def finds_visual_studio() -> bool:
+    try:
+        get_msvc_env()
+    except OSError:
+        return False
+    return True
 
 
 def standalone_seed() -> tuple[int, int] | None:

@@ -24,7 +24,7 @@ from brian2 import (
 
 from ..errors import SimulationError
 from ..work import available_cores
-from . import cache, compiler, private
+from . import brians_builds, private
 from .process import PROGRESS
 
 Reading = TypeVar("Reading")
@@ -94,8 +94,9 @@ def choose_device(engine: str, target: str, random_seed: int, settings: Settings
             *private.quick_make_arguments(),
         ]
     else:
-        prefs.codegen.target = target if compiler.find() else "numpy"
-        prefs.codegen.runtime.cython.cache_dir = str(cache.folder() / "cython")
+        prefs.codegen.target = "numpy" if brians_builds.compiler_obstacle() else target
+        prefs.update(brians_builds.cython_preferences())
+    brians_builds.hand_over_the_compiler()
     seed(random_seed % 2**32)
 
 

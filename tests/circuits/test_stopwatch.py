@@ -58,7 +58,9 @@ def test_saddle_node_hits_the_target_with_the_cv_of_eq_14(n_units, threshold):
     ("model", "engine", "options"),
     [
         ("stopwatch-saddle-node", "runtime", {"dt": 0.2 * ms, "trials": 60}),
-        ("stopwatch-saddle-node", "standalone", {"trials": 200}),
+        pytest.param(
+            "stopwatch-saddle-node", "standalone", {"trials": 200}, marks=pytest.mark.brian_builds
+        ),
         pytest.param(
             "stopwatch-morris-lecar", "standalone", {"trials": 20}, marks=pytest.mark.long_build
         ),

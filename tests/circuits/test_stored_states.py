@@ -43,6 +43,7 @@ print(cell.v[0])
 """
 
 
+@pytest.mark.brian_builds
 def test_our_noise_goes_on_in_another_process_on_cython(tmp_path):
     stored, restored = (python("-c", ON_CYTHON, tmp_path, job) for job in ("store", "restore"))
     assert float(stored.stdout) == float(restored.stdout) != 0

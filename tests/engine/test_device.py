@@ -186,8 +186,7 @@ def test_what_cannot_be_compiled_runs_on_brians_runtime(make, reason):
         script()
 
 
-def test_without_a_compiler_it_runs_on_numpy(monkeypatch):
-    monkeypatch.setenv("CXX", "no-such-compiler")
+def test_without_a_compiler_it_runs_on_numpy(no_compiler):
     with pytest.warns(bt.TimingWarning, match=r"no C\+\+ compiler"):
         agrees_with_numpy(lambda: noisy(3), ["one part"], strict=False)
 

@@ -78,6 +78,7 @@ print(group.x[:].tolist())
 """
 
 
+@pytest.mark.brian_builds
 @pytest.mark.parametrize("pair", [("numpy", "cython"), ("0", "2")], ids=["runtime", "standalone"])
 def test_targets_threads_and_hash_seeds_give_the_same_noise(pair, tmp_path):
     a, b = (

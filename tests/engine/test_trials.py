@@ -1,7 +1,10 @@
+import shutil
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 from brian2 import EventMonitor, Network, ms, second
-from helpers import has_moments, python, within_error
+from helpers import has_moments, instruction_set, python, within_error
 
 import brian_timing as bt
 from brian_timing.engine import trials as kernel
@@ -106,22 +109,23 @@ def test_a_state_that_goes_nan_is_an_error():
 
 @pytest.mark.parametrize(
     ("variable", "value"),
-    [("BRIAN_TIMING_ARCH", "x86-64"), ("BRIAN_TIMING_ARCH", "haswell"), ("CXX", "clang++")],
+    [
+        *(("BRIAN_TIMING_ARCH", arch) for arch in ("x86-64", "haswell")),
+        *(("CXX", name) for name in ("clang++", "ziglang")),
+    ],
 )
-def test_other_instruction_sets_and_clang(variable, value, monkeypatch):
-    from brian_timing.engine import compiler
-
-    native = compiler.find()
-    if variable != "CXX" and "__AVX2__" not in native.macros:
-        pytest.skip("needs an x86 CPU with AVX2")
+def test_other_instruction_sets_and_compilers(variable, value, monkeypatch):
+    if variable == "CXX" and not (shutil.which(value) or find_spec(value)):
+        pytest.skip(f"{value} is not installed")
     learn = {"trials": 6, "seed": 1, "n_pacemakers": 3000}
     expected = (
         responses(40, unit=bt.MorrisLecar()),
         bt.simulate(bt.pacemaker_timer, 0.5 * second, **learn),
     )
-    monkeypatch.setenv(variable, value)
-    if compiler.find() is None:
-        pytest.skip(f"{value} is not installed")
+    if variable == "CXX":
+        monkeypatch.setenv(variable, value)
+    else:
+        instruction_set(value, monkeypatch)
     gaps = responses(40, unit=bt.MorrisLecar(), engine="fast") - expected[0]
     assert np.median(abs(gaps)) < 1e-3
     within_error(gaps.mean(), 0, gaps.std() / np.sqrt(gaps.size) + 1e-4)

@@ -94,12 +94,11 @@ def calibrated(target, **parameters):
     return Calibration(Stopwatch.create(target * second, parameters), at_controls).setting
 
 
-def test_calibration_with_brians_own_objects(monkeypatch):
-    monkeypatch.setenv("CXX", "no-such-compiler")
+def test_calibration_with_brians_own_objects(no_compiler, monkeypatch):
     unit = well(dt=2 * ms, control_range=(0.4, 0.9))
     with pytest.warns(bt.TimingWarning, match="Calibrating with Brian's own objects"):
         found = calibrated(0.3, unit=unit, calibration_error=0.02)
-    monkeypatch.delenv("CXX")
+    monkeypatch.undo()
     within_error(
         run(unit, mu=found.control, trials=4000).summary()["mean_s"][0] / 0.3, 1, found.error
     )
