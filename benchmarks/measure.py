@@ -2,8 +2,6 @@
 
 import json
 import os
-import platform
-import re
 import statistics
 import subprocess
 import sys
@@ -13,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from brian_timing.engine import compiler
+from brian_timing.engine.machine import describe
 from brian_timing.experiments.result import versions
 from brian_timing.work import available_cores
 
@@ -22,11 +20,7 @@ CORES = available_cores()
 
 
 def machine() -> str:
-    cpu = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.*)", cpu.read_text()) if cpu.exists() else None
-    macros = getattr(compiler.find(), "macros", "")
-    widest = next((name for name in ("AVX512F", "AVX2") if f"__{name}__" in macros), "no AVX2")
-    return f"{found[1] if found else platform.processor()}, {CORES} cores, {widest}; {versions()}"
+    return f"{', '.join(map(str, describe().values()))}, {CORES} cores; {versions()}"
 
 
 def seconds(call: Callable[[], Any]) -> float:

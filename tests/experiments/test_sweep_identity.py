@@ -11,7 +11,7 @@ from helpers import python
 
 import brian_timing as bt
 from brian_timing.engine.recording import Settings
-from brian_timing.experiments.sweeps import first_release, identity
+from brian_timing.experiments.sweeps import first_release, identity, library
 
 pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
 HEAD = """
@@ -140,7 +140,7 @@ def test_a_changed_default_is_refused_until_the_go_ahead(tmp_path):
     ("owner", "name", "value", "message"),
     [
         (identity, "__version__", "9.9", "version of brian_timing was"),
-        (identity, "_library_source", lambda: "#other", "source of brian_timing has changed"),
+        (library, "source_digest", lambda: "#other", "source of brian_timing has changed"),
         (brian2.get_device().defaultclock, "dt", 0.5 * ms, r"defaultclock\.dt was"),
     ],
 )

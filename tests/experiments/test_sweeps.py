@@ -2,7 +2,6 @@ import errno
 import json
 import os
 import shutil
-import signal
 import socket
 import subprocess
 import sys
@@ -12,12 +11,12 @@ import brian2
 import psutil
 import pytest
 from brian2 import ms, second
-from helpers import COMMAND, ROOT, wait_for
+from helpers import COMMAND, ROOT, instruction_set, wait_for
 
 import brian_timing as bt
 from brian_timing.data import atomic
 from brian_timing.experiments import catalogue
-from brian_timing.experiments.sweeps import grid, pools, store
+from brian_timing.experiments.sweeps import grid, library, pools, store
 
 pytestmark = pytest.mark.filterwarnings("ignore:Resuming")
 MODEL, VARY = "stopwatch-saddle-node", {"n_units": list(range(10, 22))}
@@ -84,6 +83,7 @@ def cluster(folder):
                 "--nthreads",
                 "1",
                 "--no-nanny",
+                f"--name={name}",
                 "--dashboard-address",
                 "127.0.0.1:0",
             )
@@ -126,7 +126,7 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
 ):
     with cluster(tmp_path) as (address, (scheduler, worker, _)):
         assert sweep(scheduler=address).trials.equals(expected)
-        assert [len(list(tmp_path.glob(f"{name}/cache/*.so"))) for name in "ab"] == [1, 1]
+        assert sorted(p.parts[-3] for p in tmp_path.glob("*/cache/kernel-*.sha256")) == ["a", "b"]
 
         def own(target, trials, size=5):
             unit = bt.Markov(dt=brian2.defaultclock.dt)
@@ -168,7 +168,7 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
         command = [*COMMAND, *ARGUMENTS, "--scheduler", address, "--out", str(out)]
         client = subprocess.Popen(command)
         wait_for(lambda: len(pieces(out)) >= 7)
-        client.send_signal(signal.SIGKILL)
+        client.kill()
         client.wait()
         finished = pieces(out)
         assert len(finished) < 24
@@ -182,12 +182,14 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
         assert bt.load(out).trials.equals(expected)
         assert finished.items() <= pieces(out).items()
 
-        with (
-            monkeypatch.context() as patch,
-            pytest.raises(bt.InputError, match=r"worker has brian_timing version.*9\.9"),
-        ):
-            patch.setattr(pools, "__version__", "9.9")
-            sweep(scheduler=address)
+        for *other, difference in [
+            (pools, "__version__", "9.9", r"and the client has 9\.9"),
+            (library, "source_digest", lambda: "#0", "but from other source"),
+        ]:
+            refusal = f"worker 'b' at tcp://127.0.0.1:.* has brian_timing version .*, {difference}"
+            with monkeypatch.context() as patch, pytest.raises(bt.InputError, match=refusal):
+                patch.setattr(*other)
+                sweep(scheduler=address)
 
         client = subprocess.Popen(
             [*command[:-1], str(tmp_path / "orphan")], stderr=subprocess.PIPE, text=True
@@ -219,6 +221,21 @@ def test_resuming_reads_each_piece_once_and_mends_any_number(tmp_path, monkeypat
         path = tmp_path / "pieces" / name
         path.write_bytes(path.read_bytes()[:-40])
     assert tiny(vary, out=tmp_path).trials.equals(first.trials)
+
+
+def test_the_record_says_which_processor_made_each_piece(tmp_path, monkeypatch):
+    vary = {"n_units": [5, 6, 7]}
+    (here,) = tiny(vary, out=tmp_path).run["machines"]
+    assert here["pieces"] == ["0-0", "1-0", "2-0"]
+    assert here["versions"]["brian2"] == brian2.__version__
+    (tmp_path / "pieces" / "1-0.npz").unlink()
+    instruction_set("x86-64", monkeypatch)
+    with pytest.warns(bt.TimingWarning, match="2 kinds of machine.*AVX.*SSE2"):
+        tiny(vary, out=tmp_path)
+    run = bt.load(tmp_path).run
+    older = here | {"instructions": "SSE2", "pieces": ["1-0"]}
+    assert run["machines"] == [here | {"pieces": ["0-0", "2-0"]}, older]
+    assert "machine" not in run["points"][0]
 
 
 def test_a_changed_builder_is_another_sweep(tmp_path):

@@ -19,6 +19,7 @@ from ..loading import NamedBuilder
 from ..result import Result
 from ..sweeps import pools, store
 from ..sweeps.identity import Identity, identity_of
+from ..sweeps.makers import Makers
 from .cells import FAILED, VERDICTS, unmeasured
 from .column import Column, checked_span
 from .phenomena import PHENOMENA
@@ -98,12 +99,12 @@ def _shared_out(parameters: Mapping[str, Any], models: Mapping[str, Any]) -> dic
     return own
 
 
-def _saved_cells(saved: store.Store, piece: Piece) -> list[dict[str, Any]] | None:
+def _saved_record(saved: store.Store, piece: Piece) -> dict[str, Any]:
     with suppress(store.Damaged):  # it is then removed, and made anew
         outcome = saved.read(piece.point, 0) if saved.path(piece.point, 0).exists() else None
         if outcome is not None:
-            return list(outcome.record["cells"])
-    return None
+            return outcome.record
+    return {}
 
 
 def _cells(
@@ -111,6 +112,7 @@ def _cells(
     script: Settings,
     pool: pools.Pool,
     saved: store.Store,
+    makers: Makers,
 ) -> list[dict[str, Any]]:
     cells, pieces = [], []
     for place, (name, column) in enumerate(columns.items()):
@@ -119,7 +121,7 @@ def _cells(
         else:
             points = enumerate(PROTOCOLS, place * len(PROTOCOLS))
             pieces += [(name, Piece(point, column, each, script)) for point, each in points]
-    missing = [piece for _, piece in pieces if _saved_cells(saved, piece) is None]
+    missing = [piece for _, piece in pieces if not _saved_record(saved, piece)]
     if done := len(pieces) - len(missing):
         notify(f"Resuming: {done} of {len(pieces)} protocols are already in {saved.folder}.")
     with work.progress_bar("Comparing", len(missing)):
@@ -129,7 +131,9 @@ def _cells(
     for name, piece in pieces:
         reason = errors.get(piece.point, "Its saved result is damaged.")
         failed = [unmeasured(row, FAILED, reason) for row in rows_of(piece.protocol)]
-        cells += [{"model": name} | each for each in _saved_cells(saved, piece) or failed]
+        if record := _saved_record(saved, piece):
+            makers.take(record, piece.point, 0)
+        cells += [{"model": name} | each for each in record.get("cells", failed)]
     return cells
 
 
@@ -207,8 +211,10 @@ def compare(
             store.temporary() if out is None else store.opened(Path(out), comparison, anyway, WHAT)
         )
         saved = stack.enter_context(folder)
-        cells = _cells(columns, comparison.script, pool, saved)
+        makers = Makers()
+        cells = _cells(columns, comparison.script, pool, saved, makers)
         result = _result(comparison, cells, columns, saved.despite)
+        result.run.update(makers.report())
         if out is not None:
             saved.publish(result)
         return result

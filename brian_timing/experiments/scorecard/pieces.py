@@ -13,6 +13,7 @@ from ...circuits.outcome import Outcome
 from ...engine.recording import Settings
 from ...engine.sandbox import adopt
 from ...errors import InputError, OutOfRange, SimulationError, collecting_notices
+from ..sweeps import makers
 from . import disturbed, neural, timing
 from .cells import CANNOT, FAILED, cell, unmeasured
 from .column import Column
@@ -61,7 +62,8 @@ class Piece:
                 cells = [lost(name, refusal) for name in rows_of(self.protocol)]
             else:
                 cells = [_cell(name, measure) for name, measure in rows.items()]
-        return Outcome({"response_s": np.zeros(0)}, record={"cells": cells}).to_bytes()
+            record = {"cells": cells, **makers.this_one()}
+        return Outcome({"response_s": np.zeros(0)}, record=record).to_bytes()
 
 
 def _cell(name: str, measure: Callable[[], Any]) -> dict[str, Any]:

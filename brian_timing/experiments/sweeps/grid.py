@@ -19,7 +19,7 @@ from ..catalogue import Builder, check_names, label
 from ..loading import NamedBuilder
 from ..plan import make_plan
 from ..simulate import seconds
-from . import first_release
+from . import first_release, makers
 from .identity import Identity, identity_of
 
 # Brian's parsers are not safe on two threads at once.
@@ -52,7 +52,8 @@ class Piece:
             if self.number >= len(pieces):
                 return b""
             outcome = plan.run(pieces[self.number], self.seed)
-        return replace(outcome, record=outcome.record | {"notices": notices}).to_bytes()
+            record = outcome.record | makers.this_one() | {"notices": notices}
+        return replace(outcome, record=record).to_bytes()
 
 
 def _cell(value: Any) -> Any:

@@ -25,7 +25,7 @@ from ...engine.device import device
 from ...engine.recording import PREFERENCES, Settings
 from ...neurons.cell import Cell
 from ...version import __version__
-from . import names
+from . import library, names
 
 _PLAIN = (
     *(type(None), type(...), numbers.Number, np.bool_, range, slice, enum.Enum, np.dtype),
@@ -33,7 +33,6 @@ _PLAIN = (
 )
 _BRIANS_GENERATOR = np.random.rand.__self__  # type: ignore[attr-defined]
 _OURS = ("brian_timing", "brian2", "builtins")  # never a builder's own package
-_NO_PART_IN_TRIALS = ("cli", "data", "plots")
 
 
 @dataclass
@@ -49,7 +48,7 @@ def identity_of(model: Any, parameters: Mapping[str, Any], settings: Settings) -
         reader.note(f"the parameter {name}", value)
     parts = {
         "the version of brian_timing": __version__,
-        "the source of brian_timing": _library_source(),
+        "the source of brian_timing": library.source_digest(),
         "the version of Brian2": brian2.__version__,
         **{name: str(settings.preferences[name]) for name in PREFERENCES},
     }
@@ -62,18 +61,6 @@ def identity_of(model: Any, parameters: Mapping[str, Any], settings: Settings) -
 def _digest(content: str | bytes) -> str:
     as_bytes = content.encode(errors="replace") if isinstance(content, str) else content
     return "#" + hashlib.sha256(as_bytes).hexdigest()[:16]
-
-
-@functools.cache
-def _library_source() -> str:
-    """A checkout's code can change while its version number stays."""
-    files = [
-        path
-        for path in sorted(names.PACKAGE.rglob("*"), key=PurePath.as_posix)
-        if path.suffix in (".py", ".cpp", ".h", ".json")
-        and path.relative_to(names.PACKAGE).parts[0] not in _NO_PART_IN_TRIALS
-    ]
-    return _digest("".join(path.read_text(encoding="utf-8") for path in files))
 
 
 class _Reader:

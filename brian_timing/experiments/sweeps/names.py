@@ -16,7 +16,8 @@ import brian2
 import numpy as np
 from brian2.utils.stringtools import get_identifiers
 
-PACKAGE = Path(__file__).resolve().parents[2]
+from .library import PACKAGE
+
 _PYTHONS = [sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")]
 _SITES = [*site.getsitepackages(), site.getusersitepackages()]
 _FOLDERS = [Path(each).resolve() for each in [*_PYTHONS, *_SITES, str(PACKAGE), *brian2.__path__]]

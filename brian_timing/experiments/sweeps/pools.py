@@ -11,10 +11,12 @@ from typing import Any, Protocol
 
 from ... import work
 from ...engine.process import pickled
-from ...errors import InputError, SimulationError, notify
+from ...errors import InputError, SimulationError, listed, notify
 from ...version import __version__
+from . import library
 
 CONNECT_SECONDS = 5
+_REMEDY = "Install the same on all."
 
 
 class Task(Protocol):
@@ -48,27 +50,39 @@ def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
         executor.shutdown(cancel_futures=True)
 
 
-def _worker_task(wanted: str) -> Callable[..., Any]:
+def _worker_task(version: str, source: str) -> Callable[..., Any]:
     # A closure travels by value, so it runs on a worker with another release of ours, or none.
-    def task(call: bytes | None = None) -> bytes | str | None:
+    def difference() -> str | None:
         import importlib
-        import pickle
 
         try:
             found = importlib.import_module("brian_timing").__version__
         except ImportError:
-            found = "none"
-        if found != wanted:
-            return (
-                f"A Dask worker has brian_timing version {found}, and the client has {wanted}. "
-                "Install the same on both."
-            )
+            return f"has no brian_timing, and the client has version {version}"
+        if found != version:
+            return f"has brian_timing version {found}, and the client has {version}"
+        try:
+            from brian_timing.experiments.sweeps.library import source_digest
+        except ImportError:
+            pass
+        else:
+            if source_digest() == source:
+                return None
+        return f"has brian_timing version {found}, but from other source than the client's"
+
+    def task(call: bytes | None = None, dask_worker: Any = None) -> bytes | str | None:
+        import pickle
+
+        import distributed
+
+        if complaint := difference():
+            worker = dask_worker or distributed.get_worker()
+            name = "" if worker.name == worker.address else f"{worker.name!r} "
+            return f"The Dask worker {name}at {worker.address} {complaint}."
         from brian_timing.engine import import_brian
 
         import_brian()
-        if call is None:
-            return None
-        return pickle.loads(call)()
+        return None if call is None else pickle.loads(call)()
 
     return task
 
@@ -96,10 +110,9 @@ def on_dask(scheduler: Any) -> Iterator[Pool]:
             raise InputError(
                 f"scheduler must be an address or a distributed.Client, got {scheduler!r}."
             )
-        task = _worker_task(__version__)
-        for complaint in client.run(task).values():
-            if complaint:
-                raise InputError(complaint)
+        task = _worker_task(__version__, library.source_digest())
+        if complaints := sorted(filter(None, client.run(task).values())):
+            raise InputError(f"{listed(complaints, separator=' ')} {_REMEDY}")
 
         def slots() -> int:
             try:
@@ -145,6 +158,6 @@ def compute(
                 errors[piece.point] = f"{type(error).__name__}: {error}"
             else:
                 if isinstance(content, str):
-                    raise InputError(content)
+                    raise InputError(f"{content} {_REMEDY}")
                 save(piece.point, piece.number, content)
             work.current().advance(1)

@@ -3,7 +3,7 @@
 import itertools
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 import pandas as pd
 
 from ... import checks, work
-from ...circuits.outcome import joined
+from ...circuits.outcome import Outcome, joined
 from ...circuits.running import BLOCK, ENGINES
 from ...engine import seeds
 from ...errors import InputError, SimulationError, notify
@@ -21,6 +21,7 @@ from ..result import Result
 from ..simulate import Point, assemble, distinct_targets
 from . import pools, store
 from .grid import Grid
+from .makers import Makers
 
 LARGE = 20_000  # pieces
 PILOT_TRIALS = 20
@@ -48,8 +49,16 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     labels = list(grid.labels())
     points: list[Point] = []
     notices: dict[str, None] = {}
+    makers = Makers()
+
+    def pieces_of(point: int) -> Iterator[Outcome]:
+        for number in range(grid.pieces_per_point):
+            if piece := saved.read(point, number):
+                makers.take(piece.record, point, number)
+                yield piece
+
     for point in (point for point in range(grid.n_points) if point not in errors):
-        outcome = joined(filter(None, (saved.read(point, k) for k in range(grid.pieces_per_point))))
+        outcome = joined(pieces_of(point))
         notices |= dict.fromkeys(outcome.record.get("notices", []))
         if grid.vary:  # a grid's arrays stay in its pieces
             outcome = replace(outcome, rows={}, means={}, fixed={}, measures=outcome.all_measures())
@@ -58,7 +67,7 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
         notify(notice)
     if not points:
         raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
-    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors)}
+    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **makers.report()}
     done = assemble(points, run | ({"resumed_despite": saved.despite} if saved.despite else {}))
     if not errors:
         arrays = [outcome.arrays() for _, outcome in points]
