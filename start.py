@@ -53,6 +53,8 @@ def install_ziglang() -> None:
 
 
 def set_up(extras: str) -> None:
+    from brian_timing.version import NEWEST_TESTED_BRIAN
+
     if not any(PROGRAMS.glob("pip*")):
         call(sys.executable, "-m", "venv", str(VENV))
     # Asked each time: a system's update can take its compiler away.
@@ -66,7 +68,7 @@ def set_up(extras: str) -> None:
     if (VENV / "installed[compiler]").exists():  # pip builds Brian2 where it has no wheel
         zig = [PYTHON, "-m", "ziglang"]
         compilers = {"CC": shlex.join([*zig, "cc"]), "CXX": shlex.join([*zig, "c++"])}
-    install("--editable", f"{HERE}{extras}", **compilers)
+    install(f"brian2<={NEWEST_TESTED_BRIAN}", "--editable", f"{HERE}{extras}", **compilers)
     (VENV / "installed").touch()
     done.touch()
 

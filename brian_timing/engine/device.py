@@ -11,7 +11,7 @@ from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 
 from .. import checks, work
 from ..errors import InputError, notify
-from . import compiler, namespaces, private
+from . import compiler, hooks, namespaces, private
 from .brians_builds import cython_for_this_processor
 from .capture import TEMPLATES, Code, Unsupported, capture, check_objects
 from .generate.functions import is_built_in
@@ -22,8 +22,8 @@ from .precision import PRECISIONS
 from .program import Program
 from .run import Simulation
 
-_SHARED = """arrays defaultclock rand_buffer randn_buffer rand_buffer_index
-    randn_buffer_index""".split()
+_OVERRIDES = """code_object code_object_class network_run network_before_run network_store
+    network_restore""".split()
 
 
 class NotCompiled(InputError, NotImplementedError):
@@ -47,8 +47,8 @@ class Device(RuntimeDevice):
     def __init__(self) -> None:
         super().__init__()
         # One store with Brian's runtime, so that objects can be run on either.
-        for name in _SHARED:
-            setattr(self, name, getattr(all_devices["runtime"], name))
+        for name in private.SHARED:
+            setattr(self, name, getattr(all_devices["runtime"], name, None))
         self.jobs: int | None = None
         self.precision: str | None = None
         self.strict = False
@@ -69,6 +69,13 @@ class Device(RuntimeDevice):
         self.jobs = None if jobs is None else checks.count("jobs", jobs)
         self.precision = precision and checks.choice("precision", precision, PRECISIONS)
         self.strict = checks.flag("strict", options.get("strict", False))
+        if reason := hooks.moved():
+            for name in vars(Device).keys() & _OVERRIDES:  # what remains is Brian's runtime
+                delattr(Device, name)
+            # On our scratch devices, the choice of an engine says so.
+            if self is device and (self.compiles or self.strict):
+                self._leave_to_brian(reason)
+            self.compiles = False
 
     def source(self) -> str:
         """The C++ of the last run, after a list of the stages in its step."""
@@ -148,6 +155,8 @@ class Device(RuntimeDevice):
 
     def capture(self, network: Network, duration: Quantity, namespace: Any) -> Model:
         """Prepare `network` as `Network.run` does. Raises `Unsupported`, with the reason."""
+        if reason := hooks.moved():
+            raise Unsupported(reason)
         objects = network.sorted_objects
         check_objects(objects)
         clocks = sorted({obj.clock for obj in objects}, key=lambda clock: clock.name)
@@ -187,11 +196,14 @@ class Device(RuntimeDevice):
             simulation.close()
             self._keys.end_run(network.t_)
 
-    def _fall_back(self, network: Network, namespace: Any, reason: str) -> None:
-        prepared, self._prepared = self._prepared, None
+    def _leave_to_brian(self, reason: str) -> None:
         if self.strict:
             raise NotCompiled(f"The network cannot be compiled, because {reason}.")
         notify(f"Running on Brian's runtime, not on compiled code, because {reason}.")
+
+    def _fall_back(self, network: Network, namespace: Any, reason: str) -> None:
+        prepared, self._prepared = self._prepared, None
+        self._leave_to_brian(reason)
         if prepared is None:
             return
         for runner in network.sorted_objects:
@@ -234,4 +246,5 @@ def _for_cython_functions(variables: Mapping[str, Any]) -> dict[str, Any]:
     return {"codeobj_class": auto_target(), "compiler_kwds": keywords}
 
 
+hooks.give_notice()
 device = all_devices["brian_timing"] = Device()

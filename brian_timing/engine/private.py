@@ -1,6 +1,7 @@
 """Private interfaces of Brian. tests/engine/test_private.py and test_device.py cover them."""
 
 import inspect
+import pkgutil
 import shlex
 import weakref
 from collections import defaultdict
@@ -9,11 +10,28 @@ from contextlib import contextmanager
 from typing import Any
 
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
-from brian2.codegen.cpp_prefs import get_msvc_env
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
-from brian2.input.timedarray import _find_K
 
 from .toolchain import SOURCES
+
+# What the device keeps in common with Brian's runtime.
+SHARED = "arrays defaultclock rand_buffer randn_buffer rand_buffer_index randn_buffer_index".split()
+_HOOKS = [
+    *(f"Network.{name}.original_function" for name in ("run", "before_run", "store", "restore")),
+    *("Network._globally_stopped", "Network._globally_running", "input.timedarray._find_K"),
+    *(f"devices.device.runtime_device.{name}" for name in [*SHARED, "_maximum_run_time"]),
+    *("devices.RuntimeDevice.code_object", "devices.RuntimeDevice.code_object_class"),
+    *("Group._check_for_invalid_states", "synapses.synapses.SynapticPathway.create_code_objects"),
+]
+
+
+def missing_hook() -> str | None:
+    for name in _HOOKS:
+        try:
+            pkgutil.resolve_name(f"brian2.{name}")
+        except (ImportError, AttributeError):
+            return f"{name} is gone"
+    return None
 
 
 def mark_as_used(objects: Iterable[BrianObject]) -> None:
@@ -69,6 +87,8 @@ def quick_make_arguments() -> list[str]:
 
 
 def finds_visual_studio() -> bool:
+    from brian2.codegen.cpp_prefs import get_msvc_env
+
     try:
         get_msvc_env()
     except OSError:
@@ -97,6 +117,8 @@ def standalone_stop() -> Function:
 
 def timed_array_fineness(array: Any, clock: Any) -> int:
     """Brian rounds a time to this fraction of the array's step before it looks a value up."""
+    from brian2.input.timedarray import _find_K
+
     return int(_find_K(clock.dt_, array.dt))
 
 
