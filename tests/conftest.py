@@ -1,15 +1,29 @@
 import gc
+import multiprocessing
 import os
 import sys
 
 import brian2
 import pytest
 from hypothesis import settings
+from joblib.externals.loky.backend import context as loky_context
 
 from brian_timing.engine import brians_builds, private, toolchain
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--spawn", action="store_true", help="start processes as Windows must")
+
+
+def pytest_configure(config):
+    if config.getoption("--spawn"):
+        multiprocessing.set_start_method("spawn")
+        loky_context.set_start_method("spawn")
+        for name in ("fork", "forkpty", "killpg"):
+            vars(os).pop(name, None)
 
 
 def pytest_collection_finish():

@@ -59,7 +59,7 @@ def test_the_notebook(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda p: p.name
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
 def test_code_in_the_docs(page, tmp_path):
     lines = [
@@ -67,7 +67,7 @@ def test_code_in_the_docs(page, tmp_path):
         "brian2.prefs.codegen.target = 'numpy'",
         "from brian_timing.cli.main import main",
     ]
-    for language, code in BLOCK.findall(page.read_text()):
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
         commands = [
             shlex.split(line)[1:]
             for line in code.replace("\\\n", " ").splitlines()
@@ -77,15 +77,15 @@ def test_code_in_the_docs(page, tmp_path):
             [code] if language == "python" else [f"assert main({words}) == 0" for words in commands]
         )
     shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
-    (tmp_path / "page.py").write_text("\n".join(lines))
+    (tmp_path / "page.py").write_text("\n".join(lines), "utf-8")
     assert "WARNING" not in python("page.py", cwd=tmp_path).stderr
 
 
 def test_links_lead_somewhere_and_every_name_is_documented():
     for page in PAGES:
-        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
-    reference = (ROOT / "docs" / "api.md").read_text()
+    reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in bt.__all__:
         assert getattr(bt, name).__doc__
         assert f"`{name}" in reference

@@ -18,6 +18,7 @@ from threading import Thread
 from typing import Any, TypeVar
 
 import cloudpickle
+import psutil
 from brian2 import BrianObjectException, Unit
 
 from .. import work
@@ -53,18 +54,24 @@ def pickled(function: Callable[..., object]) -> bytes:
 def in_child(function: Callable[[], Answer], weight: float) -> Answer:
     """Lines that the child prints after `PROGRESS` are fractions of `weight`, and move the bar."""
     job = work.current()
-    with tempfile.TemporaryDirectory(prefix="brian_timing_") as folder:
+    # On Windows, a killed process may hold its files for a moment longer.
+    with tempfile.TemporaryDirectory(prefix="brian_timing_", ignore_cleanup_errors=True) as folder:
         Path(folder, "call").write_bytes(pickled(function))
-        # With TMPDIR here too, whatever a killed child leaves behind is removed with this folder.
-        search = os.pathsep.join(os.path.abspath(entry) for entry in sys.path)
-        shared_cache = {"BRIAN_TIMING_CACHE": str(cache.folder())}
+        environment = {
+            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
+            "PYTHONIOENCODING": "utf-8",
+            "BRIAN_TIMING_CACHE": str(cache.folder()),
+            "TMPDIR": folder,  # so that whatever a killed child leaves behind is removed
+        }
         child = subprocess.Popen(
             [sys.executable, "-c", f"import {__name__} as p, sys; p._serve(sys.argv[1])", folder],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
-            env={**os.environ, "PYTHONPATH": search, "TMPDIR": folder, **shared_cache},
+            env={**os.environ, **environment},
+            # Ctrl+C reaches us alone: the first does it on POSIX, the second on Windows.
             start_new_session=True,
-            text=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            encoding="utf-8",
             errors="replace",
         )
         try:
@@ -109,10 +116,22 @@ def _follow(child: subprocess.Popen[str], job: work.Work, weight: float) -> None
 def _end(child: subprocess.Popen[str]) -> None:
     """Stop the child with its compilers and its binary."""
     if child.poll() is None:
-        if hasattr(os, "killpg"):
+        if sys.platform != "win32" and hasattr(os, "killpg"):
             os.killpg(child.pid, signal.SIGKILL)
-        child.kill()
+        else:
+            _kill_tree(child.pid)
     child.wait()
+
+
+def _kill_tree(pid: int) -> None:
+    with contextlib.suppress(psutil.Error):
+        parent = psutil.Process(pid)
+        parent.suspend()  # or it could start others meanwhile
+        try:
+            for each in parent.children():
+                _kill_tree(each.pid)
+        finally:
+            parent.kill()
 
 
 def brian_failure(error: Exception) -> Exception:

@@ -1,6 +1,5 @@
 """A script on the device: runs in a row, seeds, falling back, reports and interruptions."""
 
-import os
 import signal
 import threading
 import warnings
@@ -256,7 +255,7 @@ def test_ctrl_c_leaves_all_objects_at_one_time(raises, layout, monkeypatch):
 
     def press(elapsed, share, start, duration):
         if share and not pressed:
-            pressed.append(threading.Timer(0.01, os.kill, [os.getpid(), signal.SIGINT]))
+            pressed.append(threading.Timer(0.01, signal.raise_signal, [signal.SIGINT]))
             pressed[0].start()
 
     with device(layout):

@@ -13,11 +13,11 @@ from brian_timing.engine.trials import pointer
 SOURCE = """
 #include "streams.h"
 #include "keyed_noise.h"
-extern "C" void streams(float* out, long rows, long steps, long seed, long trial) {
-    for (long first = 0; first < rows; first += LANES) {
+extern "C" void streams(float* out, int64_t rows, int64_t steps, int64_t seed, int64_t trial) {
+    for (int64_t first = 0; first < rows; first += LANES) {
         bt::Streams s;
         for (int lane = 0; lane < LANES; lane++) s.start(lane, seed, trial, 1 + first + lane);
-        for (long step = 0; step < steps; step += BURST) {
+        for (int64_t step = 0; step < steps; step += BURST) {
             vfloat z[BURST];
             s.normals(z);
             for (int k = 0; k < BURST; k++)
@@ -26,8 +26,8 @@ extern "C" void streams(float* out, long rows, long steps, long seed, long trial
         }
     }
 }
-extern "C" void keyed(float* out, long rows, long steps, const double* keys) {
-    for (long step = 0; step < steps; step++)
+extern "C" void keyed(float* out, int64_t rows, int64_t steps, const double* keys) {
+    for (int64_t step = 0; step < steps; step++)
         for (int row = 0; row < rows; row++) out[step * rows + row] = bt_normal(keys[step], row);
 }
 """
@@ -35,7 +35,7 @@ extern "C" void keyed(float* out, long rows, long steps, const double* keys) {
 
 def streams(steps, rows, seed=1, group=0):
     out = np.empty((steps, rows), np.float32)
-    compiler.load(SOURCE).streams(pointer(out), *map(ctypes.c_long, (rows, steps, seed, group)))
+    compiler.load(SOURCE).streams(pointer(out), *map(ctypes.c_int64, (rows, steps, seed, group)))
     return out
 
 
@@ -46,7 +46,7 @@ def keyed(steps, rows, seed=1, group=0):
         np.random.RandomState(seed).rand(steps, 2)[:, group].copy(),
     )
     compiler.load(SOURCE).keyed(
-        pointer(out), ctypes.c_long(rows), ctypes.c_long(steps), pointer(keys)
+        pointer(out), ctypes.c_int64(rows), ctypes.c_int64(steps), pointer(keys)
     )
     return out
 
@@ -85,7 +85,7 @@ def test_no_correlation_across_units_steps_groups_or_seeds(draw):
     for other in [*others, draw(1024, 2048, seed=2), draw(1024, 2048, group=1)]:
         within_error((z * other).mean(dtype=float), 0, z.size**-0.5)
         within_error(((z * z - 1) * (other * other - 1)).mean(dtype=float), 0, 2 * z.size**-0.5)
-    # A sum along either axis would show weak correlations at any lag.
+    # A sum aint64_t either axis would show weak correlations at any lag.
     for axis, n in enumerate(z.shape):
         within_error(z.sum(axis).var() / n, 1, np.sqrt(2 * n / z.size))
 

@@ -109,19 +109,24 @@ class Guarded:
         self.process.stdin.flush()
         return pickle.load(self.process.stdout)  # from our own process, never from the file
 
+    def _usage(self) -> tuple[int, float]:
+        """Bytes and seconds. On Windows, a venv's Python only starts the real one."""
+        started = psutil.Process(self.process.pid)
+        both = [started, *(started.children() if sys.platform == "win32" else [])]
+        return sum(p.memory_info().rss for p in both), sum(p.cpu_times().user for p in both)
+
     def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
         """What the module's `read` gives. `size` is that of the file, before it was unpacked."""
         if self.process is None:
             self._start()
-        watched = psutil.Process(self.process.pid)
         cap = MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY)
-        last_second = watched.cpu_times().user + SECONDS + SECONDS_PER_BYTE * size
+        last_second = self._usage()[1] + SECONDS + SECONDS_PER_BYTE * size
         with ThreadPoolExecutor(1) as thread:
             asked = thread.submit(self._ask, (cap, module, source, content, wanted))
             try:
                 while not wait([asked], 0.05).done:
-                    too_large = watched.memory_info().rss > 1.5 * cap
-                    if too_large or watched.cpu_times().user > last_second:
+                    memory, seconds = self._usage()
+                    if memory > 1.5 * cap or seconds > last_second:
                         self.process.kill()
                 answer, notices = asked.result()
             except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
