@@ -8,7 +8,7 @@ from ..errors import reason
 from .sandbox import scratch_device
 
 
-def _outcome() -> dict[str, np.ndarray]:
+def outcome() -> dict[str, np.ndarray]:
     cells = b2.NeuronGroup(
         9,
         "dv/dt = (drive(t) + i/7 + total - v)/(3*ms) : 1 (unless refractory)\ntotal : 1",
@@ -41,10 +41,10 @@ def fault() -> str:
     """Empty if both agree."""
     try:
         with scratch_device(compiled=False):
-            expected = _outcome()
+            expected = outcome()
         with scratch_device() as device:
             device.strict = True
-            found = _outcome()
+            found = outcome()
             device.source()  # raises if Brian never handed a run over
     except Exception as error:
         return f"a trial run ended in {reason(error).splitlines()[0]}"

@@ -1,0 +1,1 @@
+"""Checks on other processors, systems and clusters, which one Debian machine stands in for."""

@@ -1,0 +1,59 @@
+"""The C++ of every model, and compilers for other machines."""
+
+import functools
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+from brian2 import second
+
+import brian_timing as bt
+from brian_timing.engine import cache, compiler, toolchain
+
+from . import sample
+
+
+@functools.cache
+def sources() -> dict[str, Mapping[str, str]]:
+    """The files of each kernel that the sample loads, by the case that first needs it."""
+    found: dict[str, Mapping[str, str]] = {}
+    loaded, load = [], compiler.load
+
+    def noting(main: str, headers: Any = None, options: Any = None) -> Any:
+        loaded.append({**compiler.our_headers(), "main.cpp": main, **(headers or {})})
+        return load(main, headers, options)
+
+    def keep(name: str) -> None:
+        for files in loaded:
+            if files not in found.values():
+                is_runtime = files["main.cpp"] == compiler.source("runtime.cpp")
+                key = "the engine's runtime" if is_runtime else name
+                found[f"{key} ({len(found)})" if key in found else key] = files
+        loaded.clear()
+
+    with mock.patch.object(compiler, "load", noting):
+        for cases in (sample.noise, sample.network, sample.trials):
+            for name, _ in cases():
+                keep(name.removeprefix("trials: "))
+        bt.simulate("stopwatch-saddle-node", second, trials=2, record=True, progress=False)
+        keep("a recording")
+    return found
+
+
+def entry_points(files: Mapping[str, str]) -> list[str]:
+    names = re.findall(r'extern "C" \w+ (\w+)\(', files["main.cpp"])
+    assert names
+    return names
+
+
+def zig_for(target: str, arch: str) -> toolchain.Compiler:
+    return toolchain.tuned((*toolchain.program_named("ziglang"), "-target", target), arch)
+
+
+def built(maker: toolchain.Compiler, files: Mapping[str, str], folder: Path) -> Path:
+    """The library, made as the package makes it."""
+    library = folder / f"kernel{maker.suffix}"
+    library.write_bytes(toolchain.build(maker, files, (), cache.with_locks("zig")))
+    return library
