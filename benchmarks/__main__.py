@@ -4,6 +4,7 @@ import sys
 from . import (
     accuracy,
     beat_frequency,
+    compilers,
     data,
     engine,
     kernels,
@@ -29,6 +30,7 @@ SUITES = {
     "set-up": engine.set_up,
     "engine-scaling": engine.scaling,
     "release": release.run,
+    "compilers": compilers.run,
     "sbf": beat_frequency.run,
     "pacemakers": pacemakers.run,
     "rivals": rivals.run,

@@ -1,0 +1,46 @@
+"""Two processes take turns at the same models, so that a machine's drift falls on both."""
+
+import os
+import statistics
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+WORKER = """
+import sys, time, warnings
+import brian_timing as bt
+from brian2 import second
+warnings.simplefilter("ignore")
+for line in sys.stdin:
+    model, trials = line.split()
+    start = time.perf_counter()
+    bt.simulate(model, 1*second, trials=int(trials), seed=1, progress=False)
+    print(time.perf_counter() - start, flush=True)
+"""
+
+
+def _worker(source: Path, settings: Mapping[str, str]) -> subprocess.Popen[str]:
+    environment = {**os.environ, **settings, "PYTHONPATH": str(source)}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=source, env=environment, **pipes)
+
+
+def _time(worker: subprocess.Popen[str], model: str, trials: int) -> float:
+    print(model, trials, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def take_turns(
+    workers: Sequence[tuple[Path, Mapping[str, str]]], trials: Mapping[str, int], pairs: int
+) -> Iterator[tuple[str, float, float, float]]:
+    """For each model, the medians of both times and of their ratio, after a pair that compiles.
+
+    A worker is the folder that has its package, and its environment variables.
+    """
+    with _worker(*workers[0]) as first, _worker(*workers[1]) as second:
+        for job in trials.items():
+            times = [(_time(first, *job), _time(second, *job)) for _ in range(pairs + 1)][1:]
+            first_s, second_s = map(statistics.median, zip(*times, strict=True))
+            yield job[0], first_s, second_s, statistics.median(a / b for a, b in times)
