@@ -23,7 +23,7 @@ def fetch_wheels(folder: Path, *options: str) -> None:
 
 def inside(root: Path, command: str) -> subprocess.CompletedProcess:
     """As a user other than root. The mounts end with the command."""
-    mounts = 'mount --rbind /dev "$0/dev" && mount -t proc proc "$0/proc"'
+    mounts = 'for each in /dev /proc /sys; do mount --rbind $each "$0$each"; done'
     settings = "HOME=/home/user PATH=/usr/bin LANG=C.UTF-8 PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels"
     shell = f"env -i {settings} sh -c {shlex.quote(f'cd ~/project && {command}')}"
     enter = f'chroot --userspec=1000:1000 "$0" {shell}'
