@@ -185,3 +185,26 @@ def test_cython_has_a_folder_for_each_processor(real, tmp_path, monkeypatch):
     assert prefs.codegen.runtime.cython.cache_dir is None
     monkeypatch.setitem(prefs, "codegen.runtime.cython.cache_dir", "mine")
     assert folder() == "mine"
+
+
+@with_ziglang
+@pytest.mark.parametrize("target", ["x86_64-windows-gnu", "aarch64-macos"])
+def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
+    """Their integer types differ from Linux's, and so do the types of comparisons."""
+    kernels, load = [], compiler.load
+
+    def noting(main, headers=None, options=None):
+        kernels.append({**compiler.our_headers(), "main.cpp": main, **(headers or {})})
+        return load(main, headers, options)
+
+    monkeypatch.setattr(compiler, "load", noting)
+    bt.simulate("stopwatch-saddle-node", 0.2 * second, trials=1, record=True)
+    distinct = {str(files): files for files in kernels}
+    assert len(distinct) > 1  # the shortcut's and the device's
+    for files in distinct.values():
+        for name, text in files.items():
+            (tmp_path / name).write_text(text, encoding="utf-8")
+        command = [*toolchain.ziglang(), "-target", target, "-std=c++17", "-w", "-c", "main.cpp"]
+        where = {**os.environ, "ZIG_GLOBAL_CACHE_DIR": str(tmp_path)}
+        done = subprocess.run(command, cwd=tmp_path, env=where, capture_output=True, text=True)
+        assert not done.returncode, done.stderr

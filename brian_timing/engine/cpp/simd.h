@@ -29,7 +29,7 @@ constexpr int LANES = 4;
 #define BT_INLINE static inline __attribute__((always_inline))
 
 typedef float vfloat __attribute__((vector_size(4 * LANES)));
-typedef int32_t vint __attribute__((vector_size(4 * LANES)));
+typedef decltype(vfloat{} < vfloat{}) vint;  // 32 bits a lane: int, or long for Clang on Windows
 typedef uint32_t vbits __attribute__((vector_size(4 * LANES)));
 // A register holds half as many doubles.
 typedef double hdouble __attribute__((vector_size(4 * LANES)));
