@@ -47,6 +47,8 @@ def _find(named: str, arch: str, path: str) -> Compiler | None:
                 notify(
                     f"CXX names {name}, which is passed over because it does not work: {failure}"
                 )
+            elif name == "ziglang" and toolchain.ziglang():
+                notify(f"ziglang is installed, but its compiler does not work here: {failure}")
     return None
 
 

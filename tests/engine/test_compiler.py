@@ -89,6 +89,15 @@ def test_without_any(no_compiler):
             responses(engine=engine)
 
 
+def test_a_ziglang_that_fails_says_why(tmp_path, monkeypatch):
+    zig = script_for(tmp_path / "zig", "echo 'no space left' >&2; exit 1")
+    monkeypatch.setattr(toolchain, "ziglang", lambda: (str(zig), "c++"))
+    monkeypatch.delenv("CXX", raising=False)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.warns(bt.TimingWarning, match="ziglang is installed, but.*no space left"):
+        assert compiler.find() is None
+
+
 @with_ziglang
 def test_ziglang_steps_in_for_a_named_compiler_that_fails(monkeypatch):
     expected = responses()
