@@ -71,7 +71,9 @@ def _tried(program: toolchain.Program, arch: str) -> Compiler:
 
     def build() -> bytes:
         if toolchain.is_zig(program):
-            _say("Setting up ziglang's compiler. This takes a few seconds, and is done once.")
+            # For Windows it builds a C library first.
+            wait = "a minute or two" if compiler.macro("_WIN32") else "a few seconds"
+            _say(f"Setting up ziglang's compiler. This takes {wait}, and is done once.")
         return toolchain.build_probe(compiler, _zig_cache(compiler))
 
     probe = cache.entry("probe", repr(compiler), compiler.suffix, build)
