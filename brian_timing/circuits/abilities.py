@@ -174,11 +174,11 @@ def _synapses(circuit: Any, signal: Signal, action: Action, place: int) -> Synap
         clock=group.clock,
         name=find_name(f"{circuit.name}_{signal.ability}*"),
     )
-    sources = (trials * np.arange(signal.sets)[:, None] + trial % len(source)).ravel()
-    synapses.connect(i=sources, j=np.tile(np.arange(len(group)), signal.sets))
+    senders = (trials * np.arange(signal.sets)[:, None] + trial % len(source)).ravel()
+    synapses.connect(i=senders, j=np.tile(np.arange(len(group)), signal.sets))
     private.promise_one_event_a_target(synapses)
     if takes_value:
-        synapses.bt_value = np.broadcast_to(np.asarray(signal.value, float), len(source))[sources]
+        synapses.bt_value = np.broadcast_to(np.asarray(signal.value, float), len(source))[senders]
     # After the resets, so that a spike in the same step cannot undo it.
     synapses.pre.when = "after_resets"
     synapses.pre.order = _FIRST_ORDER + _ORDERS_EACH * list(ABILITIES).index(signal.ability) + place

@@ -1,3 +1,5 @@
+import ast
+
 import numpy as np
 import pytest
 from brian2 import (
@@ -15,6 +17,7 @@ from brian2 import (
     seed,
 )
 from brian2.utils.logger import catch_logs
+from helpers import ROOT
 
 import brian_timing as bt
 
@@ -93,6 +96,19 @@ def test_store_and_restore():
     network.run(2 * ms)
     assert (trace.x[0] == first).all()
     assert np.ptp(first) > 0
+
+
+def test_connect_sees_none_of_our_variables_that_brian_would_warn_of():
+    """Brian2 2.11 compares its `sources` and `targets` with the caller's, given no namespace."""
+    seen = set()
+    for path in (ROOT / "brian_timing").rglob("*.py"):
+        for scope in ast.walk(ast.parse(path.read_text("utf-8"))):
+            nodes = [*ast.walk(scope)] if isinstance(scope, ast.FunctionDef) else []
+            calls = [node for node in nodes if isinstance(node, ast.Call)]
+            if {"i", "j"} in ({keyword.arg for keyword in call.keywords} for call in calls):
+                seen |= {getattr(node, "id", None) or getattr(node, "arg", None) for node in nodes}
+    assert "synapses" in seen
+    assert not seen & {"sources", "targets"}
 
 
 def conflicts(network, script):

@@ -114,12 +114,14 @@ def time_cells(
     output.speed, output.armed = 1, float(cue is None)
     trial = np.arange(len(output)) % trials
 
-    # Synapses. A cell hears k + 1 neighbouring integrators.
+    # Synapses. A cell hears k + 1 neighbouring integrators. (Brian has a `targets` of its own in
+    # `connect`, so ours is hidden from it.)
     summed = "weight : Hz (constant)\nc_post = weight*F_pre : Hz (summed)"
     inverse = Synapses(integrators, cells, summed, **part("inverse"))
     cell = np.repeat(np.arange(n_cells), k + 1)
     node, each = cell + np.tile(np.arange(k + 1), n_cells), np.arange(trials)[:, None]
-    inverse.connect(i=(each * s.size + node).ravel(), j=(each * n_cells + cell).ravel())
+    pre, post = each * s.size + node, each * n_cells + cell
+    inverse.connect(i=pre.ravel(), j=post.ravel(), namespace={})
     inverse.weight_ = np.tile(weights[cell, node], trials)
 
     memory = Synapses(
@@ -131,8 +133,8 @@ def time_cells(
         on_event={"pre": "spike", "tally": "store", "store": "store"},
         **part("memory"),
     )
-    sources = trial[:, None] * n_cells + np.arange(n_cells)
-    memory.connect(i=sources.ravel(), j=np.repeat(np.arange(len(output)), n_cells))
+    pre = trial[:, None] * n_cells + np.arange(n_cells)
+    memory.connect(i=pre.ravel(), j=np.repeat(np.arange(len(output)), n_cells), namespace={})
     stored = [_calibrated(time, grid, spikes_per_field) for time in targets]
     memory.weight = np.repeat(stored, trials, axis=0).ravel()
     pathways = memory.tally, memory.store

@@ -33,16 +33,16 @@ def interactions(model: Stopwatch, code: UnitCode, build: Build, formula: str) -
     n_inputs = max(round(model.connectivity * (n_units - 1)), 1)
 
     def add_to(watch: Circuit) -> None:
-        sources = []
+        inputs = []
         for trial in range(build.trials):
             order = np.random.default_rng([build.seed, trial]).random((n_units, n_units))
             np.fill_diagonal(order, np.inf)
-            sources.append(np.argsort(order)[:, :n_inputs] + trial * n_units)
+            inputs.append(np.argsort(order)[:, :n_inputs] + trial * n_units)
         units, share = watch.units, f"1.0/{n_inputs}"
         pathways = counting(model, code, f"peers_post += {share}", f"peers_post -= {share}")
         watch.interactions = Synapses(units, units, **pathways, **build.part("interactions"))
         watch.interactions.connect(
-            i=np.repeat(np.concatenate(sources), size, axis=0).ravel() * size,
+            i=np.repeat(np.concatenate(inputs), size, axis=0).ravel() * size,
             j=np.repeat(units.indices[:], n_inputs),
         )
         watch.drawn_once = (*watch.drawn_once, "interactions")
