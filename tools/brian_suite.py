@@ -19,10 +19,11 @@ import pytest
 
 import brian_timing as bt
 
-# The tests that look inside another device or target, and so cannot pass on this one.
+# The tests that look inside Brian's own run, device or target, and so cannot pass on this one.
 EXPECTED_FAILURES = {
     "test_set_reset_device_implicit": "it asserts that the active device is Brian's runtime",
     "test_ufunc_at_vectorisation": "it counts the log messages of the NumPy target's generator",
+    "test_conditional_gc_collect": "it counts calls to gc.collect, which the device does without",
 }
 OUTCOMES = "compiled", "fell back", "ran no network", "skipped", "failed as expected", "failed"
 
