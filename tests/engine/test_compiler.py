@@ -199,7 +199,7 @@ def test_cython_has_a_folder_for_each_processor(real, tmp_path, monkeypatch):
 @with_ziglang
 @pytest.mark.parametrize("target", ["x86_64-windows-gnu", "aarch64-macos"])
 def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
-    """Their integer types differ from Linux's, and so do the types of comparisons."""
+    """Their integer types and their C libraries differ from Linux's."""
     kernels, load = [], compiler.load
 
     def noting(main, headers=None, options=None):
@@ -207,9 +207,13 @@ def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
         return load(main, headers, options)
 
     monkeypatch.setattr(compiler, "load", noting)
-    bt.simulate("stopwatch-saddle-node", 0.2 * second, trials=1, record=True)
+    bt.simulate("stopwatch-saddle-node", 0.2 * second, trials=1)
+    with device():
+        group = NeuronGroup(3, "v : 1")
+        group.run_regularly("v = poisson(20)")  # C++ of Brian's own
+        Network(group).run(0.2 * ms)
     distinct = {str(files): files for files in kernels}
-    assert len(distinct) > 1  # the shortcut's and the device's
+    assert len(distinct) > 1
     for files in distinct.values():
         for name, text in files.items():
             (tmp_path / name).write_text(text, encoding="utf-8")

@@ -1,5 +1,6 @@
 // What a stage of the step is given. engine/native.py has the same layouts, for NumPy.
 #pragma once
+#define _USE_MATH_DEFINES  // or Windows has no M_PI, which Brian's functions use
 #include <cstdlib>
 
 #include "functions.h"
