@@ -3,6 +3,8 @@
 import gzip
 import io
 import struct
+import subprocess
+import sys
 import zipfile
 import zlib
 from contextlib import closing
@@ -29,6 +31,24 @@ WANTED = Wanted("reproduction", Layout())
 def reader():
     with closing(guarded.Guarded()) as process:
         yield process
+
+
+def test_on_windows_a_helper_that_has_ended_is_no_crash(reader, monkeypatch):
+    with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as helper:
+        gone = psutil.Process(helper.pid)
+        helper.communicate(b"\n")
+    reader._start()
+    monkeypatch.setattr(psutil.Process, "children", lambda self: [gone])
+    monkeypatch.setattr(sys, "platform", "win32")
+    content = b'[{"target": 1, "response": 2}]'
+    assert len(reader.read("records", "a.json", content, WANTED, len(content)).cells) == 1
+
+
+def test_a_library_that_cannot_be_loaded_is_not_blamed_on_the_file(reader, tmp_path, monkeypatch):
+    (tmp_path / "python_calamine.py").write_text("raise ImportError('DLL load failed')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(bt.InputError, match=r"The Excel reader cannot be loaded.*DLL load failed"):
+        reader.read("workbook", "a.xlsx", b"", WANTED, 0)
 
 
 def whole_files(folder):

@@ -33,7 +33,11 @@ NAMES = {
 
 
 def _reader(module: str) -> Any:
-    return importlib.import_module("..spikes.nwb" if module == "nwb" else f".{module}", __package__)
+    name = "..spikes.nwb" if module == "nwb" else f".{module}"
+    try:
+        return importlib.import_module(name, __package__)
+    except ImportError as error:
+        raise InputError(f"The {NAMES[module]} reader cannot be loaded: {error}") from error
 
 
 def read_here(module: str, source: str, content: bytes, wanted: Any) -> Any:
@@ -67,11 +71,11 @@ def serve() -> None:
     gc.disable()  # it would walk a million records again and again
     while requests.peek():
         cap, module, source, content, wanted = pickle.load(requests)
-        _reader(module)
-        _limit_memory(cap)
         answer: Any
         with collecting_notices() as notices:
             try:
+                _reader(module)
+                _limit_memory(cap)
                 answer = read_here(module, source, content, wanted)
             except InputError as error:
                 answer = str(error)
@@ -112,8 +116,11 @@ class Guarded:
     def _usage(self) -> tuple[int, float]:
         """Bytes and seconds. On Windows, a venv's Python only starts the real one."""
         started = psutil.Process(self.process.pid)
-        both = [started, *(started.children() if sys.platform == "win32" else [])]
-        return sum(p.memory_info().rss for p in both), sum(p.cpu_times().user for p in both)
+        memory, seconds = started.memory_info().rss, started.cpu_times().user
+        for child in started.children() if sys.platform == "win32" else []:
+            with suppress(psutil.Error):  # one that has just ended
+                memory, seconds = memory + child.memory_info().rss, seconds + child.cpu_times().user
+        return memory, seconds
 
     def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
         """What the module's `read` gives. `size` is that of the file, before it was unpacked."""
