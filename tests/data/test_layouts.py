@@ -91,7 +91,7 @@ def test_each_layout_as_people_save_it(layout, saved, file):
 def test_the_likeliest_command_reads_the_file(text, task, file, tmp_path, capsys):
     assert main(["analyze", task, str(file(text, "my $data.csv"))]) == 2
     message = capsys.readouterr().err
-    assert text.split("\n")[1].split(",")[-1] in message
+    assert text.splitlines()[1].split(",")[-1] in message
     command = shlex.split(message.splitlines()[-1])
     assert main([*command[1:], "--out", str(tmp_path / "out")]) == 0
     check(task, bt.load(tmp_path / "out"))

@@ -18,6 +18,13 @@ from .bare import fetch_wheels
 from .common import anew, apt, attempt, copy_of_project, expect, expect_tests, run
 
 PYTHON = "3.11"  # from 3.12 on, Python asks Windows' WMI for the version, and Wine 8 crashes
+# Dask's client waits for ever for a clock that is as coarse as Windows'.
+NOT_UNDER_WINE = "tests/experiments/test_sweeps.py::test_prompt_refusals"
+# Wheels that are written in Rust ask a DLL for random bytes, and Wine 8 has it by an older name.
+RANDOM_BYTES = """
+char SystemFunction036(void*, unsigned long);
+int ProcessPrng(void* bytes, unsigned long long size) { return SystemFunction036(bytes, size); }
+"""
 
 
 def cross_compile(folder: Path) -> None:
@@ -76,6 +83,9 @@ class Windows:
             "LANG": "C.UTF-8",
         }
         self.type("wine winecfg -v win10")
+        (folder / "random.c").write_text(RANDOM_BYTES)
+        dll = self.home / ".wine/drive_c/windows/system32/bcryptprimitives.dll"
+        run("x86_64-w64-mingw32-gcc-posix", "-shared", folder / "random.c", "-o", dll)
 
     def type(self, line: str) -> subprocess.CompletedProcess:
         settings = [f"{name}={value}" for name, value in self.settings.items()]
@@ -103,7 +113,8 @@ def run_the_readme(windows: Windows, folder: Path) -> None:
         return
     expect([*windows.home.rglob("kernel-*.dll")], "the kernels are DLLs")
     agreement.compare(windows.project / "sample.npz", "ziglang")
-    expect_tests(windows.type("python start.py test -q -rs"), folder / "tests.log", "under Wine")
+    done = windows.type(f"python start.py test -q -rsf --deselect {NOT_UNDER_WINE}")
+    expect_tests(done, folder / "tests.log", "under Wine")
 
 
 def main(folder: Path) -> None:
