@@ -128,7 +128,21 @@ BT_INLINE unsigned lanes_of(hmask mask) { return lanes_one_by_one(mask); }
 #endif
 
 // Between one register of narrow lanes and two of wide ones.
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+BT_INLINE __m256i half_of(__m512i all, int half) {
+    return half ? _mm512_extracti64x4_epi64(all, 1) : _mm512_castsi512_si256(all);
+}
+BT_INLINE __m512i joined(__m256i low, __m256i high) { return _mm512_inserti64x4(_mm512_castsi256_si512(low), high, 1); }
+BT_INLINE hdouble widen(vfloat x, int half) { return _mm512_cvtps_pd((__m256)half_of((__m512i)x, half)); }
+BT_INLINE hdouble widen_integers(vint x, int half) { return _mm512_cvtepi32_pd(half_of((__m512i)x, half)); }
+BT_INLINE hmask widen(vint mask, int half) { return (hmask)_mm512_cvtepi32_epi64(half_of((__m512i)mask, half)); }
+BT_INLINE vfloat narrow(hdouble low, hdouble high) {
+    return (vfloat)joined((__m256i)_mm512_cvtpd_ps(low), (__m256i)_mm512_cvtpd_ps(high));
+}
+BT_INLINE vint narrow(hmask low, hmask high) {
+    return (vint)joined(_mm512_cvtepi64_epi32((__m512i)low), _mm512_cvtepi64_epi32((__m512i)high));
+}
+#elif defined(__AVX2__)
 BT_INLINE hdouble widen(vfloat x, int half) {
     return _mm256_cvtps_pd(half ? _mm256_extractf128_ps(x, 1) : _mm256_castps256_ps128(x));
 }
@@ -146,7 +160,7 @@ BT_INLINE vfloat narrow(hdouble low, hdouble high) {
 BT_INLINE vint narrow(hmask low, hmask high) {
     return (vint)_mm256_permute4x64_pd((hdouble)_mm256_shuffle_ps((vfloat)low, (vfloat)high, 0x88), 0xd8);
 }
-#elif defined(BT_X86) && !defined(__AVX2__)
+#elif defined(BT_X86)
 BT_INLINE hdouble widen(vfloat x, int half) { return _mm_cvtps_pd(half ? _mm_movehl_ps(x, x) : x); }
 BT_INLINE hdouble widen_integers(vint x, int half) {
     return _mm_cvtepi32_pd(half ? _mm_srli_si128((__m128i)x, 8) : (__m128i)x);
