@@ -1,6 +1,7 @@
 """What cpp/simd.h does in its own way on each instruction set, against NumPy."""
 
 import ctypes
+import shlex
 
 import numpy as np
 import pytest
@@ -65,6 +66,18 @@ def aligned(values, dtype):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_each_operation_is_exact(arch, dtype):
+    check_operations(arch, dtype)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_plain_versions_for_other_processors(dtype, monkeypatch):
+    instruction_set("x86-64", monkeypatch)
+    monkeypatch.setenv("CXX", shlex.join([*compiler.find().program, "-U__SSE2__"]))
+    assert not compiler.find().macro("__SSE2__")
+    check_operations("x86-64", dtype)
+
+
+def check_operations(arch, dtype):
     rng, size = np.random.default_rng(1), 1024
     whole = 2.0 ** np.finfo(dtype).nmant  # from here on there are no fractions
     edges = [0, 1e-30, 0.5, 1, 1.5, 2.5, whole / 2 + 0.5, whole - 0.5, whole, whole + 1, np.inf]
