@@ -54,7 +54,9 @@ def _files(folder: Path) -> Iterator[tuple[str, str, Path, dict, str]]:
     as_r = "import rdata; rdata.read_rds(path)"
     rdata.write_rds(path, timed.astype(float))
     yield "R", "reproduction", path, {}, as_r
-    rdata.write_rds(path, timed.astype(float).assign(subject=[f"s{k}" for k in timed["subject"]]))
+    # rdata cannot write the type that pandas 3 gives to text.
+    names = pd.Series([f"s{k}" for k in timed["subject"]], dtype=object)
+    rdata.write_rds(path, timed.astype(float).assign(subject=names))
     yield "R, with a column of text", "reproduction", path, {}, as_r
     pyreadstat.write_sav(timed, path)
     yield "SPSS", "reproduction", path, {}, "import pyreadstat; pyreadstat.read_sav(path)"
