@@ -1,4 +1,5 @@
 import argparse
+import subprocess
 import sys
 
 from . import (
@@ -44,6 +45,20 @@ SUITES = {
 }
 
 
+def run_here(name: str, peer_python: str) -> None:
+    stopwatch.PEER_PYTHON = engine.PEER_PYTHON = peer_python
+    print(f"\n{name}: {machine()}", flush=True)
+    SUITES[name]()
+
+
+def run_apart(names: list[str], peer_python: str) -> None:
+    """A process each, so that no suite counts another's memory, or is stopped by its failure."""
+    command = [sys.executable, "-m", "benchmarks", "--peer-python", peer_python]
+    failed = [name for name in names if subprocess.run([*command, name]).returncode]
+    if failed:
+        sys.exit(f"These suites failed: {', '.join(failed)}")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         prog="python -m benchmarks", description="Run on an idle machine."
@@ -53,11 +68,11 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(SUITES):
         parser.error(f"unknown suites: {', '.join(sorted(unknown))}")
-    stopwatch.PEER_PYTHON = engine.PEER_PYTHON = arguments.peer_python
-    print(machine())
-    for name in arguments.suites or SUITES:
-        print(f"\n{name}", flush=True)
-        SUITES[name]()
+    names = arguments.suites or list(SUITES)
+    if len(names) == 1:
+        run_here(names[0], arguments.peer_python)
+    else:
+        run_apart(names, arguments.peer_python)
 
 
 if __name__ == "__main__":
