@@ -1,14 +1,13 @@
 """The kernels that ziglang builds, against GCC's. The two take turns."""
 
-import os
-import statistics
-from unittest import mock
+import json
 
 from .engine import NETWORKS
-from .measure import fresh, peer, report
+from .measure import fresh, report
 from .turns import ROOT, take_turns
 
 COMPILERS = {"ziglang": "ziglang", "gcc": "g++"}
+WORKERS = [(ROOT, {"CXX": command}) for command in COMPILERS.values()]
 # About a second's work each.
 TRIALS = {
     "stopwatch-abstract": 30_000,
@@ -26,24 +25,19 @@ TRIALS = {
 
 
 def models() -> None:
-    workers = [(ROOT, {"CXX": command}) for command in COMPILERS.values()]
-    for model, ours, theirs, ratio in take_turns(workers, TRIALS, pairs=9):
+    for model, ours, theirs, ratio in take_turns(WORKERS, TRIALS, pairs=9):
         report(model, ziglang_s=ours, gcc_s=theirs, ratio=ratio)
 
 
-def _network(command: str, **settings: object) -> float:
-    with mock.patch.dict(os.environ, CXX=command):
-        return peer("brian_networks.py", trials=1000, **settings)["run_s"]
-
-
 def networks() -> None:
+    """In many short turns, since a machine can drift by a fifth within one whole run."""
     for name, length in NETWORKS.items():
         for precision in ("double", "single"):
-            settings = {"network": name, "length": length, "precision": precision}
-            pairs = [[_network(each, **settings) for each in COMPILERS.values()] for _ in range(5)]
-            ours, theirs = map(statistics.median, zip(*pairs, strict=True))
-            ratio = statistics.median(a / b for a, b in pairs)
-            report(f"{name}, {precision}", ziglang_s=ours, gcc_s=theirs, ratio=ratio)
+            settings = {"network": name, "precision": precision, "trials": 1000, "in_turns": True}
+            script = [str(ROOT / "benchmarks/peers/brian_networks.py"), json.dumps(settings)]
+            job = {f"{name}, {precision}": min(length, 2.5)}
+            for label, ours, theirs, ratio in take_turns(WORKERS, job, pairs=21, script=script):
+                report(label, ziglang_s=ours, gcc_s=theirs, ratio=ratio)
 
 
 def first_calls() -> None:

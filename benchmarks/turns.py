@@ -21,26 +21,32 @@ for line in sys.stdin:
 """
 
 
-def _worker(source: Path, settings: Mapping[str, str]) -> subprocess.Popen[str]:
+def _worker(
+    script: Sequence[str], source: Path, settings: Mapping[str, str]
+) -> subprocess.Popen[str]:
     environment = {**os.environ, **settings, "PYTHONPATH": str(source)}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-c", WORKER], cwd=source, env=environment, **pipes)
+    return subprocess.Popen([sys.executable, *script], cwd=source, env=environment, **pipes)
 
 
-def _time(worker: subprocess.Popen[str], model: str, trials: int) -> float:
-    print(model, trials, file=worker.stdin, flush=True)
+def _time(worker: subprocess.Popen[str], name: str, size: float) -> float:
+    print(name, size, file=worker.stdin, flush=True)
     return float(worker.stdout.readline())
 
 
 def take_turns(
-    workers: Sequence[tuple[Path, Mapping[str, str]]], trials: Mapping[str, int], pairs: int
+    workers: Sequence[tuple[Path, Mapping[str, str]]],
+    jobs: Mapping[str, float],
+    pairs: int,
+    script: Sequence[str] = ("-c", WORKER),
 ) -> Iterator[tuple[str, float, float, float]]:
-    """For each model, the medians of both times and of their ratio, after a pair that compiles.
+    """For each job, the medians of both times and of their ratio, after a pair that compiles.
 
-    A worker is the folder that has its package, and its environment variables.
+    A worker is the folder that has its package, and its environment variables. Its script is
+    sent a job's name and size on a line, and answers with the time.
     """
-    with _worker(*workers[0]) as first, _worker(*workers[1]) as second:
-        for job in trials.items():
+    with _worker(script, *workers[0]) as first, _worker(script, *workers[1]) as second:
+        for job in jobs.items():
             times = [(_time(first, *job), _time(second, *job)) for _ in range(pairs + 1)][1:]
             first_s, second_s = map(statistics.median, zip(*times, strict=True))
             yield job[0], first_s, second_s, statistics.median(a / b for a, b in times)

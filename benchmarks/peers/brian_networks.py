@@ -1,5 +1,7 @@
 """Spiking networks as plain Brian2 scripts, for the standalone device or for bt.device."""
 
+import sys
+
 import numpy as np
 from brian2 import (
     Network,
@@ -109,6 +111,11 @@ kind = settings["network"]
 cells, synapses = recurrent_trials() if kind == "trials" else one_network(kind)
 spikes = SpikeMonitor(cells)
 network = Network(cells, synapses, spikes)
+if settings.get("in_turns"):
+    for line in sys.stdin:
+        length = float(line.split()[-1]) * second
+        print(seconds(lambda length=length: network.run(length, namespace={})), flush=True)
+    sys.exit()
 length = settings["length"] * settings.get("share", 1) * second
 if "precision" in settings:
     times = {"compile_s": seconds(lambda: network.run(0 * ms, namespace={}))}
