@@ -23,19 +23,13 @@ def _leave(path: Path, message: Any) -> None:
     path.with_suffix(".part").rename(path)
 
 
-def _take(path: Path) -> Any:
-    message = json.loads(path.read_text())
-    path.unlink()
-    return message
-
-
 def ask(folder: Path, arguments: list[str]) -> int:
     name = folder / uuid.uuid4().hex
     caches = {key: value for key, value in os.environ.items() if key.startswith("ZIG_")}
     _leave(name.with_suffix(".call"), [os.getcwd(), caches, arguments])
     while not name.with_suffix(".answer").exists():
         time.sleep(0.02)
-    status, output, errors = _take(name.with_suffix(".answer"))
+    status, output, errors = json.loads(name.with_suffix(".answer").read_text())
     sys.stdout.buffer.write(output.encode())
     sys.stderr.buffer.write(errors.encode())
     return status
@@ -46,7 +40,7 @@ def _answer(call: Path, zig: str, drives: Path) -> None:
         word = re.sub(r"([A-Z]):\\", lambda drive: f"{drives}/{drive[1].lower()}:/", word)
         return word.replace("\\", "/")
 
-    folder, caches, (language, *arguments) = _take(call)
+    folder, caches, (language, *arguments) = json.loads(call.read_text())
     done = subprocess.run(
         [zig, language, "-target", "x86_64-windows-gnu", *map(on_linux, arguments)],
         cwd=on_linux(folder),
@@ -60,11 +54,15 @@ def _answer(call: Path, zig: str, drives: Path) -> None:
 @contextmanager
 def serving(folder: Path, zig: str, drives: Path) -> Iterator[None]:
     stop = threading.Event()
+    answered: set[Path] = set()
 
     def serve() -> None:
         while not stop.wait(0.02):
-            for call in folder.glob("*.call"):
+            # Calls stay where they are: Wine fails a rename if the file is gone a moment later.
+            calls = set(folder.glob("*.call"))
+            for call in calls - answered:
                 _answer(call, zig, drives)
+            answered.update(calls)
 
     threading.Thread(target=serve).start()
     try:
