@@ -1,7 +1,9 @@
 """The C++ of every model, and compilers for other machines."""
 
 import functools
+import os
 import re
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -33,7 +35,11 @@ def sources() -> dict[str, Mapping[str, str]]:
                 found[f"{key} ({len(found)})" if key in found else key] = files
         loaded.clear()
 
-    with mock.patch.object(compiler, "load", noting):
+    with (
+        tempfile.TemporaryDirectory() as empty,  # a cached calibration would load no kernel
+        mock.patch.dict(os.environ, BRIAN_TIMING_CACHE=empty),
+        mock.patch.object(compiler, "load", noting),
+    ):
         for cases in (sample.noise, sample.network, sample.trials):
             for name, _ in cases():
                 keep(name.removeprefix("trials: "))
