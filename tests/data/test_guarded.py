@@ -2,12 +2,14 @@
 
 import gzip
 import io
+import itertools
 import struct
 import subprocess
 import sys
 import zipfile
 import zlib
 from contextlib import closing
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -39,6 +41,17 @@ def test_on_windows_a_helper_that_has_ended_is_no_crash(reader, monkeypatch):
         helper.communicate(b"\n")
     reader._start()
     monkeypatch.setattr(psutil.Process, "children", lambda self: [gone])
+    monkeypatch.setattr(sys, "platform", "win32")
+    content = b'[{"target": 1, "response": 2}]'
+    assert len(reader.read("records", "a.json", content, WANTED, len(content)).cells) == 1
+
+
+def test_on_windows_a_helper_that_starts_late_is_no_jump_in_time(reader, monkeypatch):
+    # Wine gives each process the time of the one that asks.
+    monkeypatch.setattr(psutil.Process, "cpu_times", lambda self: SimpleNamespace(user=1000))
+    reader._start()
+    helpers = itertools.chain([[]], itertools.repeat([psutil.Process(reader.process.pid)]))
+    monkeypatch.setattr(psutil.Process, "children", lambda self: next(helpers))
     monkeypatch.setattr(sys, "platform", "win32")
     content = b'[{"target": 1, "response": 2}]'
     assert len(reader.read("records", "a.json", content, WANTED, len(content)).cells) == 1

@@ -114,12 +114,13 @@ class Guarded:
         return pickle.load(self.process.stdout)  # from our own process, never from the file
 
     def _usage(self) -> tuple[int, float]:
-        """Bytes and seconds. On Windows, a venv's Python only starts the real one."""
+        """Bytes and seconds of the busiest: on Windows, a venv's Python starts the real one."""
         started = psutil.Process(self.process.pid)
         memory, seconds = started.memory_info().rss, started.cpu_times().user
         for child in started.children() if sys.platform == "win32" else []:
             with suppress(psutil.Error):  # one that has just ended
-                memory, seconds = memory + child.memory_info().rss, seconds + child.cpu_times().user
+                memory = max(memory, child.memory_info().rss)
+                seconds = max(seconds, child.cpu_times().user)
         return memory, seconds
 
     def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
