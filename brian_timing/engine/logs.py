@@ -1,6 +1,7 @@
 """Read some of Brian's warnings, in place of showing them."""
 
 import logging
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -10,9 +11,13 @@ NAME_CONFLICT = "brian2.groups.group.Group.resolve.resolution_conflict"
 
 @contextmanager
 def intercepted(name: str) -> Iterator[list[str]]:
+    """Those of this thread alone: another may be collecting the garbage of an older network."""
     messages: list[str] = []
+    thread = threading.get_ident()
 
     def collect(record: logging.LogRecord) -> bool:
+        if threading.get_ident() != thread:
+            return True
         messages.append(record.getMessage())
         return False
 

@@ -1,8 +1,9 @@
 import functools
 import gc
+import threading
 
 import pytest
-from brian2 import Hz, NeuronGroup, SpikeGeneratorGroup, Synapses, ms, second
+from brian2 import BrianObject, Hz, NeuronGroup, SpikeGeneratorGroup, Synapses, ms, second
 from helpers import has_moments
 
 import brian_timing as bt
@@ -93,6 +94,34 @@ def test_older_garbage_is_not_blamed_on_the_builder():
         return watch(target, trials)
 
     assert len(bt.simulate(builder, 1 * second, trials=2).trials) == 2
+
+
+def test_garbage_that_another_thread_is_collecting_is_not_blamed_on_the_builder(caplog):
+    collecting, building = threading.Event(), threading.Event()
+
+    class SlowToGo(BrianObject):
+        def __del__(self):
+            collecting.set()
+            building.wait(60)
+            super().__del__()
+
+    garbage = [[SlowToGo(name="older")]]
+    garbage[0].append(garbage[0])
+
+    def collect():
+        garbage.clear()
+        gc.collect()
+
+    def builder(target, trials):
+        building.set()
+        collector.join()
+        return watch(target, trials)
+
+    collector = threading.Thread(target=collect)
+    collector.start()
+    assert collecting.wait(60)
+    assert len(bt.simulate(builder, 1 * second, trials=2).trials) == 2
+    assert "'older' is getting deleted" in caplog.text  # Brian's own warning still arrives
 
 
 def test_a_circuit_that_is_wholly_the_users_and_its_misses():
