@@ -32,12 +32,12 @@ def install(*what: str, **environment: str) -> None:
 
 
 def has_a_compiler() -> bool:
-    from brian_timing.engine import toolchain
+    from brian_timing.engine.toolchain import drivers
 
-    for name in toolchain.system_names():
+    for name in drivers.system_names():
         try:
-            toolchain.build_probe(toolchain.tuned(toolchain.program_named(name)))
-        except toolchain.Failed:
+            drivers.build_probe(drivers.tuned(drivers.program_named(name)))
+        except drivers.Failed:
             continue
         return True
     return False

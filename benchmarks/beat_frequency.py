@@ -8,9 +8,9 @@ import numpy as np
 from brian2 import second
 
 import brian_timing as bt
-from brian_timing.circuits.beat_frequency.calibration import BeatFrequency
-from brian_timing.circuits.beat_frequency.memory import Bank
-from brian_timing.experiments.catalogue import resolve
+from brian_timing.models.beat_frequency.calibration import BeatFrequency
+from brian_timing.models.beat_frequency.memory import Bank
+from brian_timing.models.catalogue import resolve
 
 from .measure import fresh, plain_brian, report, warm
 

@@ -11,9 +11,9 @@ from brian2 import second
 
 import brian_timing as bt
 from brian_timing import work
-from brian_timing.circuits.stopwatch import shortcut
-from brian_timing.circuits.stopwatch.parameters import Stopwatch
-from brian_timing.engine import compiler
+from brian_timing.engine.toolchain import compiler
+from brian_timing.models.stopwatch import shortcut
+from brian_timing.models.stopwatch.parameters import Stopwatch
 
 from .measure import report, seconds
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from brian_timing.engine.machine import describe
-from brian_timing.experiments.result import versions
+from brian_timing.engine.toolchain.machine import describe
+from brian_timing.running.result import versions
 from brian_timing.work import available_cores
 
 PEERS = Path(__file__).with_name("peers")

@@ -7,7 +7,7 @@ import numpy as np
 from brian2 import nS, second
 
 import brian_timing as bt
-from brian_timing.engine.sandbox import scratch_device
+from brian_timing.engine.brian.sandbox import scratch_device
 
 from .measure import fresh, plain_brian, report, warm
 

@@ -23,6 +23,14 @@ class InvalidCircuit(InputError, SimulationError):
     """Brian refused a circuit's equations as the run began."""
 
 
+class Unsupported(Exception):
+    """The engine cannot compile something. The message names the object and says why."""
+
+
+class OnlyInPython(Unsupported):
+    """It calls a function that only Brian's NumPy target can run."""
+
+
 class TimingWarning(UserWarning):
     """Something that changes how a result should be read, or how long it takes."""
 

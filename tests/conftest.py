@@ -8,7 +8,8 @@ import pytest
 from hypothesis import settings
 from joblib.externals.loky.backend import context as loky_context
 
-from brian_timing.engine import brians_builds, private, toolchain
+from brian_timing.engine.brian import brians_builds, private
+from brian_timing.engine.toolchain import drivers
 
 settings.register_profile("quick", max_examples=25, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
@@ -52,8 +53,8 @@ def skip_what_brian_cannot_build(request, shared_cache):
 @pytest.fixture
 def no_compiler(monkeypatch):
     monkeypatch.setenv("CXX", "no-such-compiler")
-    monkeypatch.setattr(toolchain, "system_names", list)
-    monkeypatch.setattr(toolchain, "ziglang", lambda: None)
+    monkeypatch.setattr(drivers, "system_names", list)
+    monkeypatch.setattr(drivers, "ziglang", lambda: None)
     if sys.platform == "win32":
         monkeypatch.setattr(private, "finds_visual_studio", lambda: False)
 

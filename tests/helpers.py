@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from brian_timing.engine import compiler
+from brian_timing.engine.toolchain import compiler
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "brian_timing"]

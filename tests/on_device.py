@@ -9,7 +9,8 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.device import reset_device
 
 import brian_timing as bt
-from brian_timing.engine import plan, private, threads
+from brian_timing.engine import plan, threads
+from brian_timing.engine.brian import private
 
 # Small networks are split up as large ones would be.
 LAYOUTS = {

@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, python
 
 import brian_timing as bt
-from brian_timing.engine import private
+from brian_timing.engine.brian import private
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # Blocks marked `text` are not run: they need the reader's own files, a cluster, or hours.

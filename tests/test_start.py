@@ -4,7 +4,7 @@ import pytest
 from helpers import script_for
 
 import start
-from brian_timing.engine import compiler, toolchain
+from brian_timing.engine.toolchain import compiler, drivers
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def installed(tmp_path, monkeypatch):
 
 
 def test_ziglang_is_installed_once_the_compiler_stops_working(installed, tmp_path, monkeypatch):
-    if toolchain.is_zig(compiler.find().program):
+    if drivers.is_zig(compiler.find().program):
         pytest.skip("needs the system's compiler")
     for _ in range(2):
         start.set_up("")

@@ -45,7 +45,7 @@ class Counting:
         device, simulation = type(bt.device), type(bt.device).simulation
         with (
             mock.patch.object(device, "simulation", autospec=True, side_effect=simulation) as ran,
-            mock.patch("brian_timing.engine.device.notify") as notices,
+            mock.patch("brian_timing.engine.brian.device.notify") as notices,
             warnings.catch_warnings(action="ignore", category=bt.TimingWarning),
         ):
             yield

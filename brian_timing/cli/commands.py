@@ -14,7 +14,7 @@ _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60}
 
 
 def _value(text: str) -> Any:
-    from ..engine.quantities import from_text
+    from ..quantities import from_text
 
     return from_text(text)
 
@@ -46,7 +46,7 @@ def _with_settings(args: Namespace, options: dict[str, Any]) -> dict[str, Any]:
 
 
 def _keywords(args: Namespace, **options: Any) -> dict[str, Any]:
-    from ..experiments.catalogue import check_names
+    from ..models.catalogue import check_names
 
     check_names(args.model, _settings(args))
     common = {k: getattr(args, k) for k in ("trials", "jobs", "seed", "engine") if k in args}
@@ -135,8 +135,8 @@ def _seconds(option: str, text: str) -> float:
 
 
 def _data_options(args: Namespace) -> dict[str, Any]:
+    from ..analysis.reading import SETTINGS, TIME_OPTIONS
     from ..data.layout import CODES, Layout, flag
-    from ..experiments.reading import SETTINGS, TIME_OPTIONS
 
     options = {name: getattr(args, name) for name in [*vars(Layout()), *SETTINGS]}
     for name in TIME_OPTIONS:
@@ -172,8 +172,8 @@ def export(args: Namespace) -> None:
 
 
 def _fit_options(args: Namespace) -> dict[str, Any]:
-    from ..experiments.catalogue import own_parameters
-    from ..experiments.fitting.variants import OBSERVER, SCALAR
+    from ..fitting.variants import OBSERVER, SCALAR
+    from ..models.catalogue import own_parameters
 
     models = [model for model in args.model if model not in (OBSERVER, SCALAR)]
     grid: dict[str, dict[str, Any]] = {}

@@ -3,9 +3,9 @@
 import inspect
 from typing import Any
 
-from ..circuits.families import PRESETS
 from ..errors import InputError
-from ..experiments.catalogue import find, installed, own_parameters
+from ..models.catalogue import find, installed, own_parameters
+from ..models.families import PRESETS
 
 
 def listing() -> str:

@@ -8,7 +8,7 @@ from ..errors import printable
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..experiments.result import Result
+    from ..running.result import Result
 
 WIDTH = 110
 MAX_ROWS = 60

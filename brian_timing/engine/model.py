@@ -8,8 +8,8 @@ import numpy as np
 from brian2 import NetworkOperation, StateMonitor, Subgroup, Synapses, second
 from brian2.core.variables import ArrayVariable
 
-from . import precision as precisions
-from .capture import Operation, Schedule
+from .brian.capture import Operation, Schedule
+from .ir import precision as precisions
 
 # The index arrays that lead from a row to another, in the order in which they are applied.
 Path = tuple[Any, ...]

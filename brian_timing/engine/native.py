@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from . import compiler
+from .toolchain import compiler
 
 LINE = 64  # bytes in a cache line, and in the widest vector
 

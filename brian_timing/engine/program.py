@@ -5,13 +5,14 @@ import hashlib
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from ..errors import SimulationError
-from . import compiler, native
-from .capture import Operation, Unsupported
+from ..errors import SimulationError, Unsupported
+from . import native
+from .brian.capture import Operation
 from .generate.user_functions import UserFunction, compiler_options
 from .model import Model
 from .stages.stage import Stage, indented
 from .stages.step import stages_of
+from .toolchain import compiler
 
 # What the compiler said of a user's C++, so that a loop of runs does not ask it again and again.
 _refused: dict[tuple[str, compiler.Options], str] = {}

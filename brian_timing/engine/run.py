@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from brian2 import NetworkOperation, SpikeGeneratorGroup, Synapses
 
-from . import native, private
+from . import native
+from .brian import private
 from .generate.functions import Site
 from .interrupts import deferred_interrupt
 from .memory import Memory

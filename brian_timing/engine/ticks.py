@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from brian2 import NetworkOperation
 
-from . import native, private
+from . import native
+from .brian import private
 from .model import Model
 
 MOST_TICKS = 16384  # in one stretch

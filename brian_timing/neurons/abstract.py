@@ -6,7 +6,7 @@ import math
 import numpy as np
 from brian2 import Hz, Quantity, ms
 
-from ..engine import quantities
+from .. import quantities
 from ..theory.stopwatch import Passage
 from .unit import Unit
 

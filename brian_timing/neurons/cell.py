@@ -10,8 +10,8 @@ import numpy as np
 from brian2 import Equations, Function, NeuronGroup, Quantity, get_dimensions, second
 from brian2.utils.stringtools import get_identifiers
 
-from .. import checks
-from ..engine import expressions, quantities
+from .. import checks, quantities
+from ..engine.brian import expressions
 from ..errors import InputError
 
 

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from brian2 import Equations, Quantity, cm, ms, msiemens, mV, uF
 
-from .. import checks
-from ..engine import quantities
-from ..engine.expressions import evaluate
+from .. import checks, quantities
+from ..engine.brian.expressions import evaluate
 from ..errors import InputError
 from ..theory import saddle_node as theory
 from ..theory.stopwatch import Passage

@@ -10,9 +10,9 @@ from brian2 import Equations, Network, NeuronGroup, Quantity, StateMonitor
 from brian2.utils.stringtools import get_identifiers, word_substitute
 
 from .. import checks
-from ..engine import cache
-from ..engine.heun import heun
-from ..engine.sandbox import scratch_device
+from ..engine.brian.sandbox import scratch_device
+from ..engine.numerics.heun import heun
+from ..engine.toolchain import cache
 from ..errors import collecting_notices
 from .cell import Cell, rewritten
 from .cycles import Cycles, tabulate

@@ -3,8 +3,7 @@
 import numpy as np
 from brian2 import Hz, Quantity, ms
 
-from .. import checks
-from ..engine import quantities
+from .. import checks, quantities
 from .cycles import Cycles
 from .oscillator import Oscillator
 

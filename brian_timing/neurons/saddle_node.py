@@ -6,7 +6,7 @@ from typing import Any
 from brian2 import Quantity, ms
 
 from .. import checks
-from ..engine.expressions import evaluate
+from ..engine.brian.expressions import evaluate
 from ..theory import saddle_node as theory
 from ..theory.stopwatch import Passage
 from .unit import Unit

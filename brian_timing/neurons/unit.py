@@ -9,8 +9,8 @@ from brian2.stateupdaters.base import UnsupportedEquationsException
 from brian2.utils.stringtools import get_identifiers
 
 from .. import checks
-from ..engine import expressions
-from ..engine.heun import scheme
+from ..engine.brian import expressions
+from ..engine.numerics.heun import scheme
 from ..errors import InputError
 from ..theory.stopwatch import Passage
 from .cell import Cell

@@ -8,8 +8,8 @@ import pytest
 from helpers import COMMAND, python, wait_for
 
 import brian_timing as bt
-from brian_timing.circuits.families import PRESETS
 from brian_timing.cli.main import main
+from brian_timing.models.families import PRESETS
 
 
 @pytest.fixture

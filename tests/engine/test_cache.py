@@ -9,7 +9,7 @@ import pytest
 from helpers import python, script_for
 
 import brian_timing as bt
-from brian_timing.engine import cache, compiler
+from brian_timing.engine.toolchain import cache, compiler
 
 RUN = [
     "-m",

@@ -14,9 +14,10 @@ from helpers import instruction_set, python, script_for
 from on_device import device
 
 import brian_timing as bt
-from brian_timing.engine import brians_builds, compiler, toolchain
+from brian_timing.engine.brian import brians_builds
+from brian_timing.engine.toolchain import compiler, drivers
 
-with_ziglang = pytest.mark.skipif(not toolchain.ziglang(), reason="needs ziglang")
+with_ziglang = pytest.mark.skipif(not drivers.ziglang(), reason="needs ziglang")
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def test_a_windows_path_keeps_its_backslashes(monkeypatch):
     path = r"C:\Program Files\mingw\g++.exe"
     monkeypatch.setattr(sys, "platform", "win32")
     monkeypatch.setattr(shutil, "which", lambda name: name if name == path else None)
-    assert toolchain.program_named(f'"{path}" -pipe') == (os.path.abspath(path), "-pipe")
+    assert drivers.program_named(f'"{path}" -pipe') == (os.path.abspath(path), "-pipe")
 
 
 BROKEN = {
@@ -57,7 +58,7 @@ BROKEN = {
 def test_one_that_does_not_work_is_passed_over(fault, real, tmp_path, monkeypatch):
     script_for(tmp_path / "g++", BROKEN[fault].replace("REAL", real))
     working = script_for(tmp_path / "clang++", f'exec {real} "$@"')
-    if toolchain.is_zig(compiler.find().program):
+    if drivers.is_zig(compiler.find().program):
         pytest.skip("needs the system's compiler")
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
@@ -74,8 +75,8 @@ def test_apples_stub_is_not_even_run(monkeypatch):
     monkeypatch.setattr(sys, "platform", "darwin")
     monkeypatch.setattr(shutil, "which", lambda name: f"/usr/bin/{name}")
     monkeypatch.setattr(subprocess, "run", run)
-    with pytest.raises(toolchain.Failed, match="command line tools"):
-        toolchain.program_named("g++")
+    with pytest.raises(drivers.Failed, match="command line tools"):
+        drivers.program_named("g++")
     assert asked == ["/usr/bin/xcode-select"]
 
 
@@ -91,7 +92,7 @@ def test_without_any(no_compiler):
 
 def test_a_ziglang_that_fails_says_why(tmp_path, monkeypatch):
     zig = script_for(tmp_path / "zig", "echo 'no space left' >&2; exit 1")
-    monkeypatch.setattr(toolchain, "ziglang", lambda: (str(zig), "c++"))
+    monkeypatch.setattr(drivers, "ziglang", lambda: (str(zig), "c++"))
     monkeypatch.delenv("CXX", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
     with pytest.warns(bt.TimingWarning, match="ziglang is installed, but.*no space left"):
@@ -104,7 +105,7 @@ def test_ziglang_steps_in_for_a_named_compiler_that_fails(monkeypatch):
     monkeypatch.setenv("CXX", "a-compiler-that-is-gone")
     with pytest.warns(bt.TimingWarning, match="CXX names a-compiler-that-is-gone.*no such program"):
         assert responses() == expected
-    assert compiler.find().program == toolchain.ziglang()
+    assert compiler.find().program == drivers.ziglang()
 
 
 @with_ziglang
@@ -217,7 +218,7 @@ def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
     for files in distinct.values():
         for name, text in files.items():
             (tmp_path / name).write_text(text, encoding="utf-8")
-        command = [*toolchain.ziglang(), "-target", target, "-std=c++17", "-w", "-c", "main.cpp"]
+        command = [*drivers.ziglang(), "-target", target, "-std=c++17", "-w", "-c", "main.cpp"]
         where = {**os.environ, "ZIG_GLOBAL_CACHE_DIR": str(tmp_path)}
         done = subprocess.run(command, cwd=tmp_path, env=where, capture_output=True, text=True)
         assert not done.returncode, done.stderr

@@ -31,7 +31,7 @@ from brian2.devices.device import reset_device
 from on_device import agrees_with_numpy, assert_same, device, outcome, state_of
 
 import brian_timing as bt
-from brian_timing.engine import compiler
+from brian_timing.engine.toolchain import compiler
 
 
 def ring(noise="", size=40, tau=2 * ms):

@@ -6,7 +6,7 @@ from brian2 import BrianObjectException, Network, NeuronGroup, Synapses, ms, see
 from helpers import python, within_error
 
 import brian_timing as bt
-from brian_timing.engine import noise
+from brian_timing.engine.numerics import noise
 
 
 def stepped(equations, steps, size=1, start=1.0, dt=0.1 * ms, **options):

@@ -6,7 +6,7 @@ import brian2
 import pytest
 from helpers import python
 
-from brian_timing.engine import hooks, private, trial_run
+from brian_timing.engine.brian import hooks, private, trial_run
 
 FUTURE = """
 import brian2

@@ -11,7 +11,7 @@ import pytest
 from brian2 import second
 
 import brian_timing as bt
-from brian_timing.engine import cache, locks
+from brian_timing.engine.toolchain import cache, locks
 
 fcntl = pytest.importorskip("fcntl")
 

@@ -7,8 +7,9 @@ import pytest
 from helpers import CHANCE, within_error
 from scipy import special, stats
 
-from brian_timing.engine import compiler, noise
-from brian_timing.engine.trials import pointer
+from brian_timing.engine.numerics import noise
+from brian_timing.engine.toolchain import compiler
+from brian_timing.models.stopwatch.kernel.trials import pointer
 
 SOURCE = """
 #include "streams.h"

@@ -17,7 +17,7 @@ from brian2.utils.logger import catch_logs
 from helpers import python
 
 import brian_timing as bt
-from brian_timing.engine import private
+from brian_timing.engine.brian import private
 
 
 def test_mark_as_used_silences_only_what_it_marks():

@@ -10,7 +10,7 @@ import pytest
 from helpers import python
 
 from brian_timing import work
-from brian_timing.engine import process
+from brian_timing.engine.brian import process
 
 SPAWNING = """
 import multiprocessing, os, signal

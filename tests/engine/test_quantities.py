@@ -2,7 +2,7 @@ from brian2 import Equations, Quantity, amp, meter, second, volt
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from brian_timing.engine.quantities import unit_name
+from brian_timing.quantities import unit_name
 
 
 @given(st.tuples(*[st.integers(-2, 2)] * 4))

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from helpers import instruction_set
 
-from brian_timing.engine import compiler, native
-from brian_timing.engine.trials import pointer
+from brian_timing.engine import native
+from brian_timing.engine.toolchain import compiler
+from brian_timing.models.stopwatch.kernel.trials import pointer
 
 # Each gives one value for each x and y. `n` is a whole number, and `real` is float or double.
 OPERATIONS = {

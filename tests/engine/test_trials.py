@@ -7,7 +7,7 @@ from brian2 import EventMonitor, Network, ms, second
 from helpers import has_moments, instruction_set, python, within_error
 
 import brian_timing as bt
-from brian_timing.engine import trials as kernel
+from brian_timing.models.stopwatch.kernel import trials as kernel
 from brian_timing.theory import saddle_node
 
 

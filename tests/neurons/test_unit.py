@@ -4,9 +4,9 @@ from brian2 import Network, SpikeMonitor, StateMonitor, TimedArray, ms, mV, seco
 from helpers import has_moments, within_error
 
 import brian_timing as bt
-from brian_timing.circuits.stopwatch.calibration import Calibration
-from brian_timing.circuits.stopwatch.parameters import Stopwatch
-from brian_timing.circuits.stopwatch.simulator import at_controls
+from brian_timing.models.stopwatch.calibration import Calibration
+from brian_timing.models.stopwatch.parameters import Stopwatch
+from brian_timing.models.stopwatch.simulator import at_controls
 from brian_timing.theory import stopwatch as theory
 
 WELL = {

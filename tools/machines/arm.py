@@ -5,7 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from brian_timing.engine import toolchain
+from brian_timing.engine.toolchain import drivers
 
 from . import agreement
 from .common import ROOT, anew, apt, attempt, expect_tests, pip, run
@@ -36,7 +36,7 @@ def main(folder: Path) -> None:
     run(sys.executable, "-m", agreement.MODULE, made, BRIAN_TIMING_ARCH="x86-64")
     agreement.compare(made, "SSE2")
     python = python_for_arm(folder)
-    zig = [*toolchain.program_named("ziglang"), "-target", "aarch64-linux-gnu"]
+    zig = [*drivers.program_named("ziglang"), "-target", "aarch64-linux-gnu"]
     for name, command in {"GCC": "aarch64-linux-gnu-g++", "ziglang": shlex.join(zig)}.items():
         run(*python, "-m", agreement.MODULE, made, CXX=command, BRIAN_TIMING_CACHE=cache)
         agreement.compare(made, f"NEON, {name}")

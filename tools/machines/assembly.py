@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from brian_timing.engine import toolchain
+from brian_timing.engine.toolchain import drivers
 
 from . import kernels, loops
 from .common import apt, expect
@@ -26,7 +26,7 @@ extern "C" float chain(float x, int n) { while (n--) x = x * x + 0.1f / x; retur
 
 
 def inner_loop(
-    compiler: toolchain.Compiler, files: Mapping[str, str], folder: Path
+    compiler: drivers.Compiler, files: Mapping[str, str], folder: Path
 ) -> list[list[str]]:
     """The vector and the scalar instructions of the loop that has the most of both."""
     kinds = PATTERNS["x86" if compiler.macro("__SSE2__") else "arm"]
@@ -42,9 +42,9 @@ def inner_loop(
 def main(folder: Path) -> None:
     apt("llvm", "g++", "g++-aarch64-linux-gnu")
     compilers = {
-        "SSE2, GCC": toolchain.tuned(("g++",), "x86-64"),
+        "SSE2, GCC": drivers.tuned(("g++",), "x86-64"),
         "SSE2, ziglang": kernels.zig_for("x86_64-linux-gnu", "x86-64"),
-        "NEON, GCC": toolchain.tuned(("aarch64-linux-gnu-g++",), "armv8-a"),
+        "NEON, GCC": drivers.tuned(("aarch64-linux-gnu-g++",), "armv8-a"),
         "NEON, ziglang": kernels.zig_for("aarch64-linux-gnu", "generic"),
         "NEON, ziglang for macOS": kernels.zig_for("aarch64-macos", "apple_m1"),
     }

@@ -12,7 +12,7 @@ from unittest import mock
 from brian2 import second
 
 import brian_timing as bt
-from brian_timing.engine import cache, compiler, toolchain
+from brian_timing.engine.toolchain import cache, compiler, drivers
 
 from . import sample
 
@@ -54,12 +54,12 @@ def entry_points(files: Mapping[str, str]) -> list[str]:
     return names
 
 
-def zig_for(target: str, arch: str) -> toolchain.Compiler:
-    return toolchain.tuned((*toolchain.program_named("ziglang"), "-target", target), arch)
+def zig_for(target: str, arch: str) -> drivers.Compiler:
+    return drivers.tuned((*drivers.program_named("ziglang"), "-target", target), arch)
 
 
-def built(maker: toolchain.Compiler, files: Mapping[str, str], folder: Path) -> Path:
+def built(maker: drivers.Compiler, files: Mapping[str, str], folder: Path) -> Path:
     """The library, made as the package makes it."""
     library = folder / f"kernel{maker.suffix}"
-    library.write_bytes(toolchain.build(maker, files, (), cache.with_locks("zig")))
+    library.write_bytes(drivers.build(maker, files, (), cache.with_locks("zig")))
     return library

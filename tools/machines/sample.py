@@ -15,9 +15,10 @@ import numpy as np
 from brian2 import ms, second
 
 import brian_timing as bt
-from brian_timing.engine import compiler, machine, trial_run
-from brian_timing.engine.sandbox import scratch_device
-from brian_timing.engine.trials import pointer
+from brian_timing.engine.brian import trial_run
+from brian_timing.engine.brian.sandbox import scratch_device
+from brian_timing.engine.toolchain import compiler, machine
+from brian_timing.models.stopwatch.kernel.trials import pointer
 
 STREAMS = """
 #include "streams.h"

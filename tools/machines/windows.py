@@ -11,7 +11,7 @@ import time
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from brian_timing.engine import toolchain
+from brian_timing.engine.toolchain import drivers
 
 from . import agreement, kernels, relay
 from .bare import fetch_wheels
@@ -31,7 +31,7 @@ def cross_compile(folder: Path) -> None:
     compilers = {
         "ziglang": kernels.zig_for("x86_64-windows-gnu", "haswell"),
         "ziglang for ARM": kernels.zig_for("aarch64-windows-gnu", "generic"),
-        "MinGW": toolchain.tuned(("x86_64-w64-mingw32-g++-posix",), "haswell"),
+        "MinGW": drivers.tuned(("x86_64-w64-mingw32-g++-posix",), "haswell"),
     }
     for name, compiler in compilers.items():
         faulty = []
@@ -97,7 +97,7 @@ class Windows:
         (package / "zig.exe").unlink()
         words = " ".join(f'"Z:{path}"' for path in (self.python, relay.__file__, calls))
         (package / "zig.bat").write_text(f"@{words.replace('/', chr(92))} %*\r\n")
-        zig = toolchain.program_named("ziglang")[0]
+        zig = drivers.program_named("ziglang")[0]
         return relay.serving(calls, zig, self.home / ".wine/dosdevices")
 
 

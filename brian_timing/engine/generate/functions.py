@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from brian2 import DEFAULT_FUNCTIONS, BinomialFunction, Function, TimedArray
 
-from .. import noise, private
-from ..capture import Operation, Unsupported
-from ..exprel import quick_exprel
+from ...errors import Unsupported
+from ..brian import private
+from ..brian.capture import Operation
+from ..numerics import noise
+from ..numerics.exprel import quick_exprel
 from .body import Body
 from .graph import Node, Type
 from .user_functions import UserFunction

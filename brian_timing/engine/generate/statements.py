@@ -11,7 +11,8 @@ from brian2.codegen.statements import Statement
 from brian2.core.variables import ArrayVariable, Constant
 from brian2.groups.group import CodeRunner
 
-from ..capture import Operation, Unsupported
+from ...errors import Unsupported
+from ..brian.capture import Operation
 from ..model import FIRST_ROW, Path
 from . import functions
 from .body import Body, Location

@@ -12,8 +12,9 @@ from brian2.codegen.generators.cpp_generator import CPPCodeGenerator, c_data_typ
 from brian2.devices.cpp_standalone import CPPStandaloneCodeObject
 from brian2.utils.stringtools import word_substitute
 
-from ..capture import OnlyInPython, Operation, Unsupported
-from ..compiler import Options
+from ...errors import OnlyInPython, Unsupported
+from ..brian.capture import Operation
+from ..toolchain.compiler import Options
 
 # What Brian's own generated files include, and so what users' code takes for granted.
 HEADERS = [f"<{name}>" for name in "algorithm climits cmath cstdlib ctime iostream vector".split()]

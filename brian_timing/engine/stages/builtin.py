@@ -4,11 +4,11 @@ import numpy as np
 from brian2.core.variables import ArrayVariable
 
 from .. import native
-from ..capture import Operation
+from ..brian.capture import Operation
 from ..generate.render import Draw
 from ..memory import Memory
 from ..model import Link, Model
-from ..noise import scramble
+from ..numerics.noise import scramble
 from ..rows import Rows
 from .groups import Sweep
 from .stage import Cost, Stage

@@ -6,7 +6,7 @@ from functools import partial
 from brian2 import Subgroup
 from brian2.utils.stringtools import word_substitute
 
-from ..capture import Operation
+from ..brian.capture import Operation
 from ..generate.body import Body, Location
 from ..generate.folding import fold
 from ..generate.graph import Type, walk

@@ -6,7 +6,7 @@ import numpy as np
 from brian2.codegen.generators.cpp_generator import c_data_type
 
 from .. import native
-from ..capture import Operation
+from ..brian.capture import Operation
 from ..generate.body import Body
 from ..generate.graph import Type
 from ..generate.statements import Scope

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..capture import Operation
+from ..brian.capture import Operation
 from ..generate.arguments import Arguments
 from ..generate.body import Body
 from ..generate.graph import Node

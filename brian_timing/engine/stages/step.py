@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from brian2 import NetworkOperation
 
-from ..capture import Operation
+from ..brian.capture import Operation
 from ..model import Model
 from .builtin import Copy, Noise, SpikeGenerator
 from .groups import Reset, Sweep

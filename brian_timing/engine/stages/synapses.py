@@ -4,8 +4,10 @@ import numpy as np
 from brian2 import Subgroup
 
 from ...arrays import runs_from
-from .. import native, private
-from ..capture import Operation, Unsupported
+from ...errors import Unsupported
+from .. import native
+from ..brian import private
+from ..brian.capture import Operation
 from ..generate.body import Body, Location
 from ..generate.graph import Type
 from ..generate.statements import Scope

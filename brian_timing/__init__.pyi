@@ -1,0 +1,46 @@
+# The one list of public names. `X as X` tells editors and type checkers that X is exported.
+from . import plots as plots
+from . import readout as readout
+from . import theory as theory
+from .analysis.analyze import analyze as analyze
+from .circuit.circuit import Circuit as Circuit
+from .conformance.check import check_builder as check_builder
+from .engine.brian.device import device as device
+from .engine.numerics.heun import heun as heun
+from .errors import InputError as InputError
+from .errors import SimulationError as SimulationError
+from .errors import TimingWarning as TimingWarning
+from .fitting.fit import fit as fit
+from .fitting.recover import recover as recover
+from .models.beat_frequency.circuit import beat_frequency as beat_frequency
+from .models.drift_diffusion import drift_diffusion as drift_diffusion
+from .models.pacemaker.circuit import pacemaker_timer as pacemaker_timer
+from .models.pacemaker.stdp import stdp_synapses as stdp_synapses
+from .models.pacemaker_accumulator import pacemaker_accumulator as pacemaker_accumulator
+from .models.rivals.recurrent_reward import recurrent_reward as recurrent_reward
+from .models.stopwatch.builder import stopwatch as stopwatch
+from .models.time_cells import time_cells as time_cells
+from .neurons.abstract import Markov as Markov
+from .neurons.microcircuit import Microcircuit as Microcircuit
+from .neurons.morris_lecar import MorrisLecar as MorrisLecar
+from .neurons.oscillator import Oscillator as Oscillator
+from .neurons.oscillator_types import Cosine as Cosine
+from .neurons.oscillator_types import MorrisLecarOscillator as MorrisLecarOscillator
+from .neurons.saddle_node import SaddleNode as SaddleNode
+from .neurons.unit import Unit as Unit
+from .running.result import Result as Result
+from .running.result import load as load
+from .scorecard.compare import compare as compare
+from .sweeps.sweep import sweep as sweep
+from .tasks.behaviour import bisection_task as bisection_task
+from .tasks.behaviour import peak_task as peak_task
+from .tasks.behaviour import reproduction_task as reproduction_task
+from .tasks.drugs import drug_sessions as drug_sessions
+from .tasks.learning import learn as learn
+from .tasks.memoryless import memorylessness as memorylessness
+from .tasks.protocols.gap import gap_task as gap_task
+from .tasks.protocols.gap import simultaneous_task as simultaneous_task
+from .tasks.protocols.ready_set_go import ready_set_go_task as ready_set_go_task
+from .tasks.simulate import simulate as simulate
+
+__version__: str

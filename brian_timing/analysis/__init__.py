@@ -1,0 +1,1 @@
+"""`analyze`: one readout for real and simulated behaviour and spikes."""

@@ -1,0 +1,105 @@
+"""From the data and options of `analyze`, `fit` or `recover` to trials, and their record."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from .. import checks
+from ..data import behaviour
+from ..data.layout import TIMES, Layout, flag
+from ..errors import InputError, notify
+from ..readout import peak
+from ..readout.bisection import TIME_SCALES
+from ..readout.robust import are_outliers
+from ..running.result import Result
+
+# The options that are not about the files, and the task that each belongs to.
+SETTINGS = {
+    "bin": "peak",
+    "length": "peak",
+    "lapses": "bisection",
+    "time_scale": "bisection",
+    "outliers": "reproduction",
+}
+TIME_OPTIONS = (*TIMES, "bin", "length")
+
+
+@dataclass(frozen=True)
+class Reading:
+    trials: pd.DataFrame
+    by: list[str]
+    subject: str | None  # the column, if there is one
+    settings: dict[str, Any]  # of the task's own analysis
+    set_aside: dict[str, pd.DataFrame]
+    record: dict[str, Any]  # for run.json
+
+
+def in_seconds(name: str, time: Any) -> float | None:
+    """A number of seconds, or a Brian time."""
+    if hasattr(time, "dim"):
+        from ..quantities import duration
+
+        return float(duration(name, time)) if time != 0 * time else 0.0
+    return time
+
+
+def _settings(task: str, given: dict[str, Any], data: Any) -> dict[str, Any]:
+    """Taken out of `given`."""
+    settings = {name: given.pop(name, None) for name in SETTINGS}
+    for name, value in settings.items():
+        if value and SETTINGS[name] != task:
+            raise InputError(f"{flag(name)} belongs to the {SETTINGS[name]} analysis.")
+    if task == "peak":
+        earlier = data.run if isinstance(data, Result) else {}
+        return {name: settings[name] or earlier.get(name) for name in ("bin", "length")}
+    checks.flag("lapses", settings["lapses"] or False)
+    checks.choice("time scale", settings["time_scale"] or "linear", TIME_SCALES)
+    return {k: v for k, v in settings.items() if SETTINGS[k] == task and v is not None}
+
+
+def _count_presses_outside(read: behaviour.Behaviour, length: float | None) -> None:
+    targets, presses = read.trials["target_s"], read.trials["response_s"]
+    ends = {target: peak.probe_length(target, length) for target in targets.unique()}
+    outside = int(((presses < 0) | (presses >= targets.map(ends))).sum())
+    if outside:
+        read.left_out["presses outside the probe's length"] = outside
+        notify(f"Left out of the curves: {outside} presses outside the probe's length.")
+
+
+def _recorded(layout: Layout, units: Mapping[str, list[str]]) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(plain, value))
+        return value if isinstance(value, int | float) else str(value)
+
+    defaults: dict[str, Any] = {"trial_column": "trial", "long": 1}
+    if all(each == ["s"] for each in units.values()):
+        defaults["unit"] = "s"
+    options = defaults | {name: plain(value) for name, value in layout.given().items()}
+    return options | {"where": {k: list(map(str, v)) for k, v in layout.where.items()}}
+
+
+def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> Reading:
+    checks.choice("task", task, behaviour.TASKS)
+    checks.known_names(options, [*vars(Layout()), *SETTINGS], "option")
+    given = {
+        k: in_seconds(k, value) if k in TIME_OPTIONS else value for k, value in options.items()
+    }
+    settings = _settings(task, given, data)
+    layout = Layout.of(task, given)
+    read = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)
+    trials, set_aside, recorded = read.trials, {}, _recorded(layout, read.units)
+    if task == "peak":
+        _count_presses_outside(read, settings["length"])
+    if (limit := settings.pop("outliers", None)) is not None:
+        within = list(dict.fromkeys(filter(None, [*layout.by, read.subject])))
+        strays = are_outliers(trials, limit, within)
+        reason = f"responses over {limit:g} robust SDs from their median"
+        read.left_out[reason], recorded["outliers"] = int(strays.sum()), limit
+        notify(f"Set aside as outliers: {strays.sum()} {reason}.")
+        trials, set_aside = trials[~strays], {"outliers": trials[strays]} if strays.any() else {}
+    record = {"sources": read.sources, "options": recorded, "left_out": read.left_out}
+    record |= {"units": read.units, "notices": read.notices}
+    return Reading(trials, list(layout.by), read.subject, settings, set_aside, record)

@@ -1,0 +1,1 @@
+"""`Circuit`, its abilities, and the helper that builders use."""

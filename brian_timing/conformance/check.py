@@ -1,0 +1,101 @@
+"""Run each check, and report."""
+
+import textwrap
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from functools import partial
+from typing import Any
+
+from brian2 import Quantity
+
+from .. import checks, quantities, work
+from ..engine.brian.sandbox import scratch_device
+from ..errors import InputError, collecting_notices, reason
+from ..models.catalogue import Builder, resolve
+from ..models.families import simulator_of
+from ..tasks.plan import check_rows, whole_circuit
+from . import code, repeating, timing
+from .findings import Findings, Note
+from .subject import SEQUENTIAL_TRIALS, Subject, Trial
+
+CHECKS: dict[str, Callable[[Subject], Findings]] = {
+    "responds": timing.responds,
+    "step": timing.changed_step,
+    "late": timing.added_late,
+    "noise": timing.trial_noise,
+    "cue": timing.cues,
+    "variables": code.variables_matter,
+    "split": repeating.seeded_and_split,
+    "restore": repeating.restored,
+    "events": code.event_code,
+    "names": code.script_variables,
+}
+
+
+def check_builder(
+    builder: Builder | str,
+    target: Quantity,
+    *,
+    trials: int = 200,
+    engine: str = "auto",
+    only: Iterable[str] | None = None,
+    quiet: bool = False,
+    **parameters: Any,
+) -> list[str]:
+    """Say what a builder's circuits get wrong as Brian objects. Returns the faults, if any.
+
+    It halves the step, adds the circuit late, loops over `restore()` and `run()`, gives cues, sets
+    variables, splits a run and restores it in another process, and compares each with the
+    undisturbed run. It also reads the event code. Each verdict is printed, unless `quiet`.
+
+    `trials` is the size of the samples that it compares. `engine` is "auto", or "runtime" for
+    Brian's NumPy target throughout. `only` picks checks by their printed names. Further keywords
+    go to the builder.
+    """
+    chosen = list(CHECKS if only is None else [only] if isinstance(only, str) else only)
+    checks.known_names(chosen, CHECKS, "check")
+    compiled = checks.choice("engine", engine, ("auto", "runtime")) == "auto"
+    trials = checks.count("trials", trials, low=2)
+    subject, faults = _subject(*resolve(builder, parameters), target, trials, compiled), []
+    with work.limits(None, show_progress=False):
+        for name in (name for name in CHECKS if name in chosen):
+            found = _run_check(name, subject)
+            faults += [each for each in found if isinstance(each, str)]
+            if not quiet:
+                _print(name, found)
+    if not quiet:
+        print(f"{len(faults) or 'No'} fault{'' if len(faults) == 1 else 's'} found.")
+    return faults
+
+
+def _subject(
+    builder: Builder, parameters: dict[str, Any], target: Any, trials: int, compiled: bool
+) -> Subject:
+    """Raises if the builder gives no circuit that can be run."""
+    n_targets = len(quantities.durations("target", target))
+    with scratch_device(), collecting_notices():
+        circuit = whole_circuit(partial(builder, target, trials=SEQUENTIAL_TRIALS, **parameters))
+        simulator = simulator_of(circuit, target)
+        check_rows(circuit, simulator, SEQUENTIAL_TRIALS * n_targets)
+        step = max(clock.dt_ for clock in Trial(circuit).clocks())
+    size = SEQUENTIAL_TRIALS if simulator.sequential else trials
+    return Subject(builder, target, parameters, size, simulator.sequential, compiled, step)
+
+
+def _run_check(name: str, subject: Subject) -> list[str | Note]:
+    try:
+        return list(CHECKS[name](subject))
+    except (CancelledError, MemoryError):
+        raise
+    except Exception as error:
+        if name == "responds":
+            raise InputError(f"The circuit does not run. {reason(error)}") from error
+        return [f"The check {name!r} ends in an error. {reason(error)}"]
+
+
+def _print(name: str, found: list[str | Note]) -> None:
+    failed = any(isinstance(each, str) for each in found)
+    print(f"{name:<10} {'FAULT' if failed else 'ok'}", flush=True)
+    for each in found:
+        text = each if isinstance(each, str) else f"Note: {each.text}"
+        print(textwrap.fill(text, 100, initial_indent="    ", subsequent_indent="    "))

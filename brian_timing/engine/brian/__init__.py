@@ -1,0 +1,1 @@
+"""The device, and every use of Brian's private interfaces."""

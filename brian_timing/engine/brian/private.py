@@ -1,0 +1,193 @@
+"""Private interfaces of Brian. tests/engine/test_private.py and test_device.py cover them."""
+
+import inspect
+import pkgutil
+import shlex
+import weakref
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
+from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
+
+from ..toolchain.drivers import SOURCES
+
+# What the device keeps in common with Brian's runtime.
+SHARED = "arrays defaultclock rand_buffer randn_buffer rand_buffer_index randn_buffer_index".split()
+_HOOKS = [
+    *(f"Network.{name}.original_function" for name in ("run", "before_run", "store", "restore")),
+    *("Network._globally_stopped", "Network._globally_running", "input.timedarray._find_K"),
+    *(f"devices.device.runtime_device.{name}" for name in [*SHARED, "_maximum_run_time"]),
+    *("devices.RuntimeDevice.code_object", "devices.RuntimeDevice.code_object_class"),
+    *("Group._check_for_invalid_states", "synapses.synapses.SynapticPathway.create_code_objects"),
+]
+
+
+def missing_hook() -> str | None:
+    for name in _HOOKS:
+        try:
+            pkgutil.resolve_name(f"brian2.{name}")
+        except (ImportError, AttributeError):
+            return f"{name} is gone"
+    return None
+
+
+def mark_as_used(objects: Iterable[BrianObject]) -> None:
+    """Keep Brian from warning that objects, built only to be inspected, were never run."""
+    for obj in objects:
+        obj._network = obj._network or "inspected"
+
+
+def living_objects() -> list[BrianObject]:
+    objects = (reference() for reference in list(BrianObject.__instances__()))
+    return [obj for obj in objects if hasattr(obj, "contained_objects")]
+
+
+@contextmanager
+def fresh_names() -> Iterator[None]:
+    """Hide all existing objects. Automatic names decide ties in the schedule, and so results."""
+    # Held, so that no warning about an older object that is collected meanwhile is taken for ours.
+    before, held = InstanceFollower.instance_sets, living_objects()
+    InstanceFollower.instance_sets = defaultdict(InstanceTrackerSet)
+    try:
+        yield
+    finally:
+        InstanceFollower.instance_sets = before
+        held.clear()
+
+
+def declare_synapses(objects: Iterable[BrianObject]) -> None:
+    """A standalone build declares only the `Synapses` at a `Network`'s top level: add these."""
+    declared: set[Synapses] = getattr(get_device(), "synapses", set())
+    declared.update(obj for obj in objects if isinstance(obj, Synapses))
+
+
+def promise_one_event_a_target(synapses: Synapses) -> None:
+    """Otherwise Brian warns that `x_post = rand()` depends on the synapses' order."""
+    synapses.variables["_postsynaptic_idx"].unique = True
+
+
+def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
+    """Pass what `restore` gives `group`, an array a variable, through `migrate`."""
+    restore, owner = type(group)._restore_from_full_state, weakref.ref(group)
+
+    def restore_migrated(state: dict[str, Any]) -> None:
+        arrays = migrate({name: values for name, (values, _) in state.items()})
+        sizes = {name: size for name, (_, size) in state.items()}
+        restore(owner(), {name: (a, sizes.get(name, len(a))) for name, a in arrays.items()})
+
+    vars(group)["_restore_from_full_state"] = restore_migrated
+
+
+def quick_make_arguments() -> list[str]:
+    """Build once, with a precompiled header and no dependency scan. Uses the makefile's names."""
+    return ["-f", "makefile", "-f", shlex.quote(str(SOURCES / "precompiled.mk")), "DEPS="]
+
+
+def finds_visual_studio() -> bool:
+    from brian2.codegen.cpp_prefs import get_msvc_env
+
+    try:
+        get_msvc_env()
+    except OSError:
+        return False
+    return True
+
+
+def standalone_seed() -> tuple[int, int] | None:
+    """The last `brian2.seed` of a standalone script, and how far the script has got since."""
+    queue = getattr(get_device(), "main_queue", [])
+    seeds = [(at, value) for at, (action, value) in enumerate(queue) if action == "seed"]
+    if not seeds or seeds[-1][1] is None:
+        return None
+    return int(seeds[-1][1]), len(queue) - seeds[-1][0]
+
+
+def standalone_stop() -> Function:
+    """`bt_stop()` ends a standalone run after the present step."""
+    stop = Function(lambda: 0, arg_units=[], return_unit=1, stateless=False)
+    code = "static inline double bt_stop() { Network::_globally_stopped = true; return 1; }"
+    stop.implementations.add_implementation(
+        "cpp", code, name="bt_stop", compiler_kwds={"headers": ['"network.h"']}
+    )
+    return stop
+
+
+def timed_array_fineness(array: Any, clock: Any) -> int:
+    """Brian rounds a time to this fraction of the array's step before it looks a value up."""
+    from brian2.input.timedarray import _find_K
+
+    return int(_find_K(clock.dt_, array.dt))
+
+
+def binomial_parameters(function: Function) -> dict[str, float]:
+    """`n` and `p`, or `loc` and `scale` where Brian takes the normal approximation."""
+    sample = function.implementations[NumpyCodeObject].get_code(None)
+    return dict(inspect.getclosurevars(sample).nonlocals)
+
+
+def return_type(function: Function) -> str:
+    return "boolean" if function._returns_bool else str(function._return_type)
+
+
+def end(clock: Any) -> int:
+    """The step at which the present run ends."""
+    return int(clock._i_end)
+
+
+def spikes_in_flight(pathway: Any) -> list[list[int]] | None:
+    """The synapses that are due in 0, 1, 2 ... steps. None for a queue of another kind."""
+    state = pathway.queue._full_state()
+    if len(state) != 2:
+        return None
+    offset, slots = state
+    return [*slots[offset:], *slots[:offset]]
+
+
+def set_spikes_in_flight(pathway: Any, slots: list[list[int]]) -> None:
+    pathway.queue._restore_from_full_state((0, slots))
+
+
+def has_new_spikes(generator: Any) -> bool:
+    """Whether `set_spikes` was called since the run began."""
+    return bool(generator.active and generator._spikes_changed)
+
+
+def remake_code_objects(runner: Any, namespace: Any) -> None:
+    """For the target that is in force now, without preparing the object a second time."""
+    if hasattr(runner, "_pushspikes_codeobj"):
+        runner._pushspikes_codeobj = None
+    runner.create_code_objects(namespace)
+    BrianObject.before_run(runner, namespace)
+
+
+class RunState:
+    """What `Network.run` keeps on the network and on the device."""
+
+    def __init__(self, network: Network) -> None:
+        self._network, self._device = network, get_device()
+
+    def set_clocks(self, clocks: Iterable[Any]) -> None:
+        self._network._clocks = set(clocks)
+
+    def set_running(self, running: bool) -> None:
+        Network._globally_running = running
+
+    def stopped(self, elapsed: float) -> bool:
+        limit = self._device._maximum_run_time
+        if limit is not None and elapsed > float(limit):
+            self._network._stopped = True
+        return bool(self._network._stopped or Network._globally_stopped)
+
+    def note_end(self, elapsed: float, completed: float, profile: list[Any] | None) -> None:
+        self._device._last_run_time = elapsed
+        self._device._last_run_completed_fraction = completed
+        self._network._profiling_info = profile
+
+
+def warn_of_invalid_states(objects: Iterable[BrianObject]) -> None:
+    for obj in objects:
+        if hasattr(type(obj), "_check_for_invalid_states"):
+            obj._check_for_invalid_states()

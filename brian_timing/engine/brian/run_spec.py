@@ -1,0 +1,164 @@
+"""Run Brian objects to the end of a recording, in a process that is ours to configure."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from brian2 import (
+    BrianObject,
+    EventMonitor,
+    Function,
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    Quantity,
+    Synapses,
+    defaultclock,
+    get_device,
+    prefs,
+    second,
+    seed,
+    set_device,
+)
+
+from ...errors import SimulationError
+from ...work import available_cores
+from . import brians_builds, private
+from .process import PROGRESS
+
+Reading = TypeVar("Reading")
+CHECKS_PER_RUN = 100
+# Those that can change a result.
+PREFERENCES = (
+    "core.default_float_dtype",
+    "core.default_integer_dtype",
+    "core.network.default_schedule",
+    "legacy.refractory_timing",
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """Monitors that are wanted from `start` to `stop` only. They may hold a little more."""
+
+    monitors: Sequence[BrianObject] = ()
+    start: float = 0
+    stop: float = 0
+    n_trials: int = 0  # so many, the first, go on to `stop` though they have finished
+
+
+@dataclass(frozen=True)
+class RunSpec(Generic[Reading]):
+    monitors: list[BrianObject]
+    duration: Quantity
+    expected: Quantity  # how much of it will probably be needed
+    read: Callable[[], Reading]
+    # End once each neuron of each of these groups has had the event. Rows are in trials' order.
+    until: tuple[tuple[Any, str], ...] = ()
+    window: Window = Window()
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a builder sees of the script that calls it."""
+
+    dt: float
+    preferences: dict[str, Any]
+
+    @classmethod
+    def of_caller(cls) -> "Settings":
+        names = [name for name in prefs if name.startswith(("core.", "legacy.", "codegen.cpp."))]
+        return cls(defaultclock.dt_, {name: prefs[name] for name in names})
+
+    def apply(self) -> None:
+        prefs.update(self.preferences)
+        if defaultclock.dt_ != self.dt:
+            defaultclock.dt_ = self.dt
+
+
+def not_finite(variable: str, group: str) -> SimulationError:
+    return SimulationError(
+        f"The variable {variable} of {group} became NaN or infinite. Check the equations and "
+        "their parameters, or use a smaller dt."
+    )
+
+
+def choose_device(engine: str, target: str, random_seed: int, settings: Settings) -> None:
+    settings.apply()
+    if engine == "standalone":
+        set_device("cpp_standalone", build_on_run=False)
+        prefs.devices.cpp_standalone.extra_make_args_unix = [
+            "-s",
+            f"-j{available_cores()}",
+            *private.quick_make_arguments(),
+        ]
+    else:
+        prefs.codegen.target = "numpy" if brians_builds.compiler_obstacle() else target
+        prefs.update(brians_builds.cython_preferences())
+    brians_builds.hand_over_the_compiler()
+    seed(random_seed % 2**32)
+
+
+def _standalone_watch(recording: RunSpec[Any]) -> list[BrianObject]:
+    report = Function(lambda done: 0, arg_units=[1], return_unit=1, stateless=False)
+    prints = f'std::cout << "{PROGRESS}" << done << std::endl;'
+    code = f"double bt_report(double done) {{ {prints} return 0; }}"
+    report.implementations.add_implementation("cpp", code, name="bt_report")
+    watch = NeuronGroup(
+        1,
+        "pending : 1\nunused : 1",
+        threshold="pending < 0.5 and t >= earliest",
+        reset="unused = bt_stop()",
+        dt=recording.expected / CHECKS_PER_RUN,
+        name="bt_watch",
+        namespace={
+            "bt_stop": private.standalone_stop(),
+            "bt_report": report,
+            "expected": recording.expected,
+            "earliest": recording.window.stop * second,
+        },
+    )
+    watch.run_regularly("unused = bt_report(t/expected)")
+    watch.pending = sum(len(group) for group, _ in recording.until) or 1
+    on_pre, links = "pending_post -= 1 - bt_seen\nbt_seen = 1", []
+    for group, event in recording.until:
+        link = Synapses(group, watch, "bt_seen : 1", on_pre=on_pre, on_event=event, name="bt_link*")
+        link.connect(i=np.arange(len(group)), j=0)
+        links.append(link)
+    return [watch, *links]
+
+
+def _runtime_watch(recording: RunSpec[Any], network: Network) -> list[BrianObject]:
+    counters = [EventMonitor(group, event, record=False) for group, event in recording.until]
+
+    def watch(t: Any) -> None:
+        print(f"{PROGRESS}{t[:] / recording.expected}", flush=True)
+        finished = counters and all(counter.count[:].all() for counter in counters)
+        if finished and float(t[:]) >= recording.window.stop:
+            network.stop()
+
+    return [*counters, NetworkOperation(watch, dt=recording.expected / CHECKS_PER_RUN)]
+
+
+def run(objects: Iterable[BrianObject], recording: RunSpec[Reading], engine: str) -> Reading:
+    """`objects` is a circuit and then all that it contains."""
+    circuit, *contained = objects
+    window = recording.window
+    network = Network(circuit, *recording.monitors, *window.monitors)
+    standalone = engine == "standalone"
+    network.add(_standalone_watch(recording) if standalone else _runtime_watch(recording, network))
+    stretches = (0, window.start), (window.start, window.stop), (window.stop, recording.duration)
+    for (begin, end), is_open in zip(stretches, [False, True, False], strict=True):
+        for monitor in window.monitors:
+            monitor.active = is_open
+        if float(end) > begin + 1e-9:
+            with np.errstate(all="ignore"):
+                network.run((float(end) - begin) * second, namespace={})
+    if standalone:
+        get_device().build(directory=None, with_output=True)
+    for group in (obj for obj in contained if isinstance(obj, NeuronGroup)):
+        for name in sorted(group.equations.diff_eq_names):
+            if not np.isfinite(group.state(name, use_units=False)[:]).all():
+                raise not_finite(name, group.name)
+    return recording.read()

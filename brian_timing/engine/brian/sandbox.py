@@ -1,0 +1,49 @@
+"""Use Brian in the caller's process and leave no trace in their device, preferences or seed."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from brian2 import all_devices, defaultclock, prefs, set_device
+from brian2.devices.device import reset_device
+
+from . import private, seeds
+from .device import Device
+from .run_spec import PREFERENCES, Settings
+
+# Brian has one device at a time, and its parsers are not safe on two threads at once.
+lock = threading.RLock()
+
+
+def adopt(settings: Settings) -> None:
+    """On a worker, take over the step and the preferences of the script that it works for."""
+    with lock:
+        Settings(settings.dt, {name: settings.preferences[name] for name in PREFERENCES}).apply()
+
+
+@contextmanager
+def scratch_device(seed: int = 0, *, compiled: bool = True) -> Iterator[Device]:
+    """A device, a default clock and names of its own. It sees the caller's step and preferences.
+
+    Unless `compiled`, networks run on Brian's NumPy target.
+    """
+    with lock, private.fresh_names(), seeds.counting_anew():
+        runtime, preferences, dt = all_devices["runtime"], dict(prefs), defaultclock.dt
+        random_state, device = runtime.get_random_state(), Device()
+        device.compiles = compiled
+        device.defaultclock = None  # so that it makes its own
+        set_device(device)
+        try:
+            prefs.codegen.target = "numpy"
+            # Brian would otherwise return normally from Ctrl+C, with part of a run.
+            prefs.core.stop_on_keyboard_interrupt = False
+            device.seed(seed % 2**32)
+            yield device
+        finally:
+            private.mark_as_used(private.living_objects())
+            for name, value in preferences.items():
+                if prefs[name] is not value:
+                    prefs[name] = value
+            runtime.set_random_state(random_state)
+            device.defaultclock.dt = dt  # Brian carries it over to the next device
+            reset_device()

@@ -1,0 +1,1 @@
+"""The intermediate representation: a captured network as a graph of values."""

@@ -1,0 +1,95 @@
+"""The folder for compiled kernels and calibrations, safe for several processes at once."""
+
+import atexit
+import functools
+import hashlib
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+import platformdirs
+
+from ... import work
+from ...data.atomic import write_bytes
+from ...errors import notify
+from ...version import __version__
+from . import locks
+
+
+def folder() -> Path:
+    wanted = os.environ.get("BRIAN_TIMING_CACHE") or platformdirs.user_cache_dir("brian_timing")
+    return _writable(wanted)
+
+
+@functools.cache
+def _writable(wanted: str) -> Path:
+    path = Path(wanted).absolute()
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path).close()
+    except OSError as error:
+        notify(
+            f"Cannot write the cache at {path} ({error.strerror}), so kernels are compiled anew in "
+            "each process. Set BRIAN_TIMING_CACHE to a folder that you can write."
+        )
+        return _temporary()
+    return path
+
+
+@functools.cache
+def _temporary() -> Path:
+    path = Path(tempfile.mkdtemp(prefix="brian_timing_"))
+    atexit.register(shutil.rmtree, path, ignore_errors=True)
+    return path
+
+
+def with_locks(name: str) -> Path:
+    """A folder for the cache of a tool that cannot do without the system's locks."""
+    shared = folder()
+    shared.mkdir(parents=True, exist_ok=True)
+    return (shared if locks.work_in(shared) else _temporary()) / name
+
+
+def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
+    """The file for `key`, made by at most one process, and made again if it is damaged."""
+    name = hashlib.sha256(f"{__version__}\n{key}".encode()).hexdigest()[:32]
+    path = folder() / f"{kind}-{name}{suffix}"
+    checksum = path.with_suffix(".sha256")
+
+    def intact() -> bool:
+        try:
+            return hashlib.sha256(path.read_bytes()).hexdigest().encode() == checksum.read_bytes()
+        except OSError:
+            return False
+
+    if intact():
+        return path
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock, _ = locks.lock_for(path.parent, path.stem)
+    while not intact():
+        try:
+            with lock.acquire(timeout=work.POLL_SECONDS):
+                if not intact():
+                    content = make()
+                    write_bytes(path, content)
+                    write_bytes(checksum, hashlib.sha256(content).hexdigest().encode())
+                break
+        except filelock.Timeout:
+            work.current().advance()
+    return path
+
+
+def arrays(kind: str, key: str, make: Callable[[], dict[str, Any]]) -> dict[str, np.ndarray]:
+    def packed() -> bytes:
+        buffer = io.BytesIO()
+        np.savez(buffer, **make())
+        return buffer.getvalue()
+
+    with np.load(entry(kind, key, ".npz", packed)) as stored:
+        return dict(stored)

@@ -1,0 +1,142 @@
+"""Choose a compiler that works, and compile C++ for this processor, once."""
+
+import ctypes
+import functools
+import os
+import re
+import sys
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError, SimulationError, notify
+from . import cache, drivers
+from .drivers import SOURCES, Compiler
+
+NO_COMPILER = (
+    "no C++ compiler was found that works (pip install ziglang, or install g++ or clang++, or "
+    "name one in CXX)"
+)
+SILENT_SECONDS = 7  # a compile that takes longer says so
+_INSTRUCTIONS = re.compile(r"#define __((?:S?SSE|AVX|FMA|BMI)\w*)__ ")
+
+
+@dataclass(frozen=True)
+class Options:
+    """What a user's own C++ adds to a build."""
+
+    arguments: tuple[str, ...] = ()
+    contents: tuple[bytes, ...] = ()  # of the files that it reads, so that an edit builds anew
+
+
+def find() -> Compiler | None:
+    """The first that works of `CXX`, or else of the system's compilers, and then ziglang's."""
+    settings = (os.environ.get(name, "") for name in ("CXX", "BRIAN_TIMING_ARCH", "PATH"))
+    return _find(*settings)
+
+
+@functools.cache
+def _find(named: str, arch: str, path: str) -> Compiler | None:
+    for name in dict.fromkeys([*drivers.system_names(), "ziglang"]):
+        try:
+            return _tried(drivers.program_named(name), arch)
+        except drivers.Failed as failure:
+            if name == named.strip():
+                notify(
+                    f"CXX names {name}, which is passed over because it does not work: {failure}"
+                )
+            elif name == "ziglang" and drivers.ziglang():
+                notify(f"ziglang is installed, but its compiler does not work here: {failure}")
+    return None
+
+
+def _tried(program: drivers.Program, arch: str) -> Compiler:
+    """A program may answer to a compiler's name, and lack its headers, its linker, or all."""
+    compiler = native = drivers.tuned(program)
+    if arch:
+        try:
+            compiler = drivers.tuned(program, arch)
+        except drivers.Failed:
+            raise InputError(f"{program[0]} does not accept BRIAN_TIMING_ARCH={arch!r}.") from None
+        lacking = {*_INSTRUCTIONS.findall(compiler.macros)} - {
+            *_INSTRUCTIONS.findall(native.macros)
+        }
+        if lacking and native.tuning:
+            raise InputError(
+                f"BRIAN_TIMING_ARCH={arch!r} asks for {', '.join(sorted(lacking))}, which this "
+                "processor lacks."
+            )
+
+    def build() -> bytes:
+        if drivers.is_zig(program):
+            # For Windows it builds a C library first.
+            wait = "a minute or two" if compiler.macro("_WIN32") else "a few seconds"
+            _say(f"Setting up ziglang's compiler. This takes {wait}, and is done once.")
+        return drivers.build_probe(compiler, _zig_cache(compiler))
+
+    probe = cache.entry("probe", repr(compiler), compiler.suffix, build)
+    try:
+        ctypes.CDLL(str(probe))
+    except OSError as error:
+        raise drivers.Failed(f"what it builds cannot be loaded ({error})") from error
+    return compiler
+
+
+def _zig_cache(compiler: Compiler) -> Path | None:
+    return cache.with_locks("zig") if drivers.is_zig(compiler.program) else None
+
+
+def _say(message: str) -> None:
+    print(f"brian_timing: {message}", file=sys.stderr, flush=True)
+
+
+@contextmanager
+def _explained_if_slow(folder: Path) -> Iterator[None]:
+    message = f"Still compiling C++ for this processor. It is done once, and kept in {folder}."
+    timer = threading.Timer(SILENT_SECONDS, _say, [message])
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
+
+
+def source(name: str) -> str:
+    return (SOURCES / name).read_text(encoding="utf-8")
+
+
+def our_headers() -> dict[str, str]:
+    return {path.name: source(path.name) for path in sorted(SOURCES.glob("*.h"))}
+
+
+def load(
+    main: str, headers: Mapping[str, str] | None = None, options: Options | None = None
+) -> ctypes.CDLL:
+    """The library built from the text `main`, which may include ours and the given headers."""
+    compiler = find()
+    if compiler is None:
+        raise SimulationError(f"The kernel cannot be built: {NO_COMPILER}.")
+    given = ("main.cpp", main), *(headers or {}).items()
+    return _load(compiler, cache.folder(), given, options or Options())
+
+
+@functools.cache
+def _load(
+    compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options
+) -> ctypes.CDLL:
+    files = our_headers() | dict(given)
+
+    def build() -> bytes:
+        try:
+            with _explained_if_slow(folder):
+                return drivers.build(compiler, files, options.arguments, _zig_cache(compiler))
+        except drivers.Failed as failure:
+            raise SimulationError(
+                f"{compiler.program[0]} could not compile the kernel; Brian's runtime does not "
+                f"need it. The compiler said:\n{failure}"
+            ) from None
+
+    key = repr((compiler, drivers.FLAGS, files, options))
+    return ctypes.CDLL(str(cache.entry("kernel", key, compiler.suffix, build)))

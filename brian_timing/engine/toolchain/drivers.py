@@ -1,0 +1,179 @@
+"""Drive GCC, Clang, or the Clang in the `ziglang` package.
+
+This needs nothing but Python, because start.py asks it before anything is installed.
+"""
+
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+SOURCES = Path(__file__).parents[1] / "cpp"
+PROBE = SOURCES / "probe.cpp"
+USUAL_NAMES = ("g++", "clang++", "c++")
+# No -ffast-math: compensated sums and NaN checks rely on IEEE arithmetic.
+FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-w")
+Program = tuple[str, ...]
+
+
+class Failed(Exception):
+    """A compiler did not do its job. The message is what it said."""
+
+
+@dataclass(frozen=True)
+class Compiler:
+    program: Program
+    tuning: tuple[str, ...]  # the flag that names the processor
+    # These name its version, the C library's, and each instruction set that it will use, so a
+    # cache on a shared disk never hands one processor another's binary.
+    macros: str
+
+    def macro(self, name: str) -> str | None:
+        _, found, rest = f"{self.macros}\n".partition(f"#define {name} ")
+        return rest[: rest.index("\n")] if found else None
+
+    @property
+    def suffix(self) -> str:
+        return ".dll" if self.macro("_WIN32") else ".dylib" if self.macro("__APPLE__") else ".so"
+
+
+def is_zig(program: Program) -> bool:
+    return Path(program[0]).stem == "zig" and program[1:2] == ("c++",)
+
+
+def ziglang() -> Program | None:
+    spec = importlib.util.find_spec("ziglang")
+    zig = spec and spec.origin and shutil.which("zig", path=os.path.dirname(spec.origin))
+    return (os.path.abspath(zig), "c++") if zig else None
+
+
+def program_named(name: str) -> Program:
+    """`name` is a path, which may hold spaces, or a command with arguments, or "ziglang"."""
+    if name == "ziglang":
+        if zig := ziglang():
+            return zig
+        raise Failed("the package is not installed")
+    try:
+        # On Windows a backslash is part of the path.
+        words = shlex.split(name.replace("\\", "\\\\") if sys.platform == "win32" else name)
+    except ValueError:  # an apostrophe in a path
+        words = []
+    for first, *rest in ([name], words or [name]):
+        if path := shutil.which(first):
+            if _is_apples_stub(path):
+                raise Failed("Apple's command line tools are not installed")
+            return os.path.abspath(path), *rest
+    raise Failed("there is no such program")
+
+
+def _is_apples_stub(path: str) -> bool:
+    """Asked beforehand, because running the stub opens a dialog."""
+    if sys.platform != "darwin" or os.path.dirname(path) != "/usr/bin":
+        return False
+    return subprocess.run(["/usr/bin/xcode-select", "-p"], capture_output=True).returncode != 0
+
+
+def _run(command: Sequence[str], folder: str, zig_cache: Path | None) -> str:
+    # Only the libraries that ziglang builds for itself are worth keeping.
+    kept = {"ZIG_GLOBAL_CACHE_DIR": str(zig_cache or folder)}
+    try:
+        done = subprocess.run(
+            command,
+            cwd=folder,
+            env={**kept, **os.environ, "ZIG_LOCAL_CACHE_DIR": folder},
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+        )
+    except OSError as error:
+        raise Failed(str(error)) from error
+    if done.returncode:
+        raise Failed(done.stderr.strip()[-2000:] or f"it ended with status {done.returncode}")
+    return done.stdout
+
+
+def tuned(program: Program, arch: str = "") -> Compiler:
+    """The compiler, set to build for `arch`, or for this very processor."""
+    if arch:
+        tunings = [[f"-march={arch.replace('-', '_') if is_zig(program) else arch}"]]
+    else:
+        tunings = [["-march=native"], ["-mcpu=native"], []]
+    with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
+        for tuning in tunings:
+            try:
+                macros = _run([*program, *tuning, "-dM", "-E", str(PROBE)], scratch, None)
+            except Failed:
+                if tuning is tunings[-1]:
+                    raise
+            else:
+                if "__GNUC__" in macros:
+                    return Compiler(program, tuple(tuning), "\n".join(sorted(macros.splitlines())))
+    raise Failed("it is neither GCC nor Clang in GCC's manner")
+
+
+def build(
+    compiler: Compiler,
+    files: Mapping[str, str],
+    arguments: Sequence[str] = (),
+    zig_cache: Path | None = None,
+) -> bytes:
+    """The library that `files["main.cpp"]` makes. `arguments` come with a user's own C++."""
+    # Our own code throws nothing, and so needs no C++ library to unwind it.
+    flags = [*compiler.tuning, *FLAGS, *([] if arguments else ["-fno-exceptions"])]
+    if compiler.macro("_WIN32"):
+        arguments = [each for each in arguments if not each.startswith("-Wl,-rpath,")]
+        if not compiler.macro("__clang__"):
+            # Python would not find MinGW's DLLs, and its GCC does not align the stack for AVX.
+            flags += ["-static", "-Wa,-muse-unaligned-vector-move"]
+    library = f"kernel{compiler.suffix}"
+    with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
+        for name, text in files.items():
+            Path(scratch, name).write_text(text, encoding="utf-8")
+        if is_zig(compiler.program):
+            _build_with_zig(compiler, flags, arguments, library, scratch, zig_cache)
+        else:
+            command = [*compiler.program, *flags, "-shared", "main.cpp", *arguments, "-o", library]
+            _run(command, scratch, None)
+        if not Path(scratch, library).is_file():
+            raise Failed("it made no library")
+        return Path(scratch, library).read_bytes()
+
+
+def _build_with_zig(
+    compiler: Compiler,
+    flags: Sequence[str],
+    arguments: Sequence[str],
+    library: str,
+    scratch: str,
+    zig_cache: Path | None,
+) -> None:
+    """Link as C if that is enough: to link as C++, zig first spends a minute building libc++."""
+    zig, _, *given = compiler.program
+    flags = [*given, *flags, "-g0"]
+    for_headers = [each for each in arguments if each.startswith(("-I", "-D"))]
+    _run([zig, "c++", *flags, *for_headers, "-c", "main.cpp", "-o", "main.o"], scratch, zig_cache)
+    link = [*flags, "-shared", "-s", "main.o", *arguments, "-o", library]
+    nothing_missing = ["-Wl,-z,defs"] if compiler.suffix == ".so" else []
+    try:
+        _run([zig, "cc", *link, *nothing_missing], scratch, zig_cache)
+    except Failed:
+        if not arguments:
+            raise
+        _run([zig, "c++", *link], scratch, zig_cache)
+
+
+def build_probe(compiler: Compiler, zig_cache: Path | None = None) -> bytes:
+    return build(compiler, {"main.cpp": PROBE.read_text(encoding="utf-8")}, (), zig_cache)
+
+
+def system_names() -> Sequence[str]:
+    """The compilers to try before ziglang's."""
+    named = os.environ.get("CXX", "").strip()
+    return [named] if named else USUAL_NAMES

@@ -1,1 +1,0 @@
-"""Simulations, results, learning, tasks, sweeps and fitting."""

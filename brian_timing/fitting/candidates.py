@@ -1,0 +1,75 @@
+"""From a model to its distribution at each target, by theory or by simulation."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from brian2 import second
+
+from ..errors import InputError, OutOfRange, collecting_notices
+from ..models.catalogue import Builder, own_parameters
+from ..tasks.behaviour import timer_readings
+from ..tasks.plan import make_plan
+from ..theory import laws
+from .variants import Candidate, Variant
+
+SIMULATED_TRIALS = 2000
+SEQUENTIAL_TRIALS = 200
+LEAST_ANSWERED = 0.2
+OUT_OF_REACH = "cannot reach the data's intervals"
+
+
+def _simulated(
+    model: Builder | str, targets: Sequence[float], settings: dict[str, Any], trials: int, seed: int
+) -> list[laws.Law] | str:
+    """Or the reason why these settings cannot reach the targets."""
+    found = {}
+    for target in sorted(targets, reverse=True):  # the longest is the likeliest to fail
+        plan = make_plan(model, target * second, settings, trials, "auto")
+        if plan.exact and (reason := plan.simulator.hopeless()):
+            return f"at {target:g} s {reason}"
+        (times,) = timer_readings([plan], seed)
+        if (answered := np.isfinite(times).mean()) < LEAST_ANSWERED:
+            return f"at {target:g} s it responds by itself on only {answered:.0%} of trials"
+        found[target] = laws.empirical(times / target)
+    return [found[target] for target in targets]
+
+
+def candidate(
+    model: Builder | str,
+    targets: Sequence[float],
+    grid: Mapping[str, Sequence[Any]],
+    seed: int,
+    held: Mapping[str, Any] = MappingProxyType({}),
+) -> Candidate:
+    """`held` goes to the builder, as do the grid's values."""
+    if not all(len(values) for values in grid.values()):
+        raise InputError("Each parameter of a grid needs at least one value.")
+    # A parameter without a default is given the grid's first value here.
+    needed = (name for name, each in own_parameters(model).items() if each.default is each.empty)
+    first = {name: grid[name][0] for name in needed if name in grid} | dict(held)
+    try:
+        with collecting_notices():  # about engines, which a likelihood does not use
+            plans = [make_plan(model, target * second, first, None, "auto") for target in targets]
+    except OutOfRange as error:
+        return Candidate("none", note=f"{OUT_OF_REACH}: {error}")
+    known = [p.simulator.law() for p in plans if p.exact and p.simulator.model.target == p.target]
+    if not grid and len(known) == len(plans) and all(known):
+        return Candidate("likelihood", [Variant([law for law in known if law])], targets)
+    grid = grid or (plans[0].simulator.fit_grid if isinstance(model, str) else {})
+    trials = SEQUENTIAL_TRIALS if plans[0].simulator.sequential else SIMULATED_TRIALS
+    points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
+    tried = [_simulated(model, targets, {**held, **point}, trials, seed) for point in points]
+    pairs = zip(tried, points, strict=True)
+    variants = [
+        Variant(found, {name: float(value) for name, value in point.items()})
+        for found, point in pairs
+        if not isinstance(found, str)
+    ]
+    if not variants:
+        return Candidate("none", note=f"{OUT_OF_REACH}: {tried[0]}")
+    lost = len(tried) - len(variants)
+    note = f"{lost} of {len(tried)} grid points {OUT_OF_REACH}" if lost else ""
+    return Candidate("simulation", variants, targets, note, trials)

@@ -1,0 +1,26 @@
+"""Many fits at once. They are made of small NumPy calls, which threads would take in turn."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import joblib
+
+from .. import work
+
+Answer = TypeVar("Answer")
+WORTH_A_PROCESS = 6  # fits; one takes about as long as a process takes to start
+
+
+def each(
+    label: str, function: Callable[..., Answer], calls: Sequence[tuple[Any, ...]]
+) -> list[Answer]:
+    """`function` of each of `calls`, in order, under a progress bar."""
+    answers = []
+    with work.progress_bar(label, len(calls)) as bar:
+        jobs = max(min(bar.jobs, len(calls) // WORTH_A_PROCESS), 1)
+        with joblib.parallel_config("loky", inner_max_num_threads=1):
+            parallel = joblib.Parallel(jobs, return_as="generator", batch_size=1, max_nbytes=None)
+            for answer in parallel(joblib.delayed(function)(*call) for call in calls):
+                answers.append(answer)
+                bar.advance(1)
+    return answers

@@ -1,0 +1,136 @@
+"""Could this experiment recover the parameters, and tell the models apart?"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks, work
+from ..engine.brian import seeds
+from ..readout.groups import share
+from ..running.result import Result
+from . import processes
+from .ranking import Fits, held_out, is_reliable, shares_of_a_win
+from .refit import simulate_and_fit
+from .study import Grid, Group, Study, labelled
+
+DATA_SETS = 20  # from each model, by default
+POWER = 0.8  # the share of experiments that must rule a rival out
+Experiments = dict[str, list[list[Fits]]]  # by the model simulated, the repeat and the unit
+
+
+def _experiments(study: Study, group: Group, truths: list[Any], repeats: int) -> Experiments:
+    sources, n_units, calls = list(truths[0]), len(group.units), []
+    for source, repeat, k in itertools.product(sources, range(repeats), range(n_units)):
+        unit = group.units[k]
+        seed = seeds.derive("recover", study.choices.seed, str(group.labels), source, repeat, k)
+        design = study.likelihood, unit.likelihood, unit.reachable
+        calls.append((*design, source, truths[k][source], study.choices, seed))
+    refits = iter(processes.each("Refitting", simulate_and_fit, calls))
+    return {
+        source: [list(itertools.islice(refits, n_units)) for _ in range(repeats)]
+        for source in sources
+    }
+
+
+def _confusion(experiments: Experiments) -> pd.DataFrame:
+    rows, names = [], list(experiments)
+    for source, repeats in experiments.items():
+        scores = [{name: held_out(sets, name) for name in names} for sets in repeats]
+        wins = shares_of_a_win(np.array([[each[name].sum() for name in names] for each in scores]))
+        for k, name in enumerate(names):
+            beaten = [is_reliable(s[source] - s[name], len(repeats[0]) > 1) for s in scores]
+            row = {"simulated": source, "fitted": name, "n": len(repeats)}
+            row |= share("won", wins[:, k].mean(), len(repeats))
+            rows.append(
+                row
+                | share("ruled_out", np.nan if name == source else np.mean(beaten), len(repeats))
+            )
+    return pd.DataFrame(rows)
+
+
+def _summary(confusion: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for source, of_source in confusion.groupby("simulated", sort=False):
+        is_own = of_source["fitted"] == source
+        own = of_source[is_own].iloc[0]
+        alike = of_source["fitted"][~is_own & (of_source["ruled_out"] < POWER)]
+        note = f"cannot be told from {', '.join(alike)}" if len(alike) else None
+        rows.append(
+            {"model": source, "n": own["n"], **share("won", own["won"], own["n"]), "note": note}
+        )
+    return pd.DataFrame(rows).astype({"note": object})
+
+
+def _estimates(group: Group, truths: list[Any], experiments: Experiments) -> Iterator[pd.DataFrame]:
+    columns = ["model", "repeat", "parameter", "true", "value", "low", "high"]
+    for k, unit in enumerate(group.units):
+        rows = []
+        for source, repeats in experiments.items():
+            true = {name: value for name, value, *_ in truths[k][source].parameters}
+            for repeat, sets in enumerate(repeats):
+                for name, value, fitted, low, high in sets[k][source].parameters:
+                    rows += [(source, repeat, name, true[name], value, low, high)] * fitted
+        yield labelled(pd.DataFrame(rows, columns=columns), unit.labels)
+
+
+def _recovery(estimates: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for (model, name), each in estimates.groupby(["model", "parameter"], sort=False):
+        true, errors = each["true"], each["value"] - each["true"]
+        rounding = 1e-9 * abs(true)
+        covered = (each["low"] <= true + rounding) & (true - rounding <= each["high"])
+        varies = true.nunique() > 2 and each["value"].nunique() > 1
+        row = {"model": model, "parameter": name, "n": len(each), "true": true.median()}
+        row |= {"median": each["value"].median(), "bias": errors.median()}
+        row |= {
+            "rms_error": np.sqrt((errors**2).mean()),
+            **share("coverage", covered.mean(), len(each)),
+        }
+        rows.append(
+            row | {"correlation": true.rank().corr(each["value"].rank()) if varies else np.nan}
+        )
+    return pd.DataFrame(rows)
+
+
+def recover(
+    task: str,
+    data: Any,
+    models: Any,
+    *,
+    repeats: int | None = None,
+    by_subject: bool = False,
+    fixed: Mapping[str, Any] | None = None,
+    free: Collection[str] = (),
+    grid: Grid | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Result:
+    """Fit as `fit` does, simulate the experiment `repeats` times from each model, and refit all.
+
+    By default there are about 20 sets of trials from each model, and at least two experiments. The
+    summary says how often the simulated model won. `tables["confusion"]` has each pair of models,
+    `tables["parameters"]` the error of each estimate and the coverage of its interval, and
+    `tables["estimates"]` every estimate.
+    """
+    repeats = None if repeats is None else checks.count("repeats", repeats)
+    parts = defaultdict(list)
+    with work.limits(jobs, progress):
+        study = Study(task, data, models, by_subject, fixed, free, grid, seed, options)
+        repeats = repeats or max(DATA_SETS // len(study.groups[0].units), 2)
+        for group, truths in zip(study.groups, study.fit(), strict=True):
+            experiments = _experiments(study, group, truths, repeats)
+            confusion = _confusion(experiments)
+            estimates = pd.concat(_estimates(group, truths, experiments), ignore_index=True)
+            out_of_reach = group.units[0].candidates.items()
+            notes = [{"model": k, "note": c.note} for k, c in out_of_reach if not c.variants]
+            summary = pd.concat([_summary(confusion), pd.DataFrame(notes)])
+            tables = {"summary": summary, "confusion": confusion, "estimates": estimates}
+            for name, table in (tables | {"parameters": _recovery(estimates)}).items():
+                parts[name].append(labelled(table, group.labels))
+    return study.result("recover", parts, repeats=repeats)

@@ -1,0 +1,95 @@
+"""One model, fitted to one set of trials."""
+
+import itertools
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .. import checks
+from ..readout.groups import Z
+from ..theory.laws import Range
+from . import goodness
+from .estimate import Estimator
+from .likelihood import Curve, Laws, Likelihood
+from .variants import Candidate, Variant
+
+FOLDS = 4
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The user's."""
+
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    free: Collection[str] = ()
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Fitted:
+    held_out: np.ndarray  # log likelihood, one a trial
+    parameters: list[tuple[str, float, bool, float, float]]  # name, value, fitted, low, high
+    notes: list[str]
+    goodness: goodness.Goodness
+    curves: list[Curve]
+    variant: int
+    values: dict[str, float]
+
+
+def ranges(task: Likelihood, variant: Variant) -> dict[str, Range]:
+    law = variant.laws[0]
+    held = {k: replace(task.ranges[k], start=value, free=False) for k, value in law.holds.items()}
+    return {**law.ranges, **task.ranges, **held}
+
+
+def estimator(task: Likelihood, variant: Variant, choices: Choices) -> Estimator:
+    everything, fixed = ranges(task, variant), choices.fixed
+    moving = {
+        n: r for n, r in everything.items() if (r.free or n in choices.free) and n not in fixed
+    }
+    held = {
+        name: checks.number(name, fixed.get(name, r.start), 0 if "lapse" in name else r.low, r.high)
+        for name, r in everything.items()
+        if name not in moving
+    }
+    return Estimator(lambda point: task.log_likelihoods(variant.laws, point), moving, held)
+
+
+def _goodness(
+    task: Likelihood, model: Candidate, laws: Laws, found: Estimator, point: np.ndarray
+) -> goodness.Goodness:
+    # A law from simulated trials has sampling error of its own.
+    widening = np.sqrt(1 + task.n_trials / len(task.targets) / model.n_simulated)
+
+    def residuals(at: np.ndarray) -> np.ndarray:
+        return task.residuals(laws, found.values(at)) / widening
+
+    return goodness.test(residuals, point, task.n_trials)
+
+
+def fit(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
+    estimators = [estimator(task, variant, choices) for variant in model.variants]
+    points = [each.best() for each in estimators]
+    totals = np.array([e.at(point).sum() for e, point in zip(estimators, points, strict=True)])
+    folds = np.random.default_rng(choices.seed).permutation(task.n_trials) % FOLDS
+    held_out = np.empty(task.n_trials)
+    for fold in range(FOLDS):
+        training = folds != fold
+        refits = [e.at(e.best(training, x)) for e, x in zip(estimators, points, strict=True)]
+        held_out[~training] = max(refits, key=lambda each: each[training].sum())[~training]
+
+    best = int(np.argmax(totals))
+    found, point, variant = estimators[best], points[best], model.variants[best]
+    values, (low, high, notes) = found.values(point), found.intervals(point)
+    limits = dict.fromkeys(values, (np.nan, np.nan))
+    limits |= {name: (low[name], high[name]) for name in found.free}
+    rows = [(name, value, name in found.free, *limits[name]) for name, value in values.items()]
+    plausible = list(itertools.compress(model.variants, totals >= totals[best] - Z**2 / 2))
+    for name, value in variant.settings.items():
+        tried = [each.settings[name] for each in plausible]
+        rows.append((name, value, True, min(tried), max(tried)))
+        if len(plausible) == len(model.variants) and min(tried) < max(tried):
+            notes.append(f"the data do not determine {name}")
+    test = _goodness(task, model, variant.laws, found, point)
+    return Fitted(held_out, rows, notes, test, task.predicted(variant.laws, values), best, values)

@@ -1,0 +1,87 @@
+"""What each trial draws: its stored criteria, the one that it retrieves, and its frequencies."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .calibration import BeatFrequency
+from .distributions import positive_factors
+from .fourier import OvertoneSums, harmonic_phasors
+
+
+@dataclass(frozen=True)
+class Memory:
+    weights: np.ndarray
+    retrieved: np.ndarray  # the bank's state at one stored criterion
+    criterion: float  # that criterion, in seconds
+
+
+class Bank:
+    """The oscillators of one model. Not for two threads at once."""
+
+    def __init__(self, model: BeatFrequency, seed: int) -> None:
+        self.model, self.seed = model, seed
+        self.cycles = model.cycles
+        self.nominal = model.frequencies
+        speeds = {1.0, *(1 + dopamine for dopamine, _ in model.training)}
+        self.waveforms = {speed: self.cycles.harmonics(speed * self.nominal) for speed in speeds}
+        self.sums = OvertoneSums(self.nominal, len(self.waveforms[1.0]))
+
+    def stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each stored criterion, and the speed of the clock when it was stored."""
+        model, rng = self.model, np.random.default_rng([self.seed, trial, which])
+        target = model.criteria[which]
+        size = model.n_spiny if model.is_spiking else model.n_criteria
+
+        def draw(n: int) -> np.ndarray:
+            return target * positive_factors(model.memory_distribution, model.memory_noise, rng, n)
+
+        criteria, speeds = draw(size), np.ones(size)
+        for dopamine, acetylcholine in model.training:
+            replaced = np.flatnonzero(rng.random(size) < model.turnover)
+            criteria[replaced], speeds[replaced] = acetylcholine * draw(replaced.size), 1 + dopamine
+        return criteria, speeds
+
+    def memory(self, trial: int, which: int = 0) -> Memory:
+        """BMC eqs. 1 and 2: w_i(T) = sum over j of v_i(T_j), over the largest such sum."""
+        criteria, speeds = self.stored(trial, which)
+        weights = np.zeros(self.nominal.size)
+        for speed, waveform in self.waveforms.items():
+            if speed in speeds:
+                weights += (waveform * self.sums(speed * criteria[speeds == speed])).real.sum(0)
+        weights /= abs(weights).max()
+        # Slots are drawn alike, so any one is a random one; each session takes the next.
+        slot = len(self.model.training) % criteria.size
+        waveform = self.waveforms[speeds[slot]]
+        phasors = harmonic_phasors(speeds[slot] * criteria[slot] * self.nominal, len(waveform))
+        if self.model.weights == "positive":
+            weights = (1 + weights) / 2
+        return Memory(weights, (waveform * phasors).real.sum(axis=0), float(criteria[slot]))
+
+    @cached_property
+    def _spike_phases(self) -> dict[float, np.ndarray]:
+        level = self.model.spike_level
+        return {speed: self.cycles.rise(level, speed * self.nominal) for speed in self.waveforms}
+
+    def spike_traces(self, trial: int, which: int) -> np.ndarray:
+        """What reinforcement at each stored criterion would leave: a row a spiny neuron."""
+        dt, tau = float(self.model.dt), float(self.model.spiny_tau)
+        criteria, speeds = self.stored(trial, which)
+        frequencies = speeds[:, None] * self.nominal
+        phases = np.array([self._spike_phases[speed] for speed in speeds])
+        # Brian stamps a spike, and the reinforcement, with the start of its step.
+        steps = np.floor(criteria / dt + 1e-6)[:, None]
+        last_rise = (np.floor(frequencies * (steps + 1) * dt - phases) + phases) / frequencies
+        return np.exp(-(steps - np.floor(np.maximum(last_rise, 0) / dt)) * dt / tau)
+
+    def test_frequencies(self, trial: int) -> np.ndarray:
+        """A cell that noise would take beyond its reach stays at the edge of it."""
+        model = self.model
+        frequencies = (1 + model.dopamine) * self.nominal
+        if model.frequency_noise:
+            stream = [self.seed, trial, len(model.criteria), len(model.training)]
+            rng = np.random.default_rng(stream)
+            size = 1 if model.frequency_noise_kind == "shared" else frequencies.size
+            frequencies *= positive_factors("gaussian", model.frequency_noise, rng, size)
+        return np.clip(frequencies, *self.cycles.reach)

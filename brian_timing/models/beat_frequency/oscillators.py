@@ -1,0 +1,81 @@
+"""The bank of cortical oscillators (the BMC paper's OSC block), for either kind of striatum.
+
+A cell follows the equations of its type in `neurons/oscillator_types.py`: v = cos(2 pi f t), or the
+Morris-Lecar cell of PRE appendix C.
+"""
+
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, NeuronGroup
+
+from ...circuit.building import Build, Piece, together
+from ...circuit.circuit import Circuit
+from ...engine.numerics import noise
+from ...engine.numerics.heun import heun
+from ...neurons.cell import rewritten, unit_of
+from . import options, tuning
+from .calibration import BeatFrequency
+
+OSCILLATOR = """
+frequency : Hz  # f_i = f_min + i*df
+activity = {above_mean} : 1 (constant over dt)  # w_i(t)
+bt_paused : 1
+"""
+
+
+def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, Piece]:
+    """The cells of all trials, and the piece that tunes them once they are in a circuit."""
+    cell = model.cell
+    frequencies = np.tile((1 + model.dopamine) * model.frequencies, build.trials)
+    tuned = together(tuning.tuning(model, frequencies), options.frequency_noise(model))
+
+    def gated(equation: Any) -> str:
+        code = str(equation.expr.code)
+        return f"(1 - bt_paused)*({code})" if equation.varname in cell.state else code
+
+    own = rewritten(cell.equations, gated, varying=[cell.control, *cell.derived])
+    above_mean = f"{cell.output}/({unit_of(cell.equations[cell.output])}) - mean_output"
+    seen = OSCILLATOR.format(above_mean=above_mean)
+    constants, spiking = {**cell.parameters, **noise.functions()}, {}
+    if model.is_spiking:  # a spike is an upward crossing
+        constants["bt_spike_level"] = model.spike_level
+        spiking = dict.fromkeys(["threshold", "refractory"], f"{above_mean} > bt_spike_level")
+    group = NeuronGroup(
+        frequencies.size,
+        own + Equations(seen + tuned.equations) + (model.equations or ""),
+        events=dict(tuned.events),
+        method=heun,
+        **spiking,
+        **build.part("oscillators", constants),
+    )
+    return group, tuned
+
+
+def start_gun(model: BeatFrequency, of: str = "") -> str:
+    """The BMC paper's "start gun" puts the oscillators back in phase."""
+    code = "".join(f"{v}{of} = bt_start_{v}{of}\n" for v in model.cell.state)
+    code += f"bt_starting{of} = 1"
+    if model.is_spiking:  # a cell spikes at its peak, whatever it was doing
+        code += f"\nnot_refractory{of} = True"
+    return code
+
+
+def add_start_gun(bank: Circuit, model: BeatFrequency, build: Build, cue: Any) -> None:
+    trial, code = np.arange(len(bank.oscillators)) // model.size, start_gun(model, "_post")
+    bank.cue_oscillators = build.trigger("cue_oscillators", cue, bank.oscillators, code, trial)
+
+
+def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:
+    """Those of the oscillators. The striatum adds its own."""
+    trial = np.arange(len(bank.oscillators)) // model.size
+    bank.own_rules = ()  # the papers give no single response, and no equations for drugs
+    bank.can("reset", bank.oscillators, start_gun(model), trial)
+    bank.can("pause", bank.oscillators, "bt_paused = value", trial)
+    bank.can("change_speed", bank.oscillators, "frequency *= value", trial)
+    bank.can("time_several")
+
+
+def follow_changes(bank: Any) -> None:
+    tuning.follow_changes(bank.model, bank.oscillators)
+    bank.memory.target.stale = 1  # the weights may have been set

@@ -1,0 +1,125 @@
+"""The circuit that the papers draw (PRE figure 2B), with spikes all the way: striatum="spiking".
+
+    oscillators ---- spikes, memory: w_i(T) ----> spiny (n_spiny a trial) ---- votes ----> output
+
+The papers give no equations for it, so all below are ours. A spike leaves a trace that decays as a
+spiny neuron's potential does. The potential is then the papers' dot product (BMC eq. 3) of the
+traces at the reinforcement with the present ones.
+"""
+
+from typing import Any
+
+import numpy as np
+from brian2 import NeuronGroup, Synapses
+
+from ...circuit.building import Build, schedule_event
+from ...circuit.circuit import Circuit
+from .calibration import BeatFrequency
+from .memory import Bank
+from .oscillators import add_start_gun, declare_abilities, follow_changes, oscillator_group
+
+SPINY = """
+dv/dt = -v/bt_tau : 1  # 0 at rest, and 1 when the stored pattern of spikes comes again
+w_mean = w_sum/bt_size : 1
+w_power = clip(w_squares - w_sum*w_mean, 1e-30, inf) : 1
+w_sum : 1
+w_squares : 1
+stale : 1       # the sums over the weights are to be taken again
+reinforced : 1
+"""
+# The mean weight is taken off, as inhibition would, or the cue's own volley would fire every cell.
+ON_SPIKE = "v_post += (weight - w_mean_post)/w_power_post"
+STORE = "weight = exp(-(t - lastspike_pre)/bt_tau)"
+FORGET_SUMS = "stale = 0\nw_sum = 0\nw_squares = 0"
+TALLY = "w_sum_post += weight\nw_squares_post += weight**2"
+# The neurons take turns, so that the population holds the last n_spiny reinforcements.
+TURN = "turn : 1  # reinforcements until this neuron stores one"
+TAKE_TURN = "reinforced_post = int(turn_post < 0.5)\nturn_post += bt_n_spiny*reinforced_post - 1"
+
+# The response comes when most of the neurons that hold a memory have fired.
+OUTPUT = "armed : 1\ncount : 1\nn_stored : 1"
+RESPONDS = "armed > 0 and count > clip(n_stored, 1, bt_n_spiny)/2"
+
+
+def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
+    trials, size, n_spiny = build.trials, model.size, model.n_spiny
+    neurons = np.arange(trials * len(model.criteria))  # of the output: over trials, then targets
+    build.check_memory(size * (250.0 * trials + 70.0 * neurons.size * n_spiny))
+    constants = {
+        "bt_tau": model.spiny_tau,
+        "bt_threshold": model.spike_threshold,
+        "bt_size": size,
+        "bt_n_spiny": n_spiny,
+    }
+
+    # Groups
+    oscillators, tuned = oscillator_group(model, build)
+    spiny = NeuronGroup(
+        neurons.size * n_spiny,
+        SPINY + ("" if reinforcement is None else TURN),
+        threshold="v > bt_threshold",
+        reset="v = 0",
+        events={"tally": "stale > 0", "store": "reinforced > 0"},
+        method="exact",
+        **build.part("spiny", constants),
+    )
+    spiny.stale = 1
+    output = NeuronGroup(
+        neurons.size,
+        OUTPUT,
+        threshold=RESPONDS,
+        reset="armed = 0",
+        **build.part("output", constants),
+    )
+    output.armed = float(cue is None)
+
+    # Synapses
+    cells = np.arange(len(spiny), dtype=np.int32)
+    owners = cells // n_spiny
+    memory = Synapses(
+        oscillators,
+        spiny,
+        "weight : 1  # w_i(T): the oscillator's trace at the reinforcement",
+        on_pre=ON_SPIKE,
+        on_post={"tally": TALLY, "store": STORE},
+        on_event={"pre": "spike", "tally": "tally", "store": "store"},
+        **build.part("memory", constants),
+    )
+    own_oscillators = (owners % trials * size)[:, None] + np.arange(size, dtype=np.int32)
+    memory.connect(i=own_oscillators.ravel(), j=np.repeat(cells, size))
+    schedule_event(spiny, "tally", FORGET_SUMS, memory.tally, when="start")
+    schedule_event(spiny, "store", "reinforced = 0\nstale = 1", memory.store, when="after_resets")
+    votes = Synapses(spiny, output, on_pre="count_post += 1", **build.part("votes"))
+    votes.connect(i=cells, j=owners)
+
+    parts = {"oscillators": oscillators, "memory": memory, "spiny": spiny, "votes": votes}
+    bank = Circuit(output, name=build.name, **parts)
+    bank.drawn_once = ("memory",)
+    tuned.add_to(bank)
+
+    # The memory is trained already, or by the user's reinforcement.
+    if reinforcement is None:
+        animals = Bank(model, build.seed)
+        traces = [animals.spike_traces(k % trials, k // trials) for k in neurons]
+        memory.weight, output.n_stored = np.concatenate(traces, axis=None), n_spiny
+    else:
+        spiny.turn = cells % n_spiny
+        each = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
+        bank.reinforcer = build.trigger(
+            "reinforcer", reinforcement, spiny, TAKE_TURN, each[owners], what="reinforcement"
+        )
+        code = "n_stored_post += 1\narmed_post = 0"
+        bank.reinforce_output = build.trigger("reinforce_output", reinforcement, output, code, each)
+
+    declare_abilities(bank, model)
+    bank.can("reset", spiny, "v = 0", owners % trials)
+    bank.can("reset", output, "armed = 1\ncount = 0", neurons % trials)
+    if reinforcement is None:  # a reward replaces the share `turnover` of the memories
+        bank.can("learn", spiny, f"reinforced = int(rand() < {model.turnover!r})", owners % trials)
+
+    if cue is not None:
+        add_start_gun(bank, model, build, cue)
+        bank.cue_spiny = build.trigger("cue_spiny", cue, spiny, "v_post = 0", owners % trials)
+        code = "armed_post = 1\ncount_post = 0"
+        bank.cue_output = build.trigger("cue_output", cue, output, code, neurons % trials)
+    return build.finish(bank, follow_changes)

@@ -1,0 +1,133 @@
+"""Each cell follows its `frequency`, by tables of the cell type's measured cycle."""
+
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+import numpy as np
+from brian2 import Hz, NeuronGroup, Quantity
+
+from ... import quantities
+from ...circuit.building import Piece, schedule_event
+from ...circuit.circuit import Circuit
+from ...engine.brian import private
+from ...engine.numerics.table import between, table
+from ...errors import InputError
+from ...neurons.cycles import Cycles
+from ...neurons.oscillator import Oscillator
+from .calibration import BeatFrequency
+
+TUNING = """
+trial_frequency = clip(frequency*bt_factor, bt_lowest, bt_highest) : Hz
+bt_factor : 1
+bt_tuned_to : Hz
+bt_tuned_step : second
+bt_place : 1
+bt_below = int(clip(bt_place, 0, bt_gaps - 0.5)) : integer
+bt_starting : 1
+"""
+# Where the cell is in its tables. Not a subexpression: within one block of code Brian does not
+# renew a subexpression that depends on a changed variable through another.
+FIND_PLACE = "bt_place = bt_gaps*(trial_frequency - bt_lowest)/(bt_highest - bt_lowest)"
+OUT_OF_TUNE = "frequency != bt_tuned_to or abs(dt - bt_tuned_step) > 1e-6*dt"
+TABLE_SIZE = 4096  # straight lines between so many frequencies are right to about 1e-8
+
+
+def _settings(cell: Oscillator, cycles: Cycles, frequencies: np.ndarray) -> dict[str, Quantity]:
+    """What each of a cell's variables must be for it to run at these frequencies."""
+
+    def like(variable: str, values: np.ndarray) -> Quantity:
+        return Quantity(values, dim=cell.equations[variable].dim)
+
+    return {
+        "bt_control": like(cell.control, cycles.control(frequencies)),
+        "mean_output": Quantity(cycles.mean(frequencies)),
+        **{f"bt_start_{v}": like(v, cycles.start(v, frequencies)) for v in cell.state},
+    }
+
+
+def _tables(cell: Oscillator, cycles: Cycles, name: str) -> dict[str, Any]:
+    frequencies = np.linspace(*cycles.reach, 2 if cycles.is_linear else TABLE_SIZE)
+    settings = _settings(cell, cycles, frequencies)
+    return {
+        **{f"bt_table_{v}": table(values, f"{name}_{v}") for v, values in settings.items()},
+        "bt_lowest": cycles.reach[0] * Hz,
+        "bt_highest": cycles.reach[1] * Hz,
+        "bt_gaps": frequencies.size - 1,
+        "bt_tables_step": cell.dt,
+    }
+
+
+def looked_up(variable: str) -> str:
+    return between(f"bt_table_{variable}", "bt_below", "(bt_place - bt_below)")
+
+
+def tuned(cell: Oscillator) -> dict[str, str]:
+    """Code for each variable that goes with the frequency, but for the control itself."""
+    tabled = ["bt_control", "mean_output", *(f"bt_start_{v}" for v in cell.state)]
+    return {variable: looked_up(variable) for variable in tabled} | cell.derived
+
+
+def _retune(cell: Oscillator) -> str:
+    # A control that the user has moved stays moved, unless they have set the frequency too.
+    moved = f"int(frequency == bt_tuned_to)*({cell.control} - bt_control)"
+    lines = [FIND_PLACE, f"{cell.control} = {looked_up('bt_control')} + {moved}"]
+    lines += [f"{variable} = {code}" for variable, code in tuned(cell).items()]
+    return "\n".join([*lines, "bt_tuned_to = frequency", "bt_tuned_step = dt"])
+
+
+def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Piece:
+    """Tune the cells to these frequencies, and start each at its peak."""
+    cell = model.cell
+    settings = _settings(cell, model.cycles, frequencies)
+
+    def add_to(bank: Circuit) -> None:
+        group = bank.oscillators
+        group.namespace.update(_tables(cell, model.cycles, group.name))
+        # Before any noise, and before Brian works out the step's `activity`.
+        schedule_event(group, "retune", _retune(cell), when="before_start", order=-4)
+        cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
+        for variable, values in settings.items():
+            setattr(group, variable, values)
+        for variable in cell.state:
+            setattr(group, variable, settings[f"bt_start_{variable}"])
+        group.frequency_ = group.bt_tuned_to_ = frequencies
+        group.bt_tuned_step, group.bt_factor, group.bt_starting = cell.dt, 1, 1
+        private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
+
+    tabled = (f"{name} : {quantities.unit_name(values)}" for name, values in settings.items())
+    return Piece(add_to, TUNING + "\n".join(tabled), {"retune": OUT_OF_TUNE})
+
+
+def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> Any:
+    """Its `frequency` had the noise in it, and it could not pause."""
+    state = {"bt_paused": np.zeros(frequencies.size)} | state
+    if "bt_factor" in state:
+        return state
+    return state | {
+        "frequency": frequencies,
+        "bt_tuned_to": frequencies,
+        "bt_factor": state["frequency"] / frequencies,
+        "bt_control": state[control],
+        "bt_starting": np.zeros(frequencies.size),
+    }
+
+
+def follow_changes(model: BeatFrequency, group: NeuronGroup) -> None:
+    """A cell's cycle is measured with the network's own step, so a new step needs new tables."""
+    step = group.clock.dt
+    if step != group.namespace["bt_tables_step"]:
+        cell = model.cell.with_step(step)
+        try:
+            cycles = cell.cycles(model.band_hz[0])
+        except InputError as error:
+            raise InputError(f"{group.name} cannot run with a step of dt={step}. {error}") from None
+        group.namespace.update(_tables(cell, cycles, group.name))
+    lowest, highest = (float(group.namespace[end]) for end in ("bt_lowest", "bt_highest"))
+    with suppress(NotImplementedError):  # a standalone build may not know the values yet
+        asked = group.frequency_[:]
+        if not lowest <= asked.min() <= asked.max() <= highest:
+            raise InputError(
+                f"The frequency of {group.name} runs from {asked.min():.3g} to {asked.max():.3g} "
+                f"Hz. With a step of dt={step} its cells reach {lowest:.3g} to {highest:.3g} Hz."
+            )

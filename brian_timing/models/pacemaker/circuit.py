@@ -1,0 +1,233 @@
+"""Pacemakers with STDP (Xu & Baker 2016, figure 1A).
+
+    cue --> pacemakers ---- plastic synapses ----> detector -- effector delay --> output
+                                     stimulus ---^
+
+The synapses' rule, eqs. 2 and 3, is in `stdp.py`, since it also serves users' own neurons.
+"""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, NeuronGroup, Quantity, Synapses, linked_var, second
+
+from ...circuit.building import Build, schedule_event
+from ...circuit.circuit import Circuit, Label
+from ...engine.brian import private
+from ...engine.numerics import noise
+from ...engine.numerics.heun import heun
+from ...errors import InputError
+from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, PacemakerTimer
+from .population import SHORTEST, Population
+from .stdp import stdp_synapses
+
+# Eq. 1: S_n = S_1 + J_first + (n - 1) I + the sum of the intervals' jitters
+PACEMAKERS = """
+next_spike : second              # S_n
+first_spike : second             # the mean of S_1
+interval : second                # I
+interval_cv : 1 (constant)
+bt_row : integer (constant)
+"""
+ON_CUE = "next_spike_post = t + clip(first_spike_post*(1 + bt_first_cv*randn()), bt_least, inf*ms)"
+ON_SPIKE = "next_spike += clip(interval*(1 + interval_cv*randn()), bt_least, inf*ms)"
+
+# The detector sums its input in bins of 10 ms, and fires once a trial: on a coincidence after the
+# blank, or else with the stimulus.
+DETECTOR = """
+input : 1
+baseline : 1
+baseline_variance : 1
+threshold_sd : 1
+coincident = input > baseline + threshold_sd*sqrt(baseline_variance) : boolean
+
+onset : second
+steps = timestep(t - onset, dt) : integer
+bin_ends = n_cues > 0 and steps > 0 and steps % timestep(bt_bin, dt) == 0 : boolean
+past_blank = steps >= timestep(bt_bin + bt_blank + dt/2, dt) : boolean
+at_target = steps == timestep(bt_target + dt/2, dt) : boolean
+driven = stimulated > 0 or (bt_stimulates_itself > 0 and at_target) : boolean
+
+fired : second
+armed : 1
+cued : 1
+stimulated : 1
+n_cues : 1
+last_plastic_trial : 1
+"""
+FIRES = "armed > 0 and (driven or (bin_ends and past_blank and coincident))"
+LEARNS = "driven and n_cues > 0 and n_cues <= last_plastic_trial"
+RESTART = """
+onset_post = t
+armed_post = 1
+cued_post = 1
+input_post = 0
+baseline_post = 0
+baseline_variance_post = 0
+"""
+# Ours: the baseline is a bin's input across trials, once the cue is forgotten.
+SHARE = "share = clip(bt_bin/interval_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
+BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
+# Ours, in place of the search by eq. 4: down after a late response, up after a far too early one.
+ONLINE_RULE = (
+    f"threshold_sd = clip(threshold_sd - {ONLINE_DOWN}*int(armed > 0 or fired > t - dt/2)"
+    f" + {ONLINE_UP}*int(armed < 1 and t - fired > 2*bt_delay + dt/2), 1, inf)"
+)
+
+
+def pacemaker_timer(
+    target: Quantity,
+    *,
+    trials: int = 1,
+    name: str = "pacemaker_timer*",
+    cue: Any = None,
+    stimulus: Any = None,
+    seed: int | None = None,
+    **parameters: Any,
+) -> Circuit:
+    """Jittering pacemakers whose synapses learn `target` by STDP (Xu & Baker 2016).
+
+    The circuit has `pacemakers`, plastic `synapses`, the coincidence `detector`, and one `output`
+    neuron. Trials follow one another: it cues itself `trials` times, which takes `duration`, or
+    takes its cues from the group `cue`. The stimulus comes `target` after each cue, or with each
+    spike of the group `stimulus`. A running circuit cannot search for its threshold afterwards, so
+    unless `threshold` is a number it follows the online rule. `seed` fixes the population;
+    otherwise `brian2.seed` does. `brian-timing models pacemaker-stdp` lists the `parameters`.
+
+    Departures: the blank is up to 350 ms, not 250; the baseline SD, which the paper does not
+    define, is that of one bin across trials; the detector fires at the end of a bin; the online
+    rule is ours.
+    """
+    model = PacemakerTimer.create(target, parameters)
+    build = Build(model, trials, name, seed, cue, stimulus)
+    build.check_memory(300.0 * model.n_pacemakers)
+    cells = model.population(build.seed)
+
+    # Groups
+    constants = {**noise.functions(), "bt_first_cv": model.first_cv, "bt_least": SHORTEST * second}
+    pacemakers = NeuronGroup(
+        cells.weights.size,
+        Equations(PACEMAKERS) + (model.equations or ""),
+        threshold="next_spike < t + dt",
+        reset=noise.keyed(ON_SPIKE),
+        method=heun,
+        **build.part("pacemakers", constants),
+    )
+    pacemakers.first_spike_, pacemakers.interval_ = cells.first_spike_s, cells.interval_s
+    pacemakers.interval_cv = cells.interval_cv
+    pacemakers.next_spike = 1e9 * second  # silent until the cue
+    pacemakers.bt_row = np.arange(len(pacemakers))
+    pacemakers.variables["bt_row"].read_only = True
+
+    constants = {
+        "bt_bin": BIN,
+        "bt_blank": model.blanked,
+        "bt_target": model.target,
+        "bt_delay": model.effector_delay,
+        "bt_stimulates_itself": int(stimulus is None),
+    }
+    detector = NeuronGroup(
+        1,
+        DETECTOR,
+        threshold=FIRES,
+        reset="armed = 0\nfired = t",
+        events={"bin": "bin_ends", "cue": "cued > 0", "stimulus": LEARNS},
+        **build.part("detector", constants),
+    )
+    detector.threshold_sd, detector.last_plastic_trial = model.first_threshold, 1e18
+    detector.run_on_event("bin", "input = 0", when="before_synapses")
+    detector.run_regularly("stimulated = 0", when="resets", name=f"{detector.name}_unstimulated")
+
+    output = NeuronGroup(1, "due : 1", threshold="due > 0", reset="due = 0", **build.part("output"))
+    timer = Circuit(output, name=build.name, pacemakers=pacemakers, detector=detector)
+
+    # Synapses. The stimulus pairs with each cell's spikes, and the next cue applies the change.
+    timer.synapses = synapses = stdp_synapses(
+        pacemakers,
+        detector,
+        "input_post += weight",
+        learning_rate=model.learning_rate,
+        tau=model.stdp_tau,
+        post_event="stimulus",
+        apply_event="cue",
+        on_apply=BASELINE,
+        equations=SHARE,
+        **build.part("synapses", constants),
+    )
+    synapses.connect(i=np.arange(len(pacemakers)), j=0)
+    synapses.weight = cells.weights
+    # The first release stored `share`.
+    private.migrate_states(synapses, lambda state: {k: state[k] for k in state if k != "share"})
+    schedule_event(detector, "cue", "cued = 0\nn_cues += 1", synapses.apply, when="after_resets")
+    adapts = ONLINE_RULE if isinstance(model.threshold, str) else ""
+    schedule_event(detector, "stimulus", adapts, synapses.post, when="before_resets")
+
+    delay, named = model.effector_delay, build.part("effector")
+    timer.effector = Synapses(detector, output, on_pre="due_post = 1", delay=delay, **named)
+    timer.effector.connect(i=0, j=0)
+    # Both come before the output's threshold, so that the effector adds no step to its delay.
+    detector.set_event_schedule("spike", when="thresholds", order=-2)
+    timer.effector.pre.when, timer.effector.pre.order = "thresholds", -1
+
+    # The cue and the stimulus
+    if cue is None:
+        cue = timer.schedule = _own_cues(detector, model.length, build)
+    code = noise.keyed(ON_CUE, row="bt_row_post")
+    timer.cue_pacemakers = build.trigger("cue_pacemakers", cue, pacemakers, code)
+    timer.cue_detector = build.trigger("cue_detector", cue, detector, RESTART)
+    if stimulus is not None:
+        code = "stimulated_post = 1"
+        timer.stimulus_detector = build.trigger(
+            "stimulus_detector", stimulus, detector, code, what="stimulus"
+        )
+
+    _declare_abilities(timer)
+    timer.drawn_once = "synapses.weight", "pacemakers"
+    timer.cells = Label(partial(_cells, synapses), "Set the pacemakers' variables, or the weights.")
+    # The last bin ends in the step after the last trial.
+    length, clock = build.trials * model.length, build.clock
+    timer.duration = Label(lambda: length + clock.dt, "Set schedule.remaining.")
+    return build.finish(timer, check_step)
+
+
+def _declare_abilities(timer: Circuit) -> None:
+    def learn(timer: Circuit) -> None:
+        timer.detector.namespace["bt_stimulates_itself"] = 0  # the reward is now the stimulus
+        timer.can("learn", timer.detector, "stimulated = 1")
+
+    timer.can("reset", timer.pacemakers, noise.keyed(ON_CUE, row="bt_row").replace("_post", ""))
+    timer.can("reset", timer.detector, RESTART.replace("_post", ""))
+    timer.can("change_speed", timer.pacemakers, "interval /= value\nfirst_spike /= value")
+    timer.can("learn", learn)
+    # It learns these and their middle, which the cue's transient alone does not give.
+    timer.usual_targets = (0.35 * second, 0.5 * second)
+
+
+def _own_cues(detector: NeuronGroup, length: Quantity, build: Build) -> NeuronGroup:
+    """Gives a cue in its first step, and another at the end of each trial."""
+    schedule = NeuronGroup(
+        1,
+        "remaining : 1\nonset : second (linked)\nn_cues : 1 (linked)",
+        threshold="remaining > 0 and (n_cues == 0 or t - onset > bt_length - dt/2)",
+        reset="remaining -= 1",
+        **build.part("schedule", {"bt_length": length}),
+    )
+    schedule.onset, schedule.n_cues = linked_var(detector, "onset"), linked_var(detector, "n_cues")
+    schedule.remaining = build.trials
+    return schedule
+
+
+def _cells(synapses: Synapses) -> Population:
+    cells = synapses.source
+    variables = cells.first_spike_, cells.interval_, cells.interval_cv, synapses.weight
+    return Population(*(np.array(variable[:]) for variable in variables))
+
+
+def check_step(timer: Circuit) -> None:
+    steps = float(BIN / timer.clock.dt)
+    if abs(steps - round(steps)) > 1e-6 or steps < 1 / 2:
+        raise InputError(
+            f"{timer.name} cannot run with a step of dt={timer.clock.dt}: its detector counts "
+            f"spikes in bins of {BIN}, which must be a whole number of steps."
+        )

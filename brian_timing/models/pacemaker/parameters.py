@@ -1,0 +1,147 @@
+"""The pacemaker timer's parameters. The defaults are the paper's, but for the blank."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, ms, second
+
+from ... import checks, quantities
+from ...circuit.parameters import Parameters, fraction, parameter
+from ...errors import InputError, OutOfRange, notify
+from ...theory import pacemakers as theory
+from .population import SHORTEST, Population, checked_resume
+
+DT, BIN = 0.1 * ms, theory.BIN * second
+LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
+# The online threshold, in SD: its start and its steps. A false alarm costs far more than a late
+# response, and these settle where one trial in 21 that moves the threshold is a false alarm.
+ONLINE_START, ONLINE_DOWN, ONLINE_UP = 7.0, 0.1, 2.0
+_time = partial(quantities.quantity, unit=second, low=0)
+
+
+def _threshold(name: str, value: Any) -> Any:
+    if isinstance(value, str):
+        return checks.choice(name, value, ("search", "online"))
+    return checks.number(name, value, 0, above=True)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PacemakerTimer(Parameters):
+    n_pacemakers: int = parameter(50_000, "cells in the population", checks.count)
+    learning_rate: float = parameter(0.3, "r in eq. 2", fraction)
+    stdp_tau: Quantity = parameter(
+        theory.TAU * second, "time constant in eq. 2", quantities.duration
+    )
+    first_cv: float = parameter(theory.FIRST_CV, "jitter of the first spike", checks.number, low=0)
+    interval_cv: float = parameter(
+        theory.INTERVAL_CV, "jitter of each interval", checks.number, low=0
+    )
+    interval_cv_sd: float = parameter(
+        0.0, "spread of interval_cv across cells", checks.number, low=0
+    )
+    interval_scale: float = parameter(1.0, "factor on every interval", checks.number, low=0.25)
+    blank: Quantity | None = parameter(
+        None, "time after the cue without responses (250 to 350 ms)", _time
+    )
+    effector_delay: Quantity = parameter(
+        20 * ms, "from the detector's spike to the response", _time
+    )
+    threshold: float | str = parameter(
+        "search", "in baseline SDs; or search (eq. 4); or online", _threshold
+    )
+    trial_length: Quantity | None = parameter(
+        None, "from cue to cue (target + 200 ms)", quantities.duration
+    )
+    resume: dict[str, np.ndarray] | None = parameter(
+        None, "a result whose cells and weights to go on with", checked_resume
+    )
+    step: Quantity = field(default_factory=lambda: DT)  # another only for a changed clock's record
+
+    def __post_init__(self) -> None:
+        if self.target_steps <= self.blank_steps + self.bin_steps:
+            raise OutOfRange(
+                f"The target ({self.target}) is inside the blank ({self.blanked}), or within a bin "
+                "of its end, so nothing could be learned. Lengthen the target or shorten the blank."
+            )
+        if self.length <= self.target + self.effector_delay + self.dt:
+            raise InputError("trial_length must be longer than the target plus effector_delay.")
+        if self.length > LONGEST_TRIAL:
+            raise OutOfRange(f"The target is outside the range: a trial can last {LONGEST_TRIAL}.")
+
+    @property
+    def dt(self) -> Quantity:
+        return self.step
+
+    @cached_property
+    def blanked(self) -> Quantity:
+        if self.blank is not None:
+            return self.blank
+        return max(min(350 * ms * self.interval_scale, self.target - 50 * ms), 250 * ms)
+
+    @cached_property
+    def length(self) -> Quantity:
+        """Of a trial, in whole bins."""
+        tail = max(200 * ms * self.interval_scale, 2 * self.effector_delay)
+        asked = self.target + tail if self.trial_length is None else self.trial_length
+        per_bin = round(theory.BIN / float(DT))
+        return math.ceil(round(float(asked / DT)) / per_bin) * per_bin * DT
+
+    def _nearest_step(self, time: Quantity) -> int:
+        """Halves go up, as in the detector's equations."""
+        return int(float(time / self.dt) + 0.501)
+
+    @cached_property
+    def bin_steps(self) -> int:
+        return self._nearest_step(BIN)
+
+    @cached_property
+    def target_steps(self) -> int:
+        return self._nearest_step(self.target)
+
+    @cached_property
+    def blank_steps(self) -> int:
+        return self._nearest_step(self.blanked)
+
+    @cached_property
+    def trial_steps(self) -> int:
+        return self._nearest_step(self.length)
+
+    @property
+    def first_threshold(self) -> float:
+        if not isinstance(self.threshold, str):
+            return self.threshold
+        return float((self.resume or {}).get("threshold_sd", [ONLINE_START])[0])
+
+    def population(self, seed: int) -> Population:
+        """The cells as in the rat's lateral reticular nucleus, with weights uniform from 0 to 1."""
+        if self.resume is not None:
+            return Population.of(self.resume)
+        rng, n = np.random.default_rng(seed), self.n_pacemakers
+        first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
+        interval = self.interval_scale * rng.normal(theory.INTERVAL_MEAN, theory.INTERVAL_SD, n)
+        weights = rng.random(n)
+        cv = np.maximum(self.interval_cv + rng.normal(0, self.interval_cv_sd, n), 0)
+        return Population(np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), cv, weights)
+
+    def describe(self) -> dict[str, Any]:
+        size = self.n_pacemakers if self.resume is None else self.resume["weights"].size
+        chosen = {"n_pacemakers": size, "blank": self.blanked, "trial_length": self.length}
+        return super().describe() | chosen
+
+    def give_notices(self) -> None:
+        if self.learning_rate and self.blanked < 350 * ms * self.interval_scale:
+            notify(
+                f"With a blank of {self.blanked} the cue's transient can pass for learning. "
+                "Compare the result with learning_rate=0."
+            )
+        of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
+        usual = {name: self.declared()[name]["default"] for name in of_cells}
+        changed = [name for name in of_cells if getattr(self, name) != usual[name]]
+        if self.resume is not None and changed:
+            notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
+
+    def __str__(self) -> str:
+        return f"n_pacemakers={self.n_pacemakers:,}"

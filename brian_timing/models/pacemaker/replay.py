@@ -1,0 +1,87 @@
+"""Record some of the shortcut's trials: their spikes again, and the circuit driven by those."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from brian2 import second
+
+from ... import work
+from ...circuit.circuit import Circuit
+from ...engine.numerics.table import table
+from ...running.outcome import Arrays
+from ...running.recorder.recorded import Events, Recorded, one_spike_each
+from ...running.recorder.request import Request
+from ...running.replaying import through_the_circuit
+from . import shortcut
+from .circuit import pacemaker_timer
+from .parameters import PacemakerTimer
+from .population import Population
+
+NEVER = 1e9  # seconds
+NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)"
+
+
+def _spike_steps(model: PacemakerTimer, cells: Population, seed: int, trial: int) -> np.ndarray:
+    """By cell and spike. A row ends with steps beyond the trial's last."""
+    beyond = model.trial_steps + 1
+    room = int(float(model.length) / cells.interval_s.min()) + 4
+    while True:
+        steps = np.full((1, cells.weights.size, room), beyond, np.int32)
+        shortcut.run(model, cells, 0, 1, seed, steps, first_trial=trial)
+        if (steps[0, :, -1] >= beyond).all():
+            return steps[0]
+        room *= 2
+
+
+def _spikes(model: PacemakerTimer, cells: Population, seed: int, request: Request) -> Recorded:
+    neurons, dt = request.neurons(cells.weights.size), float(model.dt)
+    smallest = np.min_scalar_type(model.trial_steps)
+
+    def of_trial(trial: int) -> Events:
+        steps = _spike_steps(model, cells, seed, trial)
+        steps = steps[neurons] if neurons.size < len(steps) else steps
+        inside = steps < int(np.ceil(request.until / dt - 1e-6))
+        counts = inside.argmin(axis=1).astype(np.int32)  # each row rises, and ends outside
+        return Events(trial, neurons, counts, steps[inside].astype(smallest), dt)
+
+    events = list(work.in_parallel(of_trial, request.trials))
+    return Recorded({"pacemakers.spikes": events}, neurons={"pacemakers": neurons})
+
+
+def _circuit(
+    model: PacemakerTimer, cells: Population, seed: int, trials: range, threshold: float
+) -> Circuit:
+    """As it was before these trials. Its pacemakers follow a list, cell after cell."""
+    learned = shortcut.run(model, cells, trials.start, 0, seed).cells
+    settings: dict[str, Any] = model.keywords() | {
+        "resume": vars(learned) | {"threshold_sd": np.array([threshold])},
+        "threshold": "online" if model.threshold == "online" else threshold,
+        "equations": "bt_next : integer",
+    }
+    timer = pacemaker_timer(model.target, trials=len(trials), seed=0, **settings)
+    times = []
+    for number, trial in enumerate(trials):
+        steps = _spike_steps(model, cells, seed, trial)
+        middles = (number * model.trial_steps + steps + 0.5) * float(model.dt)
+        times.append(np.where(steps <= model.trial_steps, middles, np.nan))
+    lists = np.column_stack([*times, np.full(cells.weights.size, NEVER)])
+    lengths, listed = np.isfinite(lists).sum(axis=1), lists[np.isfinite(lists)]
+    group, firsts = timer.pacemakers, np.cumsum(lengths) - lengths
+    group.namespace["bt_spike_times"] = table(listed * second, "bt_spike_times")
+    group.event_codes["spike"] = NEXT_IN_THE_LIST
+    group.bt_next, group.next_spike_ = firsts, listed[firsts]
+    timer.cue_pacemakers.active = False
+    return timer
+
+
+def run(
+    model: PacemakerTimer, cells: Population, seed: int, kept: Arrays, request: Request
+) -> Recorded:
+    responses = kept["response_s"][:, None]
+    known = one_spike_each("output.spikes", responses, request)
+    known |= one_spike_each("detector.spikes", responses - float(model.effector_delay), request)
+    if "pacemakers.spikes" in request.events:
+        known |= _spikes(model, cells, seed, request)
+    build = partial(_circuit, model, cells, seed, request.trials, float(kept["threshold_sd"][0]))
+    return known | through_the_circuit(build, request.without(*known.events), float(model.length))

@@ -1,0 +1,61 @@
+"""The shortcut: spike by spike, in C++, on all cores."""
+
+import ctypes
+from dataclasses import replace
+
+import numpy as np
+
+from ... import work
+from ...engine.toolchain import compiler
+from ...running.routes import blocks
+from ..stopwatch.kernel.trials import pointer
+from .calibration import Activity
+from .parameters import PacemakerTimer
+from .population import SHORTEST, Population
+
+CHUNK = 2048  # cells a task; fixed, so that sums do not depend on the threads
+
+
+def run(
+    model: PacemakerTimer,
+    cells: Population,
+    trials: int,
+    fresh: int,
+    seed: int,
+    spikes: np.ndarray | None = None,
+    first_trial: int = 0,
+) -> Activity:
+    """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
+    kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
+    kernel.restype = ctypes.c_bool
+    dt, n_cells = float(model.dt), cells.weights.size
+    first, interval = cells.first_spike_s / dt, cells.interval_s / dt
+    jitter = first, model.first_cv * first, interval, cells.interval_cv * interval
+    table = np.column_stack([*jitter, cells.share, cells.weights])
+    timing = model.target_steps, model.trial_steps, model.bin_steps
+    rule = model.learning_rate, float(model.stdp_tau) / dt
+    settings = np.array([first_trial, trials + fresh, trials, *timing, *rule, SHORTEST / dt])
+    shape, stop = (trials + fresh, model.trial_steps // model.bin_steps + 2), np.zeros(1, np.int64)
+
+    def run_chunk(chunk: range) -> np.ndarray:
+        sums = np.zeros(shape)
+        done = kernel(
+            pointer(table[chunk.start :]),
+            ctypes.c_int64(len(chunk)),
+            ctypes.c_int64(chunk.start),
+            ctypes.c_uint64(seed),
+            pointer(settings),
+            pointer(sums),
+            pointer(spikes),
+            ctypes.c_int64(0 if spikes is None else spikes.shape[2]),
+            pointer(stop),
+        )
+        if not done:
+            raise MemoryError("There is no memory left for the pacemakers.")
+        work.current().advance(trials * len(chunk) / n_cells)
+        return sums
+
+    chunks = blocks(range(n_cells), CHUNK if spikes is None else n_cells)
+    total = sum(work.in_parallel(run_chunk, chunks, abort=lambda: stop.fill(1)), np.zeros(shape))
+    learned = replace(cells, weights=table[:, -1].copy())
+    return Activity(total[:, :-2], total[:, -2], total[:, -1], learned)

@@ -1,0 +1,130 @@
+"""What a running stop-watch can be told to do. Only the reset and eq. 10 are the paper's.
+
+The groups that these need are made when an ability is first used, so a plain run has none.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from brian2 import NeuronGroup, Synapses, linked_var
+
+from ...circuit.abilities import on_pre
+from ...circuit.building import Build
+from ...circuit.circuit import Circuit
+from ...engine.brian import namespaces, private
+from ...engine.ir import precision
+from ...errors import OutOfRange
+from .calibration import Calibration
+from .control import ControlCurve
+from .parameters import Stopwatch
+from .simulator import at_controls
+from .unit_code import UnitCode
+
+PAUSE = "armed = (1 - value)*(1 - activated)"
+
+# A gate for each unit, which puts an activated one back in its spontaneous state.
+GATES = "activated : 1 (linked)\npaused : 1\nfalling : 1"
+DECAY = "falling = int(rand() > value)"
+
+# The duration that a trial's units are set to. When it changes, so does their control.
+PACE = """
+log_duration : 1
+log_applied : 1
+armed : 1 (linked)  # the output, until it responds
+"""
+LEARNING_RATE = 0.05  # beta in eq. 10
+LEARN = "log_duration += log(1 + bt_beta*(1 - 2*armed))"
+HEADROOM = (4, 3, 2, 1.5, 1.2)  # around the target, as far as the unit reaches
+
+
+def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:
+    restart = UnitCode(model).restart() + ("\npeers = 0" if model.interacts else "")
+    _on_units(watch, "reset", restart)
+    watch.can("reset", watch.output, watch._restarts[1].replace("_post", ""))
+    if not model.switch_back:
+        _on_units(watch, "pause", PAUSE)
+    if model.interacts:
+        return
+    own = model, build, watch.output  # a user's builder may give the circuit another output
+    if not model.switch_back and model.readout != "poisson":
+        watch.can("decay", partial(_add_gates, *own))
+    if model.mu is None:
+        watch.can("change_speed", partial(_add_pace, *own))
+        if model.readout != "sigmoid":  # which responds many times
+            watch.can("learn", partial(_add_pace, *own))
+
+
+def _on_units(watch: Circuit, ability: str, code: str) -> None:
+    watch.can(ability, watch.units, code)
+    precision.allow_pathway(watch.units, on_pre(watch.units, code))
+
+
+def _onto_units(watch: Circuit, source: NeuronGroup, code: str, named: dict) -> Synapses:
+    """Each of the source's neurons acts on an equal share of the units' cells."""
+    cells = np.arange(len(watch.units))
+    synapses = Synapses(source, watch.units, on_pre=code, **named)
+    synapses.connect(i=cells // (cells.size // len(source)), j=cells)
+    synapses.pre.when = "before_resets"
+    private.promise_one_event_a_target(synapses)
+    precision.allow_pathway(watch.units, code)
+    return synapses
+
+
+def _add_gates(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circuit) -> None:
+    units, n_cells = watch.units, model.noisy_unit.n_cells
+    size = len(units) // n_cells
+    fires = "falling > 0 and activated > 0"
+    gates = NeuronGroup(size, GATES, threshold=fires, reset="", **build.part("gates", {}))
+    gates.run_regularly("falling = 0", when="resets", name=f"{gates.name}_close")
+    gates.activated = linked_var(units, "activated", index=np.arange(size) * n_cells)
+    code = f"{watch._restarts[0]}\narmed_post = 1 - paused_pre"
+    falls = _onto_units(watch, gates, code, build.part("falls", units.namespace))
+    losses = Synapses(gates, output, on_pre="count_post -= 1", **build.part("losses", {}))
+    losses.connect(i=np.arange(size), j=np.arange(size) // model.n_units)
+    watch.add(gates, falls, losses)
+    namespaces.shelter(watch.everything())
+    watch.can("decay", gates, DECAY)
+    watch.can("pause", gates, "paused = value")
+
+
+def _curve(model: Stopwatch) -> ControlCurve:
+    rough = replace(model, calibration_error=max(model.calibration_error, 0.03))
+    calibration, target = Calibration(rough, at_controls), float(model.target)
+
+    def reach(direction: int) -> float:
+        for factor in HEADROOM:
+            try:
+                calibration.uncoupled(calibration.alone(target * factor**direction))
+            except OutOfRange:
+                continue
+            return target * factor**direction
+        return target
+
+    return calibration.curve(reach(-1), reach(1), calibration.alone)
+
+
+def _add_pace(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circuit) -> None:
+    if hasattr(watch, "pace"):
+        return
+    curve = _curve(model)
+    ends = {"bt_shortest": math.log(curve.shortest), "bt_longest": math.log(curve.longest)}
+    watch.pace = pace = NeuronGroup(
+        len(output),
+        PACE,
+        threshold="log_duration != log_applied",
+        reset="log_applied = log_duration",
+        **build.part("pace", {**ends, "bt_beta": LEARNING_RATE}),
+    )
+    pace.log_duration = pace.log_applied = math.log(float(model.target))
+    pace.armed = linked_var(output, "armed")
+    moved = curve.moved("log_applied_pre", "log_duration_pre")
+    named = build.part("new_pace", watch.units.namespace)
+    new_pace = _onto_units(watch, pace, f"{model.noisy_unit.control} = {moved}", named)
+    watch.add(new_pace)
+    namespaces.shelter(watch.everything())
+    within_reach = "\nlog_duration = clip(log_duration, bt_shortest, bt_longest)"
+    watch.can("change_speed", pace, "log_duration -= log(value)" + within_reach)
+    if model.readout != "sigmoid":
+        watch.can("learn", pace, LEARN + within_reach)

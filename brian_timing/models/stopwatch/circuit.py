@@ -1,0 +1,114 @@
+"""The stochastic stop-watch (Almeida & Ledberg 2010, section 2).
+
+    units (M a trial)  ---- count += 1 ---->  output (one a trial)
+
+Each unit switches on at a random time, by the equations of its type in `neurons/`:
+
+    Markov (section 3)         with the chance p dt in each step
+    SaddleNode (eq. 7)         dx/dt = mu + beta*x**2 + sigma*xi, until x > 2
+    MorrisLecar (eq. 9)        at its first spike
+    Microcircuit (section 4.2) when its three cells fire together
+"""
+
+from typing import Any
+
+import numpy as np
+from brian2 import Equations, NeuronGroup, Synapses
+
+from ...circuit.building import Build, together
+from ...circuit.circuit import Circuit
+from ...engine.numerics import noise
+from ...engine.numerics.heun import Heun
+from ...errors import InputError
+from . import options, readouts, unit_pieces
+from .parameters import Stopwatch
+from .unit_code import UnitCode
+
+# Section 2 (i): a unit is spontaneous or activated. Until its cue it is neither.
+STATES = """
+armed : 1      # spontaneous, and free to switch
+activated : 1
+"""
+# A user may also set `activated`. As a product, this compiles to the fastest code.
+ACTIVATES = "int(armed > 0)*int(({ready}) or activated > 0) > 0"
+ON_ACTIVATION = "armed = 0\nactivated = 1"
+
+# Section 2 (iv): the response comes when the count reaches f M, at the time T_fM of eqs. 1-4.
+THRESHOLD = readouts.Readout(
+    equations="armed : 1\ncount : 1",
+    responds="armed > 0 and count >= bt_threshold",
+    on_response="armed = 0",
+    on_cue="armed_post = 1\ncount_post = 0",
+)
+
+
+def network(
+    model: Stopwatch, build: Build, control: float, paced_control: str = "", cue: Any = None
+) -> Circuit:
+    """The stop-watch with its units at `control`, or at `paced_control` if they interact."""
+    unit, code = model.noisy_unit, UnitCode(model)
+    rows_per_trial = model.n_units * unit.n_cells
+    rows = np.arange(build.trials * rows_per_trial)  # over cells, then units, then trials
+    readout = readouts.OTHERS.get(model.readout, THRESHOLD)
+    extra = together(
+        unit_pieces.random_start(code),
+        unit_pieces.several_cells(code, build),
+        options.switching_back(model, code),
+        options.interactions(model, code, build, paced_control),
+    )
+
+    # Groups
+    units = NeuronGroup(
+        rows.size,
+        code.equations() + Equations(STATES + extra.equations) + (model.equations or ""),
+        events={code.event: ACTIVATES.format(ready=code.ready), **extra.events},
+        method=Heun(rows_per_trial),
+        **code.own_spikes,
+        **build.part("units", code.constants),
+    )
+    units.run_on_event(code.event, ON_ACTIVATION, when=code.slot)
+    unit.initialise(units, control)
+
+    output = NeuronGroup(
+        build.trials,
+        readout.equations,
+        threshold=noise.keyed(readout.responds),
+        reset=readout.on_response,
+        method="exact",
+        **build.part("output", readouts.constants(model)),
+    )
+    units.armed = output.armed = float(cue is None)
+    watch = Circuit(output, name=build.name, units=units, activation_event=code.event)
+
+    # Synapses
+    first_cells = rows[:: unit.n_cells]
+    if readout is readouts.POISSON:
+        readouts.connect_by_spikes(watch, build, first_cells)
+    else:
+        counting = options.counting(model, code, on="count_post += 1", off="count_post -= 1")
+        watch.synapses = Synapses(units, output, **counting, **build.part("synapses"))
+        watch.synapses.connect(i=first_cells, j=first_cells // rows_per_trial)
+
+    watch.drawn_once = tuple(f"units.{name}" for name in unit.initial if name not in code.changing)
+    extra.add_to(watch)
+
+    # Section 2 (v): a signal puts every unit back in its spontaneous state.
+    watch._restarts = restart, rearm = code.restart_from_synapse(units), readout.on_cue
+    if cue is not None:
+        watch.cue_units = build.trigger("cue_units", cue, units, restart, rows // rows_per_trial)
+        watch.cue_output = build.trigger("cue_output", cue, output, rearm, np.arange(build.trials))
+
+    build.finish(watch, _check_step)
+    if model.equations is None:
+        code.allow_single(watch)
+    return watch
+
+
+def _check_step(watch: Circuit) -> None:
+    model: Any = watch.model
+    if model.mu is None and not model.keeps_its_pace_at(watch.clock.dt):
+        raise InputError(
+            f"{watch.name} cannot run with a step of dt={watch.clock.dt}: its units were "
+            f"calibrated at {model.dt}, and may keep another pace at this step. Make the unit "
+            "with this dt, or give the builder `mu` to keep a control of your choice."
+        )

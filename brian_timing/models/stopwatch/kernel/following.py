@@ -1,0 +1,72 @@
+"""Follow some of the trials of `trials.py` again, and record their units."""
+
+import ctypes
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .... import work
+from ....engine.toolchain import compiler
+from .trials import pointer
+from .unit_step import UnitStep
+
+_TAKE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
+
+
+@dataclass(frozen=True)
+class Followed:
+    passages: np.ndarray  # steps to each unit's activation, by trial and unit; inf if it had none
+    spikes: np.ndarray  # pairs of a row (over cells, units, trials) and a step, each row's in order
+    states: dict[str, np.ndarray]  # by trial, a trial's row, and sample
+
+
+def follow(
+    step: UnitStep,
+    values: Mapping[str, float],
+    *,
+    seed: int,
+    trials: range,
+    n_units: int,
+    n_steps: int,
+    sample_steps: np.ndarray,
+    holds: bool,
+) -> Followed:
+    """Each of the step's `followed` variables is sampled after so many steps as `sample_steps`."""
+    kernel = compiler.load(compiler.source("following.cpp"), {"unit.h": step.header}).follow
+    coefficients, start = step.coefficients_at(values), step.start_at(values)
+    slots = np.array([slot for cells in step.followed.values() for slot in cells], np.int64)
+    passages = np.zeros((len(trials), n_units), np.int64)
+    at_activation = np.zeros((*passages.shape, slots.size))
+    samples = np.empty((*at_activation.shape, sample_steps.size))
+    stop, due = np.zeros(1, np.int64), np.append(sample_steps, -1).astype(np.int64)
+
+    def run_batch(batch: slice) -> np.ndarray:
+        numbers, spikes = trials[batch], [np.empty((0, 2), np.int64)]
+        sizes = numbers.start, len(numbers), n_units, n_steps, sample_steps.size, slots.size
+        job = np.array([*sizes, holds], np.int64)
+
+        def take(pairs: ctypes.Array, n: int) -> None:
+            if n:
+                spikes.append(np.ctypeslib.as_array(pairs, (n, 2)).copy())
+
+        kernel(
+            *map(pointer, (coefficients, start)),
+            ctypes.c_double(values["dt"]),
+            ctypes.c_uint64(seed),
+            *map(pointer, (job, due, slots, passages[batch], samples[batch], at_activation[batch])),
+            _TAKE(take),
+            pointer(stop),
+        )
+        return np.concatenate(spikes) + [batch.start * n_units * step.n_spiking, 0]
+
+    size = math.ceil(len(trials) / work.current().jobs)
+    batches = (slice(first, first + size) for first in range(0, len(trials), size))
+    spikes = np.concatenate(list(work.in_parallel(run_batch, batches, abort=lambda: stop.fill(1))))
+    steps = np.where(passages > 0, passages, np.inf)
+    if holds:
+        np.copyto(samples, at_activation[..., None], where=sample_steps >= steps[..., None, None])
+    by_name = np.split(samples, len(step.followed), axis=2) if step.followed else []
+    shaped = (each.reshape(len(trials), -1, sample_steps.size) for each in by_name)
+    return Followed(steps, spikes, dict(zip(step.followed, shaped, strict=True)))

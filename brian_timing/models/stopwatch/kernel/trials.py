@@ -1,0 +1,92 @@
+"""Run independent trials of a unit, on the driver that retires each unit when it activates."""
+
+import ctypes
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from .... import work
+from ....engine.toolchain import compiler
+from ....errors import SimulationError
+from .unit_step import UnitStep
+
+BATCH_UNITS = 4096  # enough to keep lanes full to the end of a batch, few enough for the cache
+NOT_FINITE = (
+    "A unit's state became NaN or infinite before it activated. Check the equations and their "
+    "parameters, or use a smaller dt."
+)
+_FAILURES = {1: "The run was stopped.", 2: NOT_FINITE, 3: "The kernel ran out of memory."}
+
+
+@dataclass(frozen=True)
+class Passages:
+    """Times in seconds, NaN where it did not happen."""
+
+    responses: np.ndarray
+    activations: np.ndarray | None
+
+
+def pointer(array: np.ndarray | None) -> ctypes.c_void_p:
+    return ctypes.c_void_p(None if array is None else array.ctypes.data)
+
+
+def run_trials(
+    step: UnitStep,
+    values: Mapping[str, float],
+    *,
+    seed: int,
+    trials: range,
+    n_units: int,
+    threshold: int,
+    max_time: float,
+    every_unit: bool = False,
+) -> Passages:
+    """`values` has dt, the constants and the initial state, in SI units.
+
+    A trial stops at its `threshold`th activation, unless `every_unit` asks for all of them.
+    """
+    kernel = compiler.load(compiler.source("trials.cpp"), {"unit.h": step.header}).run_trials
+    coefficients, start = step.coefficients_at(values), step.start_at(values)
+    dt, enough = values["dt"], n_units if every_unit else threshold
+    responses = np.empty(len(trials))
+    activations = np.empty((len(trials), n_units)) if every_unit else None
+    counts, stop = np.zeros(len(trials), np.int64), np.zeros(1, np.int64)
+
+    def run_batch(batch: slice) -> None:
+        numbers = trials[batch]
+        steps = np.zeros((len(numbers), n_units), np.int64)
+        sizes = (numbers.start, len(numbers), n_units, enough, min(round(max_time / dt), 2**62))
+        status = kernel(
+            pointer(coefficients),
+            pointer(start),
+            ctypes.c_double(dt),
+            ctypes.c_uint64(seed),
+            *map(ctypes.c_int64, sizes),
+            pointer(steps),
+            pointer(counts[batch]),
+            pointer(stop),
+        )
+        if status:
+            raise SimulationError(_FAILURES[status])
+        counts[batch] = enough
+        times = np.where(steps > 0, steps * dt, np.nan)
+        responses[batch] = np.partition(times, threshold - 1, axis=1)[:, threshold - 1]
+        if activations is not None:
+            activations[batch] = times
+
+    job, reported = work.current(), 0.0
+
+    def report() -> None:
+        nonlocal reported
+        done = float(counts.sum()) / enough
+        job.advance(done - reported)
+        reported = done
+
+    rounds = math.ceil(len(trials) * n_units / (BATCH_UNITS * job.jobs))
+    size = math.ceil(len(trials) / (rounds * job.jobs))
+    batches = (slice(first, first + size) for first in range(0, len(trials), size))
+    for _ in work.in_parallel(run_batch, batches, poll=report, abort=lambda: stop.fill(1)):
+        pass
+    return Passages(responses, activations)

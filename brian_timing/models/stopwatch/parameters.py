@@ -1,0 +1,126 @@
+"""The stop-watch's parameters. The defaults are the paper's."""
+
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
+from typing import Any
+
+from brian2 import Hz, Quantity, ms
+
+from ... import checks, quantities
+from ...circuit.parameters import Parameters, fraction, instance, parameter
+from ...errors import InputError
+from ...neurons.noise import DISTRIBUTIONS, with_noise
+from ...neurons.saddle_node import SaddleNode
+from ...neurons.unit import Unit
+from ...running.simulator import MAX_TIME_IN_TARGETS
+
+READOUTS = ("threshold", "sigmoid", "poisson")
+_rate = partial(quantities.quantity, unit=Hz, low=0)
+_default_unit = cache(SaddleNode)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Stopwatch(Parameters):
+    unit: Unit | None = parameter(None, "the unit type (SaddleNode())", instance, of=Unit)
+    n_units: int = parameter(50, "units in the stop-watch", checks.count)
+    threshold: int | None = parameter(None, "active units at the response (80%)", checks.count)
+    mu: Any = parameter(
+        None, "the value of the unit's control; skips calibration", lambda name, value: value
+    )
+    max_time: Quantity | None = parameter(
+        None, "when a trial counts as missed (10 targets)", quantities.duration
+    )
+    calibration_error: float = parameter(
+        0.005, "standard error of a calibration by simulation", checks.number, low=1e-4, high=0.2
+    )
+    record_activations: bool = parameter(False, "keep every unit's activation time", checks.flag)
+    multiplicative: float = parameter(
+        0.0, "eq. 6: the rate is p (1 + this x active share)", checks.number, low=-1, above=True
+    )
+    additive: Quantity = parameter(
+        0 * Hz, "a unit's rate is p + this x active share of inputs", _rate
+    )
+    connectivity: float = parameter(
+        1.0, "share of the other units that are a unit's inputs", fraction, above=True
+    )
+    switch_back: Quantity = parameter(0 * Hz, "rate at which active units return to rest", _rate)
+    noise_tau: Quantity | None = parameter(
+        None, "correlation time of coloured noise", quantities.duration
+    )
+    noise_shared: float = parameter(
+        0.0, "share of the noise variance common to a trial's units", fraction
+    )
+    noise_distribution: str = parameter(
+        "gaussian", "gaussian, uniform or shot", checks.choice, options=DISTRIBUTIONS
+    )
+    readout: str = parameter(
+        "threshold", "threshold, sigmoid or poisson", checks.choice, options=READOUTS
+    )
+    sigmoid_peak: Quantity = parameter(4 * Hz, "eq. 5: highest response rate", _rate)
+    sigmoid_slope: float = parameter(0.25, "eq. 5: slope", checks.number)
+    sigmoid_midpoint: float | None = parameter(
+        None, "eq. 5: count at half rate (90%)", checks.number
+    )
+    resting_rate: Quantity = parameter(5 * Hz, "poisson readout: a resting unit's rate", _rate)
+    rate_step: Quantity = parameter(
+        5 * Hz, "poisson readout: rise on activation", _rate, above=True
+    )
+    detector_tau: Quantity | None = parameter(
+        None, "poisson readout: the detector's time constant (100 ms)", quantities.duration
+    )
+    detector_threshold: Quantity | None = parameter(
+        None, "poisson readout: rate at the response (that of `threshold` active units)", _rate
+    )
+
+    def __post_init__(self) -> None:
+        if self.count_needed > self.n_units:
+            raise InputError(f"threshold ({self.threshold}) is above n_units ({self.n_units}).")
+        if self.mu is not None:
+            quantities.quantity("mu", self.mu, self.noisy_unit.control_range[0])
+        if self.interacts and self.n_units < 2:
+            raise InputError("Interactions need n_units of at least 2.")
+
+    @cached_property
+    def noisy_unit(self) -> Unit:
+        unit = self.unit or _default_unit()
+        return with_noise(unit, self.noise_distribution, self.noise_shared, self.noise_tau)
+
+    @property
+    def dt(self) -> Quantity:
+        return self.noisy_unit.dt
+
+    @property
+    def count_needed(self) -> int:
+        return max(round(0.8 * self.n_units), 1) if self.threshold is None else self.threshold
+
+    @property
+    def limit(self) -> Quantity:
+        return MAX_TIME_IN_TARGETS * self.target if self.max_time is None else self.max_time
+
+    @property
+    def interacts(self) -> bool:
+        return bool(self.multiplicative or self.additive)
+
+    @property
+    def detector(self) -> tuple[Quantity, Quantity]:
+        """The Poisson readout's time constant and threshold. Neither knows the target."""
+        usual = self.n_units * self.resting_rate + self.count_needed * self.rate_step
+        level = usual if self.detector_threshold is None else self.detector_threshold
+        window = 100 * ms * max(50 / self.n_units, 1)  # fewer units need longer for as many spikes
+        return window if self.detector_tau is None else self.detector_tau, level
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the stop-watch of eqs. 1-4, with no option that changes the circuit."""
+        return self.readout == "threshold" and not (self.interacts or self.switch_back)
+
+    def keeps_its_pace_at(self, step: Quantity) -> bool:
+        coarse = self.readout == "poisson" and max(step, self.dt) > self.detector[0] / 49.99
+        return self.noisy_unit.keeps_its_pace_at(step) and (step == self.dt or not coarse)
+
+    def describe(self) -> dict[str, Any]:
+        chosen = {"unit": self.unit or _default_unit(), "threshold": self.count_needed}
+        return super().describe() | chosen
+
+    def __str__(self) -> str:
+        return f"a stop-watch with n_units={self.n_units:,}"

@@ -1,0 +1,85 @@
+"""A unit type's own code, built in or the user's, as the stop-watch's group runs it."""
+
+import itertools
+from typing import Any
+
+from brian2 import Equations, NeuronGroup, second
+from brian2.utils.stringtools import word_substitute
+
+from ...circuit.circuit import Circuit
+from ...engine.brian.expressions import assignments
+from ...engine.ir import precision
+from ...engine.numerics import noise
+from ...engine.numerics.exprel import quick_exprel
+from ...neurons.cell import rewritten
+from .parameters import Stopwatch
+
+
+class UnitCode:
+    def __init__(self, model: Stopwatch) -> None:
+        self.unit = unit = model.noisy_unit
+        self._interacts, self._terms = model.interacts, itertools.count()
+        self.constants = {**unit.parameters, **noise.functions(), "bt_exprel": quick_exprel}
+        starts = {f"bt_start_{v}": x for v, x in unit.initial.items() if not isinstance(x, str)}
+        self.constants |= starts
+        self.changing = unit.equations.diff_eq_names | {v for v, _ in assignments(unit.reset)}
+        self.synaptic_state = sorted(unit.coupling.diff_eq_names) if unit.coupling else []
+
+        # Activation is the group's spike, unless its cells have spikes of their own.
+        self.event, self.slot = "spike", "resets"
+        if unit.spike or unit.n_cells > 1:
+            self.event, self.slot = "activation", "after_resets"
+        self.ready = f"n_ready > {unit.n_cells - 0.5}"
+        if unit.n_cells == 1:
+            self.ready = self.adapted(unit.activated)
+        self.own_spikes: dict[str, Any] = {}
+        if unit.spike:
+            spike = self.adapted(unit.spike)
+            self.own_spikes = {
+                "threshold": spike,
+                "reset": self.adapted(unit.reset or "") or None,
+                "refractory": 0 * second if unit.reset else spike,
+            }
+
+    def adapted(self, code: str, row: str = "i") -> str:
+        """With noise that vectorises, and with the control as a unit's peers have moved it."""
+        paced = {self.unit.control: "paced_control"} if self._interacts else {}
+        code = word_substitute(code, {**paced, "exprel": "bt_exprel"})
+        return noise.keyed(code, self._terms, row)
+
+    def equations(self) -> Equations:
+        """They stand still before the cue and, if the unit is to `hold`, once it is activated."""
+        running = "armed" if self.unit.hold else "(armed + activated)"
+
+        def gated(equation: Any) -> str:
+            code = self.adapted(equation.expr.code)
+            moves = equation.varname in self.unit.equations.diff_eq_names
+            return f"{running}*({code})" if moves else code
+
+        return rewritten(self.unit.equations, gated)
+
+    def restart(self) -> str:
+        """Statements that put a unit back in its spontaneous state."""
+        initial = self.unit.initial
+        lines = [f"{name} = 0*{name}" for name in sorted(self.changing - initial.keys())]
+        for name, value in initial.items():
+            if name in self.changing:
+                lines.append(f"{name} = {value if isinstance(value, str) else f'bt_start_{name}'}")
+        if self.unit.spike:
+            lines.append("lastspike = -1e4*second")  # Brian's own value for "never"
+        if self.synaptic_state:
+            lines.append("bt_restarted = 1")
+        return "\n".join([*lines, "armed = 1", "activated = 0"])
+
+    def restart_from_synapse(self, units: NeuronGroup) -> str:
+        """The same for all of a trial's units at once, which leaves none with an active peer."""
+        code = self.restart() + ("\npeers = 0" if self._interacts else "")
+        return word_substitute(code, {name: f"{name}_post" for name in units.equations})
+
+    def allow_single(self, watch: Circuit) -> None:
+        """What has no noise of its own stays double: a float would lose its small steps."""
+        if self.unit.precision == "single":
+            moving = self.unit.equations.diff_eq_expressions
+            smooth = {name for name, code in moving if not code.stochastic_variables}
+            variables = watch.units.equations.names - smooth - {self.unit.control}
+            precision.allow_single(watch.units, variables, watch.everything())

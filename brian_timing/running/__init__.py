@@ -1,0 +1,1 @@
+"""One description of a run, the choice of its route, the recorder, and `Result`."""

@@ -1,0 +1,102 @@
+"""A recording's place in a result: tables of spikes and events, arrays, and its description."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import quantities, work
+from ..data.spikes.aligned import DIGITS
+from ..errors import notify
+from .outcome import Arrays, Outcome
+from .recorder.parts import SPIKES
+from .recorder.recorded import Events, Recorded
+from .recorder.request import Request, part_of
+from .result import WITH_SPIKES, Result
+
+THREADS_FROM = 1_000_000  # spikes
+BASE_UNITS = "m", "kg", "s", "A", "K", "mol", "cd"
+
+
+def _described(request: Request) -> dict[str, Any]:
+    traces = {}
+    for name in request.variables:
+        dimensions = request.contents[part_of(name)].variables[name.rpartition(".")[2]]
+        powers = {base: float(dimensions.get_dimension(base)) for base in BASE_UNITS}
+        unit = quantities.unit_name(dimensions)
+        traces[name] = {"unit": unit, "powers": {k: v for k, v in powers.items() if v}}
+    return {
+        "until_s": request.until,
+        "step_s": request.step,
+        "spikes": [part_of(name) for name in request.events if name.endswith(f".{SPIKES}")],
+        "events": [name for name in request.events if not name.endswith(f".{SPIKES}")],
+        "traces": traces,
+        "course": request.course and asdict(request.course),
+    }
+
+
+def _arrays(request: Request, recorded: Recorded) -> Arrays:
+    arrays = {
+        "recorded_trial": np.array(request.trials),
+        "recorded_time_s": request.times.round(12),
+    }
+    arrays |= {f"{part}.i": neurons for part, neurons in recorded.neurons.items()}
+    return (
+        arrays | recorded.traces | ({} if recorded.course is None else {"course": recorded.course})
+    )
+
+
+def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.DataFrame:
+    """Each column is written once: with millions of spikes, fresh memory is most of the cost."""
+    targets, names, events = zip(*lists, strict=True)
+    sizes = [len(each.times) for each in events]
+
+    def labels(texts: list[str]) -> pd.Categorical:
+        known = pd.Index(sorted(set(compress(texts, sizes))), dtype=str)
+        codes = pd.Categorical.from_codes(known.get_indexer(texts), known).codes
+        return pd.Categorical.from_codes(np.repeat(codes, sizes), known, validate=False)
+
+    ends = np.cumsum(sizes)
+    trial, neuron = (np.empty(ends[-1], np.int32) for _ in range(2))
+    target, time = (np.empty(ends[-1]) for _ in range(2))
+
+    def fill(k: int) -> None:
+        own, each = slice(ends[k] - sizes[k], ends[k]), events[k]
+        target[own], trial[own] = targets[k], each.trial
+        neuron[own] = np.repeat(each.neurons.astype(np.int32), each.counts)
+        np.multiply(each.times, each.unit, out=time[own]).round(DIGITS, out=time[own])
+
+    spread = work.in_parallel if ends[-1] > THREADS_FROM else map
+    list(spread(fill, range(len(events))))
+    columns: dict[str, Any] = {"target_s": target, "trial": trial}
+    columns["group"] = labels([part_of(name) for name in names])
+    if with_event:
+        columns["event"] = labels([name.rpartition(".")[2] for name in names])
+    return pd.DataFrame(columns | {"neuron": neuron, "time_s": time}, copy=False)
+
+
+def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outcome]) -> None:
+    """A request and an outcome for each target of the result."""
+    lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], "events": []}
+    n_late = 0
+    for point, request, outcome in zip(result.run["points"], requests, outcomes, strict=True):
+        assert outcome.recorded is not None
+        target, point["recording"] = point["target_s"], _described(request)
+        result.arrays(target).update(_arrays(request, outcome.recorded))
+        for name in request.events:
+            kind = "spikes" if name.endswith(f".{SPIKES}") else "events"
+            lists[kind] += [(target, name, each) for each in outcome.recorded.events[name]]
+        n_late += int((outcome.columns["response_s"][request.trials] >= request.until).sum())
+    result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
+    result.run["format_version"] = WITH_SPIKES
+    for part in dict.fromkeys(map(part_of, requests[0].events)):
+        if len({request.contents[part].size for request in requests}) > 1:
+            notify(
+                f"The size of {part} differs by target, so a number is not one cell throughout. In "
+                "an analysis, a cell counts as silent at a target that lacks it."
+            )
+    if n_late:
+        notify(f"{n_late} recorded trials responded after their recording. Raise record_until.")

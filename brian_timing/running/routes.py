@@ -1,0 +1,151 @@
+"""Run any builder's Brian objects: on the engine, or on Brian's own targets in a child process."""
+
+import gc
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+from brian2 import NetworkOperation, NeuronGroup, Synapses, prefs
+
+from ..circuit.circuit import Circuit
+from ..engine.brian import brians_builds, in_process, process, run_spec
+from ..engine.brian.device import Device
+from ..engine.brian.run_spec import RunSpec
+from ..engine.brian.sandbox import scratch_device
+from ..errors import (
+    InputError,
+    OnlyInPython,
+    SimulationError,
+    Unsupported,
+    collecting_notices,
+    notify,
+)
+from .outcome import Outcome
+
+ENGINES = ("auto", "fast", "standalone", "runtime")
+# Trials are built and seeded in blocks of a fixed size, so that the number of jobs changes nothing.
+BLOCK = 1000
+ROWS_BETWEEN_COLLECTIONS = 500_000
+_rows_built = 0
+
+# Makes a circuit, and says what to record from it.
+Setup = Callable[[], tuple[Circuit, RunSpec[Outcome]]]
+
+
+@dataclass(frozen=True)
+class Route:
+    engine: str
+    reason: str | None = None  # why it is not the fast one
+    codegen: str = "auto"  # the target, on Brian's runtime
+
+
+def blocks(trials: range, size: int) -> list[range]:
+    return [trials[first : first + size] for first in range(0, len(trials), size)]
+
+
+def choose_route(asked: str, setup: Setup) -> Route:
+    codegen = prefs.codegen.target
+    with scratch_device() as device:
+        return route_of(asked, device, *_quietly(setup), codegen)
+
+
+def cost_of_a_second(setup: Setup) -> float | None:
+    """The engine's guess, in seconds on one core. It depends on the circuit alone."""
+    with scratch_device() as device:
+        try:
+            return _prepare(device, *_quietly(setup), build=False).cost_of_a_second()
+        except Unsupported:
+            return None
+
+
+def _quietly(setup: Setup) -> tuple[Circuit, RunSpec[Outcome]]:
+    """The builder's notices were given when the run was planned."""
+    with collecting_notices():
+        return setup()
+
+
+def route_of(
+    asked: str, device: Device, circuit: Circuit, plan: RunSpec[Outcome], codegen: str
+) -> Route:
+    """Try the circuit on the engine, without running it."""
+    obstacle, reason = brians_builds.standalone_obstacle(), None
+    for obj in circuit.everything():
+        if isinstance(obj, NetworkOperation) and obj.active:
+            obstacle = f"{obj.name} is a NetworkOperation"
+    try:
+        _prepare(device, circuit, plan, build=asked in ("auto", "fast"))
+    except OnlyInPython as refusal:
+        reason, obstacle, codegen = str(refusal), str(refusal), "numpy"
+    except Unsupported as refusal:
+        reason = str(refusal)
+    if asked == "fast" and reason:
+        raise InputError(f"The fast engine cannot run this, because {reason}. Use engine 'auto'.")
+    if asked == "standalone" and obstacle:
+        raise InputError(f"A standalone build is not possible: {obstacle}.")
+    if asked != "auto" or reason is None:
+        return Route("fast" if asked == "auto" else asked, reason, codegen)
+    where = "as a Brian standalone build"
+    if obstacle:
+        slow = codegen == "numpy" or brians_builds.compiler_obstacle()
+        where = "on Brian's NumPy target, which is slow" if slow else "on Brian's runtime"
+    notify(f"Running {where}, and not on the fast engine, because {reason}.")
+    return Route("runtime" if obstacle else "standalone", reason, codegen)
+
+
+def _collect_old_circuits() -> None:
+    """Brian's objects refer to each other, so their arrays outlive a run and would pile up."""
+    global _rows_built
+    if _rows_built > ROWS_BETWEEN_COLLECTIONS:
+        _rows_built = 0
+        gc.collect()
+
+
+def _prepare(
+    device: Device, circuit: Circuit, plan: RunSpec[Outcome], *, build: bool = True
+) -> in_process.Prepared:
+    global _rows_built
+    groups = (obj for obj in circuit.everything() if isinstance(obj, NeuronGroup | Synapses))
+    _rows_built += sum(map(len, groups))
+    with _as_simulation_error():
+        return in_process.Prepared(device, circuit, plan, build=build)
+
+
+@contextmanager
+def _as_simulation_error() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, SimulationError, Unsupported, CancelledError, MemoryError):
+        raise
+    except Exception as error:
+        raise process.brian_failure(error) from error
+
+
+def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
+    """One build. The progress bar moves by `weight`."""
+    if route.engine != "fast":
+        call = partial(_run_in_brian, setup, route, seed, run_spec.Settings.of_caller())
+        return process.in_child(call, weight)
+    _collect_old_circuits()
+    with ExitStack() as holding:
+        device = holding.enter_context(scratch_device(seed))
+        circuit, plan = _quietly(setup)
+        try:
+            prepared = _prepare(device, circuit, plan)
+        except Unsupported as reason:
+            raise SimulationError(
+                f"The fast engine took one build of the circuit and not the next, because {reason}."
+            ) from None
+        with _as_simulation_error():
+            in_process.run(prepared, plan, weight, let_go=holding.close)
+    with scratch_device():
+        prepared.network.after_run()
+        outcome, singles = plan.read(), prepared.in_single_precision()
+    return replace(outcome, record=outcome.record | {"single_precision": singles})
+
+
+def _run_in_brian(setup: Setup, route: Route, seed: int, settings: run_spec.Settings) -> Outcome:
+    run_spec.choose_device(route.engine, route.codegen, seed, settings)
+    circuit, plan = setup()
+    return run_spec.run(circuit.everything(), plan, route.engine)

@@ -1,0 +1,220 @@
+"""Run every protocol on every model, saving each as it finishes."""
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .. import checks, quantities, work
+from ..engine.brian import seeds
+from ..engine.brian.run_spec import Settings
+from ..errors import InputError, OutOfRange, notify
+from ..models.catalogue import Builder, built_in, check_names, find, label
+from ..models.loading import NamedBuilder
+from ..running.result import Result
+from ..running.routes import ENGINES
+from ..sweeps import pools, store
+from ..sweeps.identity import Identity, identity_of
+from ..sweeps.makers import Makers
+from .cells import FAILED, VERDICTS, unmeasured
+from .column import Column, checked_span
+from .phenomena import PHENOMENA
+from .pieces import PROTOCOLS, Piece, lost, rows_of
+
+WHAT = "comparison"
+COLUMNS = "model phenomenon value low high verdict our_rule note measure".split()
+COLUMNS += "empirical_low empirical_high n n_missed".split()
+
+
+@dataclass(frozen=True)
+class Comparison:
+    models: dict[str, Builder | str]  # by name
+    parameters: dict[str, dict[str, Any]]  # of each
+    span: tuple[float, float] | None
+    size: int | None
+    seed: int
+    engine: str
+    script: Settings = field(default_factory=Settings.of_caller)
+
+    def settings(self) -> dict[str, Any]:
+        call: dict[str, Any] = {"models": list(self.models), "parameters": self.parameters}
+        call["span_s"] = self.span
+        call |= {"trials": self.size, "seed": self.seed, "engine_asked": self.engine}
+        return dict(quantities.to_json(call))
+
+    def identity(self) -> Identity:
+        whole = Identity()
+        for name, model in self.models.items():
+            code = model.__wrapped__ if isinstance(model, NamedBuilder) else model
+            own = identity_of(code, self.parameters[name], self.script)
+            whole.parts |= {f"{part} ({name})": text for part, text in own.parts.items()}
+            whole.unknown += own.unknown
+        return whole
+
+    def column(self, name: str) -> Column | Exception:
+        """A model that cannot be built loses its column, unless the user's values are the cause."""
+
+        def attempt(parameters: Mapping[str, Any]) -> Column | Exception:
+            how = self.span, self.size, self.seed, self.engine
+            try:
+                return Column.plan(self.models[name], parameters, *how)
+            except Exception as error:
+                return error
+
+        found = attempt(self.parameters[name])
+        is_refused = isinstance(found, InputError) and not isinstance(found, OutOfRange)
+        if is_refused and self.parameters[name] and isinstance(attempt({}), Column):
+            raise InputError(str(found))
+        work.current().advance(1)
+        return found
+
+
+def _named(models: Any) -> dict[str, Builder | str]:
+    listed = built_in() if models is None else models
+    named: dict[str, Builder | str] = {}
+    for model in map(find, listed if isinstance(listed, list | tuple) else [listed]):
+        if label(model) in named:
+            raise InputError(f"Two of the models are called {label(model)}.")
+        check_names(model, [])
+        named[label(model)] = model
+    if not named:
+        raise InputError("Give at least one model to compare.")
+    return named
+
+
+def _shared_out(parameters: Mapping[str, Any], models: Mapping[str, Any]) -> dict[str, Any]:
+    """Each parameter goes to every model that has it."""
+    own: dict[str, dict[str, Any]] = {name: {} for name in models}
+    for key, value in parameters.items():
+        for name, model in models.items():
+            with suppress(InputError):
+                check_names(model, [key])
+                own[name][key] = value
+        if not any(key in each for each in own.values()):
+            raise InputError(f"None of the models has a parameter {key!r}.")
+    return own
+
+
+def _saved_record(saved: store.Store, piece: Piece) -> dict[str, Any]:
+    with suppress(store.Damaged):  # it is then removed, and made anew
+        outcome = saved.read(piece.point, 0) if saved.path(piece.point, 0).exists() else None
+        if outcome is not None:
+            return outcome.record
+    return {}
+
+
+def _cells(
+    columns: Mapping[str, Column | Exception],
+    script: Settings,
+    pool: pools.Pool,
+    saved: store.Store,
+    makers: Makers,
+) -> list[dict[str, Any]]:
+    cells, pieces = [], []
+    for place, (name, column) in enumerate(columns.items()):
+        if isinstance(column, Exception):
+            cells += [{"model": name} | lost(row, column) for row in PHENOMENA]
+        else:
+            points = enumerate(PROTOCOLS, place * len(PROTOCOLS))
+            pieces += [(name, Piece(point, column, each, script)) for point, each in points]
+    missing = [piece for _, piece in pieces if not _saved_record(saved, piece)]
+    if done := len(pieces) - len(missing):
+        notify(f"Resuming: {done} of {len(pieces)} protocols are already in {saved.folder}.")
+    with work.progress_bar("Comparing", len(missing)):
+        # A protocol at a time, so that slow and quick models alternate, and the bar is even.
+        in_turn = sorted(missing, key=lambda piece: piece.point % len(PROTOCOLS))
+        errors = pools.compute(iter(in_turn), pool, saved.write)
+    for name, piece in pieces:
+        reason = errors.get(piece.point, "Its saved result is damaged.")
+        failed = [unmeasured(row, FAILED, reason) for row in rows_of(piece.protocol)]
+        if record := _saved_record(saved, piece):
+            makers.take(record, piece.point, 0)
+        cells += [{"model": name} | each for each in record.get("cells", failed)]
+    return cells
+
+
+def _result(
+    comparison: Comparison, cells: list, columns: Mapping[str, Any], despite: list[str]
+) -> Result:
+    found = {(cell["model"], cell["phenomenon"]): cell for cell in cells}
+    rows = [
+        found[model, name]
+        | {"measure": each.measure, "empirical_low": each.low, "empirical_high": each.high}
+        for model in comparison.models
+        for name, each in PHENOMENA.items()
+    ]
+    table = pd.DataFrame(rows, columns=COLUMNS)
+    failed = table[table["verdict"] == FAILED]
+    if len(failed):
+        model, name, note = failed.iloc[0][["model", "phenomenon", "note"]]
+        notify(f"{len(failed)} cells failed. The first is {name} in {model}: {note}")
+    planned = {
+        name: {"span_s": column.span, "animals": column.size}
+        for name, column in columns.items()
+        if isinstance(column, Column)
+    }
+    run = {"kind": "scorecard", **comparison.settings(), "columns": quantities.to_json(planned)}
+    run |= {"n_failed_cells": len(failed)} | ({"resumed_despite": despite} if despite else {})
+    if len(failed) == len(table):  # as a sweep reports a failure
+        run["n_failed"] = len(failed)
+    counts = table.groupby(["model", "verdict"], sort=False).size().unstack(fill_value=0)
+    summary = counts.reindex(columns=VERDICTS, fill_value=0).rename_axis(columns=None).reset_index()
+    return Result(
+        table[["model", "phenomenon", "n", "n_missed"]], summary, run, {"scorecard": table}
+    )
+
+
+def compare(
+    models: Sequence[Builder | str] | Builder | str | None = None,
+    *,
+    targets: Any = None,
+    trials: int | None = None,
+    seed: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    scheduler: Any = None,
+    engine: str = "auto",
+    jobs: int | None = None,
+    resume_anyway: bool = False,
+    progress: bool = True,
+    **parameters: Any,
+) -> Result:
+    """Score `models` (all the built-in ones) on sixteen findings: see `tables["scorecard"]`.
+
+    `targets` are the shortest and the longest duration: by default a circuit's `usual_targets`, or
+    0.5 and 2 s. `trials` is the number of animals in a protocol, and single trials are a multiple
+    of it: by default 8 to 400, as a model's cost allows. Further keywords go to each model that
+    has such a parameter, in every row. `out`, `scheduler` and `resume_anyway` are those of `sweep`.
+    """
+    if seed is None and out is not None:
+        seed = (store.saved_settings(Path(out), WHAT) or {}).get("seed")
+    named = _named(models)
+    comparison = Comparison(
+        named,
+        _shared_out(parameters, named),
+        None if targets is None else checked_span("targets", targets),
+        None if trials is None else checks.count("trials", trials, low=3),
+        seeds.chosen(seed),
+        checks.choice("engine", engine, ENGINES),
+    )
+    anyway, n_pieces = checks.flag("resume_anyway", resume_anyway), len(named) * len(PROTOCOLS)
+    with ExitStack() as stack:
+        job = stack.enter_context(work.limits(jobs, progress))
+        with work.progress_bar("Building", len(named)):
+            columns = {name: comparison.column(name) for name in named}
+        where = pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
+        pool = stack.enter_context(where)
+        folder = (
+            store.temporary() if out is None else store.opened(Path(out), comparison, anyway, WHAT)
+        )
+        saved = stack.enter_context(folder)
+        makers = Makers()
+        cells = _cells(columns, comparison.script, pool, saved, makers)
+        result = _result(comparison, cells, columns, saved.despite)
+        result.run.update(makers.report())
+        if out is not None:
+            saved.publish(result)
+        return result

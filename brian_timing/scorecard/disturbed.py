@@ -1,0 +1,125 @@
+"""The rows that act on the running network: interruptions, drugs and changing intervals."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..readout.context import context_summary
+from ..readout.relearning import trials_to_relearn
+from ..tasks.protocols.gap import interrupted_trials, needed_for
+from ..tasks.protocols.ready_set_go import reproduced
+from ..tasks.protocols.timer import Timer
+from ..tasks.protocols.training import drugged, following
+from .cells import Condition, Estimate, Measured, jackknife, means
+from .column import Column
+from .phenomena import LEAST
+from .timing import Rows
+
+GAP = 0.4  # its start and its length, in targets
+TRIALS_AN_ANIMAL = 3
+WEAK, STRONG = 10, 0.1  # a distractor's decay time, over its length
+DOPAMINE, ACETYLCHOLINE, DRUGGED_REWARDS = 0.2, 1.2, 8
+SAMPLES, REPRODUCTIONS = 7, 8
+RELEARNING_TRIALS, RESAMPLES = 5, 1000
+OUR_LEARNING = "its rule for learning"
+
+
+def _shift(column: Column, timer: Timer, needed: list[str], *runs: tuple[float, float]) -> Measured:
+    """The second run's responses less the first's, in gaps. A run is a length and a decay time."""
+    gap, trials, seed = GAP * column.middle, TRIALS_AN_ANIMAL * column.size, column.seed_for("gap")
+    tables = [
+        interrupted_trials(timer, needed, gap, length * gap, tau * gap, trials, seed)
+        for length, tau in runs
+    ]
+    fired = np.transpose([table["response_s"] for table in tables])
+    return Measured(jackknife(means, (fired[:, 1] - fired[:, 0]) / gap), fired)
+
+
+def gap(column: Column) -> Rows:
+    timer = column.timer(column.middle)
+    rule = "reset" if timer.can("reset") and not timer.can("pause") else "stop"
+    timer.require("a gap", *(needed := needed_for(rule, distractor=False)))
+    ours = timer.facts.not_its_own(gap=f"a gap is made to {rule} it")
+    measured = replace(_shift(column, timer, needed, (0, 1), (1, 1)), our_rule=ours)
+    return {"gap": lambda: replace(measured, note=f"By the rule {rule!r}.")}
+
+
+def distractor(column: Column) -> Rows:
+    timer = column.timer(column.middle)
+    timer.require("a graded distractor", *(needed := needed_for("decay", distractor=True)))
+    measured = _shift(column, timer, needed, (1, WEAK), (1, STRONG))
+    return {"distractor": lambda: replace(measured, our_rule="its count is made to decay")}
+
+
+def _contrast(fired: np.ndarray, *weights: float) -> Estimate:
+    """A weighted sum of the sessions' mean responses, over that of the first."""
+    return jackknife(lambda rows: means(rows) @ weights / means(rows)[0], fired)
+
+
+def dopamine(column: Column) -> Rows:
+    """Probes: before, at once, after training on the drug, and off it."""
+    timer = column.timer(column.drugged)
+    doses = [(dose, 1.0) for dose in (0, DOPAMINE, DOPAMINE, 0)]
+    how = column.animals(timer), column.seed_for("dopamine")
+    fired = drugged(timer, doses, [0, DRUGGED_REWARDS, 0, 0], *how)
+    also = [
+        Condition("It fades", _contrast(fired, 0, -1, 1, 0), LEAST),
+        Condition("It rebounds", _contrast(fired, -1, 0, 0, 1), LEAST),
+    ]
+    ours = timer.facts.not_its_own(
+        dopamine="the drug is made to change its speed", learning=OUR_LEARNING
+    )
+    return {"dopamine": lambda: Measured(_contrast(fired, -1, 1, 0, 0), fired, also, ours)}
+
+
+def acetylcholine(column: Column) -> Rows:
+    """Probes: before, after one reward on the drug, and off it after the rest."""
+    timer = column.timer(column.drugged)
+    doses = [(0.0, dose) for dose in (ACETYLCHOLINE, ACETYLCHOLINE, 1)]
+    how = column.animals(timer), column.seed_for("acetylcholine")
+    fired = drugged(timer, doses, [1, DRUGGED_REWARDS - 1, 0], *how)
+    # The last shift less twice the first
+    also = [Condition("One reward gives under half of it", _contrast(fired, 1, -2, 1), 0)]
+    stretch = "the drug is made to stretch what it stores"
+    ours = timer.facts.not_its_own(acetylcholine=stretch, learning=OUR_LEARNING)
+    return {"acetylcholine": lambda: Measured(_contrast(fired, -1, 0, 1), fired, also, ours)}
+
+
+def ready_set_go(column: Column) -> Rows:
+    samples = np.linspace(column.short, column.doubled, SAMPLES)
+    timer = column.timer(round(float(samples.mean()), 3))
+    how = REPRODUCTIONS, column.animals(timer), column.seed_for("ready-set-go")
+    table = reproduced(timer, samples, *how)
+    slopes, ours = (
+        context_summary(table, "animal").iloc[0],
+        timer.facts.not_its_own(learning=OUR_LEARNING),
+    )
+
+    def measured(name: str) -> Measured:
+        estimate = Estimate(*slopes[[name, f"{name}_low", f"{name}_high"]])
+        return Measured(estimate, table["response_s"].to_numpy(), our_rule=ours)
+
+    return {
+        "Vierordt's law": lambda: measured("slope"),
+        "previous trial": lambda: measured("previous_slope"),
+    }
+
+
+def relearning(column: Column) -> Rows:
+    timer, seed = column.timer(column.short), column.seed_for("relearning")
+    fired = following(
+        timer, np.full(RELEARNING_TRIALS, column.doubled), column.animals(timer), seed
+    )
+    resamples = np.random.default_rng(seed).choice(fired, (RESAMPLES, len(fired)))
+    counts = [trials_to_relearn(each, column.doubled) for each in [fired, *resamples]]
+    value, *resampled = np.nan_to_num(counts, nan=math.inf)
+    low, high = np.quantile(
+        np.minimum(resampled, RELEARNING_TRIALS), [0.025, 0.975], method="nearest"
+    )
+    estimate = Estimate(
+        float(value), float(low), math.inf if high == RELEARNING_TRIALS else float(high)
+    )
+    note = f"Not within {RELEARNING_TRIALS - 1} trials." if math.isinf(value) else ""
+    ours = timer.facts.not_its_own(learning=OUR_LEARNING)
+    return {"fast relearning": lambda: Measured(estimate, fired, our_rule=ours, note=note)}

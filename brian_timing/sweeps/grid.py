@@ -1,0 +1,128 @@
+"""What a sweep computes, and the task that computes one piece of it."""
+
+import hashlib
+import itertools
+import math
+import numbers
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from .. import checks, quantities, work
+from ..engine.brian.run_spec import Settings
+from ..engine.brian.sandbox import adopt
+from ..errors import InputError, collecting_notices
+from ..models.catalogue import Builder, check_names, label
+from ..models.loading import NamedBuilder
+from ..running.routes import BLOCK
+from ..tasks.plan import make_plan
+from ..tasks.simulate import seconds
+from . import first_release, makers
+from .identity import Identity, identity_of
+
+# Brian's parsers are not safe on two threads at once.
+_planning = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Trials `number` x BLOCK onwards of one point."""
+
+    point: int
+    number: int
+    model: Builder | str
+    target: Any
+    parameters: Mapping[str, Any]
+    trials: int | None
+    seed: int
+    engine: str
+    settings: Settings
+
+    def compute(self, job: work.Work | None = None) -> bytes:
+        """Empty if the point's trials depend on each other, and so are all in its first piece."""
+        if job is None:
+            adopt(self.settings)
+        job = job or work.Work(jobs=1, show_progress=False)
+        with work.using(job), collecting_notices() as notices:
+            with _planning:
+                plan = make_plan(self.model, self.target, self.parameters, self.trials, self.engine)
+            pieces = plan.pieces()
+            if self.number >= len(pieces):
+                return b""
+            outcome = plan.run(pieces[self.number], self.seed)
+            record = outcome.record | makers.this_one() | {"notices": notices}
+        return replace(outcome, record=record).to_bytes()
+
+
+def _cell(value: Any) -> Any:
+    """For the table: quantities in SI units, and anything but a number as text."""
+    if hasattr(value, "dim") and not value.ndim:
+        return float(f"{float(value):.12g}")
+    if hasattr(value, "key"):
+        return f"{type(value).__name__} {hashlib.sha256(value.key.encode()).hexdigest()[:6]}"
+    return value if isinstance(value, numbers.Real | str) else str(value)
+
+
+@dataclass(frozen=True)
+class Grid:
+    model: Builder | str
+    targets: list[Any]
+    vary: dict[str, list[Any]]
+    parameters: dict[str, Any]
+    trials: int | None
+    seed: int
+    engine: str
+    script: Settings = field(default_factory=Settings.of_caller)
+
+    def __post_init__(self) -> None:
+        check_names(self.model, [name for name in [*self.vary, *self.parameters] if name != "seed"])
+        for name, values in self.vary.items():
+            if name in self.parameters:
+                raise InputError(f"{name} is both set and varied.")
+            if not values or len(set(map(_cell, values))) < len(values):
+                raise InputError(f"The values of {name} must be at least one, and all different.")
+        for seed in self.vary.get("seed", []):
+            checks.count("seed", seed, low=0)
+
+    @property
+    def n_points(self) -> int:
+        return len(self.targets) * math.prod(map(len, self.vary.values()))
+
+    @property
+    def pieces_per_point(self) -> int:
+        return math.ceil((self.trials or 1) / BLOCK)
+
+    def _points(self) -> Iterator[tuple[dict[str, Any], Any]]:
+        for *values, target in itertools.product(*self.vary.values(), self.targets):
+            yield dict(zip(self.vary, values, strict=True)), target
+
+    def labels(self) -> Iterator[dict[str, Any]]:
+        for varied, target in self._points():
+            yield {k: _cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
+
+    def pieces(self) -> Iterator[Piece]:
+        for point, (varied, target) in enumerate(self._points()):
+            seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
+            for number in range(self.pieces_per_point):
+                how = self.trials, seed, self.engine, self.script
+                yield Piece(point, number, self.model, target, parameters, *how)
+
+    def identity(self) -> Identity:
+        code = self.model.__wrapped__ if isinstance(self.model, NamedBuilder) else self.model
+        return identity_of(code, self.parameters | self.vary, self.script)
+
+    def settings(self) -> dict[str, Any]:
+        """The call. With `identity`, all that must be the same for pieces to be used again."""
+        call = {
+            "model": label(self.model),
+            "builder": first_release.record(self.model),
+            "targets_s": [seconds(target) for target in self.targets],
+            "varied": list(self.vary),
+            "vary": self.vary,
+            "parameters": self.parameters,
+            "trials": self.trials,
+            "seed": self.seed,
+            "engine_asked": self.engine,
+        }
+        return quantities.to_json(call)

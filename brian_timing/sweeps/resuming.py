@@ -1,0 +1,86 @@
+"""Whether the pieces in a folder are of the work that is asked for now."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, listed, notify
+from ..running.result import FORMAT_VERSION
+from . import first_release
+
+FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may give other trials"
+_listed = partial(listed, most=5, separator="; ")
+_OF_THE_WORK = ("builder", "identity", "resumed_despite")
+
+
+def record_of(grid: Any) -> dict[str, Any]:
+    """The content of sweep.json, from anything with a grid's `settings` and `identity`."""
+    record = {"format_version": FORMAT_VERSION, **grid.settings()}
+    return dict(json.loads(json.dumps(record | {"identity": asdict(grid.identity())})))
+
+
+def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:
+    if isinstance(saved, dict) and isinstance(asked, dict):
+        for key in {**saved, **asked}:
+            yield from _differences(saved.get(key), asked.get(key), f"{name}.{key}".lstrip("."))
+    elif _without_addresses(saved) != _without_addresses(asked):
+        yield f"{name} was {saved!r}, and is now {asked!r}"
+
+
+def _without_addresses(value: Any) -> Any:
+    """Python shows a function with its place in memory, which is new in each process."""
+    if isinstance(value, list):
+        return [_without_addresses(item) for item in value]
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", value) if isinstance(value, str) else value
+
+
+def check_settings(
+    folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], what: str
+) -> None:
+    """These say which trials a piece holds, so no go-ahead can overrule them."""
+    then, now = ({k: x[k] for k in x if k not in _OF_THE_WORK} for x in (saved, asked))
+    if found := list(_differences(then, now)):
+        raise InputError(
+            f"{folder} holds a {what} with other settings: {'; '.join(found)}. Use those, or "
+            "another folder."
+        )
+
+
+def _changes(saved: Mapping[str, str], asked: Mapping[str, str]) -> Iterator[str]:
+    for name in {**saved, **asked}:
+        then, now = saved.get(name, "not used"), asked.get(name, "not used")
+        if then != now:
+            shown = "#" not in then + now  # the others are digests
+            yield f"{name} was {then}, and is now {now}" if shown else f"{name} has changed"
+
+
+def check_work(
+    folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], model: Any, go_ahead: bool
+) -> list[str]:
+    """Returns the doubts in spite of which it resumes, now or before."""
+    unknown = list(asked["identity"]["unknown"])
+    if "identity" in saved:
+        changes = list(_changes(saved["identity"]["parts"], asked["identity"]["parts"]))
+    else:
+        changes = list(_differences(saved.get("builder"), asked["builder"], "its record"))
+        left_out = first_release.left_out(model)
+        unknown += [f"the release that wrote it did not record {name}" for name in left_out]
+    remedy = "Use another folder or, if it is the same work, --resume-anyway (resume_anyway=True)."
+    if changes and not go_ahead:
+        raise InputError(
+            f"{folder} holds pieces from before the builder was changed, or what it runs on: "
+            f"{_listed(changes)}. {remedy}"
+        )
+    if unknown and not go_ahead:
+        raise InputError(
+            f"It cannot be told whether the pieces in {folder} are of the same work: "
+            f"{_listed(unknown)}. {remedy}"
+        )
+    doubts = changes + unknown + ([] if "identity" in saved else [FROM_FIRST_RELEASE])
+    if doubts:
+        notify(f"Resuming, though {_listed(doubts)}.")
+    return list(dict.fromkeys([*saved.get("resumed_despite", []), *doubts]))

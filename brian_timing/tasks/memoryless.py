@@ -1,0 +1,52 @@
+"""How near to memoryless a unit is."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import SimulationError
+from ..models.stopwatch.builder import stopwatch
+from ..neurons.unit import Unit
+from .simulate import simulate
+
+# The paper's saddle-node at 1 s, which it finds scale invariant, is at 0.04.
+NEAR_ENOUGH = 0.1
+
+
+def memorylessness(
+    unit: Unit, target: Any, *, trials: int = 200, seed: int | None = None, **parameters: Any
+) -> dict[str, Any]:
+    """Compare a unit's activation times, at the input for `target`, with an exponential's.
+
+    `cv` is 1 and `distance` (Kolmogorov-Smirnov) is 0 for a memoryless unit; sampling alone keeps
+    the distance under `distance_by_chance`. `dead_time_s` is the fixed delay, mean less SD, that
+    would explain the CV. Further keywords go to `simulate`.
+    """
+    parameters = {"max_time": 20 * target, **parameters}
+    result = simulate(
+        stopwatch,
+        target,
+        trials=trials,
+        seed=seed,
+        unit=unit,
+        record_activations=True,
+        **parameters,
+    )
+    times = np.sort(result.arrays()["activation_s"], axis=None)
+    seen = times[np.isfinite(times)]
+    if seen.size < max(0.9 * times.size, 2):
+        raise SimulationError(f"Only {seen.size} of {times.size} units activated: raise max_time.")
+    gaps = np.arange(1, seen.size + 1) / times.size + np.expm1(-seen / seen.mean())
+    distance = float(max(gaps.max(), 1 / times.size - gaps.min()))
+    by_chance = float(1.09 / np.sqrt(times.size))  # Lilliefors, 5%, for a fitted exponential
+    verdict = "nearly memoryless" if distance < NEAR_ENOUGH else "not memoryless"
+    return {
+        "verdict": "memoryless within sampling error" if distance < by_chance else verdict,
+        "mean_s": float(seen.mean()),
+        "cv": float(seen.std() / seen.mean()),
+        "dead_time_s": float(seen.mean() - seen.std()),
+        "distance": distance,
+        "distance_by_chance": by_chance,
+        "n": times.size,
+        "n_never_activated": times.size - seen.size,
+    }

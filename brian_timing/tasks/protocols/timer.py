@@ -1,0 +1,200 @@
+"""Any builder as the subject of a protocol: what it can do, and its run through a script."""
+
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from brian2 import Quantity, SpikeGeneratorGroup, SpikeMonitor, second
+
+from ... import checks, quantities, work
+from ...circuit import abilities
+from ...circuit.circuit import Circuit
+from ...engine.brian import seeds
+from ...engine.brian.run_spec import RunSpec
+from ...engine.brian.sandbox import scratch_device
+from ...errors import InputError, collecting_notices
+from ...models.catalogue import label, resolve
+from ...models.families import Builder, simulator_of
+from ...running import routes
+from ...running.outcome import Outcome
+from ..behaviour import TRAINING_TRIALS
+from ..plan import check_rows, seconds, whole_circuit
+from .script import Script, in_steps
+
+BLOCK = 250  # animals in a build
+REST_STEPS = 5
+WAIT = 2.0  # for a response among many trials, in units of the longest that is expected
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What a sample of the circuit says of itself."""
+
+    abilities: tuple[str, ...]
+    own_rules: tuple[str, ...]
+    usual_targets: Sequence[Any] | None
+    events: tuple[str, ...]  # of the output
+    spikes: tuple[str, ...]  # of the other parts, as `record` names them
+    step: float
+    trial_length: float
+    sequential: bool  # a build is one animal, which must first be trained
+
+    @classmethod
+    def of(cls, build: Builder, target: Quantity) -> "Facts":
+        with scratch_device():
+            circuit = whole_circuit(partial(build, target, trials=2))
+            simulator = simulator_of(circuit, target)
+            check_rows(circuit, simulator, 2)
+            checks.known_names(circuit.own_rules, abilities.RULES, "entry in own_rules:")
+            spikes = [name for name in simulator.usual_record(circuit) if name.endswith(".spikes")]
+            return cls(
+                circuit._abilities.names(),
+                tuple(circuit.own_rules),
+                circuit.usual_targets,
+                tuple(getattr(circuit.output, "events", ())),
+                tuple(name for name in spikes if name != "output.spikes"),
+                float(circuit.output.clock.dt),
+                simulator.trial_length,
+                simulator.sequential,
+            )
+
+    def not_its_own(self, **rules: str) -> str:
+        """Of `rules`, each with a description, those that the model does not have itself."""
+        return "; ".join(text for name, text in rules.items() if name not in self.own_rules)
+
+
+class Timer:
+    """A model that is set to one target, or to several at once."""
+
+    def __init__(
+        self,
+        model: Builder | str,
+        targets: Sequence[Quantity],
+        parameters: Mapping[str, Any],
+        engine: str = "auto",
+    ) -> None:
+        self.name, self.parameters, self.targets = label(model), parameters, list(targets)
+        self.engine = checks.choice("engine", engine, routes.ENGINES)
+        builder, keywords = resolve(model, parameters)
+        self._build = partial(builder, **keywords)
+        self._takes_name = "name" in inspect.signature(builder).parameters
+        self.facts = Facts.of(self._build, max(self.targets))
+        self.route: routes.Route | None = None
+
+    def can(self, ability: str) -> bool:
+        return ability in self.facts.abilities
+
+    def require(self, asker: str, *needed: str) -> None:
+        for ability in needed:
+            abilities.require(self.name, self.facts.abilities, ability, asker)
+
+    @property
+    def is_copied(self) -> bool:
+        """Whether each target has a circuit of its own."""
+        return len(self.targets) > 1 and not self.can("time_several")
+
+    def script(self, animals: int) -> Script:
+        """One that is ready for the first trial."""
+        facts = self.facts
+        script = Script(np.zeros(checks.count("animals", animals)), REST_STEPS * facts.step)
+        if facts.sequential:
+            script.rest = facts.trial_length - float(max(self.targets))
+            for _ in range(TRAINING_TRIALS):
+                script.reward(*map(float, self.targets))
+        return script
+
+    def run(self, script: Script, seed: int) -> np.ndarray:
+        """Responses by animal, probe and target, in seconds from the probe's start, or NaN."""
+        set_up = partial(self._set_up, script.of(range(1)))
+        self.route = route = self.route or routes.choose_route(self.engine, set_up)
+        blocks = routes.blocks(range(len(script)), 1 if self.facts.sequential else BLOCK)
+
+        def run(animals: range) -> np.ndarray:
+            set_up, share = partial(self._set_up, script.of(animals)), len(animals) / len(script)
+            outcome = routes.run(set_up, route, seeds.derive(seed, animals.start), share)
+            return outcome.columns["response_s"]
+
+        uses_all_cores = route.engine == "fast" and not self.facts.sequential
+        return np.concatenate(list((map if uses_all_cores else work.in_parallel)(run, blocks)))
+
+    def cost_of_a_second(self) -> float | None:
+        """Of one animal; None if the engine cannot run it."""
+        script = Script(np.zeros(1), 0)
+        script.probe(self.facts.step, reset=False)
+        return routes.cost_of_a_second(partial(self._set_up, script))
+
+    def record(self, kind: str, seed: int, **settings: Any) -> dict[str, Any]:
+        assert self.route is not None
+        run: dict[str, Any] = {"kind": kind, "model": self.name}
+        run["targets_s"] = [seconds(target) for target in self.targets]
+        run |= {**settings, "seed": seed, "parameters": self.parameters}
+        run |= {"engine": self.route.engine, "engine_reason": self.route.reason}
+        return dict(quantities.to_json(run))
+
+    def _circuits(self, animals: int) -> list[Circuit]:
+        if not self.is_copied:
+            target = Quantity(self.targets) if len(self.targets) > 1 else self.targets[0]
+            circuit = self._build(target, trials=animals)
+            if len(circuit.output) != animals * len(self.targets):
+                raise InputError(
+                    f"The output of {self.name} has {len(circuit.output)} neurons, and must have "
+                    f"one for each of {len(self.targets)} targets in each of {animals} trials."
+                )
+            return [circuit]
+        circuits = []
+        for number, target in enumerate(self.targets):
+            named = {"name": f"timer{number}"} if self._takes_name else {}
+            circuits.append(self._build(target, trials=animals, **named))
+        names = [obj.name for circuit in circuits for obj in circuit.everything()]
+        if len(set(names)) < len(names):
+            raise InputError(
+                f"Two circuits from {self.name} give their parts the same names, so they cannot "
+                "run together. Let the builder take `name`, and start each part's name with it."
+            )
+        return circuits
+
+    def _set_up(self, script: Script) -> tuple[Circuit, RunSpec[Outcome]]:
+        with collecting_notices():
+            circuits = self._circuits(len(script))
+        for number, circuit in enumerate(circuits):
+            for ability in sorted(script.uses):
+                _connect(circuit, ability, script, number)
+        outputs = [circuit.output for circuit in circuits]
+        monitors = [SpikeMonitor(each, name=f"bt_responses{k}") for k, each in enumerate(outputs)]
+        circuits[0].add(*circuits[1:])
+
+        def read() -> Outcome:
+            found = [_first_in_each_probe(monitor, script) for monitor in monitors]
+            return Outcome({"response_s": np.concatenate(found, axis=2)})
+
+        length = float(script.now.max()) * second
+        if script.probes[-1][0].any():  # otherwise a trial is over with its first response
+            return circuits[0], RunSpec(monitors, length, length, read)
+        expected = min(2 * max(self.targets), length)
+        until = tuple((output, "spike") for output in outputs)
+        return circuits[0], RunSpec(monitors, length, expected, read, until)
+
+
+def _connect(circuit: Circuit, ability: str, script: Script, timer: int) -> None:
+    clock = circuit.output.clock
+    values, neurons, steps = script.spikes(ability, timer, float(clock.dt))
+    size, name = len(values) * len(script), f"bt_{ability}{timer}"
+    source = SpikeGeneratorGroup(size, neurons, steps * clock.dt, clock=clock, name=name)
+    circuit.add(source)
+    signal = abilities.Signal(ability, source, np.repeat(values, len(script)), sets=len(values))
+    circuit._abilities.connect(circuit, signal)
+
+
+def _first_in_each_probe(monitor: SpikeMonitor, script: Script) -> np.ndarray:
+    """By animal, probe and target. Output neuron c*animals + k holds target c in animal k."""
+    step, n_outputs = float(monitor.source.clock.dt), len(monitor.source)
+    starts, ends = in_steps(script.probes, step).transpose(1, 2, 0)[..., None]
+    # One number for a neuron and a step, so that one search finds every probe's first spike
+    span = int(in_steps(script.now.max(), step)) + 2
+    spikes = np.sort(monitor.i[:].astype(np.int64) * span + in_steps(monitor.t_[:], step))
+    offsets = span * np.arange(n_outputs).reshape(-1, len(script)).T[:, None]
+    first = np.append(spikes, span * n_outputs)[spikes.searchsorted(offsets + starts, "right")]
+    return np.where(first <= offsets + ends, (first - offsets - starts) * step, np.nan).round(9)

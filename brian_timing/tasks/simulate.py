@@ -1,0 +1,132 @@
+"""Many trials of any builder, at several targets."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import checks, quantities, work
+from ..engine.brian import seeds
+from ..errors import InputError, notify
+from ..models.catalogue import Builder, label, own_parameters
+from ..readout.responses import response_summary, scalar_summary
+from ..running import activity
+from ..running.outcome import Outcome, joined
+from ..running.record import TO_LOWER, asked
+from ..running.result import Result
+from .plan import Plan, make_plan, seconds
+
+Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
+
+
+def distinct_targets(targets: Any) -> list[Any]:
+    result = quantities.durations("target", targets)
+    if len({seconds(target) for target in result}) < len(result):
+        raise InputError(f"A target is given twice in {targets}.")
+    return result
+
+
+def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
+    def run(item: tuple[Plan, range]) -> Outcome:
+        plan, trials = item
+        outer = work.current()
+        weighted = replace(outer, report=lambda done: outer.report(done * float(plan.target)))
+        with work.using(weighted):
+            return plan.run(trials, seed)
+
+    with work.progress_bar("Simulating", sum(plan.trials * float(plan.target) for plan in plans)):
+        if all(plan.route.engine == "fast" for plan in plans):  # each uses all cores by itself
+            return [run((plan, range(plan.trials))) for plan in plans]
+        pieces = iter(list(work.in_parallel(run, [(p, t) for p in plans for t in p.pieces()])))
+        return [joined([next(pieces) for _ in plan.pieces()]) for plan in plans]
+
+
+def record_of(
+    model: Builder | str, targets: list[Any], plans: Sequence[Plan], seed: int, parameters: Any
+) -> dict[str, Any]:
+    return {
+        "kind": plans[0].simulator.kind,
+        "model": label(model),
+        "targets_s": [seconds(target) for target in targets],
+        "trials": plans[0].trials,
+        "seed": seed,
+        "parameters": quantities.to_json(parameters),
+    }
+
+
+def report_misses(trials: pd.DataFrame) -> None:
+    if missed := int(trials["response_s"].isna().sum()):
+        notify(f"{missed} of {len(trials)} trials had no response; their response_s is empty.")
+
+
+def assemble(points: Sequence[Point], run: Mapping[str, Any]) -> Result:
+    labels, outcomes = pd.DataFrame([each for each, _ in points]), [each for _, each in points]
+    point = np.repeat(np.arange(len(points)), [len(outcome) for outcome in outcomes])
+    columns = {"trial": np.concatenate([np.arange(len(outcome)) for outcome in outcomes])}
+    for name in dict.fromkeys(name for outcome in outcomes for name in outcome.columns):
+        parts = [each.columns.get(name, np.full(len(each), np.nan)) for each in outcomes]
+        columns[name] = np.concatenate(parts)
+    columns["response_s"] = columns["response_s"].round(9)
+    trials = labels.iloc[point].reset_index(drop=True).assign(**columns)
+    statistics = response_summary(trials[["target_s", "response_s"]].assign(point=point), ["point"])
+    measures = pd.DataFrame([outcome.all_measures() for outcome in outcomes], labels.index)
+    summary = pd.concat([labels, statistics.drop(columns=["point", "target_s"]), measures], axis=1)
+    report_misses(trials)
+    records = [quantities.to_json(dict(each)) | outcome.record for each, outcome in points]
+    engines = sorted({record["engine"] for record in records})
+    record = {**run, "engine": ", ".join(engines), "points": records}
+    return Result(trials, summary, record, arrays=[outcome.arrays() for _, outcome in points])
+
+
+def simulate(
+    model: Builder | str,
+    targets: Any,
+    *,
+    trials: int | None = None,
+    seed: int | None = None,
+    engine: str = "auto",
+    jobs: int | None = None,
+    progress: bool = True,
+    record: Sequence[str] | str | bool | None = None,
+    record_trials: int | None = None,
+    record_neurons: int | None = None,
+    record_until: Any = None,
+    record_step: Any = None,
+    **parameters: Any,
+) -> Result:
+    """Run `trials` trials of a builder, or of a named model, at each target.
+
+    `engine` is "fast", "standalone", "runtime" or "auto", which takes the fastest that computes
+    the whole circuit; `result.run["engine"]` says which ran. One `seed` gives the same trials
+    whatever `jobs`. Further keywords go to the builder.
+
+    `record` lists what to keep of the neurons, as in ["units.spikes", "units.x"]; True takes what
+    shows the model's mechanism. It changes no response. At each target it keeps `record_trials`
+    trials (20) and at most `record_neurons` neurons of a part, from the cue to `record_until` (two
+    targets). Variables are sampled every `record_step`. See `Result.spikes` and `Result.arrays`.
+    """
+    seed, times = seeds.chosen(seed), distinct_targets(targets)
+    options = {"record": record, "record_trials": record_trials, "record_neurons": record_neurons}
+    options |= {"record_until": record_until, "record_step": record_step}
+    given = {name: value for name, value in options.items() if value is not None}
+    builders_own = own_parameters(model) if given else {}  # such a parameter stays the builder's
+    parameters |= {name: given.pop(name) for name in list(given) if name in builders_own}
+    wish = asked(given, [seconds(target) for target in times])
+    with work.limits(jobs, progress):
+        plans = [make_plan(model, target, parameters, trials, engine, wish) for target in times]
+        requests = [plan.request for plan in plans if plan.request]
+        size = sum(p.request.n_bytes(p.simulator.spike_rate) for p in plans if p.request)
+        checks.fits_in_memory("The recording", size, TO_LOWER)
+        outcomes = run_plans(plans, seed)
+    run = record_of(model, times, plans, seed, parameters)
+    points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
+    result = assemble(points, run)
+    if requests:
+        with work.limits(jobs, progress):
+            activity.add_to(result, requests, outcomes)
+    if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
+        scalar = scalar_summary(result.trials)
+        result.tables.update({"scalar": scalar} if len(scalar) else {})
+    return result
