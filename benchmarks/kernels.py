@@ -11,7 +11,7 @@ from brian2 import second
 
 import brian_timing as bt
 from brian_timing import work
-from brian_timing.engine.toolchain import compiler
+from brian_timing.engine.backends.cpu.library import load
 from brian_timing.models.stopwatch import shortcut
 from brian_timing.models.stopwatch.parameters import Stopwatch
 
@@ -32,7 +32,7 @@ def against_hand_written() -> None:
         settings = {"unit": unit(), "n_units": UNITS, "max_time": steps * unit().dt}
         generated = partial(shortcut.run, Stopwatch.create(1 * second, settings), mu, range(1), 1)
         with mock.patch.dict(os.environ, BRIAN_TIMING_ARCH=arch), work.limits(1, False):
-            function = getattr(compiler.load(source), name)
+            function = getattr(load(source), name)
             function.argtypes, function.restype = [ctypes.c_int64] * 2, ctypes.c_int64
             by_hand = partial(function, UNITS, steps)
             generated()

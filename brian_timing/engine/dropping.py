@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from . import native
+from .backends.cpu.executor import Executor
 from .model import Space, follow_into
 from .plan import Components
-from .run import Simulation
 
 NONE, SEVERAL = -1, -2  # in place of the one trial that a row acts on
 MOST_PASSES = 200
@@ -16,7 +16,7 @@ MOST_PASSES = 200
 class Dropping:
     """`groups` are those whose events are awaited. Each has the same number of rows a trial."""
 
-    def __init__(self, simulation: Simulation, groups: list[Any], n_trials: int) -> None:
+    def __init__(self, simulation: Executor, groups: list[Any], n_trials: int) -> None:
         self._simulation, model, stages = simulation, simulation.model, simulation.program.stages
         self.alive = {
             space: np.ones(space.size, bool) for space in model.spaces.values() if space.packed

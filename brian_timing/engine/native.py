@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .backends.cpu import library
 from .toolchain import compiler
 
 LINE = 64  # bytes in a cache line, and in the widest vector
@@ -31,7 +32,7 @@ STRETCH = _words(
 
 def runtime() -> ctypes.CDLL:
     """Built for the same processor as the generated code, with which it shares `LANES`."""
-    return compiler.load(compiler.source("runtime.cpp"))
+    return library.load_file(library.SOURCES / "runtime.cpp")
 
 
 @functools.cache

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ..errors import SimulationError, Unsupported
 from . import native
+from .backends.cpu import library
 from .brian.capture import Operation
 from .generate.user_functions import UserFunction, compiler_options
 from .model import Model
@@ -81,7 +82,7 @@ class Program:
         with ThreadPoolExecutor(1) as pool:
             runtime = pool.submit(native.runtime)
             try:
-                generated = compiler.load(source, options=options)
+                generated = library.load(source, options=options)
             except (SimulationError, OSError) as error:
                 if not users:
                     raise

@@ -48,7 +48,7 @@ def test_another_cpu_gets_another_binary(tmp_path, monkeypatch):
     here = compiler.find()
     for macros in (here.macros, here.macros + "\n#define __OTHER_CPU__ 1"):
         monkeypatch.setattr(compiler, "find", partial(replace, here, macros=macros))
-        assert compiler.load('extern "C" int answer() { return 7; }').answer() == 7
+        assert compiler.load({"main.cpp": 'extern "C" int answer() { return 7; }'}).answer() == 7
     assert len(list(tmp_path.glob(f"kernel-*{here.suffix}"))) == 2
 
 

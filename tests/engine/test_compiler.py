@@ -128,10 +128,10 @@ def test_ziglang_alone(tmp_path, monkeypatch):
 
 
 def test_a_long_compile_says_so(monkeypatch, capsys):
-    compiler.load('extern "C" int quick() { return 7; }')
+    compiler.load({"main.cpp": 'extern "C" int quick() { return 7; }'})
     assert "compiling" not in capsys.readouterr().err
     monkeypatch.setattr(compiler, "SILENT_SECONDS", 0)
-    assert compiler.load('extern "C" int slow() { return 7; }').slow() == 7
+    assert compiler.load({"main.cpp": 'extern "C" int slow() { return 7; }'}).slow() == 7
     assert "Still compiling C++ for this processor" in capsys.readouterr().err
 
 
@@ -166,8 +166,8 @@ def test_a_standalone_run_where_the_compiler_is_named_cxx(real, tmp_path, monkey
 ON_CYTHON = """
 from brian2 import CythonCodeObject
 from brian2.codegen.cpp_prefs import compiler_supports_c99
-from brian_timing.engine import recording
-recording.choose_device("runtime", "cython", 1, recording.Settings.of_caller())
+from brian_timing.engine.brian import run_spec
+run_spec.choose_device("runtime", "cython", 1, run_spec.Settings.of_caller())
 print(CythonCodeObject.is_available(), compiler_supports_c99())
 """
 
@@ -203,9 +203,9 @@ def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
     """Their integer types and their C libraries differ from Linux's."""
     kernels, load = [], compiler.load
 
-    def noting(main, headers=None, options=None):
-        kernels.append({**compiler.our_headers(), "main.cpp": main, **(headers or {})})
-        return load(main, headers, options)
+    def noting(files, options=None):
+        kernels.append(files)
+        return load(files, options)
 
     monkeypatch.setattr(compiler, "load", noting)
     bt.simulate("stopwatch-saddle-node", 0.2 * second, trials=1)

@@ -7,9 +7,8 @@ import pytest
 from helpers import CHANCE, within_error
 from scipy import special, stats
 
+from brian_timing.engine.backends.cpu.library import load, pointer
 from brian_timing.engine.numerics import noise
-from brian_timing.engine.toolchain import compiler
-from brian_timing.models.stopwatch.kernel.trials import pointer
 
 SOURCE = """
 #include "streams.h"
@@ -36,7 +35,7 @@ extern "C" void keyed(float* out, int64_t rows, int64_t steps, const double* key
 
 def streams(steps, rows, seed=1, group=0):
     out = np.empty((steps, rows), np.float32)
-    compiler.load(SOURCE).streams(pointer(out), *map(ctypes.c_int64, (rows, steps, seed, group)))
+    load(SOURCE).streams(pointer(out), *map(ctypes.c_int64, (rows, steps, seed, group)))
     return out
 
 
@@ -46,9 +45,7 @@ def keyed(steps, rows, seed=1, group=0):
         np.empty((steps, rows), np.float32),
         np.random.RandomState(seed).rand(steps, 2)[:, group].copy(),
     )
-    compiler.load(SOURCE).keyed(
-        pointer(out), ctypes.c_int64(rows), ctypes.c_int64(steps), pointer(keys)
-    )
+    load(SOURCE).keyed(pointer(out), ctypes.c_int64(rows), ctypes.c_int64(steps), pointer(keys))
     return out
 
 

@@ -48,7 +48,7 @@ def test_brians_seed_governs_a_standalone_script():
     code = """
 from brian2 import *
 import brian_timing as bt
-from brian_timing.engine import seeds
+from brian_timing.engine.brian import seeds
 set_device("cpp_standalone", build_on_run=False)
 found = []
 for n in (1, 1, 2):

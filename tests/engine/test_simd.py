@@ -8,8 +8,8 @@ import pytest
 from helpers import instruction_set
 
 from brian_timing.engine import native
+from brian_timing.engine.backends.cpu.library import load, pointer
 from brian_timing.engine.toolchain import compiler
-from brian_timing.models.stopwatch.kernel.trials import pointer
 
 # Each gives one value for each x and y. `n` is a whole number, and `real` is float or double.
 OPERATIONS = {
@@ -56,7 +56,7 @@ def library(dtype):
     real, convert = ("float", "as_singles") if dtype == np.float32 else ("double", "as_doubles")
     stores = [f"store(out + {k} * size + row, {code});" for k, code in enumerate(OPERATIONS)]
     source = SOURCE.replace("STORES", "\n".join(stores)).replace("as_real", convert)
-    return compiler.load(source.replace("REAL", real))
+    return load(source.replace("REAL", real))
 
 
 def aligned(values, dtype):

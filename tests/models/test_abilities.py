@@ -5,7 +5,6 @@ from brian2.utils.logger import catch_logs
 from on_device import device
 
 import brian_timing as bt
-from brian_timing.engine.program import Program
 
 
 def clock(trials=3, cells=2):
@@ -139,8 +138,8 @@ def test_a_stop_watchs_own_signals_leave_it_in_single_precision():
         for ability in watch.abilities:
             watch.trigger(ability, source)
         network = Network(watch, source)
-        model = Program(bt.device.capture(network, 1 * ms, {})).model
+        model = bt.device.capture(network, 1 * ms, {})
         assert model.singles(model.space(watch.units))
         watch.can("reset", watch.units, "x += 1e-9")
-        model = Program(bt.device.capture(network, 1 * ms, {})).model
+        model = bt.device.capture(network, 1 * ms, {})
         assert model.singles(model.space(watch.units)) is None

@@ -22,8 +22,8 @@ from brian2 import (
 from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
+from brian_timing.engine.backends.cpu.executor import Executor
 from brian_timing.engine.brian import in_process
-from brian_timing.engine.run import Simulation
 from brian_timing.running import routes
 from brian_timing.theory import stopwatch as theory
 
@@ -205,7 +205,7 @@ def cued(target, trials):
     ("builder", "options"), [(cued, {}), (touched, {"unit": bt.Markov(), "additive": 1 * Hz})]
 )
 def test_a_trial_stops_costing_once_it_has_responded(builder, options, monkeypatch):
-    rows, keep = [], Simulation.keep
+    rows, keep = [], Executor.keep
 
     def counting(simulation, alive):
         keep(simulation, alive)
@@ -213,7 +213,7 @@ def test_a_trial_stops_costing_once_it_has_responded(builder, options, monkeypat
             max(blocks.spans[:, 1].sum() for blocks in simulation.memory.all_blocks.values())
         )
 
-    monkeypatch.setattr(Simulation, "keep", counting)
+    monkeypatch.setattr(Executor, "keep", counting)
     dropped = responses(builder, 1 * second, 200, **options)
     assert rows[-1] < rows[len(rows) // 2] < 0.7 * rows[0]
     monkeypatch.setattr(in_process.Dropping, "drop", lambda *_: None)

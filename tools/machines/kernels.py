@@ -23,14 +23,14 @@ def sources() -> dict[str, Mapping[str, str]]:
     found: dict[str, Mapping[str, str]] = {}
     loaded, load = [], compiler.load
 
-    def noting(main: str, headers: Any = None, options: Any = None) -> Any:
-        loaded.append({**compiler.our_headers(), "main.cpp": main, **(headers or {})})
-        return load(main, headers, options)
+    def noting(files: Mapping[str, str], options: Any = None) -> Any:
+        loaded.append(files)
+        return load(files, options)
 
     def keep(name: str) -> None:
         for files in loaded:
             if files not in found.values():
-                is_runtime = files["main.cpp"] == compiler.source("runtime.cpp")
+                is_runtime = "void run_tiles(" in files["main.cpp"]
                 key = "the engine's runtime" if is_runtime else name
                 found[f"{key} ({len(found)})" if key in found else key] = files
         loaded.clear()

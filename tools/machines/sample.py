@@ -15,10 +15,10 @@ import numpy as np
 from brian2 import ms, second
 
 import brian_timing as bt
+from brian_timing.engine.backends.cpu.library import load, pointer
 from brian_timing.engine.brian import trial_run
 from brian_timing.engine.brian.sandbox import scratch_device
-from brian_timing.engine.toolchain import compiler, machine
-from brian_timing.models.stopwatch.kernel.trials import pointer
+from brian_timing.engine.toolchain import machine
 
 STREAMS = """
 #include "streams.h"
@@ -54,7 +54,7 @@ OTHERS = {
 
 def noise() -> Iterator[tuple[str, np.ndarray]]:
     normals = np.empty((1 << 16, 8), np.float32)
-    compiler.load(STREAMS).draw(pointer(normals), ctypes.c_int64(len(normals)))
+    load(STREAMS).draw(pointer(normals), ctypes.c_int64(len(normals)))
     yield "noise: the shortcuts' normal", normals
     with scratch_device(seed=1):
         group = brian2.NeuronGroup(1 << 18, "normal : 1\nuniform : 1")

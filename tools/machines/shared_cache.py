@@ -16,7 +16,7 @@ SCRIPT = """
 import json, sys, warnings
 from brian2 import *
 import brian_timing as bt
-from brian_timing.engine import machine
+from brian_timing.engine.toolchain import machine
 warnings.simplefilter("ignore", bt.TimingWarning)
 result = bt.sweep("stopwatch-abstract", [1, 2]*second, trials=20, seed=1, out=sys.argv[1])
 class Own(NeuronGroup):

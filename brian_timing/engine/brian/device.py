@@ -11,11 +11,11 @@ from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 
 from ... import checks, work
 from ...errors import InputError, Unsupported, notify
+from ..backends.cpu.executor import Executor
 from ..generate.functions import is_built_in
 from ..ir.precision import PRECISIONS
 from ..model import Model
 from ..program import Program
-from ..run import Simulation
 from ..toolchain import compiler
 from . import hooks, namespaces, private
 from .brians_builds import cython_for_this_processor
@@ -58,7 +58,7 @@ class Device(RuntimeDevice):
         self._source: str | None = None
         self._making = "helpers"  # or "stubs", or "Brian's", or "NumPy's": see code_object_class
         self._prepared: Any = None
-        self._running: dict[Any, Simulation] = {}
+        self._running: dict[Any, Executor] = {}
 
     def __repr__(self) -> str:
         return "brian_timing.device"
@@ -185,10 +185,10 @@ class Device(RuntimeDevice):
     @contextmanager
     def simulation(
         self, network: Network, program: Program, *, profile: bool = False
-    ) -> Iterator[Simulation]:
+    ) -> Iterator[Executor]:
         key = self._keys.for_sites(program.noisy_operations(), self.arrays)
         jobs = self.jobs or work.current().jobs
-        simulation = Simulation(program, jobs, key, self._keys.start(), profile=profile)
+        simulation = Executor(program, jobs, key, self._keys.start(), profile=profile)
         self._running[network.id] = simulation
         try:
             yield simulation

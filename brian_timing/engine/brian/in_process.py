@@ -7,9 +7,9 @@ import numpy as np
 from brian2 import BrianObject, EventMonitor, Network
 
 from ... import work
+from ..backends.cpu.executor import Executor
 from ..dropping import Dropping
 from ..program import Program
-from ..run import Simulation
 from ..stages.monitors import forget_from
 from . import private
 from .device import Device
@@ -90,7 +90,7 @@ def run(
     job.advance((1 - reported) * weight)
 
 
-def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:
+def _check_finite(simulation: Executor, dropping: Dropping | None) -> None:
     for variable, values in simulation.memory.homes.items():
         group = variable.owner
         moves = hasattr(group, "equations") and variable.name in group.equations.diff_eq_names

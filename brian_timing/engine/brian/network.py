@@ -10,8 +10,8 @@ from brian2.core.network import TextReport
 from brian2.core.variables import ArrayVariable
 
 from ...errors import notify
+from ..backends.cpu.executor import Executor
 from ..model import Model
-from ..run import Simulation
 from . import private
 
 
@@ -51,7 +51,7 @@ def _callback(report: Any) -> Any:
     return TextReport(sys.stderr if report == "stderr" else sys.stdout)
 
 
-def follow_run(network: Network, simulation: Simulation, progress: Progress) -> None:
+def follow_run(network: Network, simulation: Executor, progress: Progress) -> None:
     state, started = private.RunState(network), time.time()
     end, unset = float(progress.start + progress.duration), with_nan(simulation.model)
 

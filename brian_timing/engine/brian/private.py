@@ -7,12 +7,11 @@ import weakref
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
-
-from ..toolchain.drivers import SOURCES
 
 # What the device keeps in common with Brian's runtime.
 SHARED = "arrays defaultclock rand_buffer randn_buffer rand_buffer_index randn_buffer_index".split()
@@ -83,7 +82,13 @@ def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any
 
 def quick_make_arguments() -> list[str]:
     """Build once, with a precompiled header and no dependency scan. Uses the makefile's names."""
-    return ["-f", "makefile", "-f", shlex.quote(str(SOURCES / "precompiled.mk")), "DEPS="]
+    return [
+        "-f",
+        "makefile",
+        "-f",
+        shlex.quote(str(Path(__file__).with_name("precompiled.mk"))),
+        "DEPS=",
+    ]
 
 
 def finds_visual_studio() -> bool:

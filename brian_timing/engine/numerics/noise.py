@@ -9,12 +9,13 @@ import functools
 import itertools
 import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 from brian2 import DEFAULT_FUNCTIONS, Function, second
 
-from ..toolchain.compiler import source
+SOURCES = Path(__file__).parent
 
 
 def scramble(x: Any) -> Any:
@@ -44,7 +45,7 @@ def _key(t: float, term: int) -> float:
 
 
 def _row_function(name: str, in_numpy: Callable[..., Any]) -> Function:
-    cpp = source("gaussian.h") + source("keyed_noise.h")
+    cpp = "".join((SOURCES / file).read_text("utf-8") for file in ("gaussian.h", "keyed_noise.h"))
     function = Function(in_numpy, arg_units=[1, 1], return_unit=1)
     function.implementations.add_implementation("numpy", in_numpy)
     function.implementations.add_implementation("cpp", cpp, name=name)

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ...errors import InputError, SimulationError, notify
 from . import cache, drivers
-from .drivers import SOURCES, Compiler
+from .drivers import Compiler
 
 NO_COMPILER = (
     "no C++ compiler was found that works (pip install ziglang, or install g++ or clang++, or "
@@ -103,30 +103,22 @@ def _explained_if_slow(folder: Path) -> Iterator[None]:
         timer.cancel()
 
 
-def source(name: str) -> str:
-    return (SOURCES / name).read_text(encoding="utf-8")
+def load(files: Mapping[str, str], options: Options | None = None) -> ctypes.CDLL:
+    """Build `files["main.cpp"]`, unless the cache has it, and load the library.
 
-
-def our_headers() -> dict[str, str]:
-    return {path.name: source(path.name) for path in sorted(SOURCES.glob("*.h"))}
-
-
-def load(
-    main: str, headers: Mapping[str, str] | None = None, options: Options | None = None
-) -> ctypes.CDLL:
-    """The library built from the text `main`, which may include ours and the given headers."""
+    `files` holds the text of each file by its name, and includes every header of ours that is used.
+    """
     compiler = find()
     if compiler is None:
         raise SimulationError(f"The kernel cannot be built: {NO_COMPILER}.")
-    given = ("main.cpp", main), *(headers or {}).items()
-    return _load(compiler, cache.folder(), given, options or Options())
+    return _load(compiler, cache.folder(), tuple(files.items()), options or Options())
 
 
 @functools.cache
 def _load(
     compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options
 ) -> ctypes.CDLL:
-    files = our_headers() | dict(given)
+    files = dict(given)
 
     def build() -> bytes:
         try:

@@ -14,8 +14,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-SOURCES = Path(__file__).parents[1] / "cpp"
-PROBE = SOURCES / "probe.cpp"
+PROBE = Path(__file__).with_name("probe.cpp")
 USUAL_NAMES = ("g++", "clang++", "c++")
 # No -ffast-math: compensated sums and NaN checks rely on IEEE arithmetic.
 FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-w")

@@ -2,13 +2,13 @@
 
 import ctypes
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from ... import work
-from ...engine.toolchain import compiler
+from ...engine.backends.cpu.library import load_file, pointer
 from ...running.routes import blocks
-from ..stopwatch.kernel.trials import pointer
 from .calibration import Activity
 from .parameters import PacemakerTimer
 from .population import SHORTEST, Population
@@ -26,7 +26,7 @@ def run(
     first_trial: int = 0,
 ) -> Activity:
     """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
-    kernel = compiler.load(compiler.source("pacemakers.cpp")).run_cells
+    kernel = load_file(Path(__file__).parents[2] / "engine/cpp/pacemakers.cpp").run_cells
     kernel.restype = ctypes.c_bool
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt

@@ -4,14 +4,15 @@ import ctypes
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from .... import work
-from ....engine.toolchain import compiler
-from .trials import pointer
+from ....engine.backends.cpu.library import load_file, pointer
 from .unit_step import UnitStep
 
+SOURCE = Path(__file__).with_name("following.cpp")
 _TAKE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
 
 
@@ -34,7 +35,7 @@ def follow(
     holds: bool,
 ) -> Followed:
     """Each of the step's `followed` variables is sampled after so many steps as `sample_steps`."""
-    kernel = compiler.load(compiler.source("following.cpp"), {"unit.h": step.header}).follow
+    kernel = load_file(SOURCE, {"unit.h": step.header}).follow
     coefficients, start = step.coefficients_at(values), step.start_at(values)
     slots = np.array([slot for cells in step.followed.values() for slot in cells], np.int64)
     passages = np.zeros((len(trials), n_units), np.int64)

@@ -4,14 +4,16 @@ import ctypes
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
 from .... import work
-from ....engine.toolchain import compiler
+from ....engine.backends.cpu.library import load_file, pointer
 from ....errors import SimulationError
 from .unit_step import UnitStep
 
+SOURCE = Path(__file__).with_name("trials.cpp")
 BATCH_UNITS = 4096  # enough to keep lanes full to the end of a batch, few enough for the cache
 NOT_FINITE = (
     "A unit's state became NaN or infinite before it activated. Check the equations and their "
@@ -26,10 +28,6 @@ class Passages:
 
     responses: np.ndarray
     activations: np.ndarray | None
-
-
-def pointer(array: np.ndarray | None) -> ctypes.c_void_p:
-    return ctypes.c_void_p(None if array is None else array.ctypes.data)
 
 
 def run_trials(
@@ -47,7 +45,7 @@ def run_trials(
 
     A trial stops at its `threshold`th activation, unless `every_unit` asks for all of them.
     """
-    kernel = compiler.load(compiler.source("trials.cpp"), {"unit.h": step.header}).run_trials
+    kernel = load_file(SOURCE, {"unit.h": step.header}).run_trials
     coefficients, start = step.coefficients_at(values), step.start_at(values)
     dt, enough = values["dt"], n_units if every_unit else threshold
     responses = np.empty(len(trials))

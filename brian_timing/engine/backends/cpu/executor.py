@@ -7,24 +7,24 @@ from collections.abc import Callable
 import numpy as np
 from brian2 import NetworkOperation, SpikeGeneratorGroup, Synapses
 
-from . import native
-from .brian import private
-from .generate.functions import Site
-from .interrupts import deferred_interrupt
-from .memory import Memory
-from .model import Space
-from .plan import meetings, plan
-from .program import Program
-from .stages.stage import Stage
-from .threads import Crew
-from .ticks import Clocks
+from ... import native
+from ...brian import private
+from ...generate.functions import Site
+from ...interrupts import deferred_interrupt
+from ...memory import Memory
+from ...model import Space
+from ...plan import meetings, plan
+from ...program import Program
+from ...stages.stage import Stage
+from ...threads import Crew
+from ...ticks import Clocks
 
 STRETCH_SECONDS = 0.15
 WORST_SECONDS = 0.7  # what a stretch may take if the network falls into a seizure
 FEWEST_TICKS = 16  # unless they are known to take longer than a stretch should
 
 
-class Simulation:
+class Executor:
     """Until `close`, the state is here and not in Brian's arrays. Clocks and monitors keep up."""
 
     def __init__(

@@ -1,0 +1,1 @@
+"""Back ends turn a schedule into code, memory and threads for one kind of hardware."""

@@ -1,0 +1,46 @@
+"""Compile C++ that uses the headers in `cpp/`, and load it as a shared library.
+
+The back end builds its kernels here, and so can a model that has C++ of its own:
+
+    run_cells = library.load_file(Path(__file__).with_name("pacemakers.cpp")).run_cells
+"""
+
+import ctypes
+import functools
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ...numerics import noise
+from ...toolchain import compiler
+
+SOURCES = Path(__file__).with_name("cpp")
+
+
+def load(
+    main: str, headers: Mapping[str, str] | None = None, options: compiler.Options | None = None
+) -> ctypes.CDLL:
+    """Build the C++ text `main`. It may include our headers, and `headers` (text by file name)."""
+    files = {**_headers_in(SOURCES), **_headers_in(noise.SOURCES), **(headers or {})}
+    return compiler.load({**files, "main.cpp": main}, options)
+
+
+def load_file(path: Path, headers: Mapping[str, str] | None = None) -> ctypes.CDLL:
+    """Build a C++ file of this package. It may also include the headers in its own folder."""
+    return load(_text(path), {**_headers_in(path.parent), **(headers or {})})
+
+
+def pointer(array: np.ndarray | None) -> ctypes.c_void_p:
+    """The address of an array, as an argument for a function of a library."""
+    return ctypes.c_void_p(None if array is None else array.ctypes.data)
+
+
+@functools.cache
+def _headers_in(folder: Path) -> dict[str, str]:
+    return {path.name: _text(path) for path in sorted(folder.glob("*.h"))}
+
+
+@functools.cache
+def _text(path: Path) -> str:
+    return path.read_text(encoding="utf-8")
