@@ -28,7 +28,11 @@ _FIRST_ORDER, _ORDERS_EACH = -1000, 100
 
 
 class Unable(InputError):
-    """A circuit was asked for what it has not declared."""
+    """A circuit was asked to do something that it cannot. `cause` says so without the advice."""
+
+    def __init__(self, cause: str, advice: str = "") -> None:
+        super().__init__(f"{cause} {advice}".rstrip())
+        self.cause = cause
 
 
 @dataclass(frozen=True)
@@ -105,8 +109,8 @@ def require(who: str, has: tuple[str, ...], ability: str, asker: str = "") -> No
         needs = f", which {asker} needs" if asker else ""
         can = f"It can: {', '.join(has)}." if has else "It declares no ability."
         raise Unable(
-            f"{who} cannot {ABILITIES[ability]}{needs}. {can} A builder declares this with "
-            f"circuit.can({ability!r}, group, code)."
+            f"{who} cannot {ABILITIES[ability]}{needs}.",
+            f"{can} A builder declares this with circuit.can({ability!r}, group, code).",
         )
 
 

@@ -38,7 +38,7 @@ def rows_of(protocol: str) -> list[str]:
 
 def lost(name: str, error: Exception) -> dict[str, Any]:
     if isinstance(error, Unable | OutOfRange):
-        return unmeasured(name, CANNOT, str(error).split(" It can:")[0].split(" It declares")[0])
+        return unmeasured(name, CANNOT, error.cause if isinstance(error, Unable) else str(error))
     ours = isinstance(error, InputError | SimulationError)
     return unmeasured(name, FAILED, str(error) if ours else f"{type(error).__name__}: {error}")
 

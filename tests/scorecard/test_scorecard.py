@@ -124,6 +124,7 @@ def test_a_users_builders_lose_cells_and_not_the_run_and_resume(models, tmp_path
     assert good["verdict"]["gap"] == "failed" and "no_such_name" in good["note"]["gap"]
     assert good["verdict"]["dopamine"] == "cannot be asked"
     assert "cannot change its speed" in good["note"]["dopamine"]
+    assert "circuit.can" not in good["note"]["dopamine"]  # the advice is too long for a cell
     assert set(bad["verdict"]) == {"failed"} and bad["note"].str.contains("=oops").all()
 
     (out / "pieces" / "4-0.npz").write_bytes(b"damaged")
