@@ -26,7 +26,7 @@ def run(
     first_trial: int = 0,
 ) -> Activity:
     """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
-    kernel = load_file(Path(__file__).parents[2] / "engine/cpp/pacemakers.cpp").run_cells
+    kernel = load_file(Path(__file__).with_name("pacemakers.cpp")).run_cells
     kernel.restype = ctypes.c_bool
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
