@@ -26,7 +26,7 @@ from brian_timing.data.columns import Wanted
 from brian_timing.data.formats import detect, guarded, text
 from brian_timing.data.layout import Layout
 
-WANTED = Wanted("reproduction", Layout())
+WANTED = Wanted("reproduction", Layout(encoding="utf-8"))
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """From a file's content to the reader of its format."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
@@ -25,18 +26,18 @@ def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
     module = next((module for module, mark in _MARKS.items() if re.match(mark, content)), None)
     if module is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
         module = "matlab"  # version 4 has no mark
-    # Without its zeros, the start of UTF-16 or UTF-32 is ASCII too.
-    opening = content[:20_000].replace(b"\0", b"").decode("ascii", "ignore").replace("\r", "\n")
-    if module is None and records.start(opening) is not None:
-        module = "records"
     if module:
         return guarded.read(module, source, content, wanted, size)
+    encoding = text.encoding_of(path, content, wanted.layout.encoding)
+    if records.start(text.decode(path, content[:20_000], encoding, "ignore")) is not None:
+        wanted = Wanted(wanted.task, replace(wanted.layout, encoding=encoding))
+        return guarded.read("records", source, content, wanted, size)
     if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # text is read without the caps
         raise InputError(
             f"{source} expands {len(content) // size}-fold, past the size limit for compressed "
             "text. If it is sound, unpack it first."
         )
-    decoded = text.decode(path, content, wanted.layout.encoding)
+    decoded = text.decode(path, content, encoding)
     del content
     if eprime.is_log(decoded):
         return eprime.read(source, decoded, wanted)

@@ -3,7 +3,6 @@
 import json
 import re
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
@@ -24,7 +23,7 @@ def start(decoded: str) -> int | None:
 
 
 def read(source: str, content: bytes, wanted: Wanted) -> Table:
-    decoded = text.decode(Path(source), content, wanted.layout.encoding)
+    decoded = text.decode(source, content, str(wanted.layout.encoding))
     n_seen = 0
     fields = {
         step for name in [*wanted.named, *wanted.parts.values()] for step in str(name).split(".")

@@ -7,19 +7,15 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import chardet
+
 from ...errors import InputError, notify
 
 MAX_BYTES = 250_000_000
-NOT_UTF8 = (
-    "{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its encoding."
-)
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+# A table has too few accented letters to tell one legacy code page from another, so the only one
+# on offer is that of Western Windows.
+ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+PADDING = "\x1a\0"  # DOS programs and loggers leave these after the last line
 
 
 def check_size(path: Path | str, size: int) -> None:
@@ -43,52 +39,37 @@ def read_bytes(path: Path) -> bytes:
     return content
 
 
-def _declared_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    head = content[:2000]
-    for offset, encoding in [(1, "utf-16-le"), (0, "utf-16-be")]:
-        high, low = head[offset::2].count(0), head[1 - offset :: 2].count(0)
-        if high > 0.4 * len(head) and low < 0.1 * len(head):
-            return encoding
-    return None
-
-
-def encoding_of(path: Path, head: bytes, encoding: str | None) -> str:
-    """From a file's start, for one that is too large to decode whole."""
-    try:
-        if chosen := _declared_encoding(head) or encoding:
-            return codecs.lookup(chosen).name
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except LookupError as error:
-        raise InputError(f"Unknown encoding {encoding!r}.") from error
-    except UnicodeDecodeError:
-        if b"\0" not in head:
-            notify(NOT_UTF8.format(path=path))
-        return "cp1252"
-    return "utf-8"
-
-
-def decode(path: Path, content: bytes, encoding: str | None) -> str:
-    """With every kind of line end as a newline."""
-    chosen = _declared_encoding(content) or encoding
-    try:
-        try:
-            text = content.decode(chosen or "utf-8")
-        except UnicodeDecodeError:
-            if chosen or b"\0" in content:
-                raise
-            text = content.decode("cp1252")
-            notify(NOT_UTF8.format(path=path))
-    except UnicodeDecodeError as error:
+def encoding_of(path: Path | str, content: bytes, given: str | None, limit: int = MAX_BYTES) -> str:
+    """Return the encoding that the user gave, or else the one found in the first `limit` bytes."""
+    size = min(len(content.rstrip(PADDING.encode())) or 1, limit)
+    name = given or chardet.detect(content, max_bytes=size, include_encodings=ENCODINGS)["encoding"]
+    if name is None:
         raise InputError(
-            f"{path} is not {error.encoding} text (see byte {error.start}). If it is a table, give "
-            "its encoding."
-        ) from error
+            f"{path} is not a text table, nor in another format that can be read. If it is text, "
+            "give its encoding."
+        )
+    try:
+        encoding = codecs.lookup(name).name
+        "".encode(encoding)  # the registry also has codecs such as "hex", which are not for text
     except LookupError as error:
-        raise InputError(f"Unknown encoding {encoding!r}.") from error
-    text = text.rstrip("\x1a\0").replace("\ufeff", "")
+        raise InputError(f"Unknown encoding {given!r}.") from error
+    if encoding == "cp1252" and not given:
+        notify(
+            f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its "
+            "encoding."
+        )
+    return encoding
+
+
+def decode(path: Path | str, content: bytes, encoding: str, errors: str = "strict") -> str:
+    """Return the text, without byte order marks and with every kind of line end as a newline."""
+    try:
+        text = content.decode(encoding, errors)
+    except UnicodeError as error:
+        raise InputError(
+            f"{path} is not {encoding} text ({error}). If it is a table, give its encoding."
+        ) from error
+    text = text.rstrip(PADDING).replace("\ufeff", "")
     if "\0" in text:
         raise InputError(f"{path} is not a text table, nor in another format that can be read.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text

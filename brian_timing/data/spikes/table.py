@@ -4,7 +4,6 @@ pandas reads it, since the reader of behavioural data is made for a million rows
 """
 
 import csv
-import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -112,10 +111,9 @@ def _layout(head: str, options: Options) -> tuple[int, str, list[str], list[list
 
 
 def _read_text(path: Path, head: bytes, options: Options) -> Aligned:
-    encoding = text.encoding_of(path, head, options.encoding)
-    opening = re.sub(r"\r\n?", "\n", head.decode(encoding, "ignore"))
-    if "\0" in opening:
-        raise InputError(f"{path} is not an NWB file, nor a table as text or Parquet.")
+    # The head may end within a character, so the last few bytes only serve to complete one.
+    encoding = text.encoding_of(path, head, options.encoding, HEAD_BYTES - 4)
+    opening = text.decode(path, head, encoding, "ignore")
     source, (line, delimiter, header, below) = str(path), _layout(opening, options)
     headings = _columns(header, options, source)
     timed = [header.index(headings[part]) for part in ("target", "time") if part in headings]
