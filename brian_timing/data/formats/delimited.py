@@ -3,7 +3,7 @@
 import csv
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ...errors import InputError
 from ..columns import Wanted
@@ -13,20 +13,40 @@ from .text import lines
 
 DELIMITERS = ",;\t| "
 LONGEST_CELL = 10_000_000  # jsPsych keeps whole pages, and recordings, in cells
+Head = list[list[str]]  # the first rows of a file
 
 
 def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def _start(text: str, delimiter: str, wanted: Wanted) -> grid.Start:
-    try:
-        head = list(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
-    except csv.Error:
-        return grid.Start((-1, 0), 0, [])  # the wrong delimiter
-    where = grid.start(head, wanted)
+def sniff(text: str, find_header: Callable[[Head], grid.Start]) -> tuple[str, grid.Start, Head]:
+    """Choose the delimiter under which the header names the most of the wanted columns.
+
+    `find_header` scores one way of splitting the first rows. The result is the delimiter, the
+    header, and those rows. `csv.Sniffer` is not used because titles and decimal commas mislead it.
+    """
+    candidates = []
+    for delimiter in DELIMITERS:
+        try:
+            head = list(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
+        except csv.Error:
+            candidates.append((delimiter, grid.Start((-1, 0), 0, []), []))
+        else:
+            candidates.append((delimiter, find_header(head), head))
+
+    def merit(candidate: tuple[str, grid.Start, Head]) -> tuple[float, ...]:
+        # Spaces split titles too, so they win only where nothing else splits the rows.
+        delimiter, start, _ = candidate
+        named, evidence = start.score
+        return named, len(start.header) > 1, delimiter != " ", evidence
+
+    return max(candidates, key=merit)
+
+
+def _with_row_names(delimiter: str, where: grid.Start, head: Head, wanted: Wanted) -> grid.Start:
+    """Add the heading that R's write.table leaves out above its column of row names."""
     under = [row for row in head[where.row + 1 : -1] if row]
-    # R's write.table leaves its column of row names without a heading.
     if delimiter in "\t " and under and where.header and not wanted.layout.no_header:
         one_more = all(len(row) == len(where.header) + 1 and row[-1] for row in under)
         if one_more and len({row[0] for row in under if row[0].isdigit()}) == len(under) > 1:
@@ -54,15 +74,9 @@ def _open_objects(table: Table, wanted: Wanted) -> None:
 def read(source: str, text: str, wanted: Wanted) -> Table:
     limit = csv.field_size_limit(LONGEST_CELL)
     try:
-        starts = {delimiter: _start(text, delimiter, wanted) for delimiter in DELIMITERS}
-
-        def merit(delimiter: str) -> tuple[float, ...]:
-            # Spaces split titles too, so they count only where nothing else splits the rows.
-            named, evidence = starts[delimiter].score
-            return named, len(starts[delimiter].header) > 1, delimiter != " ", evidence
-
-        delimiter = max(starts, key=merit)
-        table = grid.table(source, _rows(text, delimiter), starts[delimiter], wanted, delimiter)
+        delimiter, where, head = sniff(text, lambda head: grid.start(head, wanted))
+        where = _with_row_names(delimiter, where, head, wanted)
+        table = grid.table(source, _rows(text, delimiter), where, wanted, delimiter)
     except csv.Error as error:
         raise InputError(f"{source} is not a well-formed table: {error}.") from error
     finally:

@@ -3,7 +3,6 @@
 pandas reads it, since the reader of behavioural data is made for a million rows and not for ten.
 """
 
-import csv
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,7 @@ import pandas as pd
 from ...errors import InputError, notify
 from .. import cells
 from ..extras import library
-from ..formats import text
-from ..formats.delimited import DELIMITERS
-from ..formats.grid import HEADER_WITHIN
+from ..formats import delimited, grid, text
 from . import rows
 from .aligned import Aligned
 from .options import Options, named
@@ -94,27 +91,21 @@ def _read_parquet(path: Path, options: Options) -> Aligned:
         return _aligned(pieces(file), headings, str(path))
 
 
-def _layout(head: str, options: Options) -> tuple[int, str, list[str], list[list[str]]]:
-    """The header's line, the delimiter, the headings, and the rows that follow."""
-    lines, readings = head.split("\n"), []
-    for delimiter in DELIMITERS:
-        split = [
-            next(csv.reader([line], delimiter=delimiter, skipinitialspace=delimiter != "\t"), [])
-            for line in lines[:HEADER_WITHIN]
-        ]
-        for number, row in enumerate(split):
-            header = [cell.strip() for cell in row]
-            n_found = sum(options.find(part, header) is not None for part in PARTS)
-            merit = n_found, len(row) > 1, delimiter != " ", -number
-            readings.append((merit, (number, delimiter, header, split[number + 1 : -1])))
-    return max(readings, key=lambda reading: reading[0])[1]
+def _find_header(head: delimited.Head, options: Options) -> grid.Start:
+    """Return the first of the rows that name the most of the wanted columns."""
+    headers = [[cell.strip() for cell in row] for row in head] or [[]]
+    n_found = [sum(options.find(part, each) is not None for part in PARTS) for each in headers]
+    row = max(range(len(headers)), key=lambda k: (n_found[k], len(headers[k]) > 1))
+    return grid.Start((n_found[row], -row), row, headers[row])
 
 
 def _read_text(path: Path, head: bytes, options: Options) -> Aligned:
     # The head may end within a character, so the last few bytes only serve to complete one.
     encoding = text.encoding_of(path, head, options.encoding, HEAD_BYTES - 4)
     opening = text.decode(path, head, encoding, "ignore")
-    source, (line, delimiter, header, below) = str(path), _layout(opening, options)
+    delimiter, start, first_rows = delimited.sniff(opening, lambda h: _find_header(h, options))
+    source, line, header = str(path), start.row, start.header
+    below = first_rows[line + 1 : -1]  # the last one may be cut short
     headings = _columns(header, options, source)
     timed = [header.index(headings[part]) for part in ("target", "time") if part in headings]
     sample = [row[k] for row in below for k in timed if k < len(row)]
@@ -167,5 +158,5 @@ def read(path: Path, head: bytes, options: Options) -> Aligned:
         raise
     except UnicodeError as error:
         raise InputError(f"{path} cannot be decoded ({error}). Give its encoding.") from error
-    except (ValueError, OSError, csv.Error) as error:
+    except (ValueError, OSError) as error:
         raise InputError(f"{path} is damaged, or not a well-formed table: {error}") from error
