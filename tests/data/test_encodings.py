@@ -55,6 +55,11 @@ def test_a_letter_that_straddles_the_end_of_a_spike_tables_head(file):
     assert name in set(sources.read(file(f"{start}{name}\n"), Options()).neurons["group"])
 
 
+def test_a_spike_table_whose_head_is_plain_may_go_on_in_utf_8(file):
+    rows = f"1,0,0,0.5,{'Rat seven ' * 99}\n" * (HEAD_BYTES // 900) + "1,0,0,0.5,é\n"
+    assert "é" in set(sources.read(file(SPIKES + rows), Options()).neurons["group"])
+
+
 def test_the_given_encoding_wins(file):
     table = "note,subject,target_s,response_s\nx,{},1,2\n"
     cyrillic = file(table.format("Иван").encode("cp1251"))

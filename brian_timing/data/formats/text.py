@@ -14,7 +14,7 @@ from ...errors import InputError, notify
 MAX_BYTES = 250_000_000
 # A table has too few accented letters to tell one legacy code page from another, so the only one
 # on offer is that of Western Windows.
-ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
+ENCODINGS = ("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 PADDING = "\x1a\0"  # DOS programs and loggers leave these after the last line
 
 
@@ -53,12 +53,12 @@ def encoding_of(path: Path | str, content: bytes, given: str | None, limit: int 
         "".encode(encoding)  # the registry also has codecs such as "hex", which are not for text
     except LookupError as error:
         raise InputError(f"Unknown encoding {given!r}.") from error
-    if encoding == "cp1252" and not given:
+    if encoding == "cp1252" and not given and not content.isascii():
         notify(
             f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its "
             "encoding."
         )
-    return encoding
+    return "utf-8" if name == "ascii" else encoding  # accents may come after the limit
 
 
 def decode(path: Path | str, content: bytes, encoding: str, errors: str = "strict") -> str:
