@@ -22,6 +22,7 @@ from made_up import RESPONSES, TARGETS, TRIALS
 from scipy.io import savemat
 
 import brian_timing as bt
+from brian_timing.child import Child
 from brian_timing.data.columns import Wanted
 from brian_timing.data.formats import detect, guarded, text
 from brian_timing.data.layout import Layout
@@ -39,7 +40,7 @@ def test_on_windows_a_helper_that_has_ended_is_no_crash(reader, monkeypatch):
     with subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE) as helper:
         gone = psutil.Process(helper.pid)
         helper.communicate(b"\n")
-    reader._start()
+    reader.child = Child(guarded.ENVIRONMENT)
     monkeypatch.setattr(psutil.Process, "children", lambda self: [gone])
     monkeypatch.setattr(sys, "platform", "win32")
     content = b'[{"target": 1, "response": 2}]'
@@ -49,8 +50,8 @@ def test_on_windows_a_helper_that_has_ended_is_no_crash(reader, monkeypatch):
 def test_on_windows_a_helper_that_starts_late_is_no_jump_in_time(reader, monkeypatch):
     # Wine gives each process the time of the one that asks.
     monkeypatch.setattr(psutil.Process, "cpu_times", lambda self: SimpleNamespace(user=1000))
-    reader._start()
-    helpers = itertools.chain([[]], itertools.repeat([psutil.Process(reader.process.pid)]))
+    reader.child = Child(guarded.ENVIRONMENT)
+    helpers = itertools.chain([[]], itertools.repeat([psutil.Process(reader.child.process.pid)]))
     monkeypatch.setattr(psutil.Process, "children", lambda self: next(helpers))
     monkeypatch.setattr(sys, "platform", "win32")
     content = b'[{"target": 1, "response": 2}]'

@@ -5,21 +5,21 @@ A small file can unpack to gigabytes, and a damaged one can crash or hang the li
 
 import gc
 import importlib
-import os
-import pickle
-import subprocess
 import sys
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import psutil
 
+from ...child import Child, ChildDied
 from ...errors import InputError, collecting_notices, notify
 
 # Each cap grows with the file: a large one has a right to more than a small one that unpacks.
 MEMORY, MEMORY_PER_BYTE = 800_000_000, 20
 SECONDS, SECONDS_PER_BYTE = 20, 1e-5
+# The second setting stops HDF5 from loading plug-ins that a file asks for.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}
 LIBRARY_FAULT = "{source} is damaged, or is not the {format} file that it seems to be ({reason})."
 TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs too much memory."
 NAMES = {
@@ -64,92 +64,64 @@ def _limit_memory(cap: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (soft if hard < 0 else min(soft, hard), hard))
 
 
-def serve() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a library prints must not mix with the answers
-    requests = os.fdopen(0, "rb")
-    gc.disable()  # it would walk a million records again and again
-    while requests.peek():
-        cap, module, source, content, wanted = pickle.load(requests)
-        answer: Any
-        with collecting_notices() as notices:
-            try:
-                _reader(module)
-                _limit_memory(cap)
-                answer = read_here(module, source, content, wanted)
-            except InputError as error:
-                answer = str(error)
-        pickle.dump((answer, notices), answers, pickle.HIGHEST_PROTOCOL)
-        answers.flush()
-        del answer, content
-        gc.collect()
+def _read_in_child(cap: int, module: str, *arguments: Any) -> tuple[Any, list[str]]:
+    """Return the reader's result or its refusal, and the notices that it gave."""
+    gc.collect()  # what the previous file left behind
+    gc.disable()  # or it would walk a million records again and again
+    with collecting_notices() as notices:
+        try:
+            _reader(module)  # importing a library does not count against the cap
+            _limit_memory(cap)
+            return read_here(module, *arguments), notices
+        except InputError as error:
+            return error, notices
+
+
+def _usage(child: Child) -> tuple[int, float]:
+    """Return the child's memory in bytes, and its CPU time in seconds."""
+    started = psutil.Process(child.process.pid)
+    memory, seconds = started.memory_info().rss, started.cpu_times().user
+    # On Windows, the Python of a virtual environment only launches the real one.
+    for launched in started.children() if sys.platform == "win32" else []:
+        with suppress(psutil.Error):  # it may just have ended
+            memory = max(memory, launched.memory_info().rss)
+            seconds = max(seconds, launched.cpu_times().user)
+    return memory, seconds
 
 
 class Guarded:
-    """One process serves all the files of an analysis, and starts with the first that needs it."""
+    """Reads all the files of an analysis in one child, which starts when the first one needs it."""
 
     def __init__(self) -> None:
-        self.process: Any = None
+        self.child: Child | None = None
 
     def close(self) -> None:
-        if self.process:
-            self.process.kill()
-            with suppress(OSError, ValueError):
-                self.process.communicate()
-            self.process = None
-
-    def _start(self) -> None:
-        code = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
-        self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", code, *map(os.path.abspath, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"},
-        )
-
-    def _ask(self, request: tuple[Any, ...]) -> tuple[Any, list[str]]:
-        pickle.dump(request, self.process.stdin, pickle.HIGHEST_PROTOCOL)
-        self.process.stdin.flush()
-        return pickle.load(self.process.stdout)  # from our own process, never from the file
-
-    def _usage(self) -> tuple[int, float]:
-        """Bytes and seconds of the busiest: on Windows, a venv's Python starts the real one."""
-        started = psutil.Process(self.process.pid)
-        memory, seconds = started.memory_info().rss, started.cpu_times().user
-        for child in started.children() if sys.platform == "win32" else []:
-            with suppress(psutil.Error):  # one that has just ended
-                memory = max(memory, child.memory_info().rss)
-                seconds = max(seconds, child.cpu_times().user)
-        return memory, seconds
+        if self.child:
+            self.child.close()
+            self.child = None
 
     def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
-        """What the module's `read` gives. `size` is that of the file, before it was unpacked."""
-        if self.process is None:
-            self._start()
+        """Call `read` of the reader `module`. `size` is the file's size before it was unpacked."""
+        child = self.child = self.child or Child(ENVIRONMENT)
         cap = MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY)
-        last_second = self._usage()[1] + SECONDS + SECONDS_PER_BYTE * size
-        with ThreadPoolExecutor(1) as thread:
-            asked = thread.submit(self._ask, (cap, module, source, content, wanted))
-            try:
-                while not wait([asked], 0.05).done:
-                    memory, seconds = self._usage()
-                    if memory > 1.5 * cap or seconds > last_second:
-                        self.process.kill()
-                answer, notices = asked.result()
-            except (EOFError, OSError, pickle.UnpicklingError, psutil.Error):
-                self.process.kill()
-                wait([asked])
-                self.close()
-                raise InputError(
-                    f"{source} is damaged, or expands past the size limit: the {NAMES[module]} "
-                    f"reader crashed on it, or was stopped at its caps on time and memory."
-                ) from None
-            finally:
-                if not asked.done():
-                    self.process.kill()
+
+        def enforce_caps() -> None:
+            memory, seconds = _usage(child)
+            if memory > 1.5 * cap or seconds > deadline:
+                raise ChildDied
+
+        try:
+            deadline = _usage(child)[1] + SECONDS + SECONDS_PER_BYTE * size
+            call = partial(_read_in_child, cap, module, source, content, wanted)
+            answer, notices = child.call(call, enforce_caps)
+        except (ChildDied, psutil.Error):
+            self.close()
+            raise InputError(
+                f"{source} is damaged, or expands past the size limit: the {NAMES[module]} "
+                "reader crashed on it, or was stopped at its caps on time and memory."
+            ) from None
         for notice in notices:
             notify(notice)
-        if isinstance(answer, str):
-            raise InputError(answer)
+        if isinstance(answer, InputError):
+            raise answer
         return answer

@@ -1,5 +1,6 @@
 """From whatever holds spikes to trials whose targets are as they were meant."""
 
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,11 +31,8 @@ def _from_file(path: Path, options: Options) -> Aligned:
         raise InputError(f"{path} is empty.")
     if HDF5 not in head and path.suffix.lower() != ".nwb":
         return _of_table(table.read(path, head, options), options, str(path))
-    guarded = Guarded()
-    try:
+    with closing(Guarded()) as guarded:
         return guarded.read("nwb", str(path), b"", options, path.stat().st_size)
-    finally:
-        guarded.close()
 
 
 def _of_table(spikes: Aligned, options: Options, source: str) -> Aligned:

@@ -1,32 +1,28 @@
-"""Call a function in a child process, which leaves the caller's Brian device alone."""
+"""Run Brian code in a child process, so that the caller's Brian device is left alone."""
 
-import contextlib
 import io
-import os
 import pickle
 import re
-import signal
-import subprocess
 import sys
 import tempfile
 import traceback
 import warnings
 from collections.abc import Callable
-from pathlib import Path
-from queue import Empty, SimpleQueue
-from threading import Thread
+from contextlib import closing
+from functools import partial
 from typing import Any, TypeVar
 
 import cloudpickle
-import psutil
 from brian2 import BrianObjectException, Unit
 
 from ... import work
+from ...child import Child, ChildDied
 from ...errors import InputError, InvalidCircuit, SimulationError, TimingWarning, reason
 from ..toolchain import cache
 
 Answer = TypeVar("Answer")
 PROGRESS = "brian_timing progress "
+_PROGRESS_LINE = re.compile(rf"{PROGRESS}(\d+\.?\d*(?:e[-+]\d+)?)")
 _MADE_AT = re.compile(r"""File ['"](.+)['"], line (\d+)""")
 
 
@@ -40,6 +36,7 @@ class _Pickler(cloudpickle.Pickler):
 
 
 def pickled(function: Callable[..., object]) -> bytes:
+    """Pickle a function with all that it refers to, even a builder defined in a notebook."""
     try:
         buffer = io.BytesIO()
         _Pickler(buffer).dump(function)
@@ -52,92 +49,45 @@ def pickled(function: Callable[..., object]) -> bytes:
 
 
 def in_child(function: Callable[[], Answer], weight: float) -> Answer:
-    """Lines that the child prints after `PROGRESS` are fractions of `weight`, and move the bar."""
-    job = work.current()
+    """Call `function` in a new process, and advance the progress bar by `weight` in all.
+
+    The child reports progress by printing `PROGRESS` and the fraction that it has done.
+    """
+    job, call = work.current(), partial(_call_here, pickled(function))
+    done = reported = 0.0
+
+    def on_line(line: str) -> None:
+        nonlocal done
+        if match := _PROGRESS_LINE.search(line):
+            done = min(float(match[1]), 0.99)
+        else:
+            sys.stderr.write(line)
+
+    def advance() -> None:
+        nonlocal reported
+        before, reported = reported, done
+        job.advance((reported - before) * weight)
+
     # On Windows, a killed process may hold its files for a moment longer.
     with tempfile.TemporaryDirectory(prefix="brian_timing_", ignore_cleanup_errors=True) as folder:
-        Path(folder, "call").write_bytes(pickled(function))
-        environment = {
-            "PYTHONPATH": os.pathsep.join(os.path.abspath(entry) for entry in sys.path),
-            "PYTHONIOENCODING": "utf-8",
-            "BRIAN_TIMING_CACHE": str(cache.folder()),
-            "TMPDIR": folder,  # so that whatever a killed child leaves behind is removed
-        }
-        child = subprocess.Popen(
-            [sys.executable, "-c", f"import {__name__} as p, sys; p._serve(sys.argv[1])", folder],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **environment},
-            # Ctrl+C reaches us alone: the first does it on POSIX, the second on Windows.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-            encoding="utf-8",
-            errors="replace",
-        )
-        try:
-            _follow(child, job, weight)
-        finally:
-            _end(child)
-        answer = Path(folder, "answer")
-        if not answer.exists():
-            raise SimulationError(f"The simulation's process ended with status {child.returncode}.")
-        result, error = pickle.loads(answer.read_bytes())
+        # With TMPDIR set, the temporary files of a killed child are removed with this folder.
+        environment = {"BRIAN_TIMING_CACHE": str(cache.folder()), "TMPDIR": folder}
+        with closing(Child(environment, on_line)) as child:
+            try:
+                result, error = child.call(call, advance)
+            except ChildDied as death:
+                raise SimulationError(f"The simulation's process {death}.") from None
+    job.advance((1 - reported) * weight)
     if error is not None:
         raise error
     return result
 
 
-def _follow(child: subprocess.Popen[str], job: work.Work, weight: float) -> None:
-    lines: SimpleQueue[str | None] = SimpleQueue()
-
-    def read() -> None:
-        for line in child.stdout or ():
-            lines.put(line)
-        lines.put(None)
-
-    Thread(target=read, daemon=True).start()
-    reported = 0.0
-    while True:
-        done = reported
-        with contextlib.suppress(Empty):
-            line = lines.get(timeout=work.POLL_SECONDS)
-            if line is None:
-                break
-            if line.startswith(PROGRESS):
-                done = min(float(line.removeprefix(PROGRESS)), 0.99)
-            else:
-                sys.stderr.write(line)
-        job.advance((done - reported) * weight)
-        reported = done
-    child.wait()
-    job.advance((1 - reported) * weight)
-
-
-def _end(child: subprocess.Popen[str]) -> None:
-    """Stop the child with its compilers and its binary."""
-    if child.poll() is None:
-        if sys.platform != "win32" and hasattr(os, "killpg"):
-            os.killpg(child.pid, signal.SIGKILL)
-        else:
-            _kill_tree(child.pid)
-    child.wait()
-
-
-def _kill_tree(pid: int) -> None:
-    with contextlib.suppress(psutil.Error):
-        parent = psutil.Process(pid)
-        parent.suspend()  # or it could start others meanwhile
-        try:
-            for each in parent.children():
-                _kill_tree(each.pid)
-        finally:
-            parent.kill()
-
-
 def brian_failure(error: Exception) -> Exception:
-    if isinstance(error.__cause__, InputError):  # a circuit's refusal, which Brian has wrapped
+    """Turn an exception from a Brian run into one of ours."""
+    if isinstance(error.__cause__, InputError):  # raised by a circuit, and wrapped by Brian
         return InputError(str(error.__cause__))
-    # Brian says where an object was made, if it refuses its equations.
+    # When Brian rejects an object's equations, its message says where the object was created.
     if isinstance(error, BrianObjectException) and (made := _MADE_AT.search(str(error))):
         where = f"the object made in {made[1]}, line {made[2]}"
         return InvalidCircuit(
@@ -146,16 +96,14 @@ def brian_failure(error: Exception) -> Exception:
     return SimulationError(f"Brian could not run the circuit. {reason(error)}")
 
 
-def _serve(folder: str) -> None:
-    warnings.simplefilter("ignore", TimingWarning)  # the parent has given these notices
-    answer: tuple[object, Exception | None]
+def _call_here(function: bytes) -> tuple[Any, Exception | None]:
+    warnings.simplefilter("ignore", TimingWarning)  # the parent has already given these notices
     try:
         with work.limits(1, show_progress=False):
-            answer = pickle.loads(Path(folder, "call").read_bytes())(), None
+            return pickle.loads(function)(), None
     except (InputError, SimulationError) as error:
-        answer = None, error
+        return None, error
     except Exception as error:
         failure = brian_failure(error)
         failure.add_note(traceback.format_exc())
-        answer = None, failure
-    Path(folder, "answer").write_bytes(pickle.dumps(answer))
+        return None, failure
