@@ -52,19 +52,22 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     and `superposition_p` the Bonferroni-corrected chance of so much from sampling alone. Time is
     divided by the "target" or, to compare shapes only, by the "mean" response.
     """
+    from scipy.stats import ecdf  # slow to import, and not needed for one target
+
     checks.choice("scale", scale, ("target", "mean"))
     require(trials, "target_s", "response_s")
     samples = []
     for target, group in at_bin_centres(trials).dropna(subset="response_s").groupby("target_s"):
         responses = group["response_s"]
-        samples.append(np.sort(responses / (target if scale == "target" else responses.mean())))
+        relative = responses / (target if scale == "target" else responses.mean())
+        if np.isfinite(relative).all():  # a target or mean of 0 gives no relative time
+            samples.append((ecdf(relative.to_numpy(float)).cdf, len(relative)))
+    # Calling ks_2samp on every pair would double the time that an analysis of many subjects takes.
     distances, chances = [], []
-    for a, b in itertools.combinations(samples, 2):
-        points = np.concatenate([a, b])
-        of_a, of_b = (sample.searchsorted(points, "right") / sample.size for sample in (a, b))
-        gap = abs(of_a - of_b)
-        distances.append(gap.max())
-        chances.append(special.kolmogorov(gap.max() * np.sqrt(a.size * b.size / points.size)))
+    for (a, n_a), (b, n_b) in itertools.combinations(samples, 2):
+        points = np.concatenate([a.quantiles, b.quantiles])
+        distances.append(abs(a.evaluate(points) - b.evaluate(points)).max())
+        chances.append(special.kolmogorov(distances[-1] * np.sqrt(n_a * n_b / (n_a + n_b))))
     if not distances:
         return {"superposition": np.nan, "superposition_p": np.nan}
     return {"superposition": max(distances), "superposition_p": min(min(chances) * len(chances), 1)}

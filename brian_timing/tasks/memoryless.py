@@ -22,6 +22,8 @@ def memorylessness(
     the distance under `distance_by_chance`. `dead_time_s` is the fixed delay, mean less SD, that
     would explain the CV. Further keywords go to `simulate`.
     """
+    from scipy.stats import expon, ks_1samp
+
     parameters = {"max_time": 20 * target, **parameters}
     result = simulate(
         stopwatch,
@@ -36,8 +38,10 @@ def memorylessness(
     seen = times[np.isfinite(times)]
     if seen.size < max(0.9 * times.size, 2):
         raise SimulationError(f"Only {seen.size} of {times.size} units activated: raise max_time.")
-    gaps = np.arange(1, seen.size + 1) / times.size + np.expm1(-seen / seen.mean())
-    distance = float(max(gaps.max(), 1 / times.size - gaps.min()))
+    # The test runs on the units that activated. Dividing by their share, and multiplying back,
+    # gives the distance from the distribution of all units.
+    share, exponential = seen.size / times.size, expon(scale=seen.mean())
+    distance = float(share * ks_1samp(seen, lambda time: exponential.cdf(time) / share).statistic)
     by_chance = float(1.09 / np.sqrt(times.size))  # Lilliefors, 5%, for a fitted exponential
     verdict = "nearly memoryless" if distance < NEAR_ENOUGH else "not memoryless"
     return {
