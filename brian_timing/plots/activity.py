@@ -11,7 +11,7 @@ from ..readout.activity.profiles import Profiles
 from ..readout.activity.rates import sorted_by_peak
 from .neurons import heat_map, say
 from .shown import Shown
-from .style import COLOURS, as_text, finish
+from .style import COLOURS, NotebookFigure, as_text, finish
 
 MOST_TARGETS, MOST_ROWS, N_TRACES, N_COURSES = 6, 200, 5, 20
 HEAT_BINS = 140
@@ -131,7 +131,7 @@ def activity(result: Any) -> Figure:
     some = np.unique(np.linspace(0, len(targets) - 1, MOST_TARGETS).round().astype(int))
     rows = [Shown(result, targets[k], MOST_ROWS) for k in some]
     n_columns = 3 + (rows[0].variable is not None)
-    figure = Figure(figsize=(3.9 * n_columns, 0.3 + 2.9 * len(rows)), layout="constrained")
+    figure = NotebookFigure(figsize=(3.9 * n_columns, 0.3 + 2.9 * len(rows)), layout="constrained")
     grid = figure.add_gridspec(len(rows), n_columns)
     profiles = _population_for_the_map(result, rows[0])
     for row, shown in enumerate(rows):

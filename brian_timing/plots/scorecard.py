@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, Rectangle
 
-from .style import as_text
+from .style import NotebookFigure, as_text
 
 # A verdict's background, and a sign for readers who cannot tell the colours apart
 LOOKS = {
@@ -71,7 +71,7 @@ def scorecard(result: Any) -> Figure:
     table, columns = result.tables["scorecard"], result.run["columns"]
     models, rows = table["model"].unique(), table.groupby("phenomenon", sort=False)
     width = max(LABEL_WIDTH + CELL_WIDTH * len(models), 7.6)
-    figure = Figure(figsize=(width, CELL_HEIGHT * (len(rows) + HEADING + FOOT)))
+    figure = NotebookFigure(figsize=(width, CELL_HEIGHT * (len(rows) + HEADING + FOOT)))
     ax = figure.add_axes((0, 0, 1, 1))
     left = -LABEL_WIDTH / CELL_WIDTH
     ax.set(xlim=(left, left + width / CELL_WIDTH + 0.05), ylim=(len(rows) + FOOT, -HEADING))

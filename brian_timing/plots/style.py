@@ -1,5 +1,6 @@
 """Colours that colour-blind readers can tell apart, and shared drawing steps."""
 
+import io
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -17,6 +18,14 @@ MARKERS = "os^Dv<>"
 MAX_LEGEND = 10
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows as a picture, even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
 def colours(n: int) -> list[Any]:
     return COLOURS[:n] if n <= len(COLOURS) else list(colormaps["viridis"](np.linspace(0, 0.9, n)))
 
@@ -25,7 +34,9 @@ def panels(n: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     """A figure with `n` axes, of the size that these plots are made for."""
     columns = min(n, columns)
     rows = -(-n // columns)
-    figure = Figure(figsize=(4.4 * columns + 1.2 * (n == 1), 3.6 * rows), layout="constrained")
+    figure = NotebookFigure(
+        figsize=(4.4 * columns + 1.2 * (n == 1), 3.6 * rows), layout="constrained"
+    )
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(n)]
 
 

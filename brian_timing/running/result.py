@@ -1,5 +1,6 @@
 """The one result type, and its folder on disk."""
 
+import html
 import json
 import os
 import platform
@@ -156,6 +157,21 @@ class Result:
 
     def __repr__(self) -> str:
         return f"<Result: {self.run['kind']}, {len(self.trials)} rows>\n{self._summary}"
+
+    def _repr_html_(self) -> str:
+        """Show the summary in a notebook. For a scorecard, show the verdict of each cell."""
+        shown = self._summary
+        if (cells := self.tables.get("scorecard")) is not None:
+            shown = cells.pivot_table("verdict", "phenomenon", "model", "first", sort=False)
+            shown = shown.rename_axis(columns=None).reset_index()
+        table = shown.to_html(index=False, max_rows=60, float_format="{:.4g}".format, border=0)
+        title = f"Result: {self.run['kind']}, {len(self.trials):,} rows in .trials"
+        others = f"Also in .tables: {', '.join(self.tables)}" if self.tables else ""
+        # These classes stop a notebook from typesetting a name such as $x$ as mathematics.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><p>{html.escape(title)}</p>{table}'
+            f"<p>{html.escape(others)}</p></div>"
+        )
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
