@@ -4,7 +4,7 @@ import json
 import sys
 from pathlib import Path
 
-from brian2 import Network, SpikeGeneratorGroup, SpikeMonitor, ms, prefs, seed
+from brian2 import Network, SpikeGeneratorGroup, SpikeMonitor, ms, nS, prefs, seed
 
 import brian_timing as bt
 
@@ -17,6 +17,29 @@ CIRCUITS = {
     ),
     "timer": lambda cue: bt.pacemaker_timer(
         100 * ms, trials=2, n_pacemakers=10, blank=0 * ms, threshold=99, name="timer"
+    ),
+}
+FIRST_RELEASE = list(CIRCUITS)
+
+
+def hastened(circuit, cue):
+    circuit.trigger("change_speed", cue, 1.2)
+    circuit.trigger("reset", cue)
+    return circuit
+
+
+CIRCUITS |= {
+    "hastened": lambda cue: hastened(bt.stopwatch(250 * ms, n_units=10, name="hastened"), cue),
+    "striatum": lambda cue: bt.beat_frequency(
+        300 * ms, n_oscillators=20, striatum="spiking", n_spiny=3, cue=cue, name="striatum"
+    ),
+    "drift": lambda cue: bt.drift_diffusion(200 * ms, trials=2, cue=cue, name="drift"),
+    "accumulator": lambda cue: bt.pacemaker_accumulator(
+        200 * ms, trials=2, latency=0 * ms, rate=100 / (1000 * ms), cue=cue, name="accumulator"
+    ),
+    "cells": lambda cue: bt.time_cells(200 * ms, n_cells=40, cue=cue, name="cells"),
+    "recurrent": lambda cue: bt.recurrent_reward(
+        200 * ms, n_neurons=10, weight=2 * nS, cue=cue, name="recurrent"
     ),
 }
 

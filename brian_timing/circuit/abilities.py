@@ -1,7 +1,12 @@
-"""What a circuit can be told to do while it runs, and the synapses that tell it."""
+"""What a circuit can be told to do while it runs, and the synapses that carry each signal.
+
+A builder declares an ability as statements on one of its groups. When a source of signals is
+connected, each of these becomes a `Synapses` from the source onto that group. A cue is such a
+source, connected to the ability "reset".
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,18 +18,28 @@ from .. import checks
 from ..engine.brian import namespaces, private
 from ..errors import InputError
 
-# Signals that come in one step act in this order.
+# Each ability, and how a message words it.
 ABILITIES = {
     "learn": "learn from a reward",
     "reset": "reset",
     "change_speed": "change its speed",
     "decay": "let its state decay",
     "pause": "pause",
+    "wait": "go back to waiting for its cue",
     "time_several": "time several targets",
+}
+# Signals that come in the same step act in this order. "wait" is last, so that it also cancels a
+# cue that comes in that step.
+ORDER = {
+    "learn": -1000,
+    "reset": -900,
+    "change_speed": -800,
+    "decay": -700,
+    "pause": -600,
+    "wait": 0,
 }
 # Rules that a protocol supplies, and that a published model may have of its own.
 RULES = ("response", "learning", "gap", "dopamine", "acetylcholine", "bisection")
-_FIRST_ORDER, _ORDERS_EACH = -1000, 100
 
 
 class Unable(InputError):
@@ -37,30 +52,40 @@ class Unable(InputError):
 
 @dataclass(frozen=True)
 class Action:
+    """Statements that the rows of one group run on a signal."""
+
     group: Any
     code: str
-    trial: np.ndarray | None  # of each row; None for equal blocks in order
+    trial: np.ndarray | None  # each row's trial; None if the trials are equal blocks in order
 
 
 @dataclass(frozen=True)
 class Signal:
-    """`source` has one neuron, or one a trial. Or it has several `sets` of one a trial, and no
-    two of a trial's neurons fire at once."""
+    """A group whose spikes trigger an ability.
+
+    `source` has one neuron for all trials, or one a trial. A protocol may give several `sets` of
+    one neuron a trial, each with its own value. No two of a trial's neurons may then fire at once.
+    """
 
     ability: str
     source: Any
-    value: Any = 1  # or one for each of its neurons
-    what: str = "source"  # in messages
+    value: Any = 1  # or one for each of the source's neurons
+    what: str = "source"  # what messages call it
     sets: int = 1
+    named_by_part: bool = False  # whether its synapses become attributes, such as `cue_units`
 
 
 class Abilities:
-    """Of one circuit, which each method is given: to keep it would make a cycle."""
+    """The abilities of one circuit.
+
+    Each method is given the circuit. To keep it here would make a reference cycle, which would
+    leave a deleted circuit in Brian's magic network.
+    """
 
     def __init__(self) -> None:
         self._actions: dict[str, list[Action]] = {}
         self._unprepared: dict[str, Callable[[Any], None]] = {}
-        self._inner: list[tuple[str, Any]] = []  # circuits to which an ability is passed on
+        self._passed_on: list[tuple[str, Any, str]] = []  # ability, inner circuit, its ability
         self._signals: list[Signal] = []
 
     def names(self) -> tuple[str, ...]:
@@ -71,37 +96,40 @@ class Abilities:
         earlier = [signal for signal in self._signals if signal.ability == ability]
         if ability == "time_several":
             self._actions[ability] = []
-        elif code is None and isinstance(getattr(group, "_abilities", None), Abilities):
-            require(group.name, group._abilities.names(), ability)
-            self._inner.append((ability, group))
+        elif isinstance(getattr(group, "_abilities", None), Abilities):
+            inner_ability = checks.choice("ability", ability if code is None else code, ORDER)
+            require(group.name, group._abilities.names(), inner_ability)
+            self._passed_on.append((ability, group, inner_ability))
             self._actions.setdefault(ability, [])
             for signal in earlier:
-                group._abilities.connect(group, signal)
+                group._abilities.connect(group, replace(signal, ability=inner_ability))
         elif callable(group) and code is None:
             self._unprepared[ability] = group
             self._actions.setdefault(ability, [])
         else:
             action = _checked_action(ability, group, code, trial)
             actions = self._actions.setdefault(ability, [])
-            circuit.add(*(_synapses(circuit, signal, action, len(actions)) for signal in earlier))
+            for signal in earlier:
+                _wire(circuit, signal, action, len(actions))
             actions.append(action)
 
     def connect(self, circuit: Any, signal: Signal) -> None:
-        ability = signal.ability
-        checks.choice("ability", ability, [name for name in ABILITIES if name != "time_several"])
+        ability = checks.choice("ability", signal.ability, ORDER)
         require(circuit.name, self.names(), ability)
-        check_spikes(signal.what, signal.source)
+        _check_spikes(signal)
         _check_values(signal)
         if ability in self._unprepared:
             self._unprepared[ability](circuit)
             del self._unprepared[ability]
-        actions, inner = self._actions[ability], [c for name, c in self._inner if name == ability]
-        if not actions and not inner:
+        actions = self._actions[ability]
+        passed_on = [(inner, other) for own, inner, other in self._passed_on if own == ability]
+        if not actions and not passed_on:
             raise InputError(f"The function given to can({ability!r}) declared no statements.")
-        for each in inner:
-            each._abilities.connect(each, signal)
-        circuit.add(*(_synapses(circuit, signal, each, k) for k, each in enumerate(actions)))
-        self._signals.append(signal)
+        for inner, inner_ability in passed_on:
+            inner._abilities.connect(inner, replace(signal, ability=inner_ability))
+        for place, action in enumerate(actions):
+            _wire(circuit, signal, action, place)
+        self._signals.append(replace(signal, named_by_part=False))
 
 
 def require(who: str, has: tuple[str, ...], ability: str, asker: str = "") -> None:
@@ -112,6 +140,70 @@ def require(who: str, has: tuple[str, ...], ability: str, asker: str = "") -> No
             f"{who} cannot {ABILITIES[ability]}{needs}.",
             f"{can} A builder declares this with circuit.can({ability!r}, group, code).",
         )
+
+
+def on_pre(group: Any, code: str) -> str:
+    """Statements on a group's own variables, rewritten for a synapse onto that group."""
+    own = (name for name in group.variables if name not in ("t", "dt", "t_in_timesteps"))
+    renamed = {name: f"{name}_post" for name in own if not name.startswith("_")}
+    return word_substitute(code, renamed | {"i": "j", "value": "bt_value"})
+
+
+def signal_synapses(signal: Signal, group: Any, code: str, trial: Any, name: str) -> Synapses:
+    """Synapses that run `code` on a trial's rows of `group` when that trial's source spikes."""
+    source, trial = signal.source, np.broadcast_to(trial, len(group))
+    trials = int(trial.max()) + 1
+    _check_spikes(signal)
+    if len(source) not in (1, signal.sets * trials):
+        each = f" or {trials}, one a trial" if trials > 1 else ""
+        raise InputError(
+            f"The {signal.what} must have 1 neuron{each}; it has {len(source)}. A slice such as "
+            "group[:1] picks one."
+        )
+    takes_value = "value" in get_identifiers(code)
+    synapses = Synapses(
+        source,
+        group,
+        "bt_value : 1 (constant)" if takes_value else "",
+        on_pre=on_pre(group, code),
+        namespace=group.namespace,
+        clock=group.clock,
+        name=name,
+    )
+    senders = (trials * np.arange(signal.sets)[:, None] + trial % len(source)).ravel()
+    synapses.connect(i=senders, j=np.tile(np.arange(len(group)), signal.sets))
+    private.promise_one_event_a_target(synapses)
+    if takes_value:
+        synapses.bt_value = np.broadcast_to(np.asarray(signal.value, float), len(source))[senders]
+    # The signal acts after the resets, so that a spike in the same step cannot undo it.
+    synapses.pre.when = "after_resets"
+    namespaces.shelter([synapses, *synapses.contained_objects])
+    return synapses
+
+
+def _wire(circuit: Any, signal: Signal, action: Action, place: int) -> None:
+    """Connect the signal to one action, which is number `place` among those of its ability."""
+    statements = action.group, action.code, _trial_of_each_row(action, len(circuit.output))
+    if signal.named_by_part:
+        role = f"{signal.what}_{action.group.name.removeprefix(f'{circuit.name}_')}"
+        setattr(circuit, role, signal_synapses(signal, *statements, f"{circuit.name}_{role}"))
+        return
+    synapses = signal_synapses(signal, *statements, find_name(f"{circuit.name}_{signal.ability}*"))
+    # A builder's own events come at order 1, after every signal.
+    synapses.pre.order = min(ORDER[signal.ability] + place, 0)
+    circuit.add(synapses)
+
+
+def _trial_of_each_row(action: Action, n_outputs: int) -> np.ndarray:
+    size = len(action.group)
+    if action.trial is not None and action.trial.size == size:
+        return action.trial
+    if action.trial is None and size % n_outputs == 0:
+        return np.arange(size) // (size // n_outputs)
+    raise InputError(
+        f"The {size} rows of {action.group.name} cannot be shared among {n_outputs} trials. Give "
+        "can() each row's trial, as trial=[0, 0, 1, ...]."
+    )
 
 
 def _checked_action(ability: str, group: Any, code: Any, trial: Any) -> Action:
@@ -131,63 +223,11 @@ def _checked_action(ability: str, group: Any, code: Any, trial: Any) -> Action:
     return Action(group, code, rows)
 
 
-def on_pre(group: Any, code: str) -> str:
-    """A group's own statements, as a synapse onto it runs them."""
-    own = (name for name in group.variables if name not in ("t", "dt", "t_in_timesteps"))
-    renamed = {name: f"{name}_post" for name in own if not name.startswith("_")}
-    return word_substitute(code, renamed | {"i": "j", "value": "bt_value"})
-
-
-def _trials_of(action: Action, n_outputs: int) -> np.ndarray:
-    size = len(action.group)
-    if action.trial is not None and action.trial.size == size:
-        return action.trial
-    if action.trial is None and size % n_outputs == 0:
-        return np.arange(size) // (size // n_outputs)
-    raise InputError(
-        f"The {size} rows of {action.group.name} cannot be shared among {n_outputs} trials. Give "
-        "can() each row's trial, as trial=[0, 0, 1, ...]."
-    )
-
-
-def check_spikes(what: str, source: Any) -> None:
-    if "spike" not in getattr(source, "events", {}):
-        raise InputError(f"The {what} must be a Brian group that spikes, got {source!r}.")
-
-
-def wrong_size(what: str, source: Any, trials: int) -> InputError:
-    each = f" or {trials}, one a trial" if trials > 1 else ""
-    return InputError(
-        f"The {what} must have 1 neuron{each}; it has {len(source)}. A slice such as "
-        "group[:1] picks one."
-    )
-
-
-def _synapses(circuit: Any, signal: Signal, action: Action, place: int) -> Synapses:
-    source, group, trial = signal.source, action.group, _trials_of(action, len(circuit.output))
-    trials = int(trial.max()) + 1
-    if len(source) not in (1, signal.sets * trials):
-        raise wrong_size(signal.what, source, trials)
-    takes_value = "value" in get_identifiers(action.code)
-    synapses = Synapses(
-        source,
-        group,
-        "bt_value : 1 (constant)" if takes_value else "",
-        on_pre=on_pre(group, action.code),
-        namespace=group.namespace,
-        clock=group.clock,
-        name=find_name(f"{circuit.name}_{signal.ability}*"),
-    )
-    senders = (trials * np.arange(signal.sets)[:, None] + trial % len(source)).ravel()
-    synapses.connect(i=senders, j=np.tile(np.arange(len(group)), signal.sets))
-    private.promise_one_event_a_target(synapses)
-    if takes_value:
-        synapses.bt_value = np.broadcast_to(np.asarray(signal.value, float), len(source))[senders]
-    # After the resets, so that a spike in the same step cannot undo it.
-    synapses.pre.when = "after_resets"
-    synapses.pre.order = _FIRST_ORDER + _ORDERS_EACH * list(ABILITIES).index(signal.ability) + place
-    namespaces.shelter([synapses, *synapses.contained_objects])
-    return synapses
+def _check_spikes(signal: Signal) -> None:
+    if "spike" not in getattr(signal.source, "events", {}):
+        raise InputError(
+            f"The {signal.what} must be a Brian group that spikes, got {signal.source!r}."
+        )
 
 
 def _check_values(signal: Signal) -> None:

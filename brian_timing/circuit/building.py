@@ -1,94 +1,139 @@
-"""What our builders share: names and a clock for their parts, optional pieces, and triggers."""
+"""`Build`, the helper that every builder uses, and the optional parts of a group."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
 
-import numpy as np
-from brian2 import Clock, Synapses
+from brian2 import Clock, Quantity, Synapses
 from brian2.core.names import find_name
 
-from .. import checks
+from .. import checks, quantities
 from ..engine.brian import namespaces, seeds
-from .abilities import check_spikes, wrong_size
+from .abilities import Signal, signal_synapses
 from .circuit import Circuit, checked_name
 from .parameters import Parameters
 
 
 class Build:
-    """One call of a builder. `wiring` holds the user's own groups, such as the cue."""
+    """One call of a builder. It gives the circuit's parts their names and a common clock.
+
+    `constants` is the namespace of every part that does not bring its own.
+    """
 
     def __init__(
-        self, model: Parameters, trials: int, name: str, seed: Any = None, *wiring: Any
+        self,
+        name: str,
+        dt: Quantity,
+        trials: int,
+        seed: int | None = None,
+        constants: dict[str, Any] | None = None,
     ) -> None:
-        self.model, self.trials = model, checks.count("trials", trials)
-        model.give_notices()
+        self.trials, self.constants = checks.count("trials", trials), constants
         self.name = find_name(checked_name(name))
-        self.seed = seeds.from_brian() if seed is None else seeds.chosen(seed)
-        self.clock = Clock(model.dt, name=f"{self.name}_clock")
-        self._is_just_the_model = all(given is None for given in (seed, *wiring))
+        self.seed: Any = None if seed is None else seeds.chosen(seed)
+        self.clock = Clock(quantities.duration("dt", dt), name=f"{self.name}_clock")
+        self._model: Parameters | None = None
+        self._has_users_input = seed is not None
 
-    def check_memory(self, n_bytes: float) -> None:
-        checks.fits_in_memory(f"Brian's objects for {self.trials} trials of {self.model}", n_bytes)
+    @classmethod
+    def of(cls, model: Parameters, trials: int, name: str, seed: int | None = None) -> Self:
+        """For a circuit that `model` describes in full. Without a seed, Brian's gives one."""
+        build = cls(name, model.dt, trials, seed)
+        model.give_notices()
+        build._model = model
+        if seed is None:
+            build.seed = seeds.from_brian()
+        return build
+
+    def check_memory(self, bytes_a_trial: float) -> None:
+        what = f"Brian's objects for {self.trials} trials of {self._model or self.name}"
+        checks.fits_in_memory(what, self.trials * bytes_a_trial)
 
     def part(self, role: str, namespace: dict[str, Any] | None = None) -> dict[str, Any]:
         """The keywords that every group and every `Synapses` of the circuit takes."""
-        return {"name": f"{self.name}_{role}", "clock": self.clock, "namespace": namespace}
+        constants = self.constants if namespace is None else namespace
+        return {"name": f"{self.name}_{role}", "clock": self.clock, "namespace": constants}
 
-    def trigger(
-        self, role: str, source: Any, target: Any, code: str, trial: Any = 0, what: str = "cue"
+    def link(
+        self, role: str, source: Any, target: Any, code: str, trial: Any = 0, what: str = "source"
     ) -> Synapses:
-        """Run `code` on `target` when `source` spikes, which messages call `what`.
+        """Synapses that run `code` on `target` when `source` spikes. Messages call it `what`.
 
-        One neuron triggers every row. Of a neuron a trial, each triggers the rows of its `trial`.
+        A single neuron acts on every row. Of one neuron a trial, each acts on the rows whose
+        `trial` it is.
         """
-        trials = int(np.max(trial)) + 1
-        check_spikes(what, source)
-        if len(source) not in (1, trials):
-            raise wrong_size(what, source, trials)
-        synapses = Synapses(source, target, on_pre=code, **self.part(role, target.namespace))
-        synapses.connect(i=trial % len(source), j=np.arange(len(target)))
-        # After the resets, so that a spike in the same step cannot undo what the trigger does.
-        synapses.pre.when = "after_resets"
-        return synapses
+        self._has_users_input = True
+        signal = Signal(role, source, what=what)
+        return signal_synapses(signal, target, code, trial, f"{self.name}_{role}")
 
-    def finish(self, circuit: Circuit, follow_changes: Callable[[Circuit], None]) -> Circuit:
-        """Before each run, `follow_changes` follows what the user has changed, or refuses it."""
-        extra = self.model.equations.eq_expressions if self.model.equations else []
+    def finish(
+        self,
+        circuit: Circuit,
+        cue: Any = None,
+        before_each_run: Callable[[Circuit], None] | None = None,
+    ) -> Circuit:
+        """Connect the `cue` to the ability "reset".
+
+        `before_each_run` adapts the circuit to what the user has changed, or refuses the change.
+        """
+        model = self._model
+        if cue is not None:
+            # A stored network finds its synapses by name, so each family keeps the names that it
+            # was released with.
+            signal = Signal("reset", cue, what="cue", named_by_part=model is not None)
+            circuit._abilities.connect(circuit, signal)
+        extra = model.equations.eq_expressions if model and model.equations else []
         users_names = {name for _, code in extra for name in code.identifiers}
         namespaces.shelter(circuit.everything(), users_names)
-        circuit._seal(self.model, follow_changes, self._is_just_the_model)
+        circuit._before_each_run = before_each_run
+        if model is not None:
+            has_users_cue = cue is not None and cue not in circuit.contained_objects
+            circuit._describe_by(model, in_full=not (has_users_cue or self._has_users_input))
         return circuit
 
 
 @dataclass(frozen=True)
-class Piece:
-    """An option. Brian wants equations and events when a group is made; `add_to` does the rest."""
+class Option:
+    """An optional part of a group.
+
+    Brian needs a group's equations and events when the group is made. `add_to` does the rest, once
+    the group is in its circuit.
+    """
 
     add_to: Callable[[Circuit], None]
     equations: str = ""
     events: Mapping[str, str] = field(default_factory=dict)
 
 
-def together(*options: Piece | None) -> Piece:
-    """The options that are in use, as one piece."""
-    pieces = [piece for piece in options if piece is not None]
+def combined(*options: Option | None) -> Option:
+    """The options that are in use, as one."""
+    used = [option for option in options if option is not None]
 
     def add_to(circuit: Circuit) -> None:
-        for piece in pieces:
-            piece.add_to(circuit)
+        for option in used:
+            option.add_to(circuit)
 
-    events = {name: condition for piece in pieces for name, condition in piece.events.items()}
-    return Piece(add_to, "\n".join(piece.equations for piece in pieces), events)
+    events = {name: condition for option in used for name, condition in option.events.items()}
+    return Option(add_to, "\n".join(option.equations for option in used), events)
 
 
 def schedule_event(
     group: Any, event: str, code: str, *pathways: Any, when: str, order: int = 1
 ) -> None:
-    """In one slot, by default after any triggers there: detect `event`, run `code`, then each
-    of the `pathways`."""
+    """In one slot of the step: detect `event`, run `code`, and then run each of the `pathways`.
+
+    The default order puts them after any signals in that slot.
+    """
     group.set_event_schedule(event, when=when, order=order)
     if code:
         group.run_on_event(event, code, when=when, order=order + 1)
     for place, pathway in enumerate(pathways, order + 2):
         pathway.when, pathway.order = when, place
+
+
+def at_first_step(group: Any, code: str) -> None:
+    """Run `code` on the group's event "first_step", before anything else in the step.
+
+    A trial's random values are drawn in this way, so that they are new after each `restore`.
+    """
+    schedule_event(group, "first_step", code, when="start", order=-2)

@@ -47,7 +47,7 @@ class Circuit(BrianObject):
     own_rules: Sequence[str] = ("response", "learning")
     usual_targets: Sequence[Any] | None = None
     model: Parameters | None = None
-    _follow_changes: Callable[["Circuit"], None] | None = None
+    _before_each_run: Callable[["Circuit"], None] | None = None
     _as_built: list[Any] | None = None
     _first_run: seeds.FirstRun | None = None
     _labels: Mapping[str, Label] = MappingProxyType({})
@@ -126,17 +126,17 @@ class Circuit(BrianObject):
             yield obj
 
     def before_run(self, run_namespace: Any) -> None:
-        if self._follow_changes is not None:
-            self._follow_changes(self)
+        if self._before_each_run is not None:
+            self._before_each_run(self)
         if self._first_run is not None:
             self._first_run.before_run()
         private.declare_synapses(self.everything())
         super().before_run(run_namespace)
 
-    def _seal(self, model: Parameters, follow_changes: Any, is_just_the_model: bool) -> None:
-        self.model, self._follow_changes = model, follow_changes
-        self._first_run = seeds.FirstRun(self.output)
-        if is_just_the_model and isinstance(get_device(), RuntimeDevice):
+    def _describe_by(self, model: Parameters, in_full: bool) -> None:
+        """`in_full` is False if the user's seed or groups have also shaped the circuit."""
+        self.model, self._first_run = model, seeds.FirstRun(self.output)
+        if in_full and isinstance(get_device(), RuntimeDevice):
             self._as_built = self._fingerprint()
 
     @property

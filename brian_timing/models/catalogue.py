@@ -8,15 +8,20 @@ from typing import Any
 from .. import checks
 from ..engine.brian import sandbox
 from ..errors import InputError
-from . import rivals
 from .families import PRESETS, Builder, family_of
 from .loading import NamedBuilder, defined_at
 
 ENTRY_POINTS = "brian_timing.models"
+ADDRESSES = {
+    "drift-diffusion": "brian_timing.models.drift_diffusion:drift_diffusion",
+    "pacemaker-accumulator": "brian_timing.models.pacemaker_accumulator:pacemaker_accumulator",
+    "time-cells": "brian_timing.models.time_cells:time_cells",
+    "recurrent-reward": "brian_timing.models.recurrent_reward.builder:recurrent_reward",
+}
 
 
 def built_in() -> list[str]:
-    return [*PRESETS, *rivals.ADDRESSES]
+    return [*PRESETS, *ADDRESSES]
 
 
 def installed() -> list[str]:
@@ -35,8 +40,8 @@ def find(model: Builder | str) -> Builder | str:
         )
     if ":" in model or model.endswith(".py"):
         return NamedBuilder.at(model, model)
-    if model in rivals.ADDRESSES:
-        module, function = rivals.ADDRESSES[model].split(":")
+    if model in ADDRESSES:
+        module, function = ADDRESSES[model].split(":")
         return NamedBuilder(model, module, function, folder="")
     checks.choice("model", model, installed())
     listed = metadata.entry_points(group=ENTRY_POINTS, name=model)

@@ -10,9 +10,10 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, linked_var
 
 from .. import checks, quantities
+from ..circuit.building import Build
 from ..circuit.circuit import Circuit
 from ..errors import InputError
-from .rivals import parts
+from . import poisson
 
 INTEGRATOR = """
 x : 1
@@ -41,6 +42,7 @@ def drift_diffusion(
     trials: int = 1,
     name: str = "drift_diffusion*",
     cue: Any = None,
+    seed: int | None = None,
     threshold: int = 133,
     inhibition: float = 0.5,
     learning_rate: float = 1.0,
@@ -74,19 +76,20 @@ def drift_diffusion(
         "peak_rate": quantities.quantity("peak_rate", peak_rate, Hz, 0),
     }
     n_cells = checks.count("n_cells", n_cells)
-    trials = parts.sized(trials, 400 + 50 * n_cells)
     # The mean time to z is z/A, exactly.
     rate = z / (1 - gamma) / quantities.duration("target", target)
-    part = parts.Parts(name, parts.step_for(rate, dt), constants)
+    build = Build(name, poisson.step_for(rate, dt), trials, seed, constants)
+    build.check_memory(400 + 50 * n_cells)
+    trials, part = build.trials, build.part
 
     fires = {"threshold": "armed > 0 and x >= z", "reset": "armed = 0"}
     integrator = NeuronGroup(trials, INTEGRATOR, **fires, **part("output"))
     integrator.rate, integrator.speed = rate, 1
     integrator.started = integrator.armed = float(cue is None)
-    timer = Circuit(integrator, name=part.name)
+    timer = Circuit(integrator, name=build.name)
 
     for role, share, step in [("excitation", 1, "+="), ("inhibition", gamma, "-=")]:
-        train = parts.poisson_trains(trials, INPUT, **part(role))
+        train = poisson.poisson_trains(trials, INPUT, **part(role))
         train.share = share
         for variable in ("rate", "speed", "started", "paused"):
             setattr(train, variable, linked_var(integrator, variable))
@@ -94,7 +97,7 @@ def drift_diffusion(
         synapses.connect(i=np.arange(trials), j=np.arange(trials))
         setattr(timer, role, train)
         timer.add(synapses)
-        timer.can("reset", train, parts.RESTART_TRAIN)
+        timer.can("reset", train, poisson.RESTART_TRAIN)
 
     cells = NeuronGroup(trials * n_cells, "x : 1 (linked)", threshold=CELL_FIRES, **part("cells"))
     cells.x = linked_var(integrator, "x", index=np.arange(len(cells)) // n_cells)
@@ -106,4 +109,4 @@ def drift_diffusion(
     timer.can("decay", integrator, "x *= value")
     timer.can("change_speed", integrator, "speed *= value")
     timer.can("learn", integrator, LEARN)
-    return parts.finish(timer, cue)
+    return build.finish(timer, cue)

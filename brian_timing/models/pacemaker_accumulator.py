@@ -9,10 +9,10 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, second
 
 from .. import checks, quantities
-from ..circuit.building import schedule_event
+from ..circuit.building import Build, schedule_event
 from ..circuit.circuit import Circuit
 from ..errors import OutOfRange
-from .rivals import parts
+from . import poisson
 
 PACEMAKER = "drive : Hz  # Lambda"
 COMPARATOR = """
@@ -61,6 +61,7 @@ def pacemaker_accumulator(
     trials: int = 1,
     name: str = "pacemaker_accumulator*",
     cue: Any = None,
+    seed: int | None = None,
     rate: Quantity = 5 * Hz,
     memory_noise: float = 0.15,
     latency: Quantity = 0.2 * second,
@@ -98,10 +99,11 @@ def pacemaker_accumulator(
     }
     if quantities.duration("target", target) <= latency:
         raise OutOfRange(f"A target of {target} is outside the range: the latency is {latency}.")
-    trials = parts.sized(trials, 400 + 50 * size)
-    part, rows = parts.Parts(name, parts.step_for(rate, dt), constants), np.arange(trials)
+    build = Build(name, poisson.step_for(rate, dt), trials, seed, constants)
+    build.check_memory(400 + 50 * size)
+    trials, part, rows = build.trials, build.part, np.arange(build.trials)
 
-    pacemaker = parts.poisson_trains(trials, PACEMAKER, **part("pacemaker"))
+    pacemaker = poisson.poisson_trains(trials, PACEMAKER, **part("pacemaker"))
     pacemaker.drive = rate
 
     output = NeuronGroup(
@@ -133,12 +135,16 @@ def pacemaker_accumulator(
     memory.connect(i=np.repeat(rows, size), j=np.repeat(rows, size))
     memory.number = np.tile(np.arange(size), trials)
     mean_count = round(float(rate * (target - latency)), 9)
-    memory.stored.set_item(slice(None), f"{K}*{mean_count!r}", namespace={})
+    if build.seed is None:
+        memory.stored.set_item(slice(None), f"{K}*{mean_count!r}", namespace={})
+    else:
+        k = abs(np.random.default_rng(build.seed).normal(1, memory_noise, trials * size))
+        memory.stored = k * mean_count
     output.remembered = mean_count
     schedule_event(output, "recall", ON_RECALL, memory.recall, when="start")
     schedule_event(output, "store", ON_STORE, memory.store, when="after_resets")
 
-    timer = Circuit(output, name=part.name, pacemaker=pacemaker, switch=switch, memory=memory)
+    timer = Circuit(output, name=build.name, pacemaker=pacemaker, switch=switch, memory=memory)
     timer.drawn_once = ("memory",)
     timer.usual_record = ("output.spikes", "pacemaker.spikes", "output.count")
     timer.own_rules = ("response", "learning", "gap", "dopamine", "acetylcholine", "bisection")
@@ -148,4 +154,4 @@ def pacemaker_accumulator(
     timer.can("decay", output, "count *= value")
     timer.can("change_speed", pacemaker, "drive *= value")
     timer.can("learn", output, "rewarded = 1")
-    return parts.finish(timer, cue)
+    return build.finish(timer, cue)

@@ -12,11 +12,10 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, ms, second
 
 from .. import checks, quantities
-from ..circuit.building import schedule_event
+from ..circuit.building import Build, schedule_event
 from ..circuit.circuit import Circuit
 from ..errors import InputError, OutOfRange, notify
 from ..theory import time_cells as theory
-from .rivals import parts
 
 # dF/dt = alpha*(-s*F + f), where the input f is an impulse at the cue
 INTEGRATORS = """
@@ -54,6 +53,7 @@ def time_cells(
     trials: int = 1,
     name: str = "time_cells*",
     cue: Any = None,
+    seed: int | None = None,
     k: int = 4,
     n_cells: int = 100,
     shortest: Quantity | None = None,
@@ -88,8 +88,9 @@ def time_cells(
         "learning_rate": checks.number("learning_rate", learning_rate, 0, 1),
         "half": HALF,
     }
-    trials = parts.sized(trials, 30.0 * n_cells * (k + 5 + len(targets)))
-    part, grid = parts.Parts(name, dt, constants), (*_span(targets, shortest, longest), n_cells, k)
+    build = Build(name, dt, trials, seed, constants)
+    build.check_memory(30.0 * n_cells * (k + 5 + len(targets)))
+    trials, part, grid = build.trials, build.part, (*_span(targets, shortest, longest), n_cells, k)
     s = theory.decay_rates(*grid)
     with np.errstate(all="ignore"):  # the check below names the cause
         weights = theory.inverse_weights(s, k)
@@ -140,7 +141,7 @@ def time_cells(
     schedule_event(output, "store", "rewarded = 0\ntotal = 0*Hz", *pathways, when="after_resets")
 
     groups = {"integrators": integrators, "cells": cells, "inverse": inverse, "memory": memory}
-    timer = Circuit(output, name=part.name, **groups)
+    timer = Circuit(output, name=build.name, **groups)
     timer.own_rules = ("gap",)  # alpha = 0 holds the state
     nodes = np.repeat(np.arange(trials), s.size)
     timer.can("reset", integrators, "F = 1", nodes)
@@ -150,7 +151,7 @@ def time_cells(
         timer.can("change_speed", group, "speed *= value", rows)
     timer.can("learn", output, "rewarded = 1", trial)
     timer.can("time_several")
-    return parts.finish(timer, cue)
+    return build.finish(timer, cue)
 
 
 def _span(targets: list[float], shortest: Any, longest: Any) -> tuple[float, float]:

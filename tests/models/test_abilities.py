@@ -1,7 +1,10 @@
+import gc
+
 import numpy as np
 import pytest
-from brian2 import Hz, Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, second
+from brian2 import Hz, Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, nS, second
 from brian2.utils.logger import catch_logs
+from helpers import has_moments
 from on_device import device
 
 import brian_timing as bt
@@ -28,6 +31,7 @@ def at(*times, size=1, neurons=None):
 
 def responses(circuit, *sources, length=300 * ms):
     spikes = SpikeMonitor(circuit.output)
+    gc.collect()  # Brian warns of the circuits that earlier tests built and never ran
     with catch_logs() as logs:
         Network(circuit, spikes, *sources).run(length, namespace={})
     assert not logs
@@ -143,3 +147,34 @@ def test_a_stop_watchs_own_signals_leave_it_in_single_precision():
         watch.can("reset", watch.units, "x += 1e-9")
         model = bt.device.capture(network, 1 * ms, {})
         assert model.singles(model.space(watch.units)) is None
+
+
+@pytest.mark.parametrize("how", ["cue", "reset"])
+def test_a_cue_and_a_reset_restart_a_unit_alike(how):
+    starts_by_place = {"control": "drive", "control_range": (0, 1), "initial": {"x": "0.1*i"}}
+    unit = bt.Unit("dx/dt = drive/second : 1", activated="x > 9", dt=1 * ms, **starts_by_place)
+    signal = at(2)
+    watch = bt.stopwatch(second, n_units=4, unit=unit, mu=0, cue=signal if how == "cue" else None)
+    if how == "reset":
+        watch.trigger("reset", signal)
+    responses(watch, signal, length=5 * ms)
+    assert watch.units.x[:] == pytest.approx([0, 0.1, 0.2, 0.3])
+
+
+@pytest.mark.parametrize(
+    "build", [bt.drift_diffusion, bt.pacemaker_accumulator, bt.time_cells, bt.recurrent_reward]
+)
+def test_every_builder_takes_a_seed(build):
+    given = {"weight": 2 * nS} if build is bt.recurrent_reward else {}
+    assert len(build(second, trials=2, seed=1, **given).output) == 2
+    with pytest.raises(bt.InputError, match="seed must be a whole number"):
+        build(second, seed=-1, **given)
+
+
+def test_a_seed_fixes_the_accumulators_memory():
+    first, same, other = (
+        bt.pacemaker_accumulator(10.2 * second, trials=50, seed=seed).memory.stored[:]
+        for seed in (1, 1, 2)
+    )
+    assert first.tolist() == same.tolist() != other.tolist()
+    has_moments(first, mean=50, cv=0.15)

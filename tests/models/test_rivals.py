@@ -19,7 +19,8 @@ from scipy import stats
 
 import brian_timing as bt
 from brian_timing.engine.brian.sandbox import scratch_device
-from brian_timing.models.rivals import ADDRESSES, recurrent_reward
+from brian_timing.models.catalogue import ADDRESSES
+from brian_timing.models.recurrent_reward import builder as recurrent_reward
 from brian_timing.theory import rivals, time_cells
 
 

@@ -5,20 +5,22 @@ import pytest
 import saved_states
 from helpers import ROOT, python
 
-RELEASED = ROOT / "tests" / "fixtures" / "format_1" / "states"
+RELEASED = [("format_1", kind) for kind in saved_states.FIRST_RELEASE]
+RELEASED += [("format_2", kind) for kind in saved_states.CIRCUITS]
 pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 
 
 @pytest.mark.skipif(brian2.__version__ != "2.9.0", reason="Brian's files belong to its version")
-@pytest.mark.parametrize("kind", saved_states.CIRCUITS)
-def test_a_network_stored_by_the_first_release_goes_on_as_it_did(kind):
-    expected = json.loads((RELEASED / "responses.json").read_text())[kind]
-    found = saved_states.go_on(saved_states.network_of(kind), RELEASED / kind)
+@pytest.mark.parametrize(("release", "kind"), RELEASED)
+def test_a_network_stored_by_a_release_goes_on_as_it_did(release, kind):
+    folder = ROOT / "tests" / "fixtures" / release / "states"
+    expected = json.loads((folder / "responses.json").read_text())[kind]
+    found = saved_states.go_on(saved_states.network_of(kind), folder / kind)
 
-    assert found == pytest.approx(expected, abs=1e-9)
+    assert expected and found == pytest.approx(expected, abs=1e-9)
 
 
-@pytest.mark.parametrize("kind", saved_states.CIRCUITS)
+@pytest.mark.parametrize("kind", saved_states.FIRST_RELEASE)
 def test_a_second_circuit_of_the_same_name_takes_the_state(kind, tmp_path):
     first, again = saved_states.network_of(kind), saved_states.network_of(kind)
     first.run(50 * brian2.ms)

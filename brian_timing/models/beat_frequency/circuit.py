@@ -11,14 +11,13 @@ from typing import Any
 import numpy as np
 from brian2 import NeuronGroup, Quantity, Synapses
 
-from ...circuit.abilities import on_pre
-from ...circuit.building import Build, schedule_event, together
+from ...circuit.building import Build, combined, schedule_event
 from ...circuit.circuit import Circuit, Label
 from ...errors import InputError
 from . import options, striatum
 from .calibration import BeatFrequency
 from .memory import Bank
-from .oscillators import add_start_gun, declare_abilities, follow_changes, oscillator_group
+from .oscillators import declare_abilities, follow_changes, oscillator_group
 
 MEMORY = """
 weight : 1     # w_i(T), BMC eq. 1
@@ -91,7 +90,7 @@ def beat_frequency(
     striatum's equations and the rules for drugs are ours.
     """
     model = BeatFrequency.create(target, parameters)
-    build = Build(model, trials, name, seed, cue, reinforcement)
+    build = Build.of(model, trials, name, seed)
     if model.is_spiking:
         return striatum.network(model, build, cue, reinforcement)
     trials, size, n_targets = build.trials, model.size, len(model.criteria)
@@ -101,8 +100,8 @@ def beat_frequency(
             "retrieval='per_trial' needs stored criteria, and with `reinforcement` there are none."
         )
     neuron_bytes = 250.0 * size + 100.0 * model.n_criteria * bool(recall)
-    build.check_memory(trials * n_targets * neuron_bytes)
-    of_output = together(recall)
+    build.check_memory(n_targets * neuron_bytes)
+    of_output = combined(recall)
 
     # Groups
     oscillators, of_cells = oscillator_group(model, build)
@@ -150,8 +149,8 @@ def beat_frequency(
         bank.retrieved = Label(lambda: output.bt_criterion[:].copy(), "Set memory.retrieved.")
     else:
         each = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
-        code = "reinforced_post = 1"
-        bank.reinforcer = build.trigger(
+        code = "reinforced = 1"
+        bank.reinforcer = build.link(
             "reinforcer", reinforcement, output, code, each, what="reinforcement"
         )
 
@@ -160,9 +159,4 @@ def beat_frequency(
     bank.can("reset", output, rearm, neurons % trials)
     if not recall:
         bank.can("learn", output, ON_REWARD.format(model.turnover), neurons % trials)
-
-    if cue is not None:
-        add_start_gun(bank, model, build, cue)
-        code = on_pre(output, rearm)
-        bank.cue_output = build.trigger("cue_output", cue, output, code, neurons % trials)
-    return build.finish(bank, follow_changes)
+    return build.finish(bank, cue, follow_changes)

@@ -6,7 +6,7 @@ import numpy as np
 from brian2 import Hz, Synapses
 from scipy import special
 
-from ...circuit.building import Build, Piece, schedule_event
+from ...circuit.building import Build, Option, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.numerics import noise
 from ...engine.numerics.table import between, table
@@ -17,7 +17,7 @@ from .tuning import FIND_PLACE, looked_up, tuned
 FACTOR = "(1 + bt_frequency_noise*randn())"  # the BMC paper's 1 + x_f
 
 
-def frequency_noise(model: BeatFrequency) -> Piece | None:
+def frequency_noise(model: BeatFrequency) -> Option | None:
     """Take the last trial's noise out and put this one's in, which keeps what the user has set."""
     if not model.frequency_noise:
         return None
@@ -45,7 +45,7 @@ def frequency_noise(model: BeatFrequency) -> Piece | None:
         code = noise.keyed("\n".join(lines), row=row)
         schedule_event(bank.oscillators, "new_trial", code, when="before_start", order=-2)
 
-    return Piece(add_to, events={"new_trial": "bt_starting > 0"})
+    return Option(add_to, events={"new_trial": "bt_starting > 0"})
 
 
 # retrieval="per_trial". A spiny neuron's stored criteria are synapses onto itself.
@@ -77,7 +77,7 @@ bt_entry = {N_PHASES + 1}*bt_waveform + int(bt_phase) : integer
 RETRIEVE = "retrieved = " + between("bt_waveforms", "bt_entry", "(bt_phase - floor(bt_phase))")
 
 
-def retrieval_per_trial(model: BeatFrequency, build: Build) -> Piece | None:
+def retrieval_per_trial(model: BeatFrequency, build: Build) -> Option | None:
     def add_to(bank: Circuit) -> None:
         output, size, animals = bank.output, model.n_criteria, Bank(model, build.seed)
         low, high = np.multiply(model.band_hz, [min(model.speeds), max(model.speeds)])
@@ -104,5 +104,5 @@ def retrieval_per_trial(model: BeatFrequency, build: Build) -> Piece | None:
         bank.criteria, bank.drawn_once = stored, ("memory", "criteria")
 
     equations = "bt_recalling : 1\nbt_slot : 1\nbt_speed : 1"
-    piece = Piece(add_to, equations, {"recall": "bt_recalling > 0"})
+    piece = Option(add_to, equations, {"recall": "bt_recalling > 0"})
     return piece if model.retrieval == "per_trial" else None

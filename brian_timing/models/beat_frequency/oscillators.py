@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from brian2 import Equations, NeuronGroup
 
-from ...circuit.building import Build, Piece, together
+from ...circuit.building import Build, Option, combined
 from ...circuit.circuit import Circuit
 from ...engine.numerics import noise
 from ...engine.numerics.heun import heun
@@ -24,11 +24,11 @@ bt_paused : 1
 """
 
 
-def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, Piece]:
+def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, Option]:
     """The cells of all trials, and the piece that tunes them once they are in a circuit."""
     cell = model.cell
     frequencies = np.tile((1 + model.dopamine) * model.frequencies, build.trials)
-    tuned = together(tuning.tuning(model, frequencies), options.frequency_noise(model))
+    tuned = combined(tuning.tuning(model, frequencies), options.frequency_noise(model))
 
     def gated(equation: Any) -> str:
         code = str(equation.expr.code)
@@ -52,18 +52,11 @@ def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, P
     return group, tuned
 
 
-def start_gun(model: BeatFrequency, of: str = "") -> str:
+def start_gun(model: BeatFrequency) -> str:
     """The BMC paper's "start gun" puts the oscillators back in phase."""
-    code = "".join(f"{v}{of} = bt_start_{v}{of}\n" for v in model.cell.state)
-    code += f"bt_starting{of} = 1"
-    if model.is_spiking:  # a cell spikes at its peak, whatever it was doing
-        code += f"\nnot_refractory{of} = True"
-    return code
-
-
-def add_start_gun(bank: Circuit, model: BeatFrequency, build: Build, cue: Any) -> None:
-    trial, code = np.arange(len(bank.oscillators)) // model.size, start_gun(model, "_post")
-    bank.cue_oscillators = build.trigger("cue_oscillators", cue, bank.oscillators, code, trial)
+    code = "".join(f"{name} = bt_start_{name}\n" for name in model.cell.state) + "bt_starting = 1"
+    # A spiking cell starts at its peak, and must spike there whatever it was doing.
+    return code + ("\nnot_refractory = True" if model.is_spiking else "")
 
 
 def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:

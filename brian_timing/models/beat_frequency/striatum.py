@@ -16,7 +16,7 @@ from ...circuit.building import Build, schedule_event
 from ...circuit.circuit import Circuit
 from .calibration import BeatFrequency
 from .memory import Bank
-from .oscillators import add_start_gun, declare_abilities, follow_changes, oscillator_group
+from .oscillators import declare_abilities, follow_changes, oscillator_group
 
 SPINY = """
 dv/dt = -v/bt_tau : 1  # 0 at rest, and 1 when the stored pattern of spikes comes again
@@ -34,7 +34,7 @@ FORGET_SUMS = "stale = 0\nw_sum = 0\nw_squares = 0"
 TALLY = "w_sum_post += weight\nw_squares_post += weight**2"
 # The neurons take turns, so that the population holds the last n_spiny reinforcements.
 TURN = "turn : 1  # reinforcements until this neuron stores one"
-TAKE_TURN = "reinforced_post = int(turn_post < 0.5)\nturn_post += bt_n_spiny*reinforced_post - 1"
+TAKE_TURN = "reinforced = int(turn < 0.5)\nturn += bt_n_spiny*reinforced - 1"
 
 # The response comes when most of the neurons that hold a memory have fired.
 OUTPUT = "armed : 1\ncount : 1\nn_stored : 1"
@@ -44,7 +44,7 @@ RESPONDS = "armed > 0 and count > clip(n_stored, 1, bt_n_spiny)/2"
 def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
     trials, size, n_spiny = build.trials, model.size, model.n_spiny
     neurons = np.arange(trials * len(model.criteria))  # of the output: over trials, then targets
-    build.check_memory(size * (250.0 * trials + 70.0 * neurons.size * n_spiny))
+    build.check_memory(size * (250.0 + 70.0 * len(model.criteria) * n_spiny))
     constants = {
         "bt_tau": model.spiny_tau,
         "bt_threshold": model.spike_threshold,
@@ -105,21 +105,15 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     else:
         spiny.turn = cells % n_spiny
         each = neurons if getattr(reinforcement, "N", 0) == neurons.size else neurons % trials
-        bank.reinforcer = build.trigger(
+        bank.reinforcer = build.link(
             "reinforcer", reinforcement, spiny, TAKE_TURN, each[owners], what="reinforcement"
         )
-        code = "n_stored_post += 1\narmed_post = 0"
-        bank.reinforce_output = build.trigger("reinforce_output", reinforcement, output, code, each)
+        code = "n_stored += 1\narmed = 0"
+        bank.reinforce_output = build.link("reinforce_output", reinforcement, output, code, each)
 
     declare_abilities(bank, model)
     bank.can("reset", spiny, "v = 0", owners % trials)
     bank.can("reset", output, "armed = 1\ncount = 0", neurons % trials)
     if reinforcement is None:  # a reward replaces the share `turnover` of the memories
         bank.can("learn", spiny, f"reinforced = int(rand() < {model.turnover!r})", owners % trials)
-
-    if cue is not None:
-        add_start_gun(bank, model, build, cue)
-        bank.cue_spiny = build.trigger("cue_spiny", cue, spiny, "v_post = 0", owners % trials)
-        code = "armed_post = 1\ncount_post = 0"
-        bank.cue_output = build.trigger("cue_output", cue, output, code, neurons % trials)
-    return build.finish(bank, follow_changes)
+    return build.finish(bank, cue, follow_changes)

@@ -8,7 +8,7 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity
 
 from ... import quantities
-from ...circuit.building import Piece, schedule_event
+from ...circuit.building import Option, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.brian import private
 from ...engine.numerics.table import between, table
@@ -76,7 +76,7 @@ def _retune(cell: Oscillator) -> str:
     return "\n".join([*lines, "bt_tuned_to = frequency", "bt_tuned_step = dt"])
 
 
-def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Piece:
+def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Option:
     """Tune the cells to these frequencies, and start each at its peak."""
     cell = model.cell
     settings = _settings(cell, model.cycles, frequencies)
@@ -96,7 +96,7 @@ def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Piece:
         private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
 
     tabled = (f"{name} : {quantities.unit_name(values)}" for name, values in settings.items())
-    return Piece(add_to, TUNING + "\n".join(tabled), {"retune": OUT_OF_TUNE})
+    return Option(add_to, TUNING + "\n".join(tabled), {"retune": OUT_OF_TUNE})
 
 
 def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> Any:

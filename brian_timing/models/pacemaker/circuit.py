@@ -30,7 +30,7 @@ interval : second                # I
 interval_cv : 1 (constant)
 bt_row : integer (constant)
 """
-ON_CUE = "next_spike_post = t + clip(first_spike_post*(1 + bt_first_cv*randn()), bt_least, inf*ms)"
+ON_CUE = "next_spike = t + clip(first_spike*(1 + bt_first_cv*randn()), bt_least, inf*ms)"
 ON_SPIKE = "next_spike += clip(interval*(1 + interval_cv*randn()), bt_least, inf*ms)"
 
 # The detector sums its input in bins of 10 ms, and fires once a trial: on a coincidence after the
@@ -58,14 +58,7 @@ last_plastic_trial : 1
 """
 FIRES = "armed > 0 and (driven or (bin_ends and past_blank and coincident))"
 LEARNS = "driven and n_cues > 0 and n_cues <= last_plastic_trial"
-RESTART = """
-onset_post = t
-armed_post = 1
-cued_post = 1
-input_post = 0
-baseline_post = 0
-baseline_variance_post = 0
-"""
+RESTART = "onset = t\narmed = 1\ncued = 1\ninput = 0\nbaseline = 0\nbaseline_variance = 0"
 # Ours: the baseline is a bin's input across trials, once the cue is forgotten.
 SHARE = "share = clip(bt_bin/interval_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
 BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
@@ -100,8 +93,8 @@ def pacemaker_timer(
     rule is ours.
     """
     model = PacemakerTimer.create(target, parameters)
-    build = Build(model, trials, name, seed, cue, stimulus)
-    build.check_memory(300.0 * model.n_pacemakers)
+    build = Build.of(model, trials, name, seed)
+    build.check_memory(300.0 * model.n_pacemakers / build.trials)
     cells = model.population(build.seed)
 
     # Groups
@@ -172,14 +165,10 @@ def pacemaker_timer(
 
     # The cue and the stimulus
     if cue is None:
-        cue = timer.schedule = _own_cues(detector, model.length, build)
-    code = noise.keyed(ON_CUE, row="bt_row_post")
-    timer.cue_pacemakers = build.trigger("cue_pacemakers", cue, pacemakers, code)
-    timer.cue_detector = build.trigger("cue_detector", cue, detector, RESTART)
+        timer.schedule = _own_cues(detector, model.length, build)
     if stimulus is not None:
-        code = "stimulated_post = 1"
-        timer.stimulus_detector = build.trigger(
-            "stimulus_detector", stimulus, detector, code, what="stimulus"
+        timer.stimulus_detector = build.link(
+            "stimulus_detector", stimulus, detector, "stimulated = 1", what="stimulus"
         )
 
     _declare_abilities(timer)
@@ -188,7 +177,7 @@ def pacemaker_timer(
     # The last bin ends in the step after the last trial.
     length, clock = build.trials * model.length, build.clock
     timer.duration = Label(lambda: length + clock.dt, "Set schedule.remaining.")
-    return build.finish(timer, check_step)
+    return build.finish(timer, timer.schedule if cue is None else cue, check_step)
 
 
 def _declare_abilities(timer: Circuit) -> None:
@@ -196,8 +185,8 @@ def _declare_abilities(timer: Circuit) -> None:
         timer.detector.namespace["bt_stimulates_itself"] = 0  # the reward is now the stimulus
         timer.can("learn", timer.detector, "stimulated = 1")
 
-    timer.can("reset", timer.pacemakers, noise.keyed(ON_CUE, row="bt_row").replace("_post", ""))
-    timer.can("reset", timer.detector, RESTART.replace("_post", ""))
+    timer.can("reset", timer.pacemakers, noise.keyed(ON_CUE, row="bt_row"))
+    timer.can("reset", timer.detector, RESTART)
     timer.can("change_speed", timer.pacemakers, "interval /= value\nfirst_spike /= value")
     timer.can("learn", learn)
     # It learns these and their middle, which the cue's transient alone does not give.

@@ -40,9 +40,6 @@ HEADROOM = (4, 3, 2, 1.5, 1.2)  # around the target, as far as the unit reaches
 
 
 def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:
-    restart = UnitCode(model).restart() + ("\npeers = 0" if model.interacts else "")
-    _on_units(watch, "reset", restart)
-    watch.can("reset", watch.output, watch._restarts[1].replace("_post", ""))
     if not model.switch_back:
         _on_units(watch, "pause", PAUSE)
     if model.interacts:
@@ -79,7 +76,7 @@ def _add_gates(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circu
     gates = NeuronGroup(size, GATES, threshold=fires, reset="", **build.part("gates", {}))
     gates.run_regularly("falling = 0", when="resets", name=f"{gates.name}_close")
     gates.activated = linked_var(units, "activated", index=np.arange(size) * n_cells)
-    code = f"{watch._restarts[0]}\narmed_post = 1 - paused_pre"
+    code = f"{on_pre(units, UnitCode(model).restart())}\narmed_post = 1 - paused_pre"
     falls = _onto_units(watch, gates, code, build.part("falls", units.namespace))
     losses = Synapses(gates, output, on_pre="count_post -= 1", **build.part("losses", {}))
     losses.connect(i=np.arange(size), j=np.arange(size) // model.n_units)

@@ -35,10 +35,10 @@ def stopwatch(
     available.
     """
     model = Stopwatch.create(target, parameters)
-    build, unit = Build(model, trials, name, seed, cue), model.noisy_unit
+    build, unit = Build.of(model, trials, name, seed), model.noisy_unit
     n_synapses = 1 + 2 * unit.n_cells + model.n_units * model.interacts
     row_bytes = 8.0 * len(unit.equations) + 40 + 60 * n_synapses
-    build.check_memory(build.trials * model.n_units * unit.n_cells * row_bytes)
+    build.check_memory(model.n_units * unit.n_cells * row_bytes)
     calibration = Calibration(model, at_controls)
     watch = network(model, build, calibration.setting.control, calibration.paced_control(), cue)
     declare_abilities(watch, model, build)

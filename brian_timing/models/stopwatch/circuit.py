@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from brian2 import Equations, NeuronGroup, Synapses
 
-from ...circuit.building import Build, together
+from ...circuit.building import Build, combined
 from ...circuit.circuit import Circuit
 from ...engine.numerics import noise
 from ...engine.numerics.heun import Heun
 from ...errors import InputError
-from . import options, readouts, unit_pieces
+from . import options, readouts, unit_options
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
@@ -38,8 +38,9 @@ THRESHOLD = readouts.Readout(
     equations="armed : 1\ncount : 1",
     responds="armed > 0 and count >= bt_threshold",
     on_response="armed = 0",
-    on_cue="armed_post = 1\ncount_post = 0",
+    on_cue="armed = 1\ncount = 0",
 )
+READOUTS = {"threshold": THRESHOLD, "sigmoid": readouts.SIGMOID, "poisson": readouts.POISSON}
 
 
 def network(
@@ -49,10 +50,10 @@ def network(
     unit, code = model.noisy_unit, UnitCode(model)
     rows_per_trial = model.n_units * unit.n_cells
     rows = np.arange(build.trials * rows_per_trial)  # over cells, then units, then trials
-    readout = readouts.OTHERS.get(model.readout, THRESHOLD)
-    extra = together(
-        unit_pieces.random_start(code),
-        unit_pieces.several_cells(code, build),
+    readout = READOUTS[model.readout]
+    extra = combined(
+        unit_options.random_start(code),
+        unit_options.several_cells(code, build),
         options.switching_back(model, code),
         options.interactions(model, code, build, paced_control),
     )
@@ -93,12 +94,10 @@ def network(
     extra.add_to(watch)
 
     # Section 2 (v): a signal puts every unit back in its spontaneous state.
-    watch._restarts = restart, rearm = code.restart_from_synapse(units), readout.on_cue
-    if cue is not None:
-        watch.cue_units = build.trigger("cue_units", cue, units, restart, rows // rows_per_trial)
-        watch.cue_output = build.trigger("cue_output", cue, output, rearm, np.arange(build.trials))
+    watch.can("reset", units, code.restart_of_a_trial())
+    watch.can("reset", output, readout.on_cue)
 
-    build.finish(watch, _check_step)
+    build.finish(watch, cue, _check_step)
     if model.equations is None:
         code.allow_single(watch)
     return watch

@@ -21,7 +21,7 @@ from ...errors import InputError, OutOfRange, SimulationError
 from ...running.outcome import Outcome
 from . import shortcut
 from .calibration import Calibration
-from .circuit import network
+from .circuit import READOUTS, network
 from .control import ControlCurve, polynomial_code
 from .parameters import Stopwatch
 from .simulator import at_controls
@@ -37,7 +37,7 @@ log_duration : 1
 change : 1
 early = int(answered > 0 and elapsed < wanted(0*second, int(trial))) : 1
 """
-ON_RESPONSE = "answered_post = 1\nelapsed_post = t - onset_post\narmed_pre = 0"
+ON_RESPONSE = "answered = 1\nelapsed = t - onset\narmed_pre = 0"
 TRIAL_ENDS = "trial < n_trials and (answered > 0 or t - onset > limit)"
 RULE = """
 change = clip(log_duration + early*(up - down) + down, shortest, longest) - log_duration  # eq. 10
@@ -133,7 +133,10 @@ class Learner:
         """The stop-watch with a `teacher`, which applies the rule and starts the next trial."""
         curve, start, extra = self.curve, float(self.model.target), self.model.equations
         model = replace(self.model, equations=Equations("bt_log_duration : 1") + (extra or ""))
-        build, paced = Build(model, 1, "learner"), self._paced_control() if model.interacts else ""
+        build, paced = (
+            Build.of(model, 1, "learner"),
+            self._paced_control() if model.interacts else "",
+        )
         watch = network(model, build, curve.control(start), paced)
         constants = {
             "n_trials": self.targets.size,
@@ -153,16 +156,16 @@ class Learner:
             **build.part("teacher", constants),
         )
         teacher.log_duration = watch.units.bt_log_duration = math.log(start)
-        restart, rearm = watch._restarts
-        new_control = f"{model.noisy_unit.control}_post = {curve.code('bt_log_duration_post')}"
+        restart, rearm = UnitCode(model).restart_of_a_trial(), READOUTS[model.readout].on_cue
+        new_control = f"{model.noisy_unit.control} = {curve.code('bt_log_duration')}"
         links = [
             (watch.output, teacher, ON_RESPONSE),
-            (teacher, watch.units, "bt_log_duration_post += change_pre"),
+            (teacher, watch.units, "bt_log_duration += change_pre"),
             (teacher, watch.units, f"{new_control}\n{restart}"),
             (teacher, watch.output, rearm),
         ]
         for order, (source, target, code) in enumerate(links):
-            link = build.trigger(f"link{order}", source, target, code)
+            link = build.link(f"link{order}", source, target, code)
             link.pre.order = order
             watch.add(link)
         if extra is None:

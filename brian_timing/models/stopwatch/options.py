@@ -6,7 +6,7 @@ import numpy as np
 from brian2 import Synapses
 
 from ... import quantities
-from ...circuit.building import Build, Piece
+from ...circuit.building import Build, Option
 from ...circuit.circuit import Circuit
 from .parameters import Stopwatch
 from .unit_code import UnitCode
@@ -28,7 +28,7 @@ def counting(model: Stopwatch, code: UnitCode, on: str, off: str) -> dict[str, A
     return {"on_pre": on_pre, "on_event": on_event}
 
 
-def interactions(model: Stopwatch, code: UnitCode, build: Build, formula: str) -> Piece | None:
+def interactions(model: Stopwatch, code: UnitCode, build: Build, formula: str) -> Option | None:
     n_units, size = model.n_units, code.unit.n_cells
     n_inputs = max(round(model.connectivity * (n_units - 1)), 1)
 
@@ -49,15 +49,15 @@ def interactions(model: Stopwatch, code: UnitCode, build: Build, formula: str) -
 
     unit = quantities.unit_name(code.unit.control_range[0])
     equations = INTERACTIONS.format(formula=formula, unit=unit)
-    return Piece(add_to, equations) if model.interacts else None
+    return Option(add_to, equations) if model.interacts else None
 
 
-def switching_back(model: Stopwatch, code: UnitCode) -> Piece | None:
+def switching_back(model: Stopwatch, code: UnitCode) -> Option | None:
     if not model.switch_back:
         return None
     code.constants["bt_switch_back"] = model.switch_back
     together = code.adapted(SWITCHES_BACK, row=f"i // {code.unit.n_cells}")  # a unit's cells
-    return Piece(
+    return Option(
         lambda watch: watch.units.run_on_event("switch_back", code.restart()),
         events={"switch_back": together},
     )

@@ -29,17 +29,16 @@ SIGMOID = Readout(
     """,
     responds="armed > 0 and rand() < rate*dt",
     on_response="",
-    on_cue="armed_post = 1\ncount_post = 0",
+    on_cue="armed = 1\ncount = 0",
 )
 # Section 6.1: the cell sees only the units' Poisson spikes, and estimates their summed rate.
 POISSON = Readout(
     equations="armed : 1\ndlevel/dt = -level/bt_tau : Hz",
     responds="armed > 0 and level > bt_level",
     on_response="armed = 0",
-    on_cue="armed_post = 1\nlevel_post = bt_resting_level",
+    on_cue="armed = 1\nlevel = bt_resting_level",
 )
 EMITS = "rand() < (bt_resting + bt_step*activated)*dt"
-OTHERS = {"sigmoid": SIGMOID, "poisson": POISSON}
 
 
 def constants(model: Stopwatch) -> dict[str, Any]:

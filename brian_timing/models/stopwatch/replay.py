@@ -132,7 +132,7 @@ def run(
     watch = None
     if request.variables:
         with scratch_device(), collecting_notices():
-            watch = network(model, Build(model, 1, "watch"), control)
+            watch = network(model, Build.of(model, 1, "watch"), control)
     followed = _follow(model, control, seed, request, _needed(watch, request) if watch else ())
     _check_agreement(model, passages, followed.passages)
     if unit.spike and "units.spikes" in request.events:

@@ -67,7 +67,7 @@ def _generate(unit: Unit, followed: tuple[str, ...] | None) -> dict[str, object]
     model, control = Stopwatch(target=second, unit=unit, n_units=2), float(unit.control_range[0])
     with scratch_device() as device:
         brian2.prefs.core.default_float_dtype = np.float64
-        watch = network(model, Build(model, 1, "watch"), control)
+        watch = network(model, Build.of(model, 1, "watch"), control)
         try:
             captured = device.capture(Network(watch), 0 * second, {})
             frozen = {"armed": 1.0, "activated": 0.0}

@@ -133,6 +133,6 @@ def at_controls(
 
 
 def _set_up(model: Stopwatch, paced: str, controls: np.ndarray) -> tuple[Circuit, RunSpec[Outcome]]:
-    watch = network(model, Build(model, controls.size, "watch"), controls[0], paced)
+    watch = network(model, Build.of(model, controls.size, "watch"), controls[0], paced)
     model.noisy_unit.initialise(watch.units, np.repeat(controls, len(watch.units) // controls.size))
     return watch, StopwatchSimulator(model).recording(watch, controls.size)

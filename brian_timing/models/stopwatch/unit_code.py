@@ -3,9 +3,10 @@
 import itertools
 from typing import Any
 
-from brian2 import Equations, NeuronGroup, second
+from brian2 import Equations, second
 from brian2.utils.stringtools import word_substitute
 
+from ...circuit.abilities import on_pre
 from ...circuit.circuit import Circuit
 from ...engine.brian.expressions import assignments
 from ...engine.ir import precision
@@ -71,10 +72,9 @@ class UnitCode:
             lines.append("bt_restarted = 1")
         return "\n".join([*lines, "armed = 1", "activated = 0"])
 
-    def restart_from_synapse(self, units: NeuronGroup) -> str:
+    def restart_of_a_trial(self) -> str:
         """The same for all of a trial's units at once, which leaves none with an active peer."""
-        code = self.restart() + ("\npeers = 0" if self._interacts else "")
-        return word_substitute(code, {name: f"{name}_post" for name in units.equations})
+        return self.restart() + ("\npeers = 0" if self._interacts else "")
 
     def allow_single(self, watch: Circuit) -> None:
         """What has no noise of its own stays double: a float would lose its small steps."""
@@ -83,3 +83,4 @@ class UnitCode:
             smooth = {name for name, code in moving if not code.stochastic_variables}
             variables = watch.units.equations.names - smooth - {self.unit.control}
             precision.allow_single(watch.units, variables, watch.everything())
+            precision.allow_pathway(watch.units, on_pre(watch.units, self.restart_of_a_trial()))

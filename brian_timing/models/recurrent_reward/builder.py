@@ -13,10 +13,9 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, linked_var, ms, mV, nA, nF, nS, second
 
 from ... import checks, quantities
-from ...circuit.building import schedule_event
+from ...circuit.building import Build, at_first_step, schedule_event
 from ...circuit.circuit import Circuit
 from ...errors import InputError
-from . import parts
 from .search import weight_for
 
 CELLS = """
@@ -68,25 +67,13 @@ ON_REWARD = "weight += weight*learning_rate*proto_pre*clip(1 - rate_post/rate_lo
 CUE_CELLS = "v = v_reset + rand()*(v_threshold - v_reset)\ns = s_cued\nstarting = 0"
 
 
-class RecurrentNetwork(Circuit):
-    calibrated_at: Quantity | None = None
-
-    def before_run(self, run_namespace: Any) -> None:
-        # So near to bistability, the small error of a step moves the duration by a tenth.
-        if self.calibrated_at is not None and self.calibrated_at != self.clock.dt:
-            raise InputError(
-                f"{self.name} cannot run with a step of dt={self.clock.dt}: its weights were "
-                f"found at {self.calibrated_at}. Give the builder this dt, or a `weight`."
-            )
-        super().before_run(run_namespace)
-
-
 def recurrent_reward(
     target: Quantity,
     *,
     trials: int = 1,
     name: str = "recurrent_reward*",
     cue: Any = None,
+    seed: int | None = None,
     n_neurons: int = 100,
     noise: Quantity = 0.13 * nA,
     learning_rate: float = 0.01,
@@ -110,38 +97,37 @@ def recurrent_reward(
         dt: the step
     """
     target = quantities.duration("target", target)
-    settings = {
-        "n_neurons": checks.count("n_neurons", n_neurons, low=2),
-        "noise": quantities.quantity("noise", noise, nA, 0),
-        "dt": quantities.duration("dt", dt),
-    }
-    trials = parts.sized(trials, 150.0 * n_neurons)
-    learning_rate = checks.number("learning_rate", learning_rate, 0, 0.5)
-    if calibrated := weight is None:
-        key = repr(quantities.to_json([settings, CONSTANTS, CELLS, OUTPUT, RECURRENT, ON_SPIKE]))
-        weight = weight_for(target, partial(_network, **settings), key)
-    else:
+    n_neurons = checks.count("n_neurons", n_neurons, low=2)
+    sigma = quantities.quantity("noise", noise, nA, 0) * NOISE_STEP**0.5 / CONSTANTS["C"]
+    constants = CONSTANTS | {"sigma": sigma, "n_neurons": n_neurons}
+    rule = {"learning_rate": checks.number("learning_rate", learning_rate, 0, 0.5)}
+    build = Build(name, dt, trials, seed, constants | rule)
+    build.check_memory(150.0 * n_neurons)
+    if weight is not None:
         weight = quantities.quantity("weight", weight, nS, 0)
-    weights = np.full(trials, float(weight))
-    network = _network(weights, name=name, cue=cue, learning_rate=learning_rate, **settings)
-    network.calibrated_at = dt if calibrated else None
-    return network
+        return build.finish(_network(build, n_neurons, weight, cue is None), cue)
+
+    def untrained(weights: np.ndarray) -> Circuit:
+        trial = Build("calibration*", dt, weights.size, None, constants | {"learning_rate": 0})
+        return trial.finish(_network(trial, n_neurons, weights, True))
+
+    key = repr(quantities.to_json([dt, constants, CELLS, OUTPUT, RECURRENT, ON_SPIKE]))
+    network = _network(build, n_neurons, weight_for(target, untrained, key), cue is None)
+    return build.finish(network, cue, partial(_check_step, dt))
 
 
-def _network(
-    weights: np.ndarray,
-    *,
-    n_neurons: int,
-    noise: Quantity,
-    dt: Quantity,
-    name: str = "calibration*",
-    cue: Any = None,
-    learning_rate: float = 0,
-) -> RecurrentNetwork:
-    """A trial for each of `weights`, in siemens."""
-    sigma = noise * NOISE_STEP**0.5 / CONSTANTS["C"]
-    given = {"sigma": sigma, "n_neurons": n_neurons, "learning_rate": learning_rate}
-    part = parts.Parts(name, dt, CONSTANTS | given)
+def _check_step(calibrated_at: Quantity, network: Circuit) -> None:
+    # The network is nearly bistable, so the small error of a step moves its duration by a tenth.
+    if calibrated_at != network.clock.dt:
+        raise InputError(
+            f"{network.name} cannot run with a step of dt={network.clock.dt}: its weights were "
+            f"found at {calibrated_at}. Give the builder this dt, or a `weight`."
+        )
+
+
+def _network(build: Build, n_neurons: int, weight: Any, starts_at_once: bool) -> Circuit:
+    """`weight` is in siemens, and may differ by trial."""
+    part, weights = build.part, np.broadcast_to(np.asarray(weight), build.trials)
     trial = np.repeat(np.arange(weights.size), n_neurons)
 
     # Groups
@@ -155,8 +141,8 @@ def _network(
         method="euler",
         **part("cells"),
     )
-    parts.at_first_step(cells, CUE_CELLS)
-    cells.v, cells.starting = CONSTANTS["E_leak"], float(cue is None)
+    at_first_step(cells, CUE_CELLS)
+    cells.v, cells.starting = CONSTANTS["E_leak"], float(starts_at_once)
     output = NeuronGroup(
         weights.size,
         OUTPUT,
@@ -166,7 +152,7 @@ def _network(
         method="exact",
         **part("output"),
     )
-    output.armed, output.rate = float(cue is None), (cue is None) * CONSTANTS["rate_cued"]
+    output.armed, output.rate = float(starts_at_once), starts_at_once * CONSTANTS["rate_cued"]
     cells.g = linked_var(output, "g", index=trial)
     cells.rate = linked_var(output, "rate", index=trial)
 
@@ -184,10 +170,9 @@ def _network(
     recurrent.weight_ = weights[trial]
     schedule_event(output, "reward", "rewarded = 0", recurrent.post, when="after_resets")
 
-    network = RecurrentNetwork(output, name=part.name, cells=cells, recurrent=recurrent)
+    network = Circuit(output, name=build.name, cells=cells, recurrent=recurrent)
     network.own_rules = ("response",)  # the learning rule is a reconstruction
     network.can("reset", cells, CUE_CELLS)
     network.can("reset", output, "rate = rate_cued\narmed = 1")
     network.can("learn", output, "rewarded = 1")
-    parts.finish(network, cue)
     return network

@@ -4,14 +4,14 @@ import numpy as np
 from brian2 import Synapses
 from brian2.utils.stringtools import word_substitute
 
-from ...circuit.building import Build, Piece, schedule_event
+from ...circuit.building import Build, Option, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.numerics.heun import Heun
 from ...neurons.cell import unit_of
 from .unit_code import UnitCode
 
 
-def several_cells(code: UnitCode, build: Build) -> Piece | None:
+def several_cells(code: UnitCode, build: Build) -> Option | None:
     """Section 4.2: a unit's cells are coupled, and it activates when all are ready."""
     unit, size = code.unit, code.unit.n_cells
 
@@ -39,10 +39,10 @@ def several_cells(code: UnitCode, build: Build) -> Piece | None:
         counter.when, counter.order = "after_thresholds", -1
 
     equations = "n_ready : 1" + ("\nbt_restarted : 1" if code.synaptic_state else "")
-    return Piece(add_to, equations) if size > 1 else None
+    return Option(add_to, equations) if size > 1 else None
 
 
-def random_start(code: UnitCode) -> Piece | None:
+def random_start(code: UnitCode) -> Option | None:
     """Random initial values belong to the trial. Its first step draws them anew, unless the user
     has set them since the build."""
     unit = code.unit
@@ -63,4 +63,4 @@ def random_start(code: UnitCode) -> Piece | None:
         watch.units.bt_starting = 1
 
     built = [f"bt_built_{name} : {unit_of(unit.equations[name])}" for name in drawn]
-    return Piece(add_to, "\n".join(["bt_starting : 1", *built]), {"first_step": "bt_starting > 0"})
+    return Option(add_to, "\n".join(["bt_starting : 1", *built]), {"first_step": "bt_starting > 0"})

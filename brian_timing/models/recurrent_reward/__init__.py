@@ -1,0 +1,1 @@
+"""A recurrent network whose activity lasts until the reward."""
