@@ -1,5 +1,7 @@
 import gc
+from functools import partial
 
+import brian2
 import numpy as np
 import pytest
 from brian2 import Hz, Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, nS, second
@@ -178,3 +180,38 @@ def test_a_seed_fixes_the_accumulators_memory():
     )
     assert first.tolist() == same.tolist() != other.tolist()
     has_moments(first, mean=50, cv=0.15)
+
+
+# Each responds about 0.4 s after its cue.
+CUED = {
+    "stop-watch": partial(bt.stopwatch, unit=bt.Markov(dt=1 * ms)),
+    "bank": partial(bt.beat_frequency, n_oscillators=40, memory_noise=0),
+    "spiking bank": partial(bt.beat_frequency, n_oscillators=40, n_spiny=3, striatum="spiking"),
+    "drift-diffusion": partial(bt.drift_diffusion, threshold=40),
+    "accumulator": partial(bt.pacemaker_accumulator, rate=100 * Hz, latency=0 * ms),
+    "time cells": bt.time_cells,
+    "recurrent": partial(bt.recurrent_reward, n_neurons=20, weight=3.5 * nS),
+}
+
+
+@pytest.mark.parametrize("on", ["runtime", bt.device])
+@pytest.mark.parametrize("family", ["stop-watch", "drift-diffusion"])
+def test_a_cue_on_brians_default_clock_gives_no_warning(family, on):
+    brian2.set_device(on)
+    try:
+        cue = SpikeGeneratorGroup(1, [0], [2.3] * ms)
+        circuit = CUED[family](0.4 * second, cue=cue)
+        assert circuit.clock.dt != cue.clock.dt
+        responses(circuit, cue, length=5 * ms)
+        assert circuit.output.armed[0] == 1
+    finally:
+        brian2.set_device("runtime")
+
+
+def test_plastic_synapses_between_two_clocks_keep_brians_warning():
+    source, cell = at(1), NeuronGroup(1, "v : 1", threshold="v > 1", reset="")
+    synapses = bt.stdp_synapses(source, cell)
+    synapses.connect()
+    with catch_logs() as logs:
+        Network(source, cell, synapses).run(0 * ms, namespace={})
+    assert any(name.endswith("dt_mismatch") for _, name, _ in logs)

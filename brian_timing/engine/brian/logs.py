@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 UNUSED_OBJECT = "brian2.core.base.unused_brian_object"
+DIFFERENT_STEPS = "brian2.synapses.synapses.synapses_dt_mismatch"
 NAME_CONFLICT = "brian2.groups.group.Group.resolve.resolution_conflict"
 
 

@@ -1,15 +1,20 @@
-"""Keep a script's variables from our own code.
+"""Keep Brian's warnings about our own objects from a user who can do nothing about them.
 
 Brian warns whenever a name in an object's code, such as `i`, is also a variable of the script that
-calls `run()`. That helps where the script's author wrote the code, and only there.
+calls `run()`. That helps only where the script's author wrote the code. It also warns of synapses
+between groups with different steps, which is harmless for a signal: a signal has no delay, and
+acts at the time of the source's spike.
 """
 
 import weakref
 from collections.abc import Collection, Iterable, Mapping
+from contextlib import nullcontext
 from typing import Any
 
 from brian2 import DEFAULT_CONSTANTS, DEFAULT_FUNCTIONS, BrianObject
 from brian2.core.namespace import DEFAULT_UNITS
+
+from . import logs
 
 _BRIANS_NAMES = frozenset([*DEFAULT_CONSTANTS, *DEFAULT_FUNCTIONS, *DEFAULT_UNITS])
 
@@ -17,9 +22,9 @@ _BRIANS_NAMES = frozenset([*DEFAULT_CONSTANTS, *DEFAULT_FUNCTIONS, *DEFAULT_UNIT
 class _QuietPreparation:
     """An object's `before_run`, less the script's names that it would not have used anyway."""
 
-    def __init__(self, obj: BrianObject, users_names: Collection[str]) -> None:
+    def __init__(self, obj: BrianObject, users_names: Collection[str], check_clocks: bool) -> None:
         self._obj = weakref.ref(obj)  # a cycle would keep it alive, and in the magic network
-        self._users_names = users_names
+        self._users_names, self._check_clocks = users_names, check_clocks
 
     def visible(self, run_namespace: Mapping[str, Any]) -> dict[str, Any]:
         obj: Any = self._obj()
@@ -33,14 +38,21 @@ class _QuietPreparation:
 
     def __call__(self, run_namespace: Mapping[str, Any]) -> None:
         obj: Any = self._obj()
-        type(obj).before_run(obj, self.visible(run_namespace))
+        with nullcontext() if self._check_clocks else logs.intercepted(logs.DIFFERENT_STEPS):
+            type(obj).before_run(obj, self.visible(run_namespace))
 
 
-def shelter(objects: Iterable[BrianObject], users_names: Collection[str] = ()) -> None:
-    """`users_names` are those in any code that the user has written into `objects`."""
+def shelter(
+    objects: Iterable[BrianObject], users_names: Collection[str] = (), check_clocks: bool = False
+) -> None:
+    """Silence these warnings for `objects`.
+
+    Brian still warns of `users_names`, the names in any code that the user has written into them.
+    With `check_clocks` it also warns of different steps.
+    """
     for obj in objects:
         if hasattr(getattr(obj, "group", obj), "variables"):
-            vars(obj)["before_run"] = _QuietPreparation(obj, users_names)
+            vars(obj)["before_run"] = _QuietPreparation(obj, users_names, check_clocks)
 
 
 def seen_by(obj: BrianObject, run_namespace: Mapping[str, Any]) -> Mapping[str, Any]:

@@ -90,5 +90,5 @@ def stdp_synapses(
         **options,
     )
     users_names = get_identifiers("\n".join([on_pre, on_apply, str(equations)]))
-    namespaces.shelter([synapses, *synapses.contained_objects], users_names)
+    namespaces.shelter([synapses, *synapses.contained_objects], users_names, check_clocks=True)
     return synapses
