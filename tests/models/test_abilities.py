@@ -215,3 +215,18 @@ def test_plastic_synapses_between_two_clocks_keep_brians_warning():
     with catch_logs() as logs:
         Network(source, cell, synapses).run(0 * ms, namespace={})
     assert any(name.endswith("dt_mismatch") for _, name, _ in logs)
+
+
+@pytest.mark.parametrize("unit", [bt.Markov(dt=1 * ms), bt.SaddleNode()])
+def test_rearming_an_active_unit_does_not_count_it_again(unit):
+    with device():
+        watch = bt.stopwatch(0.4 * second, trials=4, unit=unit)
+        switches = SpikeMonitor(watch.units)
+        network = Network(watch, switches)
+        network.run(200 * ms, namespace={})
+        assert watch.units.activated[:].sum() > 50
+        watch.units.armed = 1
+        network.run(200 * ms, namespace={})
+    assert switches.count[:].max() == 1
+    assert watch.output.count[:].tolist() == switches.count[:].reshape(4, -1).sum(1).tolist()
+    assert all(np.isfinite(values).all() for values in watch.units.get_states(units=False).values())

@@ -17,6 +17,7 @@ from brian2 import Equations, NeuronGroup, Synapses
 
 from ...circuit.building import Build, combined
 from ...circuit.circuit import Circuit
+from ...engine.brian import private
 from ...engine.numerics import noise
 from ...engine.numerics.heun import Heun
 from ...errors import InputError
@@ -26,12 +27,14 @@ from .unit_code import UnitCode
 
 # Section 2 (i): a unit is spontaneous or activated. Until its cue it is neither.
 STATES = """
-armed : 1      # spontaneous, and free to switch
+armed : 1       # spontaneous, and free to switch
 activated : 1
+bt_counted : 1  # its activation has been signalled, and must not be again if it is rearmed
+bt_free = armed*(1 - activated*bt_counted) : 1
 """
-# A user may also set `activated`. As a product, this compiles to the fastest code.
-ACTIVATES = "int(armed > 0)*int(({ready}) or activated > 0) > 0"
-ON_ACTIVATION = "armed = 0\nactivated = 1"
+# A user may also set `activated`. As a product, this condition compiles to the fastest code.
+ACTIVATES = "int(bt_free > 0)*int(({ready}) or activated > 0) > 0"
+ON_ACTIVATION = "armed = 0\nactivated = 1\nbt_counted = 1"
 
 # Section 2 (iv): the response comes when the count reaches f M, at the time T_fM of eqs. 1-4.
 THRESHOLD = readouts.Readout(
@@ -69,6 +72,7 @@ def network(
     )
     units.run_on_event(code.event, ON_ACTIVATION, when=code.slot)
     unit.initialise(units, control)
+    private.migrate_states(units, _with_counted)
 
     output = NeuronGroup(
         build.trials,
@@ -101,6 +105,11 @@ def network(
     if model.equations is None:
         code.allow_single(watch)
     return watch
+
+
+def _with_counted(state: dict[str, Any]) -> dict[str, Any]:
+    """A network that an earlier release stored has no `bt_counted`."""
+    return {"bt_counted": state["activated"] * (1 - state["armed"])} | state
 
 
 def _check_step(watch: Circuit) -> None:

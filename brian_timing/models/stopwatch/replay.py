@@ -144,6 +144,7 @@ def run(
         activated = done >= of_cells[..., None]
         responded = done > np.round(responses / dt)[:, None, None]
         of_units = followed.states | {"activated": activated, "armed": ~activated}
+        of_units["bt_counted"] = activated
         of_output = {"count": count[:, None], "armed": ~responded}
         recorded |= _variables(watch, request, {"units": of_units, "output": of_output})
     return recorded

@@ -70,7 +70,7 @@ def _generate(unit: Unit, followed: tuple[str, ...] | None) -> dict[str, object]
         watch = network(model, Build.of(model, 1, "watch"), control)
         try:
             captured = device.capture(Network(watch), 0 * second, {})
-            frozen = {"armed": 1.0, "activated": 0.0}
+            frozen = {"armed": 1.0, "activated": 0.0, "bt_counted": 0.0}
             body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
             event = watch.units.variables[f"_{watch.activation_event}space"]
             state, constants = unit.equations.diff_eq_names, unit.values(control)

@@ -50,7 +50,7 @@ class UnitCode:
 
     def equations(self) -> Equations:
         """They stand still before the cue and, if the unit is to `hold`, once it is activated."""
-        running = "armed" if self.unit.hold else "(armed + activated)"
+        running = "bt_free" if self.unit.hold else "(bt_free + activated)"
 
         def gated(equation: Any) -> str:
             code = self.adapted(equation.expr.code)
@@ -70,7 +70,7 @@ class UnitCode:
             lines.append("lastspike = -1e4*second")  # Brian's own value for "never"
         if self.synaptic_state:
             lines.append("bt_restarted = 1")
-        return "\n".join([*lines, "armed = 1", "activated = 0"])
+        return "\n".join([*lines, "armed = 1", "activated = 0", "bt_counted = 0"])
 
     def restart_of_a_trial(self) -> str:
         """The same for all of a trial's units at once, which leaves none with an active peer."""
