@@ -105,6 +105,7 @@ def drift_diffusion(
     timer.usual_record = ("output.spikes", "cells.spikes", "output.x")
 
     timer.can("reset", integrator, "x = 0\nstarted = 1\narmed = 1")
+    timer.can("wait", integrator, "x = 0\nstarted = 0\narmed = 0")
     timer.can("pause", integrator, "paused = value")
     timer.can("decay", integrator, "x *= value")
     timer.can("change_speed", integrator, "speed *= value")

@@ -150,6 +150,7 @@ def pacemaker_accumulator(
     timer.own_rules = ("response", "learning", "gap", "dopamine", "acetylcholine", "bisection")
     timer.usual_targets = (8 * second, 32 * second)  # at 5 Hz, a second has only a few pulses
     timer.can("reset", output, RESET)
+    timer.can("wait", output, "count = 0\nstarted = 0\narmed = 0\nphase = 0")
     timer.can("pause", output, "paused = value")
     timer.can("decay", output, "count *= value")
     timer.can("change_speed", pacemaker, "drive *= value")

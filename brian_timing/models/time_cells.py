@@ -146,6 +146,8 @@ def time_cells(
     nodes = np.repeat(np.arange(trials), s.size)
     timer.can("reset", integrators, "F = 1", nodes)
     timer.can("reset", output, "passed = 0\narmed = 1", trial)
+    timer.can("wait", integrators, "F = 0", nodes)
+    timer.can("wait", output, "passed = 0\narmed = 0", trial)
     for group, rows in [(integrators, nodes), (output, trial)]:
         timer.can("pause", group, "paused = value", rows)
         timer.can("change_speed", group, "speed *= value", rows)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from brian2 import Hz, Network, NeuronGroup, SpikeGeneratorGroup, SpikeMonitor, ms, nS, second
 from brian2.utils.logger import catch_logs
-from helpers import has_moments
+from helpers import has_moments, within_error
 from on_device import device
 
 import brian_timing as bt
@@ -132,7 +132,10 @@ def test_parts_may_have_the_new_names():
 )
 def test_a_stop_watch_declares_only_what_its_options_allow(options, lacking):
     watch = bt.stopwatch(1 * second, unit=bt.Markov(), **options)
-    assert set(watch.abilities) == {"learn", "reset", "change_speed", "decay", "pause"} - lacking
+    assert (
+        set(watch.abilities)
+        == {"learn", "reset", "change_speed", "decay", "pause", "wait"} - lacking
+    )
     assert watch.untouched
     watch.trigger("reset", at(1))
     assert not watch.untouched
@@ -190,6 +193,7 @@ CUED = {
     "drift-diffusion": partial(bt.drift_diffusion, threshold=40),
     "accumulator": partial(bt.pacemaker_accumulator, rate=100 * Hz, latency=0 * ms),
     "time cells": bt.time_cells,
+    "pacemakers": partial(bt.pacemaker_timer, n_pacemakers=20, blank=0 * ms, threshold=99),
     "recurrent": partial(bt.recurrent_reward, n_neurons=20, weight=3.5 * nS),
 }
 
@@ -230,3 +234,38 @@ def test_rearming_an_active_unit_does_not_count_it_again(unit):
     assert switches.count[:].max() == 1
     assert watch.output.count[:].tolist() == switches.count[:].reshape(4, -1).sum(1).tolist()
     assert all(np.isfinite(values).all() for values in watch.units.get_states(units=False).values())
+
+
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+@pytest.mark.parametrize("family", CUED)
+def test_after_wait_a_timer_is_silent_until_its_next_cue(family):
+    with device():
+        brian2.seed(1)
+        cue, stop = at(0, 1000), at(20)
+        circuit = CUED[family](0.4 * second, cue=cue)
+        circuit.trigger("wait", stop)
+        ((response,),) = responses(circuit, cue, stop, length=2 * second)
+    assert 1020 < response < 2000
+
+
+def test_wait_cancels_a_cue_in_the_same_step():
+    cue = at(5)
+    circuit = CUED["stop-watch"](0.4 * second, cue=cue)
+    circuit.trigger("wait", cue)
+    responses(circuit, cue, length=10 * ms)
+    assert not circuit.units.armed[:].any() and not circuit.output.armed[0]
+
+
+def test_a_reset_in_the_second_half_of_a_chain_restarts_the_whole():
+    def chain(target, *, trials):
+        first = bt.stopwatch(target / 2, trials=trials, unit=bt.Markov())
+        later = bt.stopwatch(target / 2, trials=trials, unit=bt.Markov(), cue=first.output)
+        circuit = bt.Circuit(later.output, first=first, later=later)
+        circuit.can("reset", first)
+        circuit.can("reset", later, "wait")
+        return circuit
+
+    gap = 1.3 * second, 0.2 * second
+    result = bt.gap_task(chain, 2 * second, *gap, rule="reset", trials=200, seed=1, progress=False)
+    # Each half has a CV of 0.17, and the shift is the difference of two means.
+    within_error(result.summary()["shift_s"].iloc[-1], 1.5, 0.17 * 2 / np.sqrt(200))

@@ -157,6 +157,7 @@ def beat_frequency(
     declare_abilities(bank, model)
     rearm = "armed = 1\nstale = 1" + ("\nbt_recalling = 1" if recall else "")
     bank.can("reset", output, rearm, neurons % trials)
+    bank.can("wait", output, "armed = 0", neurons % trials)
     if not recall:
         bank.can("learn", output, ON_REWARD.format(model.turnover), neurons % trials)
     return build.finish(bank, cue, follow_changes)

@@ -114,6 +114,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     declare_abilities(bank, model)
     bank.can("reset", spiny, "v = 0", owners % trials)
     bank.can("reset", output, "armed = 1\ncount = 0", neurons % trials)
+    bank.can("wait", output, "armed = 0\ncount = 0", neurons % trials)
     if reinforcement is None:  # a reward replaces the share `turnover` of the memories
         bank.can("learn", spiny, f"reinforced = int(rand() < {model.turnover!r})", owners % trials)
     return build.finish(bank, cue, follow_changes)

@@ -22,6 +22,8 @@ from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, PacemakerTimer
 from .population import SHORTEST, Population
 from .stdp import stdp_synapses
 
+NEVER = 1e9  # seconds
+
 # Eq. 1: S_n = S_1 + J_first + (n - 1) I + the sum of the intervals' jitters
 PACEMAKERS = """
 next_spike : second              # S_n
@@ -59,6 +61,8 @@ last_plastic_trial : 1
 FIRES = "armed > 0 and (driven or (bin_ends and past_blank and coincident))"
 LEARNS = "driven and n_cues > 0 and n_cues <= last_plastic_trial"
 RESTART = "onset = t\narmed = 1\ncued = 1\ninput = 0\nbaseline = 0\nbaseline_variance = 0"
+# The detector is idle while `n_cues` is not positive, so the sign marks a wait and keeps the count.
+WAIT = "armed = 0\ncued = 0\nn_cues = -abs(n_cues)"
 # Ours: the baseline is a bin's input across trials, once the cue is forgotten.
 SHARE = "share = clip(bt_bin/interval_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
 BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
@@ -109,7 +113,7 @@ def pacemaker_timer(
     )
     pacemakers.first_spike_, pacemakers.interval_ = cells.first_spike_s, cells.interval_s
     pacemakers.interval_cv = cells.interval_cv
-    pacemakers.next_spike = 1e9 * second  # silent until the cue
+    pacemakers.next_spike = NEVER * second  # silent until the cue
     pacemakers.bt_row = np.arange(len(pacemakers))
     pacemakers.variables["bt_row"].read_only = True
 
@@ -185,6 +189,12 @@ def _declare_abilities(timer: Circuit) -> None:
         timer.detector.namespace["bt_stimulates_itself"] = 0  # the reward is now the stimulus
         timer.can("learn", timer.detector, "stimulated = 1")
 
+    def wait(timer: Circuit) -> None:
+        timer.can("wait", timer.pacemakers, f"next_spike = {NEVER}*second")
+        timer.can("wait", timer.detector, WAIT)
+        timer.can("reset", timer.detector, "n_cues = abs(n_cues)")
+
+    timer.can("wait", wait)
     timer.can("reset", timer.pacemakers, noise.keyed(ON_CUE, row="bt_row"))
     timer.can("reset", timer.detector, RESTART)
     timer.can("change_speed", timer.pacemakers, "interval /= value\nfirst_spike /= value")

@@ -14,11 +14,10 @@ from ...running.recorder.recorded import Events, Recorded, one_spike_each
 from ...running.recorder.request import Request
 from ...running.replaying import through_the_circuit
 from . import shortcut
-from .circuit import pacemaker_timer
+from .circuit import NEVER, pacemaker_timer
 from .parameters import PacemakerTimer
 from .population import Population
 
-NEVER = 1e9  # seconds
 NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)"
 
 

@@ -174,5 +174,7 @@ def _network(build: Build, n_neurons: int, weight: Any, starts_at_once: bool) ->
     network.own_rules = ("response",)  # the learning rule is a reconstruction
     network.can("reset", cells, CUE_CELLS)
     network.can("reset", output, "rate = rate_cued\narmed = 1")
+    network.can("wait", cells, "v = E_leak\ns = 0")
+    network.can("wait", output, "rate = 0*Hz\narmed = 0")
     network.can("learn", output, "rewarded = 1")
     return network

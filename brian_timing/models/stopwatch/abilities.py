@@ -17,11 +17,13 @@ from ...engine.brian import namespaces, private
 from ...engine.ir import precision
 from ...errors import OutOfRange
 from .calibration import Calibration
+from .circuit import READOUTS
 from .control import ControlCurve
 from .parameters import Stopwatch
 from .simulator import at_controls
 from .unit_code import UnitCode
 
+WAIT = "\narmed = 0"  # after a restart
 PAUSE = "armed = (1 - value)*(1 - activated)"
 
 # A gate for each unit, which puts an activated one back in its spontaneous state.
@@ -40,6 +42,8 @@ HEADROOM = (4, 3, 2, 1.5, 1.2)  # around the target, as far as the unit reaches
 
 
 def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:
+    _on_units(watch, "wait", UnitCode(model).restart_of_a_trial() + WAIT)
+    watch.can("wait", watch.output, READOUTS[model.readout].on_cue + WAIT)
     if not model.switch_back:
         _on_units(watch, "pause", PAUSE)
     if model.interacts:
