@@ -1,4 +1,4 @@
-"""Reference values from four public data sets, which docs/data.md credits.
+"""Reference values from six public data sets, which docs/data.md credits.
 
 They are not ours to ship. Point BRIAN_TIMING_DATA at a folder that has them; otherwise these skip.
 """
@@ -83,3 +83,27 @@ def test_bisection():
         bisection_point_s=[0.8412, 0.9344],
         limen_s=[0.1482, 0.1638],
     )
+
+
+def test_fixed_intervals_in_compressed_event_logs_without_a_header():
+    days = [f"0{day}" for day in range(21, 31)]
+    files = [path for day in days for path in DATA.glob(f"rat-fixed-intervals/*{day}.txt.gz")]
+    layout = {"no_header": True, "time_column": 1, "event_column": 2}
+    codes = {"start_code": 50, "end_code": 53, "response_code": 8}
+    result = bt.analyze("peak", files, target=30, length=30, bin=6, **layout, **codes)
+    check(result.summary(), n=[789])
+    assert result.trials["response_s"].count() == 13_434  # a few come at 30 s, past the last bin
+    check(result.tables["curves"].round(3), rate_hz=[0.017, 0.099, 0.412, 0.915, 1.393])
+
+
+def test_switch_times_in_groups():
+    columns = {"response_column": "RSPTIME", "subject_column": "ANIMALID"}
+    path = DATA / "mouse-switch-inhibition/OptoBehavioralTable.csv"
+    result = bt.analyze("reproduction", path, target=6, by=["GENOTYPE", "LASER"], **columns)
+    check(
+        result.summary(),
+        n=[276, 175, 684, 531],
+        mean_s=[8.596, 10.219, 8.902, 9.770],
+        sd_s=[3.557, 3.693, 3.542, 3.359],
+    )
+    check(result.tables["group"], n_subjects=[6, 6, 10, 10])
