@@ -8,7 +8,7 @@ import pandas as pd
 
 from .. import checks
 from ..data import behaviour
-from ..data.layout import TIMES, Layout, flag
+from ..data.layout import TIMES, FileLayout, flag
 from ..errors import InputError, notify
 from ..readout import peak
 from ..readout.bisection import TIME_SCALES
@@ -27,7 +27,7 @@ TIME_OPTIONS = (*TIMES, "bin", "length")
 
 
 @dataclass(frozen=True)
-class Reading:
+class AnalysisInput:
     trials: pd.DataFrame
     by: list[str]
     subject: str | None  # the column, if there is one
@@ -68,7 +68,7 @@ def _count_presses_outside(read: behaviour.Behaviour, length: float | None) -> N
         notify(f"Left out of the curves: {outside} presses outside the probe's length.")
 
 
-def _recorded(layout: Layout, units: Mapping[str, list[str]]) -> dict[str, Any]:
+def _options_for_run_json(layout: FileLayout, units: Mapping[str, list[str]]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, list):
             return list(map(plain, value))
@@ -81,25 +81,25 @@ def _recorded(layout: Layout, units: Mapping[str, list[str]]) -> dict[str, Any]:
     return options | {"where": {k: list(map(str, v)) for k, v in layout.where.items()}}
 
 
-def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> Reading:
+def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> AnalysisInput:
     checks.choice("task", task, behaviour.TASKS)
-    checks.known_names(options, [*vars(Layout()), *SETTINGS], "option")
+    checks.known_names(options, [*vars(FileLayout()), *SETTINGS], "option")
     given = {
         k: in_seconds(k, value) if k in TIME_OPTIONS else value for k, value in options.items()
     }
     settings = _settings(task, given, data)
-    layout = Layout.of(task, given)
+    layout = FileLayout.of(task, given)
     read = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)
-    trials, set_aside, recorded = read.trials, {}, _recorded(layout, read.units)
+    trials, set_aside, used = read.trials, {}, _options_for_run_json(layout, read.units)
     if task == "peak":
         _count_presses_outside(read, settings["length"])
     if (limit := settings.pop("outliers", None)) is not None:
         within = list(dict.fromkeys(filter(None, [*layout.by, read.subject])))
         strays = are_outliers(trials, limit, within)
         reason = f"responses over {limit:g} robust SDs from their median"
-        read.left_out[reason], recorded["outliers"] = int(strays.sum()), limit
+        read.left_out[reason], used["outliers"] = int(strays.sum()), limit
         notify(f"Set aside as outliers: {strays.sum()} {reason}.")
         trials, set_aside = trials[~strays], {"outliers": trials[strays]} if strays.any() else {}
-    record = {"sources": read.sources, "options": recorded, "left_out": read.left_out}
+    record = {"sources": read.sources, "options": used, "left_out": read.left_out}
     record |= {"units": read.units, "notices": read.notices}
-    return Reading(trials, list(layout.by), read.subject, settings, set_aside, record)
+    return AnalysisInput(trials, list(layout.by), read.subject, settings, set_aside, record)

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data.layout import Layout, as_list, checked_where, flag
+from ..data.layout import FileLayout, as_list, checked_where, flag
 from ..data.spikes import sources
 from ..data.spikes.aligned import NEURON
-from ..data.spikes.options import Options
+from ..data.spikes.options import SpikeOptions
 from ..errors import InputError, collecting_notices, notify
 from ..readout.activity.components import principal_components
 from ..readout.activity.decoding import decode_time
@@ -31,14 +31,14 @@ MOST_ROWS_DRAWN = 500
 Tables = dict[str, pd.DataFrame]
 
 
-def _options(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
-    known = [*vars(Options()), *OWN_SETTINGS]
+def _options(options: Mapping[str, Any]) -> tuple[SpikeOptions, dict[str, Any]]:
+    known = [*vars(SpikeOptions()), *OWN_SETTINGS]
     given = {k: v for k, v in options.items() if v is not None and v is not False}
     given = {k: v for k, v in given.items() if not (isinstance(v, list | dict) and not v)}
     for name in given.keys() - known:
-        if name in (*vars(Layout()), *SETTINGS):
+        if name in (*vars(FileLayout()), *SETTINGS):
             raise InputError(f"{flag(name)} does not apply to spikes.")
-    checks.known_names(options.keys() - {*vars(Layout()), *SETTINGS}, known, "option")
+    checks.known_names(options.keys() - {*vars(FileLayout()), *SETTINGS}, known, "option")
     given["where"] = checked_where(given.get("where", {}))
     for name, value in given.items():
         if name.endswith("_column"):
@@ -46,10 +46,10 @@ def _options(options: Mapping[str, Any]) -> tuple[Options, dict[str, Any]]:
         elif name in TIMES:
             given[name] = in_seconds(name, value)
     settings = {name: given.pop(name, default) for name, default in OWN_SETTINGS.items()}
-    return Options(**given), settings
+    return SpikeOptions(**given), settings
 
 
-def _opened(source: Any, options: Options) -> Any:
+def _opened(source: Any, options: SpikeOptions) -> Any:
     """A saved result's own table of spikes is read with the result, which knows the silent ones."""
     if isinstance(source, Result | pd.DataFrame):
         return source
@@ -83,7 +83,7 @@ def _counts(profiles: Profiles) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]
     return trials.assign(n_spikes=whole.sum(axis=1)), pd.DataFrame(summary), whole.sum(axis=0)
 
 
-def _tables(profiles: Profiles, options: Options, bin: float | None) -> Tables:
+def _tables(profiles: Profiles, options: SpikeOptions, bin: float | None) -> Tables:
     rates = cue_rates(profiles, bin=bin, before=options.before, after=options.after)
     trials, summary, n_spikes = _counts(profiles)
     if not n_spikes.any():
@@ -144,7 +144,7 @@ def analyze_spikes(data: Any, given: Mapping[str, Any]) -> Result:
     tables = {
         name: pd.concat([each[name] for each in found], ignore_index=True) for name in found[0]
     }
-    changed = {k: v for k, v in vars(options).items() if v != vars(Options())[k]}
+    changed = {k: v for k, v in vars(options).items() if v != vars(SpikeOptions())[k]}
     changed["where"] = {name: list(map(str, values)) for name, values in options.where.items()}
     run = {"kind": "spikes", "sources": names, "options": changed, "notices": notices, **settings}
     return Result(tables.pop("trials"), tables.pop("summary"), run, tables, arrays)

@@ -136,9 +136,9 @@ def _seconds(option: str, text: str) -> float:
 
 def _data_options(args: Namespace) -> dict[str, Any]:
     from ..analysis.reading import SETTINGS, TIME_OPTIONS
-    from ..data.layout import CODES, Layout, flag
+    from ..data.layout import CODES, FileLayout, flag
 
-    options = {name: getattr(args, name) for name in [*vars(Layout()), *SETTINGS]}
+    options = {name: getattr(args, name) for name in [*vars(FileLayout()), *SETTINGS]}
     for name in TIME_OPTIONS:
         if options[name] is not None:
             options[name] = _seconds(flag(name), options[name])

@@ -12,10 +12,10 @@ import pandas as pd
 
 from ..errors import InputError, collecting_notices, notify
 from . import cells, events, suspects, targets
-from .columns import Wanted
+from .columns import WantedColumns
 from .formats import detect, frame
-from .formats.guarded import Guarded
-from .layout import OUR_COLUMNS, Layout
+from .formats.guarded import GuardedReader
+from .layout import OUR_COLUMNS, FileLayout
 from .table import Table
 from .trials import Tally, trials_in
 
@@ -39,11 +39,11 @@ def _paths(data: Any) -> list[Path]:
     return paths
 
 
-def _tables(data: pd.DataFrame | list[Path], wanted: Wanted) -> Iterator[tuple[Table, str]]:
+def _tables(data: pd.DataFrame | list[Path], wanted: WantedColumns) -> Iterator[tuple[Table, str]]:
     if isinstance(data, pd.DataFrame):
         yield frame.read(data, wanted), "the table"
         return
-    with closing(Guarded()) as guarded:
+    with closing(GuardedReader()) as guarded:
         for path in data:
             yield detect.read(path, wanted, guarded), path.name
 
@@ -90,7 +90,7 @@ def _a_row_for_a_silent_probe(presses: pd.DataFrame) -> pd.DataFrame:
     return presses[answered | silent]
 
 
-def _joined(task: str, parts: list[pd.DataFrame], layout: Layout) -> pd.DataFrame:
+def _joined(task: str, parts: list[pd.DataFrame], layout: FileLayout) -> pd.DataFrame:
     trials = pd.concat(parts, keys=range(len(parts)))
     labels = [name for name in trials if name not in (*OUR_COLUMNS, "written_response")]
     trials = trials.assign(**{name: _whole_numbers_if_so(trials[name]) for name in labels})
@@ -104,16 +104,16 @@ def _joined(task: str, parts: list[pd.DataFrame], layout: Layout) -> pd.DataFram
         trials["trial"] = trials.groupby([*labels, "target_s"]).cumcount()
     if task == "bisection":
         trials["long"] = _long_answers(trials["long"], layout.long)
-        suspects.name_signed_levels(trials)
+        suspects.warn_about_signed_levels(trials)
     else:
-        suspects.name_responses(trials, task)
-    suspects.name_units(trials, layout)
+        suspects.warn_about_responses(trials, task)
+    suspects.warn_about_units(trials, layout)
     return trials[[*labels, *(name for name in OUR_COLUMNS if name in trials)]]
 
 
-def read(task: str, data: Any, layout: Layout) -> Behaviour:
+def read(task: str, data: Any, layout: FileLayout) -> Behaviour:
     """`data` is a path, several paths, or a DataFrame."""
-    wanted, tally = Wanted(task, layout), Tally()
+    wanted, tally = WantedColumns(task, layout), Tally()
     data = data if isinstance(data, pd.DataFrame) else _paths(data)
     try:
         with collecting_notices() as notices:  # so that fifty files do not give one fifty times

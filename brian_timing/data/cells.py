@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..errors import InputError, notify
 from . import units
-from .tables import unescaped
+from .storage import unescaped
 
 _WORDS = "na n/a #n/a nan none null undefined"
 MISSING = frozenset(["", *_WORDS.split(), "\\n", ".", "-", "--", "\u2013", "\u2014", "[]"])

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from . import cells, programs, units
+from . import cells, software, units
 from .cells import plain_name
-from .layout import Layout, as_list
+from .layout import FileLayout, as_list
 
 DEFAULT_NAMES = {"target": "target_s", "response": "response_s", "time": "time", "event": "event"}
 # Patterns for a plain name without its unit, the likeliest first.
@@ -32,10 +32,10 @@ _DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*(?:[eE][-+]?\d+)?|\.\d+)")
 
 
 @dataclass
-class Columns:
+class FoundColumns:
     """Positions in a header."""
 
-    program: programs.Program
+    program: software.Software
     parts: dict[str, int] = field(default_factory=dict)  # target, response, count, total, ...
     named: dict[str, int] = field(default_factory=dict)  # for labels, selections and trials
     durations: dict[int, str] = field(default_factory=dict)  # of a wide table
@@ -69,10 +69,10 @@ def durations(header: Sequence[str]) -> dict[int, str]:
     return families.get("", largest if len(largest) > 1 else {})
 
 
-class Wanted:
+class WantedColumns:
     """The columns that a task and its options ask of a table."""
 
-    def __init__(self, task: str, layout: Layout) -> None:
+    def __init__(self, task: str, layout: FileLayout) -> None:
         self.task, self.layout = task, layout
         parts = ["time", "event"] if layout.is_event_log else ["response"]
         parts = [] if layout.wide else parts if layout.target else ["target", *parts]
@@ -89,22 +89,22 @@ class Wanted:
     def default_name(self, part: str) -> str:
         return "long" if (part, self.task) == ("response", "bisection") else DEFAULT_NAMES[part]
 
-    def _patterns(self, part: str, program: programs.Program) -> list[str]:
+    def _patterns(self, part: str, program: software.Software) -> list[str]:
         if part != "response":
             return _PLAINLY[part]
         if self.task == "bisection":
             return [program.answer, *_PLAINLY["answer"]]
         return [*_PLAINLY["response"], program.response_time]
 
-    def _plainly(self, part: str, header: Sequence[str], program: programs.Program) -> int | None:
+    def _plainly(self, part: str, header: Sequence[str], program: software.Software) -> int | None:
         for pattern in self._patterns(part, program):
             matches = [k for k, name in enumerate(header) if re.fullmatch(pattern, _stem(name))]
             if matches:
                 return matches[0] if len(matches) == 1 else None
         return None
 
-    def find(self, header: Sequence[str]) -> Columns:
-        found = Columns(programs.of(header))
+    def find(self, header: Sequence[str]) -> FoundColumns:
+        found = FoundColumns(software.of(header))
         for part, given in self.parts.items():
             name = given or self.default_name(part)
             position = _position(header, name)
@@ -150,7 +150,7 @@ class Wanted:
             return True
         if any(f"{plain_name(each)}.".startswith(f"{name}.") for each in given):
             return True
-        everyone = (programs.OTHER, *programs.PROGRAMS)
+        everyone = (software.OTHER, *software.KNOWN)
         open_parts = [part for part, given_name in self.parts.items() if not given_name]
         usual = [each for part in open_parts for p in everyone for each in self._patterns(part, p)]
         return bool(

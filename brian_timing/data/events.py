@@ -9,14 +9,14 @@ import pandas as pd
 
 from ..errors import InputError, listed, notify
 from . import cells, probes, times
-from .layout import CODES, Layout, flag
-from .rows import Rows
+from .layout import CODES, FileLayout, flag
+from .rows import TrialRows
 
 MOST_STEPS_BACK = 0.1  # of a probe's; a few are events that were logged out of turn
 Probe = tuple[int, list[int], int]  # the rows of its start, its presses and its end
 
 
-def _clock_times(rows: Rows) -> np.ndarray:
+def _clock_times(rows: TrialRows) -> np.ndarray:
     """Seconds, from 10:03:22.5 or 2020-01-02 10:03:22.5."""
     texts = pd.Series([cells.tidy(cells.as_text(cell)) for cell in rows.cells["time"]])
     texts = texts.str.replace(",", ".").where(~texts.map(cells.is_missing))
@@ -28,12 +28,12 @@ def _clock_times(rows: Rows) -> np.ndarray:
     return (moments - moments.min()).dt.total_seconds().to_numpy()
 
 
-def _sessions(rows: Rows) -> list[np.ndarray]:
+def _sessions(rows: TrialRows) -> list[np.ndarray]:
     columns = probes.session_columns(rows).values()
     return [column.to_numpy() for column in columns] or [np.zeros(len(rows))]
 
 
-def read_clock(rows: Rows, layout: Layout, tick: float | None) -> None:
+def read_clock(rows: TrialRows, layout: FileLayout, tick: float | None) -> None:
     """Leaves "time" as numbers that count from some origin."""
     if tick is None and any(re.search(r"\d:\d\d", str(cell)) for cell in rows.cells["time"][:20]):
         clock, rows.units["time"] = _clock_times(rows), "s"
@@ -50,7 +50,7 @@ def read_clock(rows: Rows, layout: Layout, tick: float | None) -> None:
         rows.put("time", pd.Series(clock).groupby(_sessions(rows)).cumsum().to_numpy())
 
 
-def _streams(rows: Rows, labels: list[str], is_start: np.ndarray) -> list[np.ndarray]:
+def _streams(rows: TrialRows, labels: list[str], is_start: np.ndarray) -> list[np.ndarray]:
     """The rows of each session. A label that only some events carry does not make one."""
     keys = _sessions(rows)
     for column in (cells.per_value(rows.named(name), cells.label) for name in labels):
@@ -88,7 +88,7 @@ def _probes(stream: np.ndarray, roles: list[list[bool]], left_out: Counter[str])
     left_out["probes that the session's end cuts off"] += onset is not None
 
 
-def _check_order(rows: Rows, found: list[Probe], clock: np.ndarray) -> None:
+def _check_order(rows: TrialRows, found: list[Probe], clock: np.ndarray) -> None:
     for start, presses, end in found:
         own = clock[[start, *presses, end]]
         back = np.flatnonzero(np.diff(own) < 0)
@@ -102,7 +102,11 @@ def _check_order(rows: Rows, found: list[Probe], clock: np.ndarray) -> None:
 
 
 def to_presses(
-    rows: Rows, layout: Layout, labels: list[str], tick: float | None, seen: Counter[float | str]
+    rows: TrialRows,
+    layout: FileLayout,
+    labels: list[str],
+    tick: float | None,
+    seen: Counter[float | str],
 ) -> None:
     """A row a press, with the cells of its probe's start; an empty one for a probe without.
 
@@ -137,7 +141,7 @@ def to_presses(
         rows.units["response"] = rows.units.pop("time")
 
 
-def check_codes(layout: Layout, seen: Counter[float | str]) -> None:
+def check_codes(layout: FileLayout, seen: Counter[float | str]) -> None:
     for name in CODES if seen else ():
         codes = [cells.meaning(code) for code in getattr(layout, name)]
         if not any(seen[code] for code in codes):

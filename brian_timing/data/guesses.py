@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import checks
 from . import cells, columns
-from .columns import Wanted
+from .columns import WantedColumns
 from .layout import CODES, as_list
 from .table import Table
 
-Options = dict[str, Any]
+Suggestion = dict[str, Any]
 # Parts of plain names, the likeliest first.
 _WORDS = {
     "target": ["target|duration", "dur|interval|sample|^ts$", "stim|level|comp|probe|isi|soa"],
@@ -94,7 +94,7 @@ def _shape(table: Table) -> str | None:
     return "wide" if len(numeric) > 1 and (has_titles or only_grows) else "no_header"
 
 
-def _corrected(table: Table, wanted: Wanted) -> Options:
+def _corrected(table: Table, wanted: WantedColumns) -> Suggestion:
     """The options given, with each misspelt name replaced by the closest, or left out."""
     options = wanted.layout.given()
     for name, option in wanted.find(table.header).absent.items():
@@ -110,8 +110,8 @@ def _corrected(table: Table, wanted: Wanted) -> Options:
     return options
 
 
-def _columns_for(wanted: Wanted, free: _Candidates, options: Options) -> Options:
-    found: Options = {}
+def _columns_for(wanted: WantedColumns, free: _Candidates, options: Suggestion) -> Suggestion:
+    found: Suggestion = {}
 
     def choose(option: str, part: str, otherwise: str | None, by_content: bool = True) -> None:
         if option not in options and (name := free.take(part, by_content) or otherwise):
@@ -138,7 +138,7 @@ def _columns_for(wanted: Wanted, free: _Candidates, options: Options) -> Options
     return dict(sorted(found.items(), key=lambda item: item[0] != "target_column"))
 
 
-def likeliest(table: Table, wanted: Wanted) -> Options:
+def likeliest(table: Table, wanted: WantedColumns) -> Suggestion:
     options, header, rows = _corrected(table, wanted), table.header, table.first_rows
     if wanted.layout.wide and not columns.durations(header):
         del options["wide"]

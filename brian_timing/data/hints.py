@@ -5,7 +5,7 @@ import shlex
 from .. import checks
 from ..errors import printable
 from . import cells, guesses
-from .columns import Wanted
+from .columns import WantedColumns
 from .layout import TIMES, as_list, flag
 from .table import Table
 
@@ -16,7 +16,7 @@ def _printable(cell: object) -> str:
     return printable(cells.as_text(cell))
 
 
-def _preview(table: Table, options: guesses.Options) -> list[str]:
+def _preview(table: Table, options: guesses.Suggestion) -> list[str]:
     """Of many columns, the first few and those that the command names."""
     rows = [table.header, *table.first_rows[:SHOWN_ROWS]]
     width = max(map(len, rows))
@@ -30,7 +30,7 @@ def _preview(table: Table, options: guesses.Options) -> list[str]:
     return [f"Its first rows were read as{some}:", *(f"    {line}" for line in lines)]
 
 
-def _command(table: Table, task: str, options: guesses.Options) -> str:
+def _command(table: Table, task: str, options: guesses.Suggestion) -> str:
     words = ["brian-timing", "analyze", task, table.source]
     for name, value in options.items():
         if name == "where":
@@ -44,7 +44,7 @@ def _command(table: Table, task: str, options: guesses.Options) -> str:
     return shlex.join(map(_printable, words))
 
 
-def explain(table: Table, wanted: Wanted) -> str:
+def explain(table: Table, wanted: WantedColumns) -> str:
     absent = list(wanted.find(table.header).absent)
     present = [_printable(name)[:60] for name in table.header[:200] if name]
     fault = "no column that is headed by a duration, such as 0.6 or 600ms."

@@ -14,7 +14,7 @@ TIMES = ("target", "tick", "min_response", "standard")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Layout:
+class FileLayout:
     """Times are in seconds."""
 
     target_column: str | None = None
@@ -51,7 +51,7 @@ class Layout:
     response_code: Sequence[Any] = ()
 
     @classmethod
-    def of(cls, task: str, options: Mapping[str, Any]) -> "Layout":
+    def of(cls, task: str, options: Mapping[str, Any]) -> "FileLayout":
         given = {name: value for name, value in options.items() if value is not None}
         for name, value in given.items():
             if name in ("by", "missing", *CODES):
@@ -113,7 +113,7 @@ class Layout:
 
     def given(self) -> dict[str, Any]:
         """The options that differ from their defaults."""
-        default = vars(Layout())
+        default = vars(FileLayout())
         changed = {name: value for name, value in vars(self).items() if value != default[name]}
         return {name: value for name, value in changed.items() if value != []}
 

@@ -6,7 +6,7 @@ import pandas as pd
 from ..errors import listed, notify
 from . import cells
 from .columns import LOOP_COUNTER, SESSION_LIKE
-from .rows import Rows
+from .rows import TrialRows
 
 
 def _codes(column: pd.Series) -> np.ndarray:
@@ -17,7 +17,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
     return pd.DataFrame(dict(enumerate(columns))).groupby(list(range(len(columns)))).ngroup().values
 
 
-def outer_loops(rows: Rows, trial: str) -> list[str]:
+def outer_loops(rows: TrialRows, trial: str) -> list[str]:
     """PsychoPy's counters of the loops around a trial. Call this before rows are selected."""
     counters = {
         h: c for h, c in rows.others().items() if LOOP_COUNTER.fullmatch(cells.plain_name(h))
@@ -35,7 +35,7 @@ def outer_loops(rows: Rows, trial: str) -> list[str]:
     ]
 
 
-def session_columns(rows: Rows) -> dict[str, pd.Series]:
+def session_columns(rows: TrialRows) -> dict[str, pd.Series]:
     """Blocks, sessions, subjects and their like, where every row has one."""
     found = {}
     for heading, column in rows.others().items():
@@ -56,7 +56,7 @@ def _starts_again(trial: pd.Series, probe: np.ndarray) -> bool:
     return (np.diff(numbers) > 0).mean() >= 0.6
 
 
-def number(rows: Rows, names: list[str], loops: list[str], labels: pd.DataFrame) -> np.ndarray:
+def number(rows: TrialRows, names: list[str], loops: list[str], labels: pd.DataFrame) -> np.ndarray:
     """A number for each row's probe. `labels` has what else tells probes apart."""
     known = [pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels]
     probe = _joined([*known, *(_codes(rows.named(name)) for name in names)])

@@ -9,14 +9,16 @@ import pandas as pd
 
 from ..errors import InputError
 from . import cells
-from .columns import Columns
+from .columns import FoundColumns
 from .table import Table, as_column
 
 
-class Rows:
+class TrialRows:
     """`cells` has each column by its position, and again by its part, such as "target"."""
 
-    def __init__(self, table: Table, columns: Columns, file: str, left_out: Counter[str]) -> None:
+    def __init__(
+        self, table: Table, columns: FoundColumns, file: str, left_out: Counter[str]
+    ) -> None:
         self.source, self.header, self.delimiter = table.source, table.header, table.delimiter
         self.columns, self.left_out = columns, left_out
         self.cells = table.cells.copy(deep=False)

@@ -6,12 +6,12 @@ import pandas as pd
 from ..errors import InputError, notify
 from . import cells, times, units
 from .columns import COUNT_LIKE
-from .layout import Layout
-from .rows import Rows
+from .layout import FileLayout
+from .rows import TrialRows
 from .table import check_rows
 
 
-def take_units(rows: Rows) -> None:
+def take_units(rows: TrialRows) -> None:
     """A row of units stands first, and again wherever files were joined."""
     timed = [part for part in ("target", "response", "time") if part in rows.headings]
     keys = [*timed, *rows.columns.durations]
@@ -30,7 +30,7 @@ def take_units(rows: Rows) -> None:
     rows.drop(np.all(again, axis=0), "rows of units")
 
 
-def stack_wide(rows: Rows) -> None:
+def stack_wide(rows: TrialRows) -> None:
     durations = rows.columns.durations
     responses = rows.cells[list(durations)].to_numpy(object)
     past_the_end = np.zeros(responses.shape, bool)
@@ -52,7 +52,7 @@ def stack_wide(rows: Rows) -> None:
     rows.drop(past_the_end.ravel(), "empty cells at the foot of shorter columns")
 
 
-def unlist(rows: Rows, several: bool) -> None:
+def unlist(rows: TrialRows, several: bool) -> None:
     """A row for each item of a response that is a list."""
     column = rows.cells["response"]
     if column.dtype != object:
@@ -68,14 +68,14 @@ def unlist(rows: Rows, several: bool) -> None:
     rows.put("response", [item for each in lists for item in each])
 
 
-def _counts(rows: Rows, layout: Layout, part: str) -> np.ndarray:
+def _counts(rows: TrialRows, layout: FileLayout, part: str) -> np.ndarray:
     counts = times.numbers(rows, part, times.decimal_mark(rows, layout, part)).values
     rows.refuse(~(counts >= 0) | (counts % 1 != 0), part, "is not a count: 0, 1, 2 and so on.")
     check_rows(rows.source, counts.sum())
     return counts.astype(int)
 
 
-def repeat_counted(rows: Rows, layout: Layout, task: str) -> None:
+def repeat_counted(rows: TrialRows, layout: FileLayout, task: str) -> None:
     counts = _counts(rows, layout, "count")
     if task == "peak":  # it counts presses, and a probe without one is still a probe
         rows.put("response", np.where(counts > 0, rows.cells["response"].to_numpy(object), ""))
@@ -83,7 +83,7 @@ def repeat_counted(rows: Rows, layout: Layout, task: str) -> None:
     rows.repeat(counts)
 
 
-def spell_out_totals(rows: Rows, layout: Layout) -> None:
+def spell_out_totals(rows: TrialRows, layout: FileLayout) -> None:
     """So many "long" answers out of a total become that many trials of each answer."""
     totals, longs = _counts(rows, layout, "total"), _counts(rows, layout, "response")
     rows.refuse(longs > totals, "response", "is more than the total beside it.")
@@ -100,7 +100,7 @@ def _could_be_counts(column: pd.Series) -> bool:
     return len(counts) < 4 or (np.diff(counts) == 1).mean() < 0.8  # not a running number
 
 
-def remark_on_counts(rows: Rows, task: str, trials: pd.DataFrame) -> None:
+def remark_on_counts(rows: TrialRows, task: str, trials: pd.DataFrame) -> None:
     """By a column's name, or because no bisection trial is ever repeated."""
     total = ", or --total-column if the response counts 'long' answers" * (task == "bisection")
     for heading, column in rows.others().items():

@@ -6,14 +6,14 @@ from scipy import special
 
 from ..errors import listed, notify
 from .cells import as_text
-from .layout import Layout
+from .layout import FileLayout
 
 IMPLAUSIBLE_SECONDS = 200
 FAR, ABSURD = 3, 10  # times the response that the target leads one to expect
 NEIGHBOURS = 20
 
 
-def _name(written: pd.Series, what: str, also: str = "") -> None:
+def _warn(written: pd.Series, what: str, also: str = "") -> None:
     if written.empty:
         return
     commonest = written.value_counts()
@@ -26,7 +26,7 @@ def _name(written: pd.Series, what: str, also: str = "") -> None:
     )
 
 
-def _spikes(written: pd.Series, candidates: np.ndarray) -> list[float]:
+def _overrepresented(written: pd.Series, candidates: np.ndarray) -> list[float]:
     """Those that are repeated far more often than the values next to them."""
     values, counts = np.unique(written, return_counts=True)
     found = []
@@ -40,7 +40,7 @@ def _spikes(written: pd.Series, candidates: np.ndarray) -> list[float]:
     return found
 
 
-def _codes(trials: pd.DataFrame) -> pd.Series:
+def _placeholders(trials: pd.DataFrame) -> pd.Series:
     """Placeholders such as 999, and the deadline that a program logs for a miss."""
     written, ratios = trials["written_response"], trials["response_s"] / trials["target_s"]
     ratios /= ratios[~written.duplicated()].median()  # a placeholder counts once
@@ -50,27 +50,29 @@ def _codes(trials: pd.DataFrame) -> pd.Series:
     repeated = seen.index[seen > 1].to_numpy()
     beyond = written.isin(repeated) & far & (written >= 2 * written[~far].max())
     absurd = ratios > np.where(written % 1 == 0, ABSURD, 5 * ABSURD)  # even once
-    return written[beyond | absurd | written.isin(_spikes(written, repeated))]
+    return written[beyond | absurd | written.isin(_overrepresented(written, repeated))]
 
 
-def name_responses(trials: pd.DataFrame, task: str) -> None:
+def warn_about_responses(trials: pd.DataFrame, task: str) -> None:
     """`written_response` has each response as it stands in its file."""
     trials = trials.dropna(subset="response_s")
     written, responses = trials["written_response"], trials["response_s"]
     if task == "peak":  # what lies outside a probe is counted elsewhere; a press can come at 0
         alone = ~trials["trial"].duplicated(keep=False)
-        is_spike = (responses == 0).any() and _spikes(responses, np.zeros(1))
-        _name(written[(responses == 0) & (alone | bool(is_spike))], "exactly zero")
-        _name(written[responses < 0], "negative")
+        is_frequent = (responses == 0).any() and _overrepresented(responses, np.zeros(1))
+        _warn(written[(responses == 0) & (alone | bool(is_frequent))], "exactly zero")
+        _warn(written[responses < 0], "negative")
         return
-    _name(written[responses < 0], "negative", ", or --min-response 0s")
-    _name(written[responses == 0], "exactly zero")
+    _warn(written[responses < 0], "negative", ", or --min-response 0s")
+    _warn(written[responses == 0], "exactly zero")
     if (responses > 0).any():
         also = "; --outliers has a rule for stray responses"
-        _name(_codes(trials[responses > 0]), "far from the rest, or oddly often the same", also)
+        _warn(
+            _placeholders(trials[responses > 0]), "far from the rest, or oddly often the same", also
+        )
 
 
-def name_units(trials: pd.DataFrame, layout: Layout) -> None:
+def warn_about_units(trials: pd.DataFrame, layout: FileLayout) -> None:
     times = {name[:-2]: abs(trials[name]) for name in ("target_s", "response_s") if name in trials}
     medians = {name: each[each > 0].median() for name, each in times.items()}
     ratio = medians.get("response", np.nan) / medians["target"]
@@ -92,7 +94,7 @@ def name_units(trials: pd.DataFrame, layout: Layout) -> None:
         )
 
 
-def name_signed_levels(trials: pd.DataFrame) -> None:
+def warn_about_signed_levels(trials: pd.DataFrame) -> None:
     levels = [f"{level:g}" for level in np.unique(trials["target_s"]) if level <= 0]
     if levels:
         notify(

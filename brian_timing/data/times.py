@@ -9,8 +9,8 @@ import pandas as pd
 
 from ..errors import notify
 from . import cells, units
-from .layout import Layout
-from .rows import Rows
+from .layout import FileLayout
+from .rows import TrialRows
 from .units import SECONDS_PER
 
 # In a program that counts in milliseconds, a larger time is taken to be in them too.
@@ -18,12 +18,12 @@ MOST_SECONDS = 100
 
 
 @dataclass(frozen=True)
-class Written:
+class ParsedColumn:
     values: np.ndarray  # NaN where missing
     scales: np.ndarray | None = None  # seconds in each cell's own unit; NaN where it has none
 
 
-def decimal_mark(rows: Rows, layout: Layout, *parts: str) -> str:
+def decimal_mark(rows: TrialRows, layout: FileLayout, *parts: str) -> str:
     if layout.decimal:
         return layout.decimal
     columns = (rows.cells[part] for part in parts if rows.cells[part].dtype == object)
@@ -45,7 +45,7 @@ def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, 
     return (np.inf, np.nan) if unit is None or value is None else (value, SECONDS_PER[unit])
 
 
-def numbers(rows: Rows, part: str, decimal: str, missing: Sequence[Any] = ()) -> Written:
+def numbers(rows: TrialRows, part: str, decimal: str, missing: Sequence[Any] = ()) -> ParsedColumn:
     column, codes, scales = rows.cells[part].to_numpy(), set(map(cells.meaning, missing)), None
     values = column if column.dtype != object else cells.plain_numbers(column.tolist(), decimal)
     if values is None:
@@ -58,14 +58,16 @@ def numbers(rows: Rows, part: str, decimal: str, missing: Sequence[Any] = ()) ->
     remedy = "or, if it means no response, give it to --missing"
     remedy = remedy if part == "response" else "or leave its row out with --where"
     rows.refuse(np.isinf(values), part, f"is not a number. Correct it, {remedy}.")
-    return Written(values, None if scales is None or np.isnan(scales).all() else scales)
+    return ParsedColumn(values, None if scales is None or np.isnan(scales).all() else scales)
 
 
-def _option(layout: Layout, part: str) -> str | None:
+def _option(layout: FileLayout, part: str) -> str | None:
     return getattr(layout, f"{part}_unit") or layout.unit
 
 
-def _stated_unit(rows: Rows, layout: Layout, part: str, written: Written) -> str | None:
+def _stated_unit(
+    rows: TrialRows, layout: FileLayout, part: str, written: ParsedColumn
+) -> str | None:
     heading, option = rows.headings[part], _option(layout, part)
     own = rows.units.get(part) or units.in_heading(heading)[1]
     if written.scales is not None:
@@ -89,7 +91,10 @@ def _typical(values: Any) -> float:
 
 
 def _likely_units(
-    rows: Rows, layout: Layout, written: dict[str, Written], stated: dict[str, str | None]
+    rows: TrialRows,
+    layout: FileLayout,
+    written: dict[str, ParsedColumn],
+    stated: dict[str, str | None],
 ) -> dict[str, str]:
     """A column whose unit nothing states is in seconds, unless its size shows milliseconds."""
     sizes = {part: _typical(_scaled(each, stated[part] or "s")) for part, each in written.items()}
@@ -106,7 +111,7 @@ def _likely_units(
     return taken
 
 
-def _scaled(written: Written, unit: str) -> np.ndarray:
+def _scaled(written: ParsedColumn, unit: str) -> np.ndarray:
     scale: Any = SECONDS_PER[unit]
     if written.scales is not None:
         scale = np.nan_to_num(written.scales, nan=scale)
@@ -115,7 +120,7 @@ def _scaled(written: Written, unit: str) -> np.ndarray:
 
 
 def seconds(
-    rows: Rows, layout: Layout, written: dict[str, Written]
+    rows: TrialRows, layout: FileLayout, written: dict[str, ParsedColumn]
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
     """The "target" and the "response", and the unit that each was read in."""
     stated = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
@@ -128,7 +133,7 @@ def seconds(
     return found, chosen
 
 
-def _say_what_was_taken(rows: Rows, layout: Layout, chosen: dict[str, str]) -> None:
+def _say_what_was_taken(rows: TrialRows, layout: FileLayout, chosen: dict[str, str]) -> None:
     guessed = rows.columns.guessed
     if not guessed and all(unit == "s" or _option(layout, part) for part, unit in chosen.items()):
         return

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed, notify
-from . import cells, events, hints, probes, programs, shapes, times
-from .columns import Wanted
-from .layout import CODES, Layout, as_list
-from .rows import Rows
+from . import cells, events, hints, probes, shapes, software, times
+from .columns import WantedColumns
+from .layout import CODES, FileLayout, as_list
+from .rows import TrialRows
 from .table import Table
 
 
@@ -35,7 +35,7 @@ def _is_missing(column: pd.Series, codes: Any = ()) -> np.ndarray:
     return cells.per_value(column, check).astype(bool)
 
 
-def _drop_rows_of_other_tasks(rows: Rows, options: Layout, task: str) -> None:
+def _drop_rows_of_other_tasks(rows: TrialRows, options: FileLayout, task: str) -> None:
     """Scripts leave their target empty, or give it the code for a missing response too."""
     rows.drop(_is_missing(rows.cells["target"]), "rows without a target")
     meanings = cells.per_value(rows.cells["target"], cells.meaning) if options.missing else None
@@ -48,7 +48,7 @@ def _drop_rows_of_other_tasks(rows: Rows, options: Layout, task: str) -> None:
     rows.drop(unwanted, "rows without a target")
 
 
-def _remark_on_screens(rows: Rows) -> None:
+def _remark_on_screens(rows: TrialRows) -> None:
     for heading, column in rows.others().items():
         kinds = column.unique() if cells.plain_name(heading) in rows.columns.program.screen else []
         if len(kinds) > 1 and heading not in rows.columns.named:
@@ -59,13 +59,13 @@ def _remark_on_screens(rows: Rows) -> None:
             )
 
 
-def _timeouts(rows: Rows, values: np.ndarray) -> np.ndarray:
+def _timeouts(rows: TrialRows, values: np.ndarray) -> np.ndarray:
     """OpenSesame logs a miss with the deadline as its time, and E-Prime with 0."""
     program, name = rows.columns.program, cells.plain_name(rows.headings["response"])
     missed = np.zeros(len(rows), bool)
-    if program is programs.EPRIME and re.fullmatch(program.response_time, name):
+    if program is software.EPRIME and re.fullmatch(program.response_time, name):
         missed = values == 0
-    elif program is programs.OPENSESAME and name.startswith("responsetime"):
+    elif program is software.OPENSESAME and name.startswith("responsetime"):
         for heading, keys in rows.others().items():
             if cells.plain_name(heading) == name.replace("time", "", 1):
                 missed = np.isin(cells.per_value(keys, cells.label), ["None", "null"])
@@ -74,7 +74,7 @@ def _timeouts(rows: Rows, values: np.ndarray) -> np.ndarray:
     return missed
 
 
-def _answers(rows: Rows, options: Layout) -> np.ndarray:
+def _answers(rows: TrialRows, options: FileLayout) -> np.ndarray:
     long, missing = cells.meaning(options.long), set(map(cells.meaning, options.missing))
 
     def answer(cell: Any) -> float | str | None:
@@ -86,7 +86,7 @@ def _answers(rows: Rows, options: Layout) -> np.ndarray:
     return cells.per_value(rows.cells["response"], answer)
 
 
-def _check_targets(rows: Rows, targets: np.ndarray, options: Layout, task: str) -> None:
+def _check_targets(rows: TrialRows, targets: np.ndarray, options: FileLayout, task: str) -> None:
     fault = "is no target, which must be positive. --missing or --where leaves such rows out."
     lowest, others = targets.min(initial=1), abs(targets[targets > targets.min(initial=1)])
     is_signed = lowest < 0 and -lowest < 10 * others.max(initial=0)
@@ -94,7 +94,7 @@ def _check_targets(rows: Rows, targets: np.ndarray, options: Layout, task: str) 
         rows.refuse(targets <= 0, "target", fault)
 
 
-def _timed(rows: Rows, options: Layout, task: str, tally: Tally) -> dict[str, Any]:
+def _timed(rows: TrialRows, options: FileLayout, task: str, tally: Tally) -> dict[str, Any]:
     """The target and the response, or the answer."""
     parts = ["target"] * (not options.target) + ["response"] * (task != "bisection")
     together = None if options.wide else times.decimal_mark(rows, options, *parts)
@@ -130,7 +130,9 @@ def _timed(rows: Rows, options: Layout, task: str, tally: Tally) -> dict[str, An
     }
 
 
-def _presses(rows: Rows, options: Layout, labels: list[str], tick: Any, tally: Tally) -> None:
+def _presses(
+    rows: TrialRows, options: FileLayout, labels: list[str], tick: Any, tally: Tally
+) -> None:
     options.require(f"{rows.source} is an event log", *CODES)
     later = {name: options.where[name] for name in options.where if name not in rows.places}
     first = {name: options.where[name] for name in options.where if name in rows.places}
@@ -144,21 +146,21 @@ def _presses(rows: Rows, options: Layout, labels: list[str], tick: Any, tally: T
     rows.select(later, tally.values)
 
 
-def _rows(table: Table, wanted: Wanted, file: str, tally: Tally) -> Rows:
+def _rows(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> TrialRows:
     if not wanted.is_met(table.header):
         raise InputError(hints.explain(table, wanted))
-    rows = Rows(table, wanted.find(table.header), file, tally.left_out)
+    rows = TrialRows(table, wanted.find(table.header), file, tally.left_out)
     shapes.take_units(rows)
     return rows
 
 
-def trials_in(table: Table, wanted: Wanted, file: str, tally: Tally) -> pd.DataFrame:
+def trials_in(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> pd.DataFrame:
     """Labels, `target_s`, and `response_s` or `long`. Peak data have a row a press, and `trial`."""
     task, options = wanted.task, wanted.layout
     if table.tick:
         in_seconds: Any = {"unit": None, "response_unit": "s", "response_column": None}
         options = replace(options, time_column="time", event_column="event", **in_seconds)
-        wanted = Wanted(task, options)
+        wanted = WantedColumns(task, options)
     rows = _rows(table, wanted, file, tally)
     names = list(dict.fromkeys(filter(None, [*options.by, rows.columns.subject, *table.positions])))
     trial_names, loops = as_list(options.trial_column), []

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..data.spikes.recorded import from_result, recordings
+from ..data.spikes.simulated import from_result, recordings
 from ..readout.activity.profiles import Profiles
 from ..readout.activity.rates import sorted_by_peak
+from .example_trial import ExampleTrial
 from .neurons import heat_map, say
-from .shown import Shown
 from .style import COLOURS, NotebookFigure, as_text, finish
 
 MOST_TARGETS, MOST_ROWS, N_TRACES, N_COURSES = 6, 200, 5, 20
@@ -18,14 +18,14 @@ HEAT_BINS = 140
 TIME = "time from cue (s)"
 
 
-def _mark(ax: Axes, shown: Shown, window: tuple[float, float]) -> None:
+def _mark(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     ax.axvline(shown.target, color="k", linestyle=":", linewidth=1)
     if shown.response < shown.until:
         ax.axvline(shown.response, color=COLOURS[1], linewidth=0.9)
     ax.set_xlim(window)
 
 
-def _raster(ax: Axes, shown: Shown, window: tuple[float, float]) -> None:
+def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     rows, times = shown.marks
     inside = (times >= window[0]) & (times <= window[1])
     size = np.clip(150 / max(shown.n_rows, 1), 1.2, 12)
@@ -38,7 +38,7 @@ def _raster(ax: Axes, shown: Shown, window: tuple[float, float]) -> None:
     _mark(ax, shown, window)
 
 
-def _traces(ax: Axes, shown: Shown, window: tuple[float, float]) -> None:
+def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     """One above another, on one scale."""
     assert shown.variable is not None
     values, numbers = shown.arrays[shown.variable][shown.place], shown.traced(N_TRACES)
@@ -53,7 +53,9 @@ def _traces(ax: Axes, shown: Shown, window: tuple[float, float]) -> None:
     _mark(ax, shown, window)
 
 
-def _in_windows(figure: Figure, cell: Any, shown: Shown, draw: Any, is_zoomed: bool) -> list[Axes]:
+def _in_windows(
+    figure: Figure, cell: Any, shown: ExampleTrial, draw: Any, is_zoomed: bool
+) -> list[Axes]:
     """Oscillators are too fast to see over a whole trial: they get its start and its response."""
     windows = shown.windows if is_zoomed else [(0, shown.until)]
     places = cell.subgridspec(1, len(windows), wspace=0.02)
@@ -67,7 +69,7 @@ def _in_windows(figure: Figure, cell: Any, shown: Shown, draw: Any, is_zoomed: b
     return axes
 
 
-def _course(ax: Axes, shown: Shown) -> None:
+def _course(ax: Axes, shown: ExampleTrial) -> None:
     times, courses, label, threshold = shown.course()
     ax.plot(times, courses[:N_COURSES].T, color="0.75", linewidth=0.5)
     ax.plot(times, courses[shown.place], color=COLOURS[0], linewidth=1.1)
@@ -90,7 +92,7 @@ def _course(ax: Axes, shown: Shown) -> None:
     )
 
 
-def _heat_map(ax: Axes, shown: Shown, profiles: Profiles | None) -> None:
+def _heat_map(ax: Axes, shown: ExampleTrial, profiles: Profiles | None) -> None:
     if profiles is not None:
         k = int(profiles.targets.searchsorted(shown.target))
         rows = sorted_by_peak(profiles, k, HEAT_BINS, shown.until, MOST_ROWS)
@@ -113,7 +115,7 @@ def _heat_map(ax: Axes, shown: Shown, profiles: Profiles | None) -> None:
         ax.set_axis_off()
 
 
-def _population_for_the_map(result: Any, shown: Shown) -> Profiles | None:
+def _population_for_the_map(result: Any, shown: ExampleTrial) -> Profiles | None:
     """The largest. An oscillator's mean rate says little, if there are others to show."""
     sizes = {part: shown.arrays[f"{part}.i"].size for part in shown.about["spikes"]}
     ranks = {
@@ -129,7 +131,7 @@ def activity(result: Any) -> Figure:
     """A raster and traces of one trial, the course of several, and the mean rates, by target."""
     targets = sorted(recordings(result))
     some = np.unique(np.linspace(0, len(targets) - 1, MOST_TARGETS).round().astype(int))
-    rows = [Shown(result, targets[k], MOST_ROWS) for k in some]
+    rows = [ExampleTrial(result, targets[k], MOST_ROWS) for k in some]
     n_columns = 3 + (rows[0].variable is not None)
     figure = NotebookFigure(figsize=(3.9 * n_columns, 0.3 + 2.9 * len(rows)), layout="constrained")
     grid = figure.add_gridspec(len(rows), n_columns)

@@ -16,9 +16,8 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data import atomic
-from ..data import tables as csv
-from ..data.spikes.recorded import empty_table, has_recording, recordings
+from ..data import atomic, storage
+from ..data.spikes.simulated import empty_table, has_recording, recordings
 from ..errors import InputError
 from ..version import __version__
 
@@ -53,7 +52,9 @@ class Result:
         self.trials = trials.reset_index(drop=True)
         self._summary = summary.reset_index(drop=True)
         self.run = {"format_version": FORMAT_VERSION, "versions": versions(), **run}
-        self.tables = {k: v for k, v in (tables or {}).items() if len(v) or k in csv.LONG_TABLES}
+        self.tables = {
+            k: v for k, v in (tables or {}).items() if len(v) or k in storage.LONG_TABLES
+        }
         if has_recording(run) or run.get("kind") == "spikes":
             self.run["format_version"] = WITH_SPIKES
         self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(summary))]
@@ -131,7 +132,9 @@ class Result:
 
     def write_into(self, folder: Path) -> None:
         everything = {"trials": self.trials, "summary": self._summary, **self.tables}
-        columns = {name: csv.write_table(table, folder, name) for name, table in everything.items()}
+        columns = {
+            name: storage.write_table(table, folder, name) for name, table in everything.items()
+        }
         rows_of_arrays = enumerate(self._arrays)
         arrays: Any = {f"{row}/{k}": v for row, some in rows_of_arrays for k, v in some.items()}
         if arrays:
@@ -145,7 +148,7 @@ class Result:
             figure.savefig(folder / "figures" / f"{name[:80].strip('-')}.png", dpi=100)
         rows = {name: len(table) for name, table in everything.items()}
         files = {"tables": columns, "rows": rows, "has_arrays": bool(arrays)}
-        if in_parquet := [k for k, table in everything.items() if csv.takes_parquet(k, table)]:
+        if in_parquet := [k for k, table in everything.items() if storage.takes_parquet(k, table)]:
             files["parquet"] = in_parquet
         text = json.dumps({**self.run, "files": files}, indent=2, ensure_ascii=False)
         (folder / "run.json").write_text(text + "\n", encoding="utf-8")
@@ -189,7 +192,7 @@ def load(folder: str | os.PathLike[str]) -> Result:
         files = run.pop("files")
         columns = files["tables"]
         names = {k: f"{k}.{'parquet' if k in files.get('parquet', ()) else 'csv'}" for k in columns}
-        tables = {name: csv.read_table(path / names[name], columns[name]) for name in columns}
+        tables = {name: storage.read_table(path / names[name], columns[name]) for name in columns}
         for name, table in tables.items():
             if len(table) != files["rows"][name]:
                 raise ValueError(f"{names[name]} has {len(table)} rows, not {files['rows'][name]}")

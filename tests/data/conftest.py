@@ -18,4 +18,6 @@ def file(tmp_path):
 @pytest.fixture
 def unguarded(monkeypatch):
     """Spares the start of a process for each file."""
-    monkeypatch.setattr(guarded.Guarded, "read", lambda _, *given: guarded.read_here(*given[:-1]))
+    monkeypatch.setattr(
+        guarded.GuardedReader, "read", lambda _, *given: guarded.read_here(*given[:-1])
+    )

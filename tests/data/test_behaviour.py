@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import brian_timing as bt
-from brian_timing.data import tables
+from brian_timing.data import storage
 from brian_timing.data.formats import text
 
 pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
@@ -134,8 +134,8 @@ def test_names_stay_text(analyze, tmp_path):
 @given(st.lists(st.text("=+-@'\"\t\r\n ,;NA0\u00e9", min_size=1), min_size=1, max_size=5))
 def test_any_text_survives_a_table(tmp_path_factory, names):
     path = tmp_path_factory.mktemp("t") / "t.csv"
-    kinds = tables.write_csv(pd.DataFrame({"=name": names, "x": 0.1}), path)
-    assert tables.read_csv(path, kinds)["=name"].tolist() == names
+    kinds = storage.write_csv(pd.DataFrame({"=name": names, "x": 0.1}), path)
+    assert storage.read_csv(path, kinds)["=name"].tolist() == names
 
 
 PSYCHOPY = """loop.thisN,trial_number,is_probe,rt,frameRate,expName,

@@ -6,10 +6,10 @@ import pytest
 
 import brian_timing as bt
 from brian_timing.data import behaviour
-from brian_timing.data.layout import Layout
+from brian_timing.data.layout import FileLayout
 from brian_timing.data.spikes import sources
-from brian_timing.data.spikes.options import Options
-from brian_timing.data.spikes.table import HEAD_BYTES
+from brian_timing.data.spikes.options import SpikeOptions
+from brian_timing.data.spikes.table_files import HEAD_BYTES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning"),
@@ -20,7 +20,7 @@ SPIKES = "target_s,trial,neuron,time_s,group\n"
 
 
 def subjects(path, **options):
-    found = behaviour.read("reproduction", path, Layout(**options))
+    found = behaviour.read("reproduction", path, FileLayout(**options))
     return found.trials["subject"].tolist(), found.notices
 
 
@@ -45,19 +45,19 @@ def test_an_accent_counts_however_late_it_comes(encoding, file):
 def test_json_and_spikes_take_the_same_encodings(encoding, file):
     records = json.dumps([{"subject": "Zoë", "target_s": 1, "response_s": 2}], ensure_ascii=False)
     assert subjects(file(records.encode(encoding)))[0] == ["Zoë"]
-    found = sources.read(file(f"{SPIKES}1,0,0,0.5,é\n".encode(encoding)), Options())
+    found = sources.read(file(f"{SPIKES}1,0,0,0.5,é\n".encode(encoding)), SpikeOptions())
     assert found.neurons["group"].tolist() == ["é"]
 
 
 def test_a_letter_that_straddles_the_end_of_a_spike_tables_head(file):
     start = SPIKES + f"1,0,0,0.5,{'x' * 989}\n" * (HEAD_BYTES // 1000 - 1) + "1,0,0,0.5,"
     name = "y" * (HEAD_BYTES - len(start) - 1) + "é"
-    assert name in set(sources.read(file(f"{start}{name}\n"), Options()).neurons["group"])
+    assert name in set(sources.read(file(f"{start}{name}\n"), SpikeOptions()).neurons["group"])
 
 
 def test_a_spike_table_whose_head_is_plain_may_go_on_in_utf_8(file):
     rows = f"1,0,0,0.5,{'Rat seven ' * 99}\n" * (HEAD_BYTES // 900) + "1,0,0,0.5,é\n"
-    assert "é" in set(sources.read(file(SPIKES + rows), Options()).neurons["group"])
+    assert "é" in set(sources.read(file(SPIKES + rows), SpikeOptions()).neurons["group"])
 
 
 def test_the_given_encoding_wins(file):

@@ -23,16 +23,16 @@ from scipy.io import savemat
 
 import brian_timing as bt
 from brian_timing.child import Child
-from brian_timing.data.columns import Wanted
+from brian_timing.data.columns import WantedColumns
 from brian_timing.data.formats import detect, guarded, text
-from brian_timing.data.layout import Layout
+from brian_timing.data.layout import FileLayout
 
-WANTED = Wanted("reproduction", Layout(encoding="utf-8"))
+WANTED = WantedColumns("reproduction", FileLayout(encoding="utf-8"))
 
 
 @pytest.fixture
 def reader():
-    with closing(guarded.Guarded()) as process:
+    with closing(guarded.GuardedReader()) as process:
         yield process
 
 

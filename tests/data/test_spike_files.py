@@ -11,7 +11,7 @@ from made_up_spikes import bump, lab_file, spikes
 
 import brian_timing as bt
 from brian_timing.cli.main import main
-from brian_timing.data import tables
+from brian_timing.data import storage
 
 pytestmark = pytest.mark.usefixtures("unguarded")
 NAMES = ["units.spikes", "output.spikes", "units.activation", "units.V"]
@@ -44,7 +44,7 @@ def same_numbers(one, other):
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_a_recording_saves_and_loads(run, suffix, tmp_path, monkeypatch):
-    monkeypatch.setattr(tables, "PARQUET_FROM", 1000 if suffix == "parquet" else 10**6)
+    monkeypatch.setattr(storage, "PARQUET_FROM", 1000 if suffix == "parquet" else 10**6)
     run.save(tmp_path)
     assert {f"spikes.{suffix}", "events.csv", "activity.png"} < {p.name for p in tmp_path.iterdir()}
     again = bt.load(tmp_path)

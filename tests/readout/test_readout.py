@@ -95,7 +95,8 @@ def test_peak_and_single_trial_bursts():
 
 def test_analysis_does_not_import_brian():
     code = (
-        "import sys, brian_timing as bt; bt.theory, bt.readout, bt.plots, bt.analyze, bt.load; "
+        "import sys, brian_timing as bt; bt.theory, bt.analyze, bt.load; "
+        "from brian_timing.plots import *; from brian_timing.readout import *; "
         "print('brian2' in sys.modules)"
     )
     assert python("-c", code).stdout.strip() == "False"

@@ -11,9 +11,9 @@ import numpy as np
 
 from .. import atomic
 from ..extras import needed_for
-from ..spikes.aligned import Aligned
-from ..spikes.recorded import from_result
-from .session import Session
+from ..spikes.aligned import AlignedSpikes
+from ..spikes.simulated import from_result
+from .timeline import Timeline
 
 _MEANINGS = {
     "cue_time": "When the cue came, on the session's clock.",
@@ -34,20 +34,20 @@ def _columns(table: dict[str, Any]) -> list[Any]:
     return [VectorData(name=k, description=meaning(k), data=v) for k, v in table.items()]
 
 
-def _trials(session: Session) -> Any:
+def _trials(timeline: Timeline) -> Any:
     from pynwb.epoch import TimeIntervals
 
-    times = {"start_time": session.cues, "stop_time": session.ends, "cue_time": session.cues}
-    own = {name: column.to_numpy() for name, column in session.trials.items()}
+    times = {"start_time": timeline.cues, "stop_time": timeline.ends, "cue_time": timeline.cues}
+    own = {name: column.to_numpy() for name, column in timeline.trials.items()}
     about = "The recorded trials. Nothing was simulated in the pauses between them."
     return TimeIntervals(name="trials", description=about, columns=_columns(times | own))
 
 
-def _units(session: Session, spikes: Aligned, name: str) -> Any:
+def _units(timeline: Timeline, spikes: AlignedSpikes, name: str) -> Any:
     from hdmf.common import VectorData, VectorIndex
     from pynwb.misc import Units
 
-    times, ends = session.trains(spikes)
+    times, ends = timeline.trains(spikes)
     values = VectorData(name="spike_times", description="On the session's clock.", data=times)
     index = VectorIndex(name="spike_times_index", data=ends.astype(np.uint64), target=values)
     names = {
@@ -63,10 +63,10 @@ def _units(session: Session, spikes: Aligned, name: str) -> Any:
     )
 
 
-def _series(session: Session) -> Iterator[Any]:
+def _series(timeline: Timeline) -> Iterator[Any]:
     from pynwb import H5DataIO, TimeSeries
 
-    for trace in session.traces():
+    for trace in timeline.traces():
         # Readers take the longer axis for time, so a trace with more neurons than samples is split.
         width = trace.times.size
         for first in range(0, trace.neurons.size, width):
@@ -83,7 +83,7 @@ def _series(session: Session) -> Iterator[Any]:
 
 
 def write(result: Any, path: Path) -> None:
-    session, run = Session(result), result.run
+    timeline, run = Timeline(result), result.run
     pynwb = needed_for("pynwb", "Writing NWB", "spikes")
     with atomic.new_file(path) as scratch:
         file = pynwb.NWBFile(
@@ -99,12 +99,12 @@ def write(result: Any, path: Path) -> None:
                 age="P0D",
                 sex="U",
             ),
-            trials=_trials(session),
-            acquisition=list(_series(session)),
+            trials=_trials(timeline),
+            acquisition=list(_series(timeline)),
         )
-        if session.about["spikes"]:
-            file.units = _units(session, from_result(result), "units")
-        if events := [_units(session, each, name) for name, each in session.events()]:
+        if timeline.about["spikes"]:
+            file.units = _units(timeline, from_result(result), "units")
+        if events := [_units(timeline, each, name) for name, each in timeline.events()]:
             file.create_processing_module("misc", "Events other than spikes.").add(events)
         with pynwb.NWBHDF5IO(scratch, "w") as io:
             io.write(file)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..extras import needed_for
-from ..spikes.aligned import Aligned
-from ..spikes.recorded import from_result, recordings
-from .session import Session
+from ..spikes.aligned import AlignedSpikes
+from ..spikes.simulated import from_result, recordings
+from .timeline import Timeline
 
 
 def _unit(powers: dict[str, float]) -> Any:
@@ -23,7 +23,7 @@ def _unit(powers: dict[str, float]) -> Any:
     return next((u for u in usual if u.simplified.dimensionality == unit.dimensionality), unit)
 
 
-def _by_trial(spikes: Aligned) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _by_trial(spikes: AlignedSpikes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The neurons' rows and the times, in the order of neuron and time."""
     order = np.lexsort((spikes.time, spikes.neuron_row, spikes.trial_row))
     ends = np.cumsum(np.bincount(spikes.trial_row, minlength=len(spikes.trials)))
@@ -32,7 +32,7 @@ def _by_trial(spikes: Aligned) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 
 def convert(result: Any) -> Any:
-    session, about = Session(result), recordings(result)
+    timeline, about = Timeline(result), recordings(result)
     neo = needed_for("neo", "to_neo", "spikes")
     second = _unit({"s": 1})
     block, spikes = (
@@ -41,7 +41,7 @@ def convert(result: Any) -> Any:
     )
     names = spikes.neurons.to_dict("records")
     for trial, (rows, times) in zip(
-        session.trials.to_dict("records"), _by_trial(spikes), strict=True
+        timeline.trials.to_dict("records"), _by_trial(spikes), strict=True
     ):
         target = trial["target_s"]
         segment = neo.Segment(name=f"{target:g} s, trial {trial['trial']}", **trial)
@@ -63,7 +63,7 @@ def convert(result: Any) -> Any:
             )
             segment.analogsignals.append(signal)
         block.segments.append(segment)
-    for name, events in session.events():
+    for name, events in timeline.events():
         for segment, (rows, times) in zip(block.segments, _by_trial(events), strict=True):
             order, numbers = np.argsort(times), events.neurons["neuron"].to_numpy()[rows]
             neurons = {"neuron": numbers[order]}

@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator
 
 from ...errors import InputError
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table, as_column
 from . import grid
 from .text import lines
@@ -20,37 +20,39 @@ def _rows(text: str, delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines(text), delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def sniff(text: str, find_header: Callable[[Head], grid.Start]) -> tuple[str, grid.Start, Head]:
+def sniff(text: str, find_header: Callable[[Head], grid.Header]) -> tuple[str, grid.Header, Head]:
     """Choose the delimiter under which the header names the most of the wanted columns.
 
     `find_header` scores one way of splitting the first rows. The result is the delimiter, the
     header, and those rows. `csv.Sniffer` is not used because titles and decimal commas mislead it.
     """
-    candidates = []
+    candidates: list[tuple[str, grid.Header, Head]] = []
     for delimiter in DELIMITERS:
         try:
             head = list(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
         except csv.Error:
-            candidates.append((delimiter, grid.Start((-1, 0), 0, []), []))
+            candidates.append((delimiter, grid.Header((-1, 0), 0, []), []))
         else:
             candidates.append((delimiter, find_header(head), head))
 
-    def merit(candidate: tuple[str, grid.Start, Head]) -> tuple[float, ...]:
+    def merit(candidate: tuple[str, grid.Header, Head]) -> tuple[float, ...]:
         # Spaces split titles too, so they win only where nothing else splits the rows.
         delimiter, start, _ = candidate
         named, evidence = start.score
-        return named, len(start.header) > 1, delimiter != " ", evidence
+        return named, len(start.names) > 1, delimiter != " ", evidence
 
     return max(candidates, key=merit)
 
 
-def _with_row_names(delimiter: str, where: grid.Start, head: Head, wanted: Wanted) -> grid.Start:
+def _with_row_names(
+    delimiter: str, where: grid.Header, head: Head, wanted: WantedColumns
+) -> grid.Header:
     """Add the heading that R's write.table leaves out above its column of row names."""
     under = [row for row in head[where.row + 1 : -1] if row]
-    if delimiter in "\t " and under and where.header and not wanted.layout.no_header:
-        one_more = all(len(row) == len(where.header) + 1 and row[-1] for row in under)
+    if delimiter in "\t " and under and where.names and not wanted.layout.no_header:
+        one_more = all(len(row) == len(where.names) + 1 and row[-1] for row in under)
         if one_more and len({row[0] for row in under if row[0].isdigit()}) == len(under) > 1:
-            return grid.Start(where.score, where.row, ["", *where.header])
+            return grid.Header(where.score, where.row, ["", *where.names])
     return where
 
 
@@ -62,7 +64,7 @@ def _field(cell: str, name: str) -> object:
     return value if isinstance(value, str | int | float) else json.dumps(value)
 
 
-def _open_objects(table: Table, wanted: Wanted) -> None:
+def _open_objects(table: Table, wanted: WantedColumns) -> None:
     """jsPsych writes a survey's answers as JSON in one cell; `response.Q0` names one of them."""
     for name, (position, field) in wanted.opens_objects(table.header).items():
         values = [_field(cell, field) for cell in table.cells[position]]
@@ -71,10 +73,10 @@ def _open_objects(table: Table, wanted: Wanted) -> None:
             table.header.append(name)
 
 
-def read(source: str, text: str, wanted: Wanted) -> Table:
+def read(source: str, text: str, wanted: WantedColumns) -> Table:
     limit = csv.field_size_limit(LONGEST_CELL)
     try:
-        delimiter, where, head = sniff(text, lambda head: grid.start(head, wanted))
+        delimiter, where, head = sniff(text, lambda head: grid.find_header(head, wanted))
         where = _with_row_names(delimiter, where, head, wanted)
         table = grid.table(source, _rows(text, delimiter), where, wanted, delimiter)
     except csv.Error as error:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table
 from . import closed, delimited, eprime, medpc, packed, records, text
-from .guarded import Guarded
+from .guarded import GuardedReader
 
 LARGE_TEXT, MOST_UNPACKING = 20_000_000, 100
 _MARKS = {
@@ -19,7 +19,7 @@ _MARKS = {
 }
 
 
-def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
+def read(path: Path, wanted: WantedColumns, guarded: GuardedReader) -> Table:
     source, content = str(path), text.read_bytes(path)
     closed.refuse(path, content)
     size, content = len(content), packed.unpacked(source, content)
@@ -30,7 +30,7 @@ def read(path: Path, wanted: Wanted, guarded: Guarded) -> Table:
         return guarded.read(module, source, content, wanted, size)
     encoding = text.encoding_of(path, content, wanted.layout.encoding)
     if records.start(text.decode(path, content[:20_000], encoding, "ignore")) is not None:
-        wanted = Wanted(wanted.task, replace(wanted.layout, encoding=encoding))
+        wanted = WantedColumns(wanted.task, replace(wanted.layout, encoding=encoding))
         return guarded.read("records", source, content, wanted, size)
     if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # text is read without the caps
         raise InputError(

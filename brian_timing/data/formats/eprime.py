@@ -7,7 +7,7 @@ import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import FIRST_ROWS, Table, from_columns
 from .text import lines
 
@@ -67,7 +67,7 @@ def _lineage(frame: _Frame | None) -> list[_Frame]:
     return [*_lineage(frame.parent), frame] if frame else []
 
 
-def read(source: str, text: str, wanted: Wanted) -> Table:
+def read(source: str, text: str, wanted: WantedColumns) -> Table:
     left_out: Counter[str] = Counter()
     leaves, level_names = _frames(text, left_out)
     titles = defaultdict(lambda: "LogLevel", enumerate(level_names, 1))

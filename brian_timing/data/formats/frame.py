@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import FIRST_ROWS, Table, as_frame
 
 
@@ -15,7 +15,7 @@ def _cell(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
 
 
-def read(frame: pd.DataFrame, wanted: Wanted) -> Table:
+def read(frame: pd.DataFrame, wanted: WantedColumns) -> Table:
     header = [str(k + 1 if wanted.layout.no_header else name) for k, name in enumerate(frame)]
     named = set(wanted.find(header).named.values())
     columns: dict[int, Any] = {}

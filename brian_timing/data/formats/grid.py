@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import InputError
 from .. import cells, columns
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import FIRST_ROWS, Table, as_column, as_frame
 
 HEADER_WITHIN = 100  # rows
@@ -22,12 +22,12 @@ Row = Sequence[Any]
 
 
 @dataclass(frozen=True)
-class Start:
+class Header:
     """Where the table starts, and how well that reading of the rows suits the options."""
 
     score: tuple[float, ...]
     row: int
-    header: list[str]
+    names: list[str]
 
 
 def _filled(row: Row) -> list[str]:
@@ -39,17 +39,17 @@ def _numeric_share(head: Sequence[Row]) -> float:
     return sum(map(cells.looks_numeric, sample)) / max(len(sample), 1)
 
 
-def _without_header(head: Sequence[Row], wanted: Wanted) -> Start:
+def _without_header(head: Sequence[Row], wanted: WantedColumns) -> Header:
     widths = Counter(len(row) for row in head if any(map(cells.looks_numeric, _filled(row))))
     width = max(widths, key=lambda each: (widths[each], each), default=0)
     header = [str(k + 1) for k in range(width)]
     parts = list(wanted.find(header).parts.values()) or range(width)
     rows = (k for k, row in enumerate(head) if len(row) >= min(width, max(parts, default=0) + 1))
     first = next((k for k in rows if any(cells.looks_numeric(head[k][p]) for p in parts)), 0)
-    return Start((wanted.score(header), _numeric_share(head)), first, header)
+    return Header((wanted.score(header), _numeric_share(head)), first, header)
 
 
-def start(head: Sequence[Row], wanted: Wanted) -> Start:
+def find_header(head: Sequence[Row], wanted: WantedColumns) -> Header:
     if wanted.layout.no_header:
         return _without_header(head, wanted)
     filled = [_filled(row) for row in head] or [[]]
@@ -67,7 +67,7 @@ def start(head: Sequence[Row], wanted: Wanted) -> Start:
     best = scores.index(max(scores))
     header = [cells.as_text(cell).strip() for cell in head[best]] if head else []
     evidence = _numeric_share(head) if wanted.layout.wide else len(filled[best])
-    return Start((scores[best][0], evidence), best, header)
+    return Header((scores[best][0], evidence), best, header)
 
 
 class _Skipper:
@@ -99,9 +99,13 @@ class _Skipper:
 
 
 def table(
-    source: str, rows: Iterator[Row], where: Start, wanted: Wanted, delimiter: str | None = None
+    source: str,
+    rows: Iterator[Row],
+    where: Header,
+    wanted: WantedColumns,
+    delimiter: str | None = None,
 ) -> Table:
-    header, has_header = where.header, not wanted.layout.no_header
+    header, has_header = where.names, not wanted.layout.no_header
     above = list(itertools.islice(rows, where.row + has_header))
     head = list(itertools.islice(rows, FIRST_ROWS))
     first_rows = [list(row) for row in head if _filled(row)]

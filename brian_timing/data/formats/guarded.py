@@ -89,7 +89,7 @@ def _usage(child: Child) -> tuple[int, float]:
     return memory, seconds
 
 
-class Guarded:
+class GuardedReader:
     """Reads all the files of an analysis in one child, which starts when the first one needs it."""
 
     def __init__(self) -> None:

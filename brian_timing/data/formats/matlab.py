@@ -11,7 +11,7 @@ from scipy.io import matlab
 
 from ...errors import InputError
 from .. import extras
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table, as_column
 from . import variables
 from .nested import Unreadable
@@ -157,7 +157,7 @@ class _Version73:
         return _numbers(array)
 
 
-def read(source: str, content: bytes, wanted: Wanted) -> Table:
+def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     if not content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         return variables.table(source, _version_5(source, content), wanted)
     h5py = extras.library("h5py", source, "a MATLAB 7.3 file")

@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ..cells import plain_name
-from ..columns import Wanted
-from ..layout import CODES, Layout
+from ..columns import WantedColumns
+from ..layout import CODES, FileLayout
 from ..table import Table, from_columns
 
 _SESSION = re.compile(r'^[ \t"]*Start Date[ \t]*:', re.MULTILINE | re.IGNORECASE)
@@ -87,7 +87,7 @@ def _paired(where: str, times: list[str], codes: list[str], relative: bool) -> E
     return list(map(float, times)), list(map(float, codes))
 
 
-def _an_array_each(where: str, arrays: dict[str, str], layout: Layout) -> Events:
+def _an_array_each(where: str, arrays: dict[str, str], layout: FileLayout) -> Events:
     """At the same tick, an end comes before a start, and a start before a press."""
     letters = dict.fromkeys([*layout.end_code, *layout.start_code, *layout.response_code])
     times = [np.array(_values(where, arrays, letter), float) for letter in letters]
@@ -103,7 +103,7 @@ def _an_array_each(where: str, arrays: dict[str, str], layout: Layout) -> Events
     return in_order.tolist(), codes[order].tolist()
 
 
-def _events(where: str, session: str, layout: Layout) -> Events:
+def _events(where: str, session: str, layout: FileLayout) -> Events:
     arrays = {letter.upper(): body for letter, body in _ARRAY.findall(session + "\n")}
     if layout.array is None:
         return _an_array_each(where, arrays, layout)
@@ -113,7 +113,7 @@ def _events(where: str, session: str, layout: Layout) -> Events:
     return _paired(where, values, _values(where, arrays, layout.code_array), layout.relative)
 
 
-def read(source: str, text: str, wanted: Wanted) -> Table:
+def read(source: str, text: str, wanted: WantedColumns) -> Table:
     layout = wanted.layout
     if wanted.task != "peak":
         raise InputError(f"{source} is a MED-PC file, which only the peak analysis reads.")

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, listed, notify
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import FIRST_ROWS, as_column, check_rows
 from . import grid
 
-Columns = dict[str, np.ndarray]
+ColumnArrays = dict[str, np.ndarray]
 _PLAIN = {str, int, float, bool}
 SAMPLE = 200  # records, from which a list's columns are judged
 
@@ -102,17 +102,17 @@ def _lies_on_its_side(matrix: np.ndarray) -> bool:
     return matrix.shape[1] > max(3 * matrix.shape[0], 15)
 
 
-def _matrix_header(matrix: np.ndarray, wanted: Wanted) -> tuple[list[str], int]:
+def _matrix_header(matrix: np.ndarray, wanted: WantedColumns) -> tuple[list[str], int]:
     """The names of its columns, and the rows above its data."""
     head = [list(map(_cell, row)) for row in matrix[: grid.HEADER_WITHIN, :1000].tolist()]
     if not wanted.layout.no_header and (matrix.dtype == object or wanted.layout.wide) and head:
-        start = grid.start(head, wanted)
+        start = grid.find_header(head, wanted)
         if wanted.layout.wide or all(isinstance(cell, str) for cell in head[start.row]):
-            return start.header, start.row + 1
+            return start.names, start.row + 1
     return [str(k + 1) for k in range(min(matrix.shape[1], 1000))], 0
 
 
-def header(node: Any, wanted: Wanted) -> list[str]:
+def header(node: Any, wanted: WantedColumns) -> list[str]:
     """The columns that `node` would have, without making them."""
     node = _as_matrix(node[:SAMPLE] if isinstance(node, list) else node)
     if isinstance(node, dict):
@@ -126,7 +126,7 @@ def header(node: Any, wanted: Wanted) -> list[str]:
     return ["1"] if _shape(node) else []
 
 
-def _of_matrix(where: str, matrix: np.ndarray, wanted: Wanted) -> Columns:
+def _of_matrix(where: str, matrix: np.ndarray, wanted: WantedColumns) -> ColumnArrays:
     if matrix.ndim > 2:
         raise InputError(
             f"{where} is {describe(matrix)}. End --variable with .* to take its pages."
@@ -143,13 +143,13 @@ def _of_matrix(where: str, matrix: np.ndarray, wanted: Wanted) -> Columns:
     return {name: _cells(matrix[above:, k]) for k, name in enumerate(names)}
 
 
-def _needed(names: list[str], wanted: Wanted) -> list[str]:
+def _needed(names: list[str], wanted: WantedColumns) -> list[str]:
     found = wanted.find(names)
     positions = [*found.parts.values(), *(found.named[k] for k in wanted.named if k in found.named)]
     return [names[position] for position in positions]
 
 
-def _of_struct(where: str, struct: dict[str, Any], wanted: Wanted) -> Columns:
+def _of_struct(where: str, struct: dict[str, Any], wanted: WantedColumns) -> ColumnArrays:
     """Its fields of one size are the columns. A single value holds for every row."""
     fields = {name: value for name, value in _flat(struct) if not _are_records(value)}
     needed = _needed(list(fields), wanted)
@@ -177,7 +177,7 @@ def _of_struct(where: str, struct: dict[str, Any], wanted: Wanted) -> Columns:
     return columns
 
 
-def _each_holds_many(records: list[dict[str, Any]], wanted: Wanted) -> bool:
+def _each_holds_many(records: list[dict[str, Any]], wanted: WantedColumns) -> bool:
     """Whether a record is a session or a subject, and not a trial."""
     for fields in (dict(_flat(record)) for record in records[:SAMPLE]):
         names = list(fields)
@@ -189,13 +189,13 @@ def _each_holds_many(records: list[dict[str, Any]], wanted: Wanted) -> bool:
     return False
 
 
-def holds_tables(node: Any, wanted: Wanted) -> bool:
+def holds_tables(node: Any, wanted: WantedColumns) -> bool:
     if not isinstance(node, list) or not node or not isinstance(_as_matrix(node), list):
         return False
     return not _are_records(node) or _each_holds_many(node, wanted)
 
 
-def _of_records(records: list[dict[str, Any]], wanted: Wanted) -> Columns:
+def _of_records(records: list[dict[str, Any]], wanted: WantedColumns) -> ColumnArrays:
     kinds = set(map(type, itertools.chain.from_iterable(map(dict.values, records))))
     flat = [dict(_flat(each)) for each in records] if dict in kinds else records
     columns = {}
@@ -205,7 +205,7 @@ def _of_records(records: list[dict[str, Any]], wanted: Wanted) -> Columns:
     return columns
 
 
-def _columns(where: str, node: Any, wanted: Wanted) -> Columns:
+def _columns(where: str, node: Any, wanted: WantedColumns) -> ColumnArrays:
     check_readable(where, node)
     node = _as_matrix(node)
     if isinstance(node, dict):
@@ -218,7 +218,9 @@ def _columns(where: str, node: Any, wanted: Wanted) -> Columns:
     return columns | {"position": columns.get("position", np.arange(len(node)) + 1)}
 
 
-def stacked(where: str, parts: list[tuple[dict[str, Any], Any]], wanted: Wanted) -> Columns:
+def stacked(
+    where: str, parts: list[tuple[dict[str, Any], Any]], wanted: WantedColumns
+) -> ColumnArrays:
     """One under another, each with its labels."""
     tables, lengths = [], []
     for labels, node in parts:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .. import extras
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table, as_column
 from . import variables
 from .nested import Unreadable
@@ -69,7 +69,7 @@ def _saved_objects(pairs: Any) -> Iterator[tuple[str, Any]]:
         yield symbol.value.value.decode(errors="replace"), saved
 
 
-def read(source: str, content: bytes, wanted: Wanted) -> Table:
+def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     rdata = extras.library("rdata", source, "an R file")
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "difftime": _difftime}
 

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from ...errors import InputError
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table
 from . import text, variables
 from .nested import SAMPLE
@@ -22,7 +22,7 @@ def start(decoded: str) -> int | None:
     return match.end() if match else None
 
 
-def read(source: str, content: bytes, wanted: Wanted) -> Table:
+def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     decoded = text.decode(source, content, str(wanted.layout.encoding))
     n_seen = 0
     fields = {

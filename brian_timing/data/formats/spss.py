@@ -4,11 +4,11 @@ import io
 from typing import Any
 
 from .. import cells, extras
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import FIRST_ROWS, MAX_ROWS, Table, as_column, check_rows, from_columns
 
 
-def _asked_for(name: str, wanted: Wanted) -> set[float | str]:
+def _asked_for(name: str, wanted: WantedColumns) -> set[float | str]:
     """Values that the options name in this column."""
     layout, plain = wanted.layout, cells.plain_name(name)
     values = [v for k, each in layout.where.items() if cells.plain_name(k) == plain for v in each]
@@ -18,7 +18,7 @@ def _asked_for(name: str, wanted: Wanted) -> set[float | str]:
     return set(map(cells.meaning, values))
 
 
-def _labels(labels: dict[Any, str], name: str, wanted: Wanted) -> dict[Any, str]:
+def _labels(labels: dict[Any, str], name: str, wanted: WantedColumns) -> dict[Any, str]:
     """A column's codes stand, unless an option speaks of its labels."""
     words = {cells.meaning(label): cells.meaning(code) for code, label in labels.items()}
     asked = {word for word in _asked_for(name, wanted) if isinstance(word, str)}
@@ -26,7 +26,7 @@ def _labels(labels: dict[Any, str], name: str, wanted: Wanted) -> dict[Any, str]
     return labels if long_is_not_one or asked & words.keys() else {}
 
 
-def read(source: str, content: bytes, wanted: Wanted) -> Table:
+def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     pyreadstat = extras.library("pyreadstat", source, "an SPSS file")
 
     def load(**options: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import checks
 from ...errors import InputError, listed, notify
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table, from_columns
 from . import nested
 from .nested import Unreadable
@@ -71,7 +71,7 @@ def _contents(places: list[Place]) -> str:
     return f"It holds {listed(shown, 20)}. --variable picks one." if shown else ""
 
 
-def _choose(source: str, root: Any, wanted: Wanted) -> str:
+def _choose(source: str, root: Any, wanted: WantedColumns) -> str:
     places = list(_places(root))
     headers = {path: nested.header(node, wanted) for path, node in places}
     fitting = [path for path, header in headers.items() if header and wanted.is_met(header)]
@@ -89,7 +89,7 @@ def _choose(source: str, root: Any, wanted: Wanted) -> str:
     return max(fitting or headers, key=lambda path: (wanted.score(headers[path]), sizes[path]))
 
 
-def table(source: str, root: Any, wanted: Wanted) -> Table:
+def table(source: str, root: Any, wanted: WantedColumns) -> Table:
     given = wanted.layout.variable
     path = _choose(source, root, wanted) if given is None else str(given)
     steps = [step for step in path.split(".") if step]

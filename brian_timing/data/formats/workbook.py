@@ -11,7 +11,7 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ... import checks
 from ...errors import InputError, notify
-from ..columns import Wanted
+from ..columns import WantedColumns
 from ..table import Table
 from . import grid
 from .text import check_size
@@ -67,7 +67,7 @@ def _old_format_rows(content: bytes, name: str) -> Iterator[list[Any]]:
         yield [texts[cell.ctype](cell.value) if cell.ctype in texts else cell.value for cell in row]
 
 
-def read(source: str, content: bytes, wanted: Wanted) -> Table:
+def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     is_zipped, chosen = content.startswith(b"PK"), wanted.layout.sheet
     try:
         content = _with_errors_as_text(source, content) if is_zipped else content
@@ -83,8 +83,8 @@ def read(source: str, content: bytes, wanted: Wanted) -> Table:
         return sheets[name].iter_rows() if is_zipped else _old_format_rows(content, name)
 
     heads = {name: list(itertools.islice(rows(name), grid.HEADER_WITHIN)) for name in names}
-    starts = {name: grid.start(head, wanted) for name, head in heads.items()}
-    complete = [name for name in names if wanted.is_met(starts[name].header)]
+    starts = {name: grid.find_header(head, wanted) for name, head in heads.items()}
+    complete = [name for name in names if wanted.is_met(starts[name].names)]
     if len(complete) > 1:
         raise InputError(
             f"{source} has these columns on the sheets {', '.join(complete)}. Give --sheet."

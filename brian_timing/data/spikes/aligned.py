@@ -18,7 +18,7 @@ DIGITS = 9  # of a time, so that one on a bin's edge falls alike from every sour
 
 
 @dataclass(frozen=True)
-class Aligned:
+class AlignedSpikes:
     """`trials` and `neurons` list those without spikes too. Times are from the cue."""
 
     trials: pd.DataFrame
@@ -27,7 +27,7 @@ class Aligned:
     neuron_row: np.ndarray
     time: np.ndarray
 
-    def taking(self, trials: Any, neurons: Any) -> "Aligned":
+    def taking(self, trials: Any, neurons: Any) -> "AlignedSpikes":
         """These rows of the two tables, in this order."""
         moved = []
         pairs = (self.trials, trials, self.trial_row), (self.neurons, neurons, self.neuron_row)
@@ -38,14 +38,14 @@ class Aligned:
         stays = (moved[0] >= 0) & (moved[1] >= 0)
         spikes = (each if stays.all() else each[stays] for each in (*moved, self.time))
         tables = (table.iloc[taken].reset_index(drop=True) for table, taken, _ in pairs)
-        return Aligned(next(tables), next(tables), *spikes)
+        return AlignedSpikes(next(tables), next(tables), *spikes)
 
-    def in_order(self) -> "Aligned":
+    def in_order(self) -> "AlignedSpikes":
         """Shuffles and folds go by position, so every source must give the same one."""
         trials = self.trials.sort_values(TRIAL, kind="stable").index
         return self.taking(trials, self.neurons.sort_values(NEURON, kind="stable").index)
 
-    def select(self, where: Mapping[str, Sequence[Any]]) -> "Aligned":
+    def select(self, where: Mapping[str, Sequence[Any]]) -> "AlignedSpikes":
         """By columns of the trials or of the neurons."""
         tables = self.trials, self.neurons
         checks.known_names(where, [*self.trials, *self.neurons], "column in --where:")

@@ -11,8 +11,8 @@ import pandas as pd
 from ...arrays import runs_from
 from ...errors import InputError, listed, notify
 from ..extras import library
-from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, Aligned
-from .options import Options, named
+from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
+from .options import SpikeOptions, named
 
 RAGGED = "_index"  # the column that says where each row of its namesake ends
 
@@ -59,7 +59,7 @@ def _numbers(table: pd.DataFrame, heading: str, source: str) -> np.ndarray:
         raise InputError(f"In {source}, the trials' {heading!r} must be numbers: {error}") from None
 
 
-def _trials(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
+def _trials(table: pd.DataFrame, source: str, options: SpikeOptions) -> pd.DataFrame:
     header, where = list(table), f"The trials table of {source}"
     targets: Any = options.target
     if targets is None:
@@ -78,12 +78,12 @@ def _trials(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
     return _with_labels(trials, table, options)
 
 
-def _with_labels(ours: pd.DataFrame, theirs: pd.DataFrame, options: Options) -> pd.DataFrame:
+def _with_labels(ours: pd.DataFrame, theirs: pd.DataFrame, options: SpikeOptions) -> pd.DataFrame:
     headings = {name: named(name, list(theirs)) for name in options.where if name not in ours}
     return ours.assign(**{name: theirs[heading] for name, heading in headings.items() if heading})
 
 
-def _neurons(table: pd.DataFrame, source: str, options: Options) -> pd.DataFrame:
+def _neurons(table: pd.DataFrame, source: str, options: SpikeOptions) -> pd.DataFrame:
     """Our own files name each unit's part of the circuit, and its number there."""
     neurons = pd.DataFrame({"group": ONE_GROUP, "neuron": table["id"]})
     if options.neuron_column:
@@ -124,7 +124,7 @@ def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.
     return trials[by_any].reset_index(drop=True)
 
 
-def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: Options) -> list[np.ndarray]:
+def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: SpikeOptions) -> list[np.ndarray]:
     """Each spike's trial, neuron and time from the cue. Trials' windows may overlap."""
     cues, margin = trials["cue_s"].to_numpy(), 10.0**-DIGITS
     # Grouping may yet move a trial to a longer target: a little for jitter, and far in bins.
@@ -143,7 +143,7 @@ def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: Options) -> li
     return [np.concatenate(column) for column in zip(*pieces, strict=True)]
 
 
-def read(source: str, content: bytes, options: Options) -> Aligned:
+def read(source: str, content: bytes, options: SpikeOptions) -> AlignedSpikes:
     """The file may be gigabytes of raw signal, so it is opened here and `content` is empty."""
     if options.time_column or options.trial_column:
         raise InputError("--time-column and --trial-column are for tables. NWB fixes both.")
@@ -164,7 +164,7 @@ def read(source: str, content: bytes, options: Options) -> Aligned:
         spans = _ragged(units, "obs_intervals", source) if _child(units, "obs_intervals") else None
     # Before any spike is cut out, since a session may hold many more trials and units than these.
     none = np.empty(0, np.int32)
-    chosen = Aligned(trials, neurons.assign(_row=neurons.index), none, none, none)
+    chosen = AlignedSpikes(trials, neurons.assign(_row=neurons.index), none, none, none)
     chosen = chosen.select(options.where)
     rows, trials = chosen.neurons.pop("_row"), chosen.trials
     if spans:
@@ -175,4 +175,6 @@ def read(source: str, content: bytes, options: Options) -> Aligned:
             "the spikes that follow. Check the target's unit, or leave them out with --where."
         )
     spikes = _cut([trains[row] for row in rows], trials, options)
-    return Aligned(trials.drop(columns=["cue_s", "stop_s"]), chosen.neurons, *spikes).in_order()
+    return AlignedSpikes(
+        trials.drop(columns=["cue_s", "stop_s"]), chosen.neurons, *spikes
+    ).in_order()

@@ -23,7 +23,7 @@ _PLAINLY = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class SpikeOptions:
     """Times are in seconds."""
 
     target_column: str | None = None

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import InputError
 from .. import cells
-from .aligned import COLUMNS, DIGITS, NEURON, ONE_GROUP, TRIAL, Aligned
+from .aligned import COLUMNS, DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
 
 ROWS_AT_ONCE = 1_000_000
 
@@ -50,7 +50,7 @@ def _check(table: pd.DataFrame, source: str) -> None:
             raise InputError(f"In {source}, row {rows.idxmax()} has {fault}.")
 
 
-class _Owners:
+class _Index:
     """The trials, or the neurons, that the pieces name."""
 
     def __init__(self, keys: list[str], labels: Sequence[str]) -> None:
@@ -83,13 +83,15 @@ class _Owners:
         return owners, places[np.concatenate(self._rows)]
 
 
-def from_pieces(pieces: Iterable[pd.DataFrame], labels: Sequence[str], source: str) -> Aligned:
+def from_pieces(
+    pieces: Iterable[pd.DataFrame], labels: Sequence[str], source: str
+) -> AlignedSpikes:
     """A row without a time names a trial, or a neuron, that may have no spike.
 
     `labels` are further columns to keep, each of which describes either trials or neurons.
     """
     labels = [name for name in labels if name not in COLUMNS]
-    sides, times = (_Owners(TRIAL, labels), _Owners(NEURON, labels)), []
+    sides, times = (_Index(TRIAL, labels), _Index(NEURON, labels)), []
     for piece in (each for each in pieces if len(each)):
         _check(piece, source)
         time = piece["time_s"].to_numpy(float, na_value=np.nan)
@@ -103,7 +105,7 @@ def from_pieces(pieces: Iterable[pd.DataFrame], labels: Sequence[str], source: s
     (trials, trial_row), (neurons, neuron_row) = (side.merged() for side in sides)
     if changing := [name for name in labels if name not in (*trials, *neurons)]:
         raise InputError(f"The column {changing[0]!r} changes within a trial, and within a neuron.")
-    found = Aligned(trials, neurons, trial_row, neuron_row, np.concatenate(times))
+    found = AlignedSpikes(trials, neurons, trial_row, neuron_row, np.concatenate(times))
     if neurons["neuron"].isna().any():
         found = found.taking(trials.index, np.flatnonzero(neurons["neuron"].notna()))
         found.neurons["neuron"] = _names(found.neurons["neuron"])
@@ -116,5 +118,5 @@ def in_pieces(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
     )
 
 
-def from_table(table: pd.DataFrame) -> Aligned:
+def from_table(table: pd.DataFrame) -> AlignedSpikes:
     return from_pieces(in_pieces(table), (), "the table")

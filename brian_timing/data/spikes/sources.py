@@ -10,19 +10,19 @@ import pandas as pd
 
 from ...errors import InputError, listed, notify
 from .. import cells, targets
-from ..formats.guarded import Guarded
-from . import table
-from .aligned import NEURON, Aligned
-from .options import Options
-from .recorded import from_result
+from ..formats.guarded import GuardedReader
+from . import table_files
+from .aligned import NEURON, AlignedSpikes
+from .options import SpikeOptions
+from .simulated import from_result
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
-def _from_file(path: Path, options: Options) -> Aligned:
+def _from_file(path: Path, options: SpikeOptions) -> AlignedSpikes:
     try:
         with open(path, "rb") as file:
-            head = file.read(table.HEAD_BYTES)
+            head = file.read(table_files.HEAD_BYTES)
     except IsADirectoryError:
         raise InputError(f"{path} is a folder, and no saved result. NWB must be HDF5.") from None
     except OSError as error:
@@ -30,12 +30,12 @@ def _from_file(path: Path, options: Options) -> Aligned:
     if not head.strip():
         raise InputError(f"{path} is empty.")
     if HDF5 not in head and path.suffix.lower() != ".nwb":
-        return _of_table(table.read(path, head, options), options, str(path))
-    with closing(Guarded()) as guarded:
+        return _of_table(table_files.read(path, head, options), options, str(path))
+    with closing(GuardedReader()) as guarded:
         return guarded.read("nwb", str(path), b"", options, path.stat().st_size)
 
 
-def _of_table(spikes: Aligned, options: Options, source: str) -> Aligned:
+def _of_table(spikes: AlignedSpikes, options: SpikeOptions, source: str) -> AlignedSpikes:
     numbers = spikes.trials["trial"]
     if numbers.dtype.kind in "iu":
         runs = (
@@ -60,7 +60,7 @@ def _of_table(spikes: Aligned, options: Options, source: str) -> Aligned:
     return spikes.select(options.where)
 
 
-def _with_meant_targets(spikes: Aligned, n_bins: int | None) -> Aligned:
+def _with_meant_targets(spikes: AlignedSpikes, n_bins: int | None) -> AlignedSpikes:
     """A rate is of one target, as in the peak procedure."""
     trials = spikes.trials[["target_s"]].assign(trial=np.arange(len(spikes.trials)))
     grouped = targets.grouped(trials, "peak", n_bins)
@@ -75,10 +75,10 @@ def _with_meant_targets(spikes: Aligned, n_bins: int | None) -> Aligned:
     return replace(spikes, trials=changed).in_order()
 
 
-def read(source: Any, options: Options) -> Aligned:
+def read(source: Any, options: SpikeOptions) -> AlignedSpikes:
     """`source` is a result, a DataFrame or a path."""
     if isinstance(source, pd.DataFrame):
-        spikes = _of_table(table.from_frame(source, options), options, "the table")
+        spikes = _of_table(table_files.from_frame(source, options), options, "the table")
     elif isinstance(source, Path):
         spikes = _from_file(source, options)
     elif options.of_layout():

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.spikes.aligned import NEURON, Aligned
-from ...data.spikes.recorded import from_result
+from ...data.spikes.aligned import NEURON, AlignedSpikes
 from ...data.spikes.rows import from_table
+from ...data.spikes.simulated import from_result
 from ...errors import InputError
 
 BINS = 50  # from the cue to the target
@@ -55,7 +55,7 @@ def against_shuffles(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 class Profiles:
     """Arrays are by time, then neuron. A target is picked by its position `k`."""
 
-    def __init__(self, spikes: Aligned, shuffles: int = SHUFFLES, seed: int = 0) -> None:
+    def __init__(self, spikes: AlignedSpikes, shuffles: int = SHUFFLES, seed: int = 0) -> None:
         if spikes.neurons.empty:
             raise InputError("There are no neurons' spikes here. Record some, as in units.spikes.")
         self.spikes, self.neurons = spikes, spikes.neurons[NEURON]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .aligned import COLUMNS, NEURON, TRIAL, Aligned
+from .aligned import COLUMNS, NEURON, TRIAL, AlignedSpikes
 from .rows import from_table
 
 _KINDS = {"target_s": float, "trial": "int32", "neuron": "int32", "time_s": float}
@@ -48,7 +48,7 @@ def neuron_numbers(result: Any, part: str) -> np.ndarray:
     return np.unique(np.concatenate(each))
 
 
-def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = None) -> Aligned:
+def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = None) -> AlignedSpikes:
     """Its spikes or, given a `table` of events and their `parts`, those."""
     if table is None:
         table, parts = result.spikes, next(iter(recordings(result).values()))["spikes"]
@@ -56,7 +56,9 @@ def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = Non
     numbers = [(part, number) for part in sorted(parts) for number in neuron_numbers(result, part)]
     neurons = pd.DataFrame(numbers, columns=NEURON)
     if table.empty:
-        return Aligned(trials, neurons, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))
+        return AlignedSpikes(
+            trials, neurons, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+        )
     active = from_table(table)
     places = [
         pd.MultiIndex.from_frame(whole[keys]).get_indexer(pd.MultiIndex.from_frame(some[keys]))
@@ -68,4 +70,4 @@ def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = Non
         places[0].astype(np.int32)[active.trial_row],
         places[1].astype(np.int32)[active.neuron_row],
     )
-    return Aligned(trials, neurons, *rows, active.time)
+    return AlignedSpikes(trials, neurons, *rows, active.time)

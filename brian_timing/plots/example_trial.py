@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import evenly
-from ..data.spikes.recorded import recordings
+from ..data.spikes.simulated import recordings
 
 CYCLES_SHOWN = 6  # of an oscillator, at the cue and again at the response
 IN_STEP = 0.1  # of a cycle
 
 
-class Shown:
+class ExampleTrial:
     """One target of a recording. Its trial is the one with the median response."""
 
     def __init__(self, result: Any, target: float, most_rows: int) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..spikes.aligned import Aligned
-from ..spikes.recorded import from_result, neuron_numbers, recorded_trials, recordings
+from ..spikes.aligned import AlignedSpikes
+from ..spikes.simulated import from_result, neuron_numbers, recorded_trials, recordings
 
 PAUSE = 1.0  # seconds, at least, between one trial's recording and the next cue
 
@@ -22,7 +22,7 @@ class Trace:
     values: np.ndarray  # by time and neuron
 
 
-class Session:
+class Timeline:
     def __init__(self, result: Any) -> None:
         self.result, self.about = result, next(iter(recordings(result).values()))
         trials = recorded_trials(result)
@@ -32,13 +32,13 @@ class Session:
         self.ends = self.cues + trials.pop("until_s").to_numpy()
         self.trials = trials
 
-    def trains(self, spikes: Aligned) -> tuple[np.ndarray, np.ndarray]:
+    def trains(self, spikes: AlignedSpikes) -> tuple[np.ndarray, np.ndarray]:
         """All times, neuron after neuron, and where each neuron's end."""
         times = self.cues[spikes.trial_row] + spikes.time
         counts = np.bincount(spikes.neuron_row, minlength=len(spikes.neurons))
         return times[np.lexsort((times, spikes.neuron_row))], np.cumsum(counts)
 
-    def events(self) -> Iterator[tuple[str, Aligned]]:
+    def events(self) -> Iterator[tuple[str, AlignedSpikes]]:
         table: pd.DataFrame = self.result.events
         for name in self.about["events"]:
             part, _, event = name.rpartition(".")

@@ -15,14 +15,14 @@ from .. import cells
 from ..extras import library
 from ..formats import delimited, grid, text
 from . import rows
-from .aligned import Aligned
-from .options import Options, named
+from .aligned import AlignedSpikes
+from .options import SpikeOptions, named
 
 HEAD_BYTES = 200_000
 PARTS = ("target", "trial", "neuron", "time")
 
 
-def _columns(header: list[str], options: Options, source: str) -> dict[str, str]:
+def _columns(header: list[str], options: SpikeOptions, source: str) -> dict[str, str]:
     """The heading of each part, and of each column in `where`."""
     if options.cue_column:
         raise InputError("--cue-column is for NWB files. In a table, times count from the cue.")
@@ -48,7 +48,11 @@ def _numbers(column: pd.Series, decimal: str, source: str) -> pd.Series:
 
 
 def _renamed(
-    frame: pd.DataFrame, headings: dict[str, str], options: Options, source: str, decimal: str = "."
+    frame: pd.DataFrame,
+    headings: dict[str, str],
+    options: SpikeOptions,
+    source: str,
+    decimal: str = ".",
 ) -> pd.DataFrame:
     """With our names for the columns, and times in seconds."""
     columns: dict[str, Any] = {"target_s": options.target}
@@ -61,11 +65,13 @@ def _renamed(
     return pd.DataFrame(columns, copy=False)
 
 
-def _aligned(pieces: Iterable[pd.DataFrame], headings: dict[str, str], source: str) -> Aligned:
+def _aligned(
+    pieces: Iterable[pd.DataFrame], headings: dict[str, str], source: str
+) -> AlignedSpikes:
     return rows.from_pieces(pieces, [name for name in headings if name not in PARTS], source)
 
 
-def from_frame(frame: pd.DataFrame, options: Options) -> Aligned:
+def from_frame(frame: pd.DataFrame, options: SpikeOptions) -> AlignedSpikes:
     source = "the table"
     frame = frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1))
     headings = _columns(list(frame), options, source)
@@ -73,7 +79,7 @@ def from_frame(frame: pd.DataFrame, options: Options) -> Aligned:
     return _aligned(pieces, headings, source)
 
 
-def _read_parquet(path: Path, options: Options) -> Aligned:
+def _read_parquet(path: Path, options: SpikeOptions) -> AlignedSpikes:
     library("pyarrow", str(path), "a Parquet file", "spikes")
     from pyarrow.parquet import ParquetFile
 
@@ -91,20 +97,20 @@ def _read_parquet(path: Path, options: Options) -> Aligned:
         return _aligned(pieces(file), headings, str(path))
 
 
-def _find_header(head: delimited.Head, options: Options) -> grid.Start:
+def _find_header(head: delimited.Head, options: SpikeOptions) -> grid.Header:
     """Return the first of the rows that name the most of the wanted columns."""
     headers = [[cell.strip() for cell in row] for row in head] or [[]]
     n_found = [sum(options.find(part, each) is not None for part in PARTS) for each in headers]
     row = max(range(len(headers)), key=lambda k: (n_found[k], len(headers[k]) > 1))
-    return grid.Start((n_found[row], -row), row, headers[row])
+    return grid.Header((n_found[row], -row), row, headers[row])
 
 
-def _read_text(path: Path, head: bytes, options: Options) -> Aligned:
+def _read_text(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
     # The head may end within a character, so the last few bytes only serve to complete one.
     encoding = text.encoding_of(path, head, options.encoding, HEAD_BYTES - 4)
     opening = text.decode(path, head, encoding, "ignore")
     delimiter, start, first_rows = delimited.sniff(opening, lambda h: _find_header(h, options))
-    source, line, header = str(path), start.row, start.header
+    source, line, header = str(path), start.row, start.names
     below = first_rows[line + 1 : -1]  # the last one may be cut short
     headings = _columns(header, options, source)
     timed = [header.index(headings[part]) for part in ("target", "time") if part in headings]
@@ -149,7 +155,7 @@ def _without_other_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     return frame[~is_blank] if is_blank.any() else frame
 
 
-def read(path: Path, head: bytes, options: Options) -> Aligned:
+def read(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
     try:
         if head.startswith(b"PAR1"):
             return _read_parquet(path, options)

@@ -8,7 +8,7 @@ from .cells import plain_name
 
 
 @dataclass(frozen=True)
-class Program:
+class Software:
     """Names are plain, as `plain_name` gives them, and patterns match whole names."""
 
     name: str = ""
@@ -21,9 +21,9 @@ class Program:
     carry_over: float | None = None  # a press this early is left over from the screen before
 
 
-OTHER = Program()
-PSYCHOPY = Program("PsychoPy", ["framerate", "expname"], carry_over=0.01)
-JSPSYCH = Program(
+OTHER = Software()
+PSYCHOPY = Software("PsychoPy", ["framerate", "expname"], carry_over=0.01)
+JSPSYCH = Software(
     "jsPsych",
     ["trialtype", "trialindex", "timeelapsed"],
     in_milliseconds=True,
@@ -31,26 +31,26 @@ JSPSYCH = Program(
     answer="response|keypress|buttonpressed",
     screen=["trialtype", "task", "testpart", "trialpart", "phase"],
 )
-OPENSESAME = Program(
+OPENSESAME = Software(
     "OpenSesame",
     ["subjectnr", "opensesameversion|osweb.*|responsetime.*"],
     in_milliseconds=True,
     response_time="responsetime",
     subject="subjectnr",
 )
-EPRIME = Program(
+EPRIME = Software(
     "E-Prime",
     [r"experimentname|.+\.(c?resp|acc|rttime|onsettime)(\[.*)?", r".+\.(rt|resp)(\[.*)?"],
     in_milliseconds=True,
     response_time=r".+\.rt(\[.*)?",
     answer=r".+\.resp(\[.*)?",
 )
-PROGRAMS = (PSYCHOPY, JSPSYCH, OPENSESAME, EPRIME)
+KNOWN = (PSYCHOPY, JSPSYCH, OPENSESAME, EPRIME)
 
 
-def of(header: Sequence[str]) -> Program:
+def of(header: Sequence[str]) -> Software:
     names = [plain_name(name) for name in header]
-    for program in PROGRAMS:
+    for program in KNOWN:
         if all(any(re.fullmatch(mark, name) for name in names) for mark in program.marks):
             return program
     return OTHER
