@@ -9,14 +9,15 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.device import reset_device
 
 import brian_timing as bt
-from brian_timing.engine import plan, threads
+from brian_timing.engine.backends.cpu import executor, thread_pool
 from brian_timing.engine.brian import private
+from brian_timing.engine.schedule.planner import Hardware
 
 # Small networks are split up as large ones would be.
 LAYOUTS = {
-    "one part": {},
-    "tiles": {"TILE_NANOSECONDS": 1e-3, "TILE_BYTES": 300},
-    "team": {"TILE_NANOSECONDS": 1e-3, "THREAD_NANOSECONDS": 1e-3, "ONE_WHOLE": 0},
+    "one part": executor.CPU,
+    "tiles": Hardware(300, 1e-3, 1500, 0.7),
+    "team": Hardware(28_000, 1e-3, 1e-3, 0),
 }
 
 
@@ -26,8 +27,8 @@ def device(layout="one part", **options):
     set_device(bt.device, **{"strict": True, "jobs": 3, **options})
     try:
         with (
-            mock.patch.dict(vars(plan), LAYOUTS[layout]),
-            mock.patch.object(threads, "WAKING_SECONDS", 0),
+            mock.patch.object(executor, "CPU", LAYOUTS[layout]),
+            mock.patch.object(thread_pool, "WAKING_SECONDS", 0),
         ):
             yield bt.device
     finally:

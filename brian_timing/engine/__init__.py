@@ -1,17 +1,29 @@
-"""Noise, the state updater, kernel generation and the compile cache."""
+"""The engine compiles Brian networks and runs them. docs/engine.md describes its design."""
 
-import importlib
+import signal
 import sys
 import threading
+from typing import Any
 
 _importing = threading.Lock()
 
 
 def import_brian() -> None:
-    """For a Dask worker. Importing Brian2 sets a Ctrl+C handler, which fails on a thread."""
-    from unittest import mock
+    """Import Brian2 on any thread, such as that of a Dask worker.
 
+    Brian installs a Ctrl+C handler when it is imported, and Python allows that only on the main
+    thread. So this thread skips the handler, while other threads can still install theirs.
+    """
     with _importing:
-        if "brian2" not in sys.modules:
-            with mock.patch("signal.signal"):
-                importlib.import_module("brian2")
+        if "brian2" in sys.modules:
+            return
+        install, importer = signal.signal, threading.current_thread()
+
+        def install_on_other_threads(number: Any, handler: Any) -> Any:
+            return None if threading.current_thread() is importer else install(number, handler)
+
+        signal.signal = install_on_other_threads  # type: ignore[assignment]
+        try:
+            import brian2  # noqa: F401
+        finally:
+            signal.signal = install

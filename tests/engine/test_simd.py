@@ -1,4 +1,4 @@
-"""What cpp/simd.h does in its own way on each instruction set, against NumPy."""
+"""What simd.h does in its own way on each instruction set, against NumPy."""
 
 import ctypes
 import shlex
@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from helpers import instruction_set
 
-from brian_timing.engine import native
+from brian_timing.engine.backends.cpu import native
 from brian_timing.engine.backends.cpu.library import load, pointer
 from brian_timing.engine.toolchain import compiler
 
@@ -89,7 +89,7 @@ def check_operations(arch, dtype):
     n = aligned(rng.integers(-(2**31), 2**31, size), np.int32)
     out, less = native.aligned(len(OPERATIONS) * size, dtype), np.zeros(size, bool)
     lanes = library(dtype).compute(*map(pointer, (x, y, n, out, less)), ctypes.c_int64(size))
-    assert lanes == LANES.get(arch, lanes) == native.call("lanes")
+    assert lanes == LANES.get(arch, lanes) == native.runtime().lanes()
     np.testing.assert_array_equal(less, x < y)
     for (code, operation), found in zip(OPERATIONS.items(), out.reshape(-1, size), strict=True):
         with np.errstate(invalid="ignore"):

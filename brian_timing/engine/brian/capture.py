@@ -1,27 +1,31 @@
-"""Step 1, capture: take each code object's statements and variables, in the network's schedule."""
+"""Capture the statements and variables of each object while Brian prepares a run."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from brian2 import BrianObject, NetworkOperation, NumpyCodeObject, SpatialNeuron, prefs
+from brian2 import (
+    BinomialFunction,
+    BrianObject,
+    Function,
+    NetworkOperation,
+    NumpyCodeObject,
+    SpatialNeuron,
+    TimedArray,
+    prefs,
+)
 from brian2.codegen.generators.base import CodeGenerator
-from brian2.codegen.statements import Statement
 from brian2.codegen.targets import codegen_targets
-from brian2.core.variables import ArrayVariable
 from brian2.groups.group import CodeRunner
 from brian2.stateupdaters.GSL import GSLStateUpdater
 
 from ...errors import Unsupported
-
-TEMPLATES = frozenset(
-    """stateupdate threshold reset synapses summed_variable spikegenerator spikemonitor
-    statemonitor ratemonitor""".split()
-)
+from ..ir.operation import Operation, Schedule
+from ..schedule.step import STAGES
+from . import private
 
 
 class _Statements(CodeGenerator):
-    """Brian's generator, stopped after its checks and before it writes any code."""
+    """Runs the checks of Brian's code generator, and returns the statements in place of code."""
 
     def translate_statement_sequence(self, scalar: Any, vector: Any) -> tuple[Any, Any]:
         for block in (*scalar.values(), *vector.values()):
@@ -29,21 +33,20 @@ class _Statements(CodeGenerator):
         return scalar[None], vector[None]
 
 
-class Code:
-    """Stands in for a code object, and keeps what Brian would have made it from."""
+class CodeStub:
+    """Stands in for a code object. It keeps Brian's `request`, from which `make` builds one."""
 
     def __init__(self, request: dict[str, Any], make: Callable[..., Any]) -> None:
-        self._request, self._make, self._real = request, make, None
+        self.request, self._make, self._real = request, make, None
         self.name: str = request["name"]
         self.template: str = request["template_name"]
         self.variables: Mapping[str, Any] = request["variables"]
-        self.indices: Mapping[str, str] = request["variable_indices"]
         self.options: Mapping[str, Any] = request["template_kwds"] or {}
         self.unconditional = frozenset(request["override_conditional_write"] or ())
         template = getattr(NumpyCodeObject.templater, self.template)
         generator = _Statements(
             self.variables,
-            self.indices,
+            request["variable_indices"],
             request["owner"],
             template.iterate_all,
             NumpyCodeObject,
@@ -55,11 +58,11 @@ class Code:
         shared, by_row = generator.translate(
             request["abstract_code"], prefs.core.default_float_dtype
         )
-        self.statements: list[Statement] = [*shared, *by_row]
+        self.statements = [*shared, *by_row]
 
     def __call__(self, **keywords: Any) -> Any:
-        """For whoever runs it by hand, as `StateMonitor.record_single_timestep` does."""
-        self._real = self._real or self._make(**self._request)
+        """Run a real code object, for callers such as `StateMonitor.record_single_timestep`."""
+        self._real = self._real or self._make(**self.request)
         return self._real(**keywords)  # type: ignore[misc]
 
     def before_run(self) -> None:
@@ -70,35 +73,8 @@ class Code:
             self.options["eventspace_variable"].get_value()[-1] = 0
 
 
-@dataclass(frozen=True, eq=False)
-class Operation:
-    """What one object does in a step."""
-
-    runner: Any
-    code: Code
-
-    @property
-    def name(self) -> str:
-        return str(self.runner.name)
-
-    @property
-    def group(self) -> Any:
-        return self.runner.group
-
-    def written(self) -> list[ArrayVariable]:
-        variables, options = self.code.variables, self.code.options
-        names = [statement.var for statement in self.code.statements]
-        if options.get("_uses_refractory"):
-            names += ["not_refractory", "lastspike"]
-        found = [*(variables.get(name) for name in names), options.get("_target_var")]
-        return [variable for variable in found if isinstance(variable, ArrayVariable)]
-
-
-Schedule = list[Operation | NetworkOperation]
-
-
 def check_objects(objects: Iterable[BrianObject]) -> None:
-    """Refuse what is plain to see before Brian prepares the run."""
+    """Raise `Unsupported` for what can be seen even before Brian prepares the run."""
     for obj in objects:
         if not obj.active or isinstance(obj, NetworkOperation):
             continue
@@ -110,14 +86,14 @@ def check_objects(objects: Iterable[BrianObject]) -> None:
             raise Unsupported(f"{obj.name} integrates with GSL")
         if getattr(obj.run, "__func__", None) is not BrianObject.run:
             raise Unsupported(f"{obj.name} has a run method of its own")
-        if isinstance(obj, CodeRunner) and obj.template not in TEMPLATES:
+        if isinstance(obj, CodeRunner) and obj.template not in STAGES:
             raise Unsupported(f"{obj.name} uses the template {obj.template!r}")
         if isinstance(obj, CodeRunner) and obj.codeobj_class not in {None, *codegen_targets}:
             raise Unsupported(f"{obj.name} has a code object class of its own")
 
 
 def capture(objects: Iterable[BrianObject]) -> Schedule:
-    """`objects` are in the order of the schedule, and were prepared on the device."""
+    """Return the operations of `objects`, which the device has prepared, in the same order."""
     schedule: Schedule = []
     for obj in (obj for obj in objects if obj.active):
         if isinstance(obj, NetworkOperation):
@@ -126,8 +102,34 @@ def capture(objects: Iterable[BrianObject]) -> Schedule:
             code = getattr(obj, "codeobj", None)
             # A pathway's first code object fills its queue, which the engine does itself.
             expected = 2 if getattr(obj, "template", None) == "synapses" else 1
-            if not isinstance(code, Code) or len(obj.code_objects) != expected:
+            if not isinstance(code, CodeStub) or len(obj.code_objects) != expected:
                 raise Unsupported(f"{obj.name} has code objects of its own")
             if code.statements or code.template not in ("stateupdate", "reset"):
-                schedule.append(Operation(obj, code))
+                schedule.append(_operation(obj, code))
     return schedule
+
+
+def _operation(runner: Any, code: CodeStub) -> Operation:
+    in_flight = private.spikes_in_flight(runner) if code.template == "synapses" else []
+    if in_flight is None:
+        raise Unsupported(f"{runner.name} has a spike queue that is not Brian's compiled one")
+    functions = [each for each in code.variables.values() if isinstance(each, Function)]
+    return Operation(
+        runner,
+        code.template,
+        code.statements,
+        code.variables,
+        code.request["variable_indices"],
+        code.options,
+        code.unconditional,
+        {function: _details(function, runner) for function in functions},
+        in_flight,
+    )
+
+
+def _details(function: Function, runner: Any) -> dict[str, Any]:
+    if type(function) is TimedArray:
+        return {"fineness": private.timed_array_fineness(function, runner.group.clock)}
+    if type(function) is BinomialFunction:
+        return private.binomial_parameters(function)
+    return {"returns": private.return_type(function)}

@@ -1,9 +1,9 @@
-"""`bt.device`: Brian's runtime, with the steps of a run taken over by the engine."""
+"""`bt.device`, which is Brian's runtime device with the steps of a run done by the engine."""
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from brian2 import Function, Network, NumpyCodeObject, Quantity, check_units, prefs, second
 from brian2.core.namespace import get_local_namespace
@@ -12,42 +12,39 @@ from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 from ... import checks, work
 from ...errors import InputError, Unsupported, notify
 from ..backends.cpu.executor import Executor
-from ..generate.functions import is_built_in
+from ..backends.cpu.program import Program
+from ..ir.functions import is_built_in
+from ..ir.model import Model
 from ..ir.precision import PRECISIONS
-from ..model import Model
-from ..program import Program
+from ..schedule.step import STAGES, describe_step
 from ..toolchain import compiler
-from . import hooks, namespaces, private
+from . import compatibility, namespaces, private
 from .brians_builds import cython_for_this_processor
-from .capture import TEMPLATES, Code, capture, check_objects
+from .capture import CodeStub, capture, check_objects
 from .keys import Keys
 from .network import Progress, follow_run
+from .simulation import Simulation
 
 _OVERRIDES = """code_object code_object_class network_run network_before_run network_store
     network_restore""".split()
+# The kind of code object that the device makes. Between runs it makes "helpers", for `connect` and
+# the like. It makes "stubs" to capture a run, and the last two to fall back to Brian's runtime.
+Making = Literal["helpers", "stubs", "Brian's", "NumPy's"]
 
 
 class NotCompiled(InputError, NotImplementedError):
-    """The engine cannot compile a network, and was told not to fall back."""
+    """The engine cannot compile a network, and `strict` forbids falling back to Brian."""
 
 
 class Device(RuntimeDevice):
-    """Runs any Brian network as generated SIMD code on all cores: `set_device(bt.device)`.
+    """A Brian device that runs any network as generated SIMD code, on all cores.
 
-    Options, given to `set_device`:
-
-    jobs
-        The number of threads. The default is one a core. It never changes a result.
-    precision
-        "double" or "single" for all groups. By default yours run in double, and the library's
-        own units in single where they have been checked in it.
-    strict
-        Raise an error, in place of a notice, for a network that must run on Brian's runtime.
+    Select it with `set_device(bt.device, ...)`, which takes the options of `activate`.
     """
 
     def __init__(self) -> None:
         super().__init__()
-        # One store with Brian's runtime, so that objects can be run on either.
+        # The arrays are shared with Brian's runtime, so that an object can run on either device.
         for name in private.SHARED:
             setattr(self, name, getattr(all_devices["runtime"], name, None))
         self.jobs: int | None = None
@@ -56,37 +53,56 @@ class Device(RuntimeDevice):
         self.compiles = True
         self._keys = Keys()
         self._source: str | None = None
-        self._making = "helpers"  # or "stubs", or "Brian's", or "NumPy's": see code_object_class
-        self._prepared: Any = None
-        self._running: dict[Any, Executor] = {}
+        self._making: Making = "helpers"
+        self._prepared: Any = None  # The id of a network whose `before_run` has been done.
+        self._running: dict[Any, Simulation] = {}
 
     def __repr__(self) -> str:
         return "brian_timing.device"
 
     def activate(self, build_on_run: bool = True, **options: Any) -> None:
+        """Take the options that were given to `set_device`, which calls this method.
+
+        Args:
+            build_on_run: Has no effect. Brian passes it to every device.
+            **options: `jobs` is the number of threads, by default one for each core; it never
+                changes a result. `precision` is "double" or "single" for all groups; by default
+                your groups run in double precision, and the library's own units in single where
+                that has been checked. `strict=True` raises an error, in place of a notice, for a
+                network that must run on Brian's runtime. `profile=True` profiles every run.
+        """
         super().activate(build_on_run, **options)
         checks.known_names(options, ["jobs", "precision", "strict", "profile"], "option")
         jobs, precision = options.get("jobs"), options.get("precision")
         self.jobs = None if jobs is None else checks.count("jobs", jobs)
         self.precision = precision and checks.choice("precision", precision, PRECISIONS)
         self.strict = checks.flag("strict", options.get("strict", False))
-        if reason := hooks.moved():
-            for name in vars(Device).keys() & _OVERRIDES:  # what remains is Brian's runtime
+        if reason := compatibility.obstacle(Device):
+            for name in vars(Device).keys() & _OVERRIDES:  # Without them, this is Brian's runtime.
                 delattr(Device, name)
-            # On our scratch devices, the choice of an engine says so.
+            # A scratch device stays quiet, because `simulate` gives a notice of its own.
             if self is device and (self.compiles or self.strict):
                 self._leave_to_brian(reason)
             self.compiles = False
 
     def source(self) -> str:
-        """The C++ of the last run, after a list of the stages in its step."""
+        """Return the C++ of the last run, after a comment that lists the stages of its step.
+
+        Raises:
+            InputError: If there has been no run, or the last one was not compiled.
+        """
         if self._source is None:
             raise InputError("The last run was not compiled, or there was none. Try run(0*ms).")
         return self._source
 
     def seed(self, seed: Any = None) -> None:
+        """Seed the noise. `brian2.seed` calls this method.
+
+        Args:
+            seed: A whole number, or None for an unpredictable seed.
+        """
         super().seed(seed)
-        self._keys.sequence = None
+        self._keys.stream = None
 
     def get_random_state(self) -> dict[str, Any]:
         return {**super().get_random_state(), "brian_timing": self._keys.state()}
@@ -98,7 +114,7 @@ class Device(RuntimeDevice):
     # Code objects
 
     @contextmanager
-    def _code_objects(self, making: str) -> Iterator[None]:
+    def _code_objects(self, making: Making) -> Iterator[None]:
         before, self._making = self._making, making
         try:
             yield
@@ -108,7 +124,7 @@ class Device(RuntimeDevice):
     def code_object_class(
         self, codeobj_class: Any = None, fallback_pref: str = "codegen.target"
     ) -> Any:
-        """Between runs, `connect` and assignments by string use NumPy, which compiles nothing."""
+        """Choose NumPy for `connect` and assignments by string, so that they compile nothing."""
         left_to_us = codeobj_class is None and prefs[fallback_pref] == "auto"
         if self._making in ("stubs", "NumPy's") or (self._making == "helpers" and left_to_us):
             return NumpyCodeObject
@@ -116,8 +132,8 @@ class Device(RuntimeDevice):
             return super().code_object_class(codeobj_class, fallback_pref)
 
     def code_object(self, *arguments: Any, **request: Any) -> Any:
-        if self._making == "stubs" and request.get("template_name") in TEMPLATES:
-            return Code(request, partial(RuntimeDevice.code_object, self))
+        if self._making == "stubs" and request.get("template_name") in STAGES:
+            return CodeStub(request, partial(RuntimeDevice.code_object, self))
         with cython_for_this_processor():
             if self._making == "helpers" and prefs.codegen.target == "auto" and not arguments:
                 request |= _for_cython_functions(request["variables"])
@@ -147,7 +163,7 @@ class Device(RuntimeDevice):
             else:
                 progress = Progress(network, duration, report, report_period)
                 with self.simulation(network, program, profile=profile) as simulation:
-                    follow_run(network, simulation, progress)
+                    follow_run(simulation, progress)
                 return
         with self._code_objects("Brian's"):
             Network.run.original_function(
@@ -155,8 +171,8 @@ class Device(RuntimeDevice):
             )
 
     def capture(self, network: Network, duration: Quantity, namespace: Any) -> Model:
-        """Prepare `network` as `Network.run` does. Raises `Unsupported`, with the reason."""
-        if reason := hooks.moved():
+        """Prepare `network` as `Network.run` does and describe it, or raise `Unsupported`."""
+        if reason := compatibility.obstacle(Device):
             raise Unsupported(reason)
         objects = network.sorted_objects
         check_objects(objects)
@@ -168,15 +184,17 @@ class Device(RuntimeDevice):
         with self._code_objects("stubs"):
             network.before_run(namespace)
         self._prepared = network.id
-        return Model(capture(objects), clocks, self.precision)
+        return Model(capture(objects), {c: private.end(c) for c in clocks}, self.precision)
 
     def compile(
         self, network: Network, duration: Quantity, namespace: Any, *, profile: bool = False
     ) -> Program:
+        """Capture and compile `network`. For a profile, each object keeps a stage of its own."""
         self._source = self._prepared = None
         if compiler.find() is None:
             raise Unsupported(compiler.NO_COMPILER)
-        program = Program(self.capture(network, duration, namespace), join=not profile)
+        model = self.capture(network, duration, namespace)
+        program = Program(model, describe_step(model, fuse=not profile))
         program.compile()
         self._prepared = None
         self._source = program.source(with_schedule=True)
@@ -185,11 +203,12 @@ class Device(RuntimeDevice):
     @contextmanager
     def simulation(
         self, network: Network, program: Program, *, profile: bool = False
-    ) -> Iterator[Executor]:
+    ) -> Iterator[Simulation]:
+        """Start a run of `program`, and write its state back to Brian's objects at the end."""
         key = self._keys.for_sites(program.noisy_operations(), self.arrays)
         jobs = self.jobs or work.current().jobs
-        simulation = Executor(program, jobs, key, self._keys.start(), profile=profile)
-        self._running[network.id] = simulation
+        executor = Executor(program, jobs, key, self._keys.start(), profile=profile)
+        simulation = self._running[network.id] = Simulation(network, program, executor)
         try:
             yield simulation
         finally:
@@ -208,25 +227,25 @@ class Device(RuntimeDevice):
         if prepared is None:
             return
         for runner in network.sorted_objects:
-            if runner.active and isinstance(vars(runner).get("codeobj"), Code):
+            if runner.active and isinstance(vars(runner).get("codeobj"), CodeStub):
                 seen = namespaces.seen_by(runner, namespace)
                 try:
                     with self._code_objects("Brian's"):
                         private.remake_code_objects(runner, seen)
-                except NotImplementedError:  # a function that is only in Python
+                except NotImplementedError:  # It calls a function that exists only in Python.
                     with self._code_objects("NumPy's"):
                         private.remake_code_objects(runner, seen)
         self._prepared = prepared
 
     def network_before_run(self, network: Network, run_namespace: Any) -> None:
-        """Objects are prepared once a run, even if it falls back after that."""
+        """Prepare the objects only once, even if the run falls back after they were captured."""
         prepared, self._prepared = self._prepared, None
         if prepared != network.id or self._making != "Brian's":
             Network.before_run.original_function(network, run_namespace)
 
     def network_store(self, network: Network, *arguments: Any, **keywords: Any) -> None:
         if network.id in self._running:
-            self._running[network.id].hand_back()
+            self._running[network.id].write_back()
         Network.store.original_function(network, *arguments, **keywords)
 
     def network_restore(self, network: Network, *arguments: Any, **keywords: Any) -> None:
@@ -236,7 +255,7 @@ class Device(RuntimeDevice):
 
 
 def _for_cython_functions(variables: Mapping[str, Any]) -> dict[str, Any]:
-    """A user's function may be written for Cython, and have a mere placeholder in Python."""
+    """Choose Cython for a user's Cython function, whose Python version may be a placeholder."""
     functions = [f for f in variables.values() if isinstance(f, Function) and not is_built_in(f)]
     if not functions or not all("cython" in list(f.implementations) for f in functions):
         return {}
@@ -247,5 +266,5 @@ def _for_cython_functions(variables: Mapping[str, Any]) -> dict[str, Any]:
     return {"codeobj_class": auto_target(), "compiler_kwds": keywords}
 
 
-hooks.give_notice()
+compatibility.give_notice()
 device = all_devices["brian_timing"] = Device()

@@ -1,4 +1,4 @@
-"""Run Brian objects to the end of a recording, on the engine."""
+"""Carry out a `RunSpec` on the engine, in the caller's process."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,19 +7,28 @@ import numpy as np
 from brian2 import BrianObject, EventMonitor, Network
 
 from ... import work
-from ..backends.cpu.executor import Executor
-from ..dropping import Dropping
-from ..program import Program
-from ..stages.monitors import forget_from
+from ..backends.cpu.kernels.monitors import resize
+from ..backends.cpu.program import Program
+from ..schedule.dropping import Dropping
+from ..schedule.planner import step_nanoseconds
+from ..schedule.step import describe_step
 from . import private
 from .device import Device
 from .run_spec import RunSpec, not_finite
+from .simulation import Simulation
 
-CHECKS = 48  # for finished trials, in the time that the run is expected to take
+CHECKS = 48  # We look for finished trials this often in the expected duration of a run.
 
 
 class Prepared:
-    """Ready to run, if it was told to `build`. Making one raises `Unsupported`, with the reason."""
+    """A captured circuit with its monitors. Creating one may raise `Unsupported`.
+
+    Args:
+        device: The device on which the circuit was built.
+        circuit: The circuit.
+        recording: What to record, and when to stop.
+        build: Whether to compile it. Otherwise it can be inspected but not run.
+    """
 
     def __init__(
         self, device: Device, circuit: BrianObject, recording: RunSpec[Any], *, build: bool
@@ -32,19 +41,19 @@ class Prepared:
         monitors = *recording.monitors, *recording.window.monitors, *self.counters
         self.network = Network(circuit, *monitors)
         try:
-            self.program = Program(device.capture(self.network, recording.duration, {}))
+            model = device.capture(self.network, recording.duration, {})
+            self.program = Program(model, describe_step(model))
         finally:
             private.mark_as_used(self.network.sorted_objects)
         if build:
             self.program.compile()
 
     def cost_of_a_second(self) -> float:
-        """An estimate of the seconds that one core needs for a simulated second."""
-        stages = self.program.stages
-        nanoseconds = sum(stage.space.size * stage.cost.nanoseconds for stage in stages)
-        return 1e-9 * nanoseconds / self.program.model.shortest_step()
+        """Estimate the seconds that one core needs for one simulated second."""
+        return 1e-9 * step_nanoseconds(self.program.stages) / self.program.model.shortest_step()
 
     def in_single_precision(self) -> list[str]:
+        """Return the names of the groups that compute in single precision."""
         model = self.program.model
         packed = (space for space in model.spaces.values() if space.packed)
         return sorted(space.group.name for space in packed if model.singles(space) is not None)
@@ -53,28 +62,33 @@ class Prepared:
 def run(
     prepared: Prepared, recording: RunSpec[Any], weight: float, let_go: Callable[[], object]
 ) -> None:
-    """The progress bar moves by `weight` in all. `let_go` frees the device for other threads."""
+    """Run until all trials have finished, or to the end of the recording.
+
+    Args:
+        prepared: The compiled circuit.
+        recording: The one that it was prepared with.
+        weight: How far the progress bar moves in all.
+        let_go: Is called once Brian's device is no longer needed, to free it for other threads.
+    """
     network, job, reported = prepared.network, work.current(), 0.0
     state, expected = private.RunState(network), float(recording.expected)
     groups = [group for group, _ in recording.until]
     n_trials, window = min(map(len, groups), default=0), recording.window
 
-    def keep_time() -> None:
-        network.t_ = simulation.clocks.now()
-
     with prepared.device.simulation(network, prepared.program) as simulation:
         if not (with_python := simulation.model.calls_python):
             let_go()
-        dropping = Dropping(simulation, groups, n_trials) if groups else None
-        # Counted in steps, not by the wall clock, so that one seed gives one result.
-        between = max(1, round(expected / CHECKS / simulation.model.shortest_step()))
+        model, stages, keep = simulation.model, simulation.program.stages, simulation.executor.keep
+        dropping = Dropping(model, stages, groups, n_trials, keep) if groups else None
+        # Checks are spaced in steps and not in wall time, so that one seed gives one result.
+        between = max(1, round(expected / CHECKS / model.shortest_step()))
         left, going = between, True
         while going:
-            n_ticks = simulation.advance(keep_time, most=left)
+            n_ticks = simulation.advance(most=left)
             going, left = n_ticks > 0 and not (with_python and state.stopped(0)), left - n_ticks
             now = simulation.clocks.now()
             for monitor in window.monitors:
-                forget_from(monitor, 0 if now < window.start - 1e-9 else window.stop)
+                _forget_from(monitor, 0 if now < window.start - 1e-9 else window.stop)
             share = min(now / expected, 0.99)
             job.advance((share - reported) * weight)
             reported = share
@@ -90,12 +104,19 @@ def run(
     job.advance((1 - reported) * weight)
 
 
-def _check_finite(simulation: Executor, dropping: Dropping | None) -> None:
-    for variable, values in simulation.memory.homes.items():
+def _forget_from(monitor: Any, time: float) -> None:
+    """Remove what `monitor` has recorded since `time`, so that it can use that memory again."""
+    times = monitor.variables["t"].get_value()
+    if len(times) and times[-1] >= time:
+        resize(monitor, int(times.searchsorted(time)))
+
+
+def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:
+    for variable, values in simulation.memory.arrays.items():
         group = variable.owner
         moves = hasattr(group, "equations") and variable.name in group.equations.diff_eq_names
         if moves and not np.isfinite(values).all():
-            failed = ~np.isfinite(values[simulation.memory.places(variable).of_row])
+            failed = ~np.isfinite(values[simulation.memory.packing(variable).positions])
             if dropping is not None:
                 failed &= dropping.alive[simulation.model.space(group)]
             if failed.any():

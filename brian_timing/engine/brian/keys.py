@@ -1,4 +1,4 @@
-"""The keys of a run's noise, which come from Brian's generator and so follow `brian2.seed`."""
+"""The keys of a run's noise. They come from Brian's generator, and so follow `brian2.seed`."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable
@@ -6,56 +6,58 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..generate.functions import Site
-from .capture import Operation
+from ..ir.functions import Site
+from ..ir.operation import Operation
 from .seeds import derive, generator_state
 
 
-class Sequence(NamedTuple):
-    """Noise that goes on from run to run, while each starts where the last one ended."""
+class NoiseStream(NamedTuple):
+    """Noise that continues across runs, as long as each starts where the last one ended."""
 
     key: int
     start: float
     end: float
-    generator: bytes  # its state at the end: any use of it ends the sequence
+    generator: bytes  # The state of Brian's generator at the end. Using it ends the stream.
 
 
 class Keys:
+    """Gives each random site a key, so that splitting a run in two does not change its noise."""
+
     def __init__(self) -> None:
-        self.sequence: Sequence | None = None
+        self.stream: NoiseStream | None = None
         self._time = 0.0
 
     def state(self) -> tuple[Any, ...] | None:
-        return self.sequence and tuple(self.sequence)
+        return self.stream and tuple(self.stream)
 
     def set_state(self, state: tuple[Any, ...] | None) -> None:
-        self.sequence = Sequence(*state) if state else None
+        self.stream = NoiseStream(*state) if state else None
 
     def start_run(self, time: float) -> None:
         self._time = time
-        if self.sequence and self.sequence[2:] != (time, generator_state()):
-            self.sequence = None
+        if self.stream and self.stream[2:] != (time, generator_state()):
+            self.stream = None
 
     def end_run(self, time: float) -> None:
-        if self.sequence:
-            self.sequence = self.sequence._replace(end=time, generator=generator_state())
+        if self.stream:
+            self.stream = self.stream._replace(end=time, generator=generator_state())
 
     def start(self) -> float:
-        """The time from which the steps of the noise are counted."""
-        return self.sequence.start if self.sequence else self._time
+        """Return the time from which the steps of the noise are counted."""
+        return self.stream.start if self.stream else self._time
 
     def for_sites(self, noisy: list[Operation], variables: Iterable[Any]) -> Callable[[Site], int]:
-        """`variables` are all that there are, oldest first."""
-        if noisy and self.sequence is None:
+        """Return the function that gives keys. `variables` are the device's, oldest first."""
+        if noisy and self.stream is None:
             fresh = int(np.random.randint(2**63, dtype=np.int64))  # noqa: NPY002 (it is Brian's)
-            self.sequence = Sequence(fresh, self._time, self._time, b"")
-        key = self.sequence.key if self.sequence else 0
+            self.stream = NoiseStream(fresh, self._time, self._time, b"")
+        key = self.stream.key if self.stream else 0
         identities = _identities(noisy, variables) if noisy else {}
         return lambda site: derive(key, identities[site.operation], repr(site.place)) >> 1
 
 
 def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operation, str]:
-    """Groups are told apart by their age. Their names change when a notebook cell is run again."""
+    """Identify groups by their age, since their names change when a notebook cell runs again."""
     positions = {variable: position for position, variable in enumerate(variables)}
 
     def age(group: Any) -> int:
@@ -68,7 +70,7 @@ def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operat
     identities = {}
     for operation in noisy:
         runner = operation.runner
-        kind = ranks[ages[operation]], operation.code.template, runner.when, float(runner.order)
+        kind = ranks[ages[operation]], operation.template, runner.when, float(runner.order)
         seen[kind] += 1
         identities[operation] = repr((kind, seen[kind], getattr(runner.clock, "dt_", None)))
     return identities
@@ -77,5 +79,5 @@ def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operat
 def _belongs(variable: Any, group: Any) -> bool:
     try:
         return bool(variable.owner.id == group.id)
-    except (AttributeError, ReferenceError):  # it has no owner, or outlived it
+    except (AttributeError, ReferenceError):  # It has no owner, or its owner is gone.
         return False

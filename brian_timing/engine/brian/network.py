@@ -1,4 +1,4 @@
-"""All that `Network.run` does around the steps: reports, stopping, the time and the profile."""
+"""What `Network.run` does around the steps: it reports, stops, keeps the time and profiles."""
 
 import sys
 import time
@@ -10,12 +10,14 @@ from brian2.core.network import TextReport
 from brian2.core.variables import ArrayVariable
 
 from ...errors import notify
-from ..backends.cpu.executor import Executor
-from ..model import Model
+from ..ir.model import Model
 from . import private
+from .simulation import Simulation
 
 
 class Progress:
+    """Calls the `report` of `Network.run` once in each `period`."""
+
     def __init__(self, network: Network, duration: Quantity, report: Any, period: Quantity) -> None:
         self.network, self.start, self.duration = network, network.t, duration
         self._started, self._period = time.time(), float(period)
@@ -42,44 +44,38 @@ class Progress:
 def _callback(report: Any) -> Any:
     if report is None or callable(report):
         return report
-    if not isinstance(report, str):
-        raise TypeError(f"report must be 'text', 'stdout', 'stderr' or a function, got {report!r}.")
-    if report not in ("text", "stdout", "stderr"):
-        raise ValueError(
-            f"report must be 'text', 'stdout', 'stderr' or a function, got {report!r}."
-        )
+    if not isinstance(report, str) or report not in ("text", "stdout", "stderr"):
+        refusal = ValueError if isinstance(report, str) else TypeError
+        raise refusal(f"report must be 'text', 'stdout', 'stderr' or a function, got {report!r}.")
     return TextReport(sys.stderr if report == "stderr" else sys.stdout)
 
 
-def follow_run(network: Network, simulation: Executor, progress: Progress) -> None:
-    state, started = private.RunState(network), time.time()
-    end, unset = float(progress.start + progress.duration), with_nan(simulation.model)
-
-    def keep_time() -> None:
-        network.t_ = simulation.clocks.now()
-
+def follow_run(simulation: Simulation, progress: Progress) -> None:
+    """Run to the end, or until the network is stopped."""
+    network, started = simulation.network, time.time()
+    state, end = private.RunState(network), float(progress.start + progress.duration)
+    nan_before = _with_nan(simulation.model)
     state.set_running(True)
     try:
-        while not state.stopped(time.time() - started) and simulation.advance(keep_time):
+        while not state.stopped(time.time() - started) and simulation.advance():
             if progress.is_due():
-                keep_time()
+                network.t_ = simulation.clocks.now()
                 simulation.memory.save()
                 progress.report(progress.elapsed(), progress.completed())
     finally:
         state.set_running(False)
-        keep_time()
+        network.t_ = simulation.clocks.now()
     elapsed = time.time() - started
     if not state.stopped(0):
         network.t_ = end
     simulation.close()
     objects, profile = network.sorted_objects, None
-    if simulation.crew.seconds is not None:
-        spent = simulation.profile()
+    if (spent := simulation.profile()) is not None:
         profile = [(obj.name, spent.get(obj.name, 0.0) * second) for obj in objects if obj.active]
     state.note_end(elapsed, progress.completed(), profile)
     private.warn_of_invalid_states(objects)
-    failed = sorted(f"{v.name} of {v.owner.name}" for v in with_nan(simulation.model) - unset)
-    if failed:
+    new_nan = _with_nan(simulation.model) - nan_before
+    if failed := sorted(f"{variable.name} of {variable.owner.name}" for variable in new_nan):
         notify(
             f"The variable {', and '.join(failed)} became NaN during the run. Check the equations "
             "and their parameters, or use a smaller dt."
@@ -88,6 +84,6 @@ def follow_run(network: Network, simulation: Executor, progress: Progress) -> No
     network.after_run()
 
 
-def with_nan(model: Model) -> set[ArrayVariable]:
+def _with_nan(model: Model) -> set[ArrayVariable]:
     real = (variable for variable in model.written if np.dtype(variable.dtype).kind == "f")
     return {variable for variable in real if np.isnan(variable.get_value()).any()}

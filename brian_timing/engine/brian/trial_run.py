@@ -1,14 +1,18 @@
-"""A small network with each kind of object that the engine takes, on the device and on NumPy."""
+"""Compare the device with Brian's runtime on a small network that has each kind of object."""
+
+from typing import Any
 
 import brian2 as b2
 import numpy as np
 from brian2 import ms
+from brian2.devices.device import reset_device
 
 from ...errors import reason
-from .sandbox import scratch_device
+from . import private
 
 
 def outcome() -> dict[str, np.ndarray]:
+    """Run the network on the present device, and return what it recorded."""
     cells = b2.NeuronGroup(
         9,
         "dv/dt = (drive(t) + i/7 + total - v)/(3*ms) : 1 (unless refractory)\ntotal : 1",
@@ -28,7 +32,7 @@ def outcome() -> dict[str, np.ndarray]:
     spikes, rate = b2.SpikeMonitor(cells), b2.PopulationRateMonitor(cells)
     trace = b2.StateMonitor(cells, "v", True, dt=0.3 * ms)
     network = b2.Network(cells, synapses, cue, kick, spikes, rate, trace)
-    network.run(5 * ms)  # it ends with spikes in flight
+    network.run(5 * ms)  # This run ends with spikes in flight.
     network.store()
     network.run(2 * ms)
     network.restore()
@@ -37,15 +41,18 @@ def outcome() -> dict[str, np.ndarray]:
     return {name: np.array(values) for name, values in found.items()}
 
 
-def fault() -> str:
-    """Empty if both agree."""
+def fault(device: Any) -> str:
+    """Describe how `device` differs from the present device, or return "" if they agree."""
     try:
-        with scratch_device(compiled=False):
+        with private.fresh_names():
             expected = outcome()
-        with scratch_device() as device:
-            device.strict = True
-            found = outcome()
-            device.source()  # raises if Brian never handed a run over
+        b2.set_device(device, strict=True)
+        try:
+            with private.fresh_names():
+                found = outcome()
+        finally:
+            reset_device()
+        device.source()  # This raises an error if Brian never passed a run to the device.
     except Exception as error:
         return f"a trial run ended in {reason(error).splitlines()[0]}"
     for name, values in expected.items():

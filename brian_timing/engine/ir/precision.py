@@ -1,4 +1,8 @@
-"""Which groups compute in single precision."""
+"""Decide which groups compute in single precision.
+
+A model may register a group whose results were checked in single precision. The group keeps that
+precision only while its settings, and the objects that act on it, are the ones that were checked.
+"""
 
 import weakref
 from collections.abc import Iterable
@@ -9,7 +13,7 @@ import numpy as np
 from brian2 import BrianObject, prefs
 from brian2.core.variables import ArrayVariable
 
-from ..brian.capture import Operation, Schedule
+from .operation import Operation, Schedule
 
 PRECISIONS = ("double", "single")
 
@@ -17,23 +21,29 @@ PRECISIONS = ("double", "single")
 @dataclass(frozen=True)
 class _Checked:
     variables: frozenset[str]
-    runners: frozenset[Any]  # the ids of the objects whose code it was checked with
+    runners: frozenset[Any]  # The ids of the objects that may act on the group.
     settings: list[Any]
-    pathways: set[str] = field(default_factory=set)  # code that any synapse may run on it
+    pathways: set[str] = field(default_factory=set)  # Code that any synapse may run on it.
 
 
 _checked: dict[Any, _Checked] = {}
 
 
 def allow_single(group: Any, variables: Iterable[str], objects: Iterable[BrianObject]) -> None:
-    """Let `group` run in single precision, for as long as only `objects` act on it as they are."""
+    """Let a group run in single precision.
+
+    Args:
+        group: The group, with its present step, constants and events.
+        variables: The names of the variables to store in single precision.
+        objects: The objects that may act on it. Any other makes it run in double precision.
+    """
     runners = frozenset(obj.id for obj in objects)
     _checked[group.id] = _Checked(frozenset(variables), runners, _settings(group))
     weakref.finalize(group, _checked.pop, group.id, None)
 
 
 def allow_pathway(group: Any, code: str) -> None:
-    """Synapses with just this code, made later, leave `group` in single precision."""
+    """Keep `group` in single precision when synapses with exactly this `code` act on it."""
     if group.id in _checked:
         _checked[group.id].pathways.add(code)
 
@@ -46,8 +56,8 @@ def _settings(group: Any) -> list[Any]:
     return [group.clock.dt_, values, dict(group.events), dict(group.event_codes)]
 
 
-def singles(group: Any, schedule: Schedule, asked: str | None) -> frozenset[str] | None:
-    """The variables that `group` keeps in single precision, or None if it computes in double."""
+def single_variables(group: Any, schedule: Schedule, asked: str | None) -> frozenset[str] | None:
+    """Return the variables of `group` in single precision, or None if it computes in double."""
     if asked == "double":
         return None
     if asked == "single" or prefs.core.default_float_dtype == np.float32:

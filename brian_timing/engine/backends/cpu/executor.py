@@ -1,31 +1,39 @@
-"""Step 4, run: take a compiled network through its steps, a stretch at a time."""
+"""Run a compiled program on the CPU, one chunk of ticks at a time."""
 
 import time
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
-from brian2 import NetworkOperation, SpikeGeneratorGroup, Synapses
 
-from ... import native
-from ...brian import private
-from ...generate.functions import Site
-from ...interrupts import deferred_interrupt
-from ...memory import Memory
-from ...model import Space
-from ...plan import meetings, plan
-from ...program import Program
-from ...stages.stage import Stage
-from ...threads import Crew
-from ...ticks import Clocks
+from ...ir.functions import Site
+from ...ir.model import Space
+from ...numerics.indexing import int32
+from ...schedule.planner import Hardware, barriers, plan, step_nanoseconds
+from . import native
+from .clocks import Clocks
+from .kernels.synapses import PathwayKernel
+from .memory import Memory
+from .program import Program
+from .thread_pool import ThreadPool
 
-STRETCH_SECONDS = 0.15
-WORST_SECONDS = 0.7  # what a stretch may take if the network falls into a seizure
-FEWEST_TICKS = 16  # unless they are known to take longer than a stretch should
+CPU = Hardware(tile_bytes=28_000, tile_nanoseconds=100, worker_nanoseconds=1500, team_share=0.7)
+CHUNK_SECONDS = 0.15  # Reports and Ctrl+C are handled between chunks.
+WORST_SECONDS = 0.7  # A chunk may take this long if all neurons suddenly fire at their top rate.
+FEWEST_TICKS = 16  # The worst case never limits a chunk to fewer ticks than this.
+CALL_NANOSECONDS = 10  # The overhead of calling a kernel.
 
 
 class Executor:
-    """Until `close`, the state is here and not in Brian's arrays. Clocks and monitors keep up."""
+    """The memory and threads of one run. Brian's variables are stale until `memory.save()`.
+
+    Args:
+        program: The compiled program.
+        jobs: The most threads to use.
+        key: Gives the key of each site's random stream.
+        noise_start: The time from which the steps of the random streams are counted.
+        profile: Whether to measure the time of each stage.
+    """
 
     def __init__(
         self,
@@ -36,120 +44,64 @@ class Executor:
         *,
         profile: bool = False,
     ) -> None:
-        self.program, self.model, stages = program, program.model, program.stages
-        self.clocks = Clocks(self.model, noise_start)
-        self.layout = layout = plan(self.model, stages, jobs)
-        self.memory = Memory(self.model, layout, program.runtime.lanes(), key)
-        self._bound = [stage.arguments.bind(stage.arrange(self.memory)) for stage in stages]
+        model, stages, self._kernels = program.model, program.stages, [*program.kernels.values()]
+        self.clocks = Clocks(model, noise_start, program.runtime)
+        self.layout = layout = plan(model, stages, jobs, CPU)
+        self.memory = Memory(model, layout, program.runtime.lanes(), key)
+        self._bound = [each.arguments.bind(each.set_up(self.memory)) for each in self._kernels]
         table = np.zeros(len(stages), native.STAGE)
         table["function"], table["clock"] = program.addresses, [stage.clock for stage in stages]
         table["given"] = [words.ctypes.data for words, _ in self._bound]
-        table["waits"] = meetings(stages, layout) if layout.team else 0
-        self.crew = Crew(program.runtime, table, layout, jobs, profile=profile)
-        self._python_seconds: defaultdict[str, float] = defaultdict(float)
-        self._in_python = self._closed = False
-        usual = sum(stage.space.size * stage.cost.nanoseconds + 10 for stage in stages)
-        worst = sum(stage.space.size * stage.cost.worst_nanoseconds + 10 for stage in stages)
-        self._seconds_per_tick = 1e-9 * (usual + 1)
-        worst /= 1 if layout.team else min(jobs, layout.n_parts)
+        table["barrier"] = barriers(stages, layout) if layout.team else 0
+        self.pool = ThreadPool(program.runtime, table, layout, jobs, profile=profile)
+        overhead = CALL_NANOSECONDS * len(stages)
+        self._seconds_per_tick = 1e-9 * (step_nanoseconds(stages) + overhead + 1)
+        worst = sum(stage.space.size * stage.cost.worst_nanoseconds for stage in stages) + overhead
+        worst /= 1 if layout.team else min(jobs, layout.n_partitions)
         self._most_ticks = max(FEWEST_TICKS, int(WORST_SECONDS / (1e-9 * (worst + 1))))
         self._ticks = max(1, min(self._most_ticks, int(0.01 / self._seconds_per_tick), 256))
         self.memory.load()
 
-    def advance(self, on_python: Callable[[], object] = lambda: None, most: int = 2**31) -> int:
-        """Do the next stretch, and return its number of ticks: 0 once the run is over."""
-        ticks = self.clocks.upcoming(min(most, self._ticks))
-        if len(ticks) and self.clocks.calls_python(ticks):
-            on_python()
-            self._step_with_python(ticks)
-        elif len(ticks):
-            with deferred_interrupt():
-                start = time.perf_counter()
-                ticks = self._run(ticks, range(len(self.program.stages)))
-                self.clocks.advance(ticks)
-                self._seconds_per_tick = (time.perf_counter() - start) / len(ticks)
-            fitting = int(STRETCH_SECONDS / self._seconds_per_tick)
-            self._ticks = max(1, min(fitting, 8 * self._ticks, self._most_ticks))
-        return len(ticks)
+    def next_chunk(self, most: int) -> np.ndarray:
+        """Return up to `most` ticks to run next. A tick that calls Python comes alone."""
+        return self.clocks.upcoming(min(most, self._ticks))
 
-    def _run(self, ticks: np.ndarray, numbers: range) -> np.ndarray:
-        stages = self.program.stages[numbers.start : numbers.stop]
-        for stage in stages:
-            stage.prepare(ticks[:, stage.clock])
-        done = ticks[: self.crew.run(ticks, numbers, len(ticks) * self._seconds_per_tick)]
-        for stage in stages:
-            stage.collect(done[:, stage.clock])
+    def run_chunk(self, ticks: np.ndarray) -> np.ndarray:
+        """Run all stages, advance the clocks, and return the ticks that were done."""
+        start = time.perf_counter()
+        ticks = self.run(ticks, range(len(self._kernels)))
+        self.clocks.advance(ticks)
+        self._seconds_per_tick = (time.perf_counter() - start) / len(ticks)
+        fitting = int(CHUNK_SECONDS / self._seconds_per_tick)
+        self._ticks = max(1, min(fitting, 8 * self._ticks, self._most_ticks))
+        return ticks
+
+    def run(self, ticks: np.ndarray, stages: range) -> np.ndarray:
+        """Run the stages with these numbers, and return the ticks done. A team may stop early."""
+        kernels = self._kernels[stages.start : stages.stop]
+        for kernel in kernels:
+            kernel.before_chunk(ticks[:, kernel.stage.clock])
+        done = ticks[: self.pool.run(ticks, stages, len(ticks) * self._seconds_per_tick)]
+        for kernel in kernels:
+            kernel.after_chunk(done[:, kernel.stage.clock])
         self.memory.check_indices()
         return done
 
-    def _step_with_python(self, tick: np.ndarray) -> None:
-        """Ctrl+C is not held back in the user's own code, which might never return."""
-        first = end = 0
-        for entry in self.program.step:
-            if isinstance(entry, Stage):
-                end += 1
-            elif tick[0, self.model.clock_number(entry.clock)]["due"]:
-                with deferred_interrupt():
-                    if end > first:
-                        self._run(tick, range(first, end))
-                    self.memory.save()
-                    first, self._in_python = end, True
-                self._call(entry)
-        with deferred_interrupt():
-            if end > first:
-                self._run(tick, range(first, end))
-            self.clocks.advance(tick)
-
-    def _call(self, operation: NetworkOperation) -> None:
-        start = time.perf_counter()
-        try:
-            operation.run()
-        finally:
-            self._python_seconds[operation.name] += time.perf_counter() - start
-            self._in_python = False
-            self._check_unchanged(operation.name)
-            self.memory.load()
-        self.clocks.check_unchanged(operation.name)
-
-    def _check_unchanged(self, caller: str) -> None:
-        for space in self.model.spaces.values():
-            group = space.group
-            grew = isinstance(group, Synapses) and len(group) != space.size
-            if grew or (isinstance(group, SpikeGeneratorGroup) and private.has_new_spikes(group)):
-                self._in_python = True
-                raise NotImplementedError(
-                    f"{caller} changed the {'synapses' if grew else 'spikes'} of {group.name} "
-                    "during a run. On bt.device, do that between runs."
-                )
-
     def keep(self, alive: dict[Space, np.ndarray]) -> None:
-        """Go on with these rows alone. The others must have no effect on them."""
+        """Go on with only the rows in these masks. The other rows must not affect them."""
         for (space, _), blocks in self.memory.all_blocks.items():
             blocks.keep(alive[space])
         if not self.layout.team:
-            busy = np.zeros(self.layout.n_parts, bool)
+            busy = np.zeros(self.layout.n_partitions, bool)
             for space, rows in alive.items():
-                busy[self.layout.parts(space)[rows]] = True
-            self.crew.parts = native.int32(np.flatnonzero(busy))
+                busy[self.layout.partitions(space)[rows]] = True
+            self.pool.partitions = int32(np.flatnonzero(busy))
 
-    def hand_back(self) -> None:
-        """Leave Brian's objects as Brian's own run would have."""
-        with deferred_interrupt():
-            if not self._in_python:
-                self.memory.save()
-            for stage in self.program.stages:
-                stage.hand_back()
+    def spikes_in_flight(self) -> Iterator[tuple[Any, list[list[int]]]]:
+        """Yield each pathway with its synapses that are due in 0, 1, 2 ... steps."""
+        for kernel in self._kernels:
+            if isinstance(kernel, PathwayKernel):
+                yield kernel.stage.pathway, kernel.spikes_in_flight()
 
     def close(self) -> None:
-        if not self._closed:
-            self._closed = True
-            self.crew.close()
-            self.hand_back()
-
-    def profile(self) -> dict[str, float]:
-        """Seconds by the name of the object, summed over threads."""
-        assert self.crew.seconds is not None
-        seconds = self._python_seconds.copy()
-        for stage, spent in zip(self.program.stages, self.crew.seconds.sum(axis=0), strict=True):
-            seconds[stage.name] += spent
-        return seconds
+        self.pool.close()

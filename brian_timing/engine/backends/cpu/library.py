@@ -21,7 +21,13 @@ SOURCES = Path(__file__).with_name("cpp")
 def load(
     main: str, headers: Mapping[str, str] | None = None, options: compiler.Options | None = None
 ) -> ctypes.CDLL:
-    """Build the C++ text `main`. It may include our headers, and `headers` (text by file name)."""
+    """Build C++ text, unless the cache has it, and load the library.
+
+    Args:
+        main: The text. It may include the headers in `cpp/`.
+        headers: The text of further headers, by file name.
+        options: What a user's own C++ adds to the build.
+    """
     files = {**_headers_in(SOURCES), **_headers_in(noise.SOURCES), **(headers or {})}
     return compiler.load({**files, "main.cpp": main}, options)
 
@@ -32,7 +38,7 @@ def load_file(path: Path, headers: Mapping[str, str] | None = None) -> ctypes.CD
 
 
 def pointer(array: np.ndarray | None) -> ctypes.c_void_p:
-    """The address of an array, as an argument for a function of a library."""
+    """Return the address of an array, to pass to a function of a library."""
     return ctypes.c_void_p(None if array is None else array.ctypes.data)
 
 

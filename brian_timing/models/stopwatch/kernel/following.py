@@ -1,4 +1,4 @@
-"""Follow some of the trials of `trials.py` again, and record their units."""
+"""Repeat some trials of `trials.py` with the same noise, and record their units."""
 
 import ctypes
 import math
@@ -18,9 +18,11 @@ _TAKE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
 
 @dataclass(frozen=True)
 class Followed:
-    passages: np.ndarray  # steps to each unit's activation, by trial and unit; inf if it had none
-    spikes: np.ndarray  # pairs of a row (over cells, units, trials) and a step, each row's in order
-    states: dict[str, np.ndarray]  # by trial, a trial's row, and sample
+    """The activity in the repeated trials. Times are in steps."""
+
+    passages: np.ndarray  # Each unit's activation, by trial and unit; inf if it had none.
+    spikes: np.ndarray  # Pairs of a cell's row and a step. Each cell's spikes are in order.
+    states: dict[str, np.ndarray]  # Each variable, by trial, cell and sample.
 
 
 def follow(
@@ -34,7 +36,18 @@ def follow(
     sample_steps: np.ndarray,
     holds: bool,
 ) -> Followed:
-    """Each of the step's `followed` variables is sampled after so many steps as `sample_steps`."""
+    """Record the spikes of the units, and the step's `followed` variables.
+
+    Args:
+        step: The unit's generated step.
+        values: `dt`, the unit's constants and its initial state, in SI units.
+        seed: The seed with which the trials were run.
+        trials: The numbers of the trials to repeat.
+        n_units: The number of units in a trial.
+        n_steps: How many steps to record.
+        sample_steps: The numbers of steps after which the variables are sampled.
+        holds: Whether a unit keeps the state that it had when it activated.
+    """
     kernel = load_file(SOURCE, {"unit.h": step.header}).follow
     coefficients, start = step.coefficients_at(values), step.start_at(values)
     slots = np.array([slot for cells in step.followed.values() for slot in cells], np.int64)

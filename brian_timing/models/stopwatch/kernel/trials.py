@@ -1,4 +1,4 @@
-"""Run independent trials of a unit, on the driver that retires each unit when it activates."""
+"""Run independent trials with trials.cpp, which stops stepping each unit once it activates."""
 
 import ctypes
 import math
@@ -14,7 +14,7 @@ from ....errors import SimulationError
 from .unit_step import UnitStep
 
 SOURCE = Path(__file__).with_name("trials.cpp")
-BATCH_UNITS = 4096  # enough to keep lanes full to the end of a batch, few enough for the cache
+BATCH_UNITS = 4096  # Enough to keep the SIMD lanes full, and few enough to fit in the cache.
 NOT_FINITE = (
     "A unit's state became NaN or infinite before it activated. Check the equations and their "
     "parameters, or use a smaller dt."
@@ -24,7 +24,7 @@ _FAILURES = {1: "The run was stopped.", 2: NOT_FINITE, 3: "The kernel ran out of
 
 @dataclass(frozen=True)
 class Passages:
-    """Times in seconds, NaN where it did not happen."""
+    """The times of each trial's response and its units' activations, in seconds, or NaN if none."""
 
     responses: np.ndarray
     activations: np.ndarray | None
@@ -41,9 +41,17 @@ def run_trials(
     max_time: float,
     every_unit: bool = False,
 ) -> Passages:
-    """`values` has dt, the constants and the initial state, in SI units.
+    """Simulate trials of the stop-watch.
 
-    A trial stops at its `threshold`th activation, unless `every_unit` asks for all of them.
+    Args:
+        step: The unit's generated step.
+        values: `dt`, the unit's constants and its initial state, in SI units.
+        seed: Selects the noise, together with the numbers of the trial and the unit.
+        trials: The numbers of the trials.
+        n_units: The number of units in a trial.
+        threshold: The number of activated units at which a trial responds.
+        max_time: The longest duration of a trial, in seconds.
+        every_unit: Whether to go on after the response, and return all activation times.
     """
     kernel = load_file(SOURCE, {"unit.h": step.header}).run_trials
     coefficients, start = step.coefficients_at(values), step.start_at(values)

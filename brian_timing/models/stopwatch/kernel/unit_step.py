@@ -1,4 +1,4 @@
-"""A unit's step for cpp/trials.cpp, in a form that can be kept on disk and given any values."""
+"""The generated step of one unit, in a form that can be cached and used with any parameters."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
@@ -7,28 +7,32 @@ from typing import Any
 import numpy as np
 
 from ....engine.brian.expressions import STANDARD_VALUES
-from ....engine.generate.body import Location
-from ....engine.generate.constants import evaluate
-from ....engine.generate.folding import fold
-from ....engine.generate.graph import Graph, Node, Type, walk
+from ....engine.ir.body import Location
+from ....engine.ir.constants import evaluate
+from ....engine.ir.folding import fold
+from ....engine.ir.graph import Graph, Node, Type, walk
 from ....errors import Unsupported
 from .unrolled import SLOTS, UnitBody, UnitRenderer
 
-Value = str | float  # the name of one of the unit's values, or a number
-# An operation, the positions of its inputs, its type and theirs; or a value and its type.
+Value = str | float  # The name of one of the unit's values, or a number.
+# A node of the graph: its operation, the positions of its inputs, its type and its input type.
+# A leaf has only a value and a type.
 Formula = tuple[str, list[int], int, int] | tuple[Value, int]
 
 
 @dataclass(frozen=True)
 class UnitStep:
+    """The C++ of a step, and the formulas for the constants that this C++ reads."""
+
     header: str
     formulas: list[Formula]
-    coefficients: list[int]  # positions in `formulas`
-    start: list[Value]  # of the flags, then the singles, then the doubles
-    n_spiking: int  # cells whose spikes it reports
-    followed: dict[str, list[int]]  # variables to record, with each cell's position in `start`
+    coefficients: list[int]  # Positions in `formulas`.
+    start: list[Value]  # The initial state: the flags, then the singles, then the doubles.
+    n_spiking: int  # The number of cells whose spikes the step reports.
+    followed: dict[str, list[int]]  # For each recorded variable, its cells' positions in `start`.
 
     def coefficients_at(self, values: Mapping[str, float]) -> np.ndarray:
+        """Compute the step's constants from the unit's `values`, which are in SI units."""
         graph = Graph()
         nodes: list[Node] = []
         for formula in self.formulas:
@@ -36,9 +40,9 @@ class UnitStep:
                 value = len(nodes), _look_up(formula[0], values)
                 nodes.append(graph.node("number", (), Type(formula[1]), detail=value))
             else:
-                op, inputs, type, over = formula
+                op, inputs, type, input_type = formula
                 given = [nodes[position] for position in inputs]
-                nodes.append(graph.node(op, given, Type(type), over=Type(over)))
+                nodes.append(graph.node(op, given, Type(type), input_type=Type(input_type)))
         return np.array([evaluate(nodes[k], lambda _: 0) for k in self.coefficients], float)
 
     def start_at(self, values: Mapping[str, float]) -> np.ndarray:
@@ -57,12 +61,18 @@ def unit_step(
     spike: Any = None,
     followed: Collection[str] = (),
 ) -> UnitStep:
-    """The step returns whether the first cell had `event`. `names` are those that get values.
+    """Generate the step of a unit.
 
-    For a recording it also reports each cell's `spike`, and keeps the variables `followed`.
+    Args:
+        body: The unit's computation.
+        event: The event space of the activation. The step returns whether the first cell had it.
+        state: The variables that the step must update.
+        names: The constants and initial values that will be given when the step is used.
+        spike: For a recording, the event space of the cells' spikes.
+        followed: For a recording, the variables to sample.
     """
     spikes = [] if spike is None else [body.events[spike, cell] for cell in body.cells]
-    body.keep_what_matters([body.events[event, 0], *spikes], state | set(followed))
+    body.store_needed([body.events[event, 0], *spikes], state | set(followed))
     if body.real == Type.SINGLE:
         fold(body)
     code = UnitRenderer(body)
@@ -88,7 +98,7 @@ def unit_step(
     ]
     positions = {node: position for position, node in enumerate(walk(code.coefficients))}
     formulas: list[Formula] = [
-        (node.op, [positions[each] for each in node.inputs], node.type, node.over)
+        (node.op, [positions[each] for each in node.inputs], node.type, node.input_type)
         if node.inputs
         else (_value(node, names), node.type)
         for node in positions

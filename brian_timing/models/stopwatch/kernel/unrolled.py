@@ -1,4 +1,4 @@
-"""The step of one small unit, with its cells written out: a lane is a unit, not a row."""
+"""Unroll the cells of a small unit into straight code, so that each SIMD lane is a whole unit."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,60 +8,64 @@ import numpy as np
 from brian2 import second
 from brian2.core.variables import ArrayVariable
 
-from ....engine.brian.capture import Operation
-from ....engine.generate.arguments import Arguments
-from ....engine.generate.body import Body, Location
-from ....engine.generate.expressions import converted, held_as
-from ....engine.generate.graph import Node, Type, walk
-from ....engine.generate.render import Renderer
-from ....engine.generate.statements import Scope
-from ....engine.model import Model, follow
+from ....engine.backends.cpu.arguments import Arguments
+from ....engine.backends.cpu.expressions import converted, held_as
+from ....engine.backends.cpu.render import Renderer
+from ....engine.backends.cpu.user_code import UserCode
+from ....engine.ir.body import Body, Location
+from ....engine.ir.graph import Node, Type, walk
+from ....engine.ir.model import Model, follow
+from ....engine.ir.operation import Operation
+from ....engine.ir.statements import Translator
 from ....errors import Unsupported
 
 SLOTS = {Type.BOOL: "flags", Type.SINGLE: "singles", Type.DOUBLE: "doubles"}
-DRAWS = ("N_NORMAL", "N_SHARED", "N_UNIFORM")  # in the order in which the driver lays them out
+DRAWS = ("N_NORMAL", "N_SHARED", "N_UNIFORM")  # In the order of the driver's array.
 
 
 class UnitBody(Body):
-    """Follows the schedule for the first `n_cells` rows of a group. A location's path is its cell.
+    """One step of a unit. The path of each location holds the number of its cell.
 
-    The variables in `frozen` keep the given values for as long as the unit is followed.
+    Args:
+        model: A captured network that contains the unit.
+        group: The group of the units' cells. Its first rows are the unit that is unrolled.
+        n_cells: The number of cells in a unit.
+        frozen: Variables that are treated as constants with these values.
     """
 
     def __init__(self, model: Model, group: Any, n_cells: int, frozen: Mapping[str, float]) -> None:
         super().__init__(model, model.space(group), in_blocks=True)
-        self.uniform = self.real  # the driver's floats are finest near 0, where it matters
+        self.uniform = self.real  # The driver's floats resolve small probabilities well enough.
         self.cells, self.frozen = range(n_cells), frozen
         self.state: dict[Location, Node] = {}
         self.events: dict[tuple[ArrayVariable, int], Node] = {}
         self._row, self._condition = 0, self.literal(True)
         for operation in model.operations:
-            if operation.code.template == "summed_variable":
+            if operation.template == "summed_variable":
                 self._sum(operation)
             elif operation.group.id == group.id:
                 for self._row in self.cells:  # noqa: B020
                     self._follow(operation)
 
     def _follow(self, operation: Operation) -> None:
-        code = operation.code
-        event = code.options.get("eventspace_variable"), self._row
-        if code.template == "reset":
+        event = operation.options.get("eventspace_variable"), self._row
+        if operation.template == "reset":
             self._condition = self.events[event]
-        scope = Scope(self, operation).run()
-        if code.template == "threshold":
+        scope = Translator(self, operation).run()
+        if operation.template == "threshold":
             self._condition = self.events[event] = self.truth(scope.locals["_cond"])
-            if code.options["_uses_refractory"]:
+            if operation.options["_uses_refractory"]:
                 self.write(scope.locate("not_refractory"), self.literal(False))
                 self.write(scope.locate("lastspike"), scope.value("t"))
         self._condition = self.literal(True)
 
     def _sum(self, operation: Operation) -> None:
-        variable, index = (operation.code.options[name] for name in ("_target_var", "_index_var"))
+        variable, index = (operation.options[name] for name in ("_target_var", "_index_var"))
         totals = {}
         for cell in self.cells:
             terms = []
             for self._row in np.flatnonzero(index.get_value() == cell).tolist():
-                terms.append(Scope(self, operation).run().locals["_synaptic_var"])
+                terms.append(Translator(self, operation).run().locals["_synaptic_var"])
             total = terms[0] if terms else self.literal(0.0)
             for term in terms[1:]:
                 total = self.combine("add", total, term)
@@ -89,19 +93,19 @@ class UnitBody(Body):
         return Type.SINGLE if single else Type.DOUBLE
 
     def _is_compensated(self, variable: ArrayVariable) -> bool:
-        """Two floats take small steps as well as the engine's double, and in half the time."""
+        """Whether to keep it in two floats, which add small steps as a double does, but faster."""
         moves = variable.name in self.space.group.equations.diff_eq_names
         in_double = self.model.storage(variable) == np.float64 and variable.dim is not second.dim
         return self.real == Type.SINGLE and moves and in_double
 
     def _load(self, location: Location, type: Type) -> Node:
-        timely = location.variable.dim is second.dim
+        is_time = location.variable.dim is second.dim
         return self.node(
-            "load", (), type, detail=(location, 0), varies=True, per_row=True, timely=timely
+            "load", (), type, detail=(location, 0), varies=True, per_row=True, is_time=is_time
         )
 
     def _add_compensated(self, location: Location, old: Node, step: Node) -> Node:
-        """Kahan's summation. What rounding loses is kept in the location's copy."""
+        """Add by Kahan's summation, which keeps the rounding error in the location's copy."""
         spare = replace(location, copy=True)
         lost = self.state.get(spare) or self._load(spare, Type.SINGLE)
         corrected = self.combine("add", step, lost)
@@ -138,8 +142,8 @@ class UnitBody(Body):
             value = self._add_compensated(location, *value.inputs)
         self.state[location] = value
 
-    def keep_what_matters(self, results: list[Node], names: set[str]) -> None:
-        """Store the variables `names`, and whatever they or `results` carry from step to step."""
+    def store_needed(self, results: list[Node], names: set[str]) -> None:
+        """Store the variables `names`, and all state that they or `results` depend on."""
         self.results, stores = results, self.segments[0].stores
         wanted = [at for at in self.state if at.variable.name in names]
         while True:
@@ -151,16 +155,16 @@ class UnitBody(Body):
 
 
 class UnitRenderer(Renderer):
-    """State is in `s`, what stays fixed in `c`, and this step's noise in `draws`."""
+    """Writes C++ that has the state in `s`, the constants in `c`, and the noise in `draws`."""
 
     def __init__(self, body: UnitBody) -> None:
-        super().__init__(body, Arguments(), vector=True)
+        super().__init__(body, Arguments(), UserCode(), vector=True)
         self.unit_body = body
         self.coefficients: list[Node] = []
         self.slots: dict[Type, list[Location]] = {type: [] for type in SLOTS}
         self.noise: dict[str, list[Any]] = {kind: [] for kind in DRAWS}
         needed = set(walk(body.nodes()))
-        for node in body.all_nodes():  # in the order of the equations
+        for node in body.all_nodes():  # They are in the order of the equations.
             if node.op in ("normal", "uniform") and node in needed and node.per_row:
                 kind, key = self._noise_of(node)
                 self.noise[kind] += [] if key in self.noise[kind] else [key]
@@ -169,7 +173,7 @@ class UnitRenderer(Renderer):
     def _noise_of(node: Node) -> tuple[str, Any]:
         if node.inputs[0].op == "row":
             return "N_NORMAL" if node.op == "normal" else "N_UNIFORM", node
-        if node.op == "normal" and node.inputs[0].op == "floordiv":  # one for all of a trial
+        if node.op == "normal" and node.inputs[0].op == "floordiv":  # A trial's units share it.
             return "N_SHARED", node.detail
         raise Unsupported("the unit draws noise that it shares in a way of its own")
 

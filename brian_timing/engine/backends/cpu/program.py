@@ -1,0 +1,106 @@
+"""Put the kernels of a step together as one C++ file, and compile it."""
+
+import ctypes
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+from ....errors import SimulationError, Unsupported
+from ...ir.model import Model
+from ...ir.operation import Operation
+from ...numerics import indexing
+from ...schedule import stages
+from ...schedule.stages import Stage
+from ...schedule.step import Step
+from ...toolchain import compiler
+from . import library, native
+from .kernels import builtin, groups, monitors, synapses
+from .kernels.kernel import Kernel
+from .user_code import UserCode, compiler_options
+
+KERNELS: dict[type[Stage], type[Kernel[Any]]] = {
+    stages.Update: groups.UpdateKernel,
+    stages.Reset: groups.ResetKernel,
+    stages.Copy: builtin.CopyKernel,
+    stages.SpikeGenerator: builtin.SpikeGeneratorKernel,
+    stages.Pathway: synapses.PathwayKernel,
+    stages.Summed: synapses.SummedKernel,
+    stages.EventRecorder: monitors.EventKernel,
+    stages.RateRecorder: monitors.RateKernel,
+    stages.StateRecorder: monitors.StateKernel,
+}
+# The compiler's errors about users' C++ are kept, so that a loop of runs compiles it only once.
+_failures: dict[tuple[str, compiler.Options], str] = {}
+
+
+class Program:
+    """The kernels for the stages in `step`. `self.step` also has the stages that draw noise."""
+
+    def __init__(self, model: Model, step: Step) -> None:
+        self.model, self._user_code = model, UserCode()
+        self.step: Step = []
+        self.kernels: dict[Stage, Kernel[Any]] = {}
+        for entry in step:
+            if isinstance(entry, Stage):
+                kernel = KERNELS[type(entry)](entry, self._user_code)
+                for draw in dict.fromkeys(kernel.renderer.draws if kernel.renderer else ()):
+                    noise = builtin.Noise(kernel.stage, draw)
+                    self.kernels[noise] = builtin.NoiseKernel(noise, self._user_code)
+                    self.step.append(noise)
+                self.kernels[entry] = kernel
+            self.step.append(entry)
+        self.stages = list(self.kernels)
+        # Kernels with the same code share a function. Sorting keeps the schedule out of the text.
+        bodies = sorted({kernel.body for kernel in self.kernels.values() if not kernel.builtin})
+        self._names = {body: f"stage{number}" for number, body in enumerate(bodies)}
+
+    def noisy_operations(self) -> list[Operation]:
+        """Return the operations that draw random numbers, in the order of the schedule."""
+        renderers = (kernel.renderer for kernel in self.kernels.values() if kernel.renderer)
+        drawing = {site.operation for renderer in renderers for site in renderer.sites}
+        return [operation for operation in self.model.operations if operation in drawing]
+
+    def source(self, *, with_schedule: bool = False) -> str:
+        """Return the C++. `with_schedule` puts a comment in front that lists the step's stages."""
+        lines = self._schedule() if with_schedule else []
+        lines += ['#include "stage.h"', *self._user_code.lines(), "\nnamespace bt {"]
+        for body, name in self._names.items():
+            signature = f'extern "C" void {name}(const Argument* given, int part, const Tick* now)'
+            lines.append(f"\n{signature} {{\n{body}\n}}")
+        return "\n".join([*lines, "\n}\n"])
+
+    def _schedule(self) -> list[str]:
+        lines = ["// One step:"]
+        for entry in self.step:
+            name = self._function(self.kernels[entry]) if isinstance(entry, Stage) else "(Python)"
+            lines.append(f"//   {name:16}{entry.name}")
+        return lines
+
+    def _function(self, kernel: Kernel[Any]) -> str:
+        return kernel.builtin or self._names[kernel.body]
+
+    def compile(self) -> None:
+        """Build the kernels, and set `addresses`. Raise `Unsupported` if a user's C++ fails."""
+        if compiler.find() is None:
+            raise Unsupported(compiler.NO_COMPILER)
+        with ThreadPoolExecutor(1) as pool:
+            runtime, routines = pool.submit(native.runtime), pool.submit(indexing.load)
+            generated = self._load()
+            self.runtime, _ = runtime.result(), routines.result()
+        functions = (
+            (self.runtime if kernel.builtin else generated)[self._function(kernel)]
+            for kernel in self.kernels.values()
+        )
+        self.addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
+
+    def _load(self) -> ctypes.CDLL:
+        functions = list(self._user_code.functions.values())
+        source, options = self.source(), compiler_options(functions)
+        if (source, options) not in _failures:
+            try:
+                return library.load(source, options=options)
+            except (SimulationError, OSError) as error:
+                if not functions:
+                    raise
+                _failures[source, options] = str(error)
+        calls = ", ".join(f"{each.operation.name} calls {each.given_name}" for each in functions)
+        raise Unsupported(f"{calls}, whose C++ code did not build. {_failures[source, options]}")

@@ -1,0 +1,105 @@
+"""Put the C++ of users' functions into the generated file, each in its own namespace."""
+
+import hashlib
+import os
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from brian2 import prefs
+from brian2.codegen.generators.cpp_generator import CPPCodeGenerator, c_data_type
+
+from ...ir.user_functions import INCLUDE, UserFunction
+from ...toolchain.compiler import Options
+
+# Brian's own generated files include these headers, so users' code relies on them.
+HEADERS = [f"<{name}>" for name in "algorithm climits cmath cstdlib ctime iostream vector".split()]
+
+
+class UserCode:
+    """The users' functions that one program calls."""
+
+    def __init__(self) -> None:
+        self.functions: dict[str, UserFunction] = {}  # By the name of the namespace.
+        self._namespaces: dict[UserFunction, str] = {}
+        self._copies: Counter[str] = Counter()
+
+    def namespace(self, function: UserFunction) -> str:
+        """Return the namespace of `function`. Functions with the same code share one."""
+        if function not in self._namespaces:
+            name = "user_" + hashlib.sha256(_definition(function, "").encode()).hexdigest()[:8]
+            if function.has_state:  # As in Brian, each object that calls it has its own state.
+                self._copies[name] += 1
+                name += f"_{self._copies[name]}"
+            self._namespaces[function], self.functions[name] = name, function
+        return self._namespaces[function]
+
+    def lines(self) -> list[str]:
+        """Return the includes and the definitions."""
+        functions = sorted(self.functions.items())
+        headers = dict.fromkeys(name for _, function in functions for name in _headers(function))
+        definitions = [f"\n{_definition(function, name)}" for name, function in functions]
+        return [*(f"#include {header}" for header in headers), *definitions]
+
+
+def _headers(function: UserFunction) -> list[str]:
+    return [*HEADERS, *prefs.codegen.cpp.headers, *function.headers]
+
+
+def _definition(function: UserFunction, namespace: str) -> str:
+    lines = [f"namespace {namespace} {{", "using namespace std;"]
+    if "_brian_" in function.code:
+        lines.append(CPPCodeGenerator.universal_support_code)
+    if function.draws:
+        lines += [
+            "static thread_local bt::Stream _stream;",
+            "static inline double _rand(int = 0) { return _stream.uniform(); }",
+            "static inline double _randn(int = 0) { return _stream.normal(); }",
+        ]
+    for name, values in function.arrays.items():
+        lines.append(f"static thread_local {c_data_type(values.dtype)}* {name};")
+    # Kernels go through `call`, since a macro or a header's function is not in the namespace.
+    numbers = range(function.n_inputs)
+    inputs = ", ".join(f"x{k}" for k in numbers)
+    declared = ", ".join(f"T{k} x{k}" for k in numbers)
+    types = ", ".join(f"class T{k}" for k in numbers) or "class = void"
+    signature = f"template <{types}> inline auto call({declared})"
+    call = f"{signature} {{ return {function.name}({inputs}); }}"
+    return "\n".join([*lines, function.code, call, "}"])
+
+
+def compiler_options(functions: list[UserFunction]) -> Options:
+    """Combine the functions' `compiler_kwds` with Brian's preferences of the same names."""
+    if not functions:
+        return Options()
+
+    def given(name: str) -> list[Any]:
+        preferred = [] if name == "sources" else prefs[f"codegen.cpp.{name}"]
+        own = [value for function in functions for value in function.options.get(name, [])]
+        return list(dict.fromkeys([*preferred, *own]))
+
+    folders = [os.path.abspath(folder) for folder in (*given("include_dirs"), ".")]
+    sources = [os.path.abspath(source) for source in given("sources")]
+    arguments = [*sources, *(f"-I{folder}" for folder in folders[:-1])]
+    arguments += [f"-D{k}" if v is None else f"-D{k}={v}" for k, v in given("define_macros")]
+    arguments += [f"-L{os.path.abspath(folder)}" for folder in given("library_dirs")]
+    arguments += [f"-Wl,-rpath,{os.path.abspath(path)}" for path in given("runtime_library_dirs")]
+    arguments += [f"-l{library}" for library in given("libraries")]
+    names = [*sources, *(header[1:-1] for function in functions for header in _headers(function))]
+    contents = _contents(names, folders)
+    if any(path.parent == Path(folders[-1]) for path in contents):
+        arguments.append(f"-I{folders[-1]}")
+    return Options(tuple(arguments), tuple(contents.values()))
+
+
+def _contents(names: list[str], folders: list[str]) -> dict[Path, bytes]:
+    """Read the user's files and all that they include, so that an edit changes the cache key."""
+    contents: dict[Path, bytes] = {}
+    wanted = [Path(folder, name) for name in names for folder in folders]
+    while wanted:
+        path = wanted.pop().resolve()
+        if path not in contents and path.is_file():
+            contents[path] = path.read_bytes()
+            for header in INCLUDE.findall(contents[path].decode(errors="replace")):
+                wanted += [Path(folder, header[1:-1]) for folder in (str(path.parent), *folders)]
+    return contents

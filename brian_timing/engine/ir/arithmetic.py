@@ -1,0 +1,121 @@
+"""Brian's operators on nodes, with NumPy's rules for types."""
+
+from .graph import Graph, Node, Type, walk
+
+LONGEST_PRODUCT = 16  # Integer powers up to this one become repeated multiplications.
+
+
+class Arithmetic(Graph):
+    """Builds and simplifies nodes. `real` is the precision of values that differ by row."""
+
+    def __init__(self, real: Type) -> None:
+        super().__init__()
+        self.real = real
+
+    def real_type(self, *inputs: Node) -> Type:
+        in_loop = any(x.per_row for x in inputs) and not all(x.fixed for x in inputs)
+        return self.real if in_loop and not any(x.is_time for x in inputs) else Type.DOUBLE
+
+    def common_type(self, *inputs: Node) -> Type:
+        highest = max(Type.INT, *(x.type for x in inputs))
+        return highest if highest <= Type.LONG else self.real_type(*inputs)
+
+    def combine(self, op: str, *inputs: Node, type: Type | None = None) -> Node:
+        type = self.common_type(*inputs) if type is None else type
+        return self.node(op, inputs, type, is_time=any(x.is_time for x in inputs))
+
+    def function(self, name: str, *inputs: Node) -> Node:
+        return self.node(name, inputs, self.real_type(*inputs))
+
+    def multiply(self, a: Node, b: Node) -> Node:
+        for one, other in ((a, b), (b, a)):
+            if one.is_literal(1) and other.type >= max(one.type, Type.INT):
+                return other
+        if a.op == b.op == "count":
+            return self.whole(self.both(a.inputs[0], b.inputs[0]))
+        return self.combine("multiply", a, b)
+
+    def divide(self, a: Node, b: Node) -> Node:
+        return self.combine("divide", a, b, type=self.real_type(a, b))
+
+    def power(self, base: Node, exponent: Node) -> Node:
+        is_whole = exponent.op == "literal" and float(exponent.detail).is_integer()
+        if base.op == "exp" and exponent.fixed and not base.fixed and not is_whole:
+            # Brian's exponential Euler writes exp(v/18) as exp(v)**(1/18), which is slow and
+            # overflows in single precision.
+            return self.function("exp", self.multiply(exponent, base.inputs[0]))
+        if base.fixed or exponent.op != "literal":
+            return self.function("pow", base, exponent)
+        if exponent.detail == 0.5:
+            return self.function("sqrt", base)
+        if exponent.detail in range(-LONGEST_PRODUCT, 0):
+            return self.divide(self.literal(1.0), self.power(base, self.literal(-exponent.detail)))
+        if exponent.detail not in range(1, LONGEST_PRODUCT + 1):
+            return self.function("pow", base, exponent)
+        if exponent.detail == 1:
+            return self.cast(base, Type.DOUBLE)
+        half, odd = divmod(int(exponent.detail), 2)
+        root = self.power(base, self.literal(half))
+        square = self.multiply(root, root)
+        return self.multiply(square, base) if odd else square
+
+    def compare(self, op: str, a: Node, b: Node) -> Node:
+        """Compare `a` with `b`, where `op` is "less", "at_most", "equal" or "unequal"."""
+        if op == "less" and a.op == b.op == "literal":
+            return self.literal(a.detail < b.detail)
+        if op == "less" and a.is_literal(0) and b.op == "count":
+            return b.inputs[0]
+        if op == "at_most" and a.fixed and a.type <= Type.LONG and b.op == "timestep":
+            # This tests for the end of a refractory period without dividing in every step.
+            elapsed, dt = b.inputs
+            if dt.fixed and not elapsed.fixed:
+                return self.compare(op, self.function("first_time", a, dt), elapsed)
+        return self.node(op, (a, b), Type.BOOL, input_type=self.common_type(a, b))
+
+    def both(self, a: Node, b: Node) -> Node:
+        return self.node("both", (self.truth(a), self.truth(b)), Type.BOOL)
+
+    def either(self, a: Node, b: Node) -> Node:
+        return self.node("either", (self.truth(a), self.truth(b)), Type.BOOL)
+
+    def negate(self, a: Node) -> Node:
+        return self.node("negate", (self.truth(a),), Type.BOOL)
+
+    def choose(self, condition: Node, yes: Node, no: Node) -> Node:
+        if yes.type == no.type == Type.BOOL:
+            return self.either(self.both(condition, yes), self.both(self.negate(condition), no))
+        type = self.common_type(yes, no) if no.fixed else max(yes.type, no.type)
+        return self.combine("choose", condition, yes, no, type=type)
+
+    def assuming(self, condition: Node, value: Node) -> Node:
+        """Simplify `value` given that `condition` holds: drop factors of `int(condition)`."""
+        factor = self.whole(condition)
+        simpler: dict[Node, Node] = {}
+        for node in walk([value], lambda node: node.fixed):
+            inputs = [simpler.get(each, each) for each in node.inputs]
+            others = [each for each in inputs if each is not factor]
+            if node.op == "multiply" and len(others) == 1 and others[0].type == node.type:
+                simpler[node] = others[0]
+            elif node.op in ("add", "subtract", "multiply", "divide", "negative"):
+                simpler[node] = self.combine(node.op, *inputs, type=node.type)
+        return simpler.get(value, value)
+
+    def truth(self, a: Node) -> Node:
+        return a if a.type == Type.BOOL else self.compare("unequal", a, self.literal(0))
+
+    def whole(self, a: Node, type: Type = Type.INT) -> Node:
+        if a.type == Type.BOOL and a.op == "literal":
+            return self.literal(int(a.detail))
+        if a.type == Type.BOOL:
+            return self.node("count", (a,), Type.INT, input_type=Type.BOOL)
+        if a.type <= Type.LONG:
+            return a if a.type <= type else self.node("wrap", (a,), type, input_type=a.type)
+        return self.node("whole", (a,), type, input_type=Type.DOUBLE)
+
+    def cast(self, a: Node, type: Type) -> Node:
+        """Convert `a` as an assignment to `type` does. A real number keeps its precision."""
+        if type == Type.BOOL:
+            return self.truth(a)
+        if type <= Type.LONG:
+            return self.whole(a, type)
+        return a if a.type > Type.LONG else self.function("real", a)

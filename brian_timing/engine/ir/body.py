@@ -1,0 +1,145 @@
+"""The body of a loop over rows: the values that it loads, computes and stores."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from brian2 import second
+from brian2.core.variables import ArrayVariable
+
+from .arithmetic import Arithmetic
+from .graph import Node, Type, walk
+from .model import Access, CopyOf, Model, Path, Space
+
+
+@dataclass(frozen=True)
+class Location:
+    """The element of a variable that each row of the loop uses."""
+
+    variable: ArrayVariable
+    path: Path = ()
+    index: Node | None = None  # Replaces the path if the index changes during the run.
+    # Read from a copy made before the loop, so that no row sees what the loop wrote to another.
+    copy: bool = False
+
+
+@dataclass
+class Segment:
+    """A piece of a body in which all loads come before all stores."""
+
+    calls: list[Node] = field(default_factory=list)  # Calls with side effects, in order.
+    stores: dict[Location, Node] = field(default_factory=dict)
+
+
+class Body(Arithmetic):
+    """The computation for one row of `space`.
+
+    If `in_blocks`, the loop runs over the packed arrays of `space`, and can address that space's
+    variables without an index table.
+    """
+
+    def __init__(self, model: Model, space: Space, *, in_blocks: bool) -> None:
+        single = in_blocks and model.singles(space) is not None
+        super().__init__(Type.SINGLE if single else Type.DOUBLE)
+        self.model, self.space, self.in_blocks = model, space, in_blocks
+        # A small probability, as of a Poisson spike, needs all 32 bits of a uniform number.
+        self.uniform = Type.DOUBLE
+        self.segments = [Segment()]
+        self.results: list[Node] = []  # Values that the stage needs, such as a threshold's test.
+        self._known: dict[Location, Node] = {}
+
+    def is_direct(self, location: Location) -> bool:
+        """Whether the loop's counter is the index of `location`."""
+        variable = location.variable
+        own = not variable.scalar and self.model.space(variable.owner) is self.space
+        return self.in_blocks and own and not location.path and location.index is None
+
+    def row(self) -> Node:
+        """Return the row's index in Brian's arrays."""
+        return self.node("row", (), Type.INT, per_row=True)
+
+    def read(self, location: Location) -> Node:
+        variable = location.variable
+        if not self.model.changes(variable) and location.index is None:
+            if variable.scalar:
+                return self.node("constant", (), Type.of(variable.dtype), detail=variable)
+            return self.node("given", (), Type.of(variable.dtype), detail=location, per_row=True)
+        if location not in self._known:
+            self._store_aliases_first(location)
+            stored = bool if variable.is_boolean else self.model.storage(variable)
+            self._known[location] = self.node(
+                "load",
+                () if location.index is None else (location.index,),
+                Type.of(stored),
+                detail=(location, len(self.segments) - 1),
+                varies=True,
+                per_row=not variable.scalar,
+                is_time=variable.dim is second.dim,
+            )
+        return self._known[location]
+
+    def write(self, location: Location, value: Node) -> None:
+        self._store_aliases_first(location)
+        for other in self._aliases(location, list(self._known)):
+            del self._known[other]
+        self._known[location] = self.segments[-1].stores[location] = value
+
+    def _aliases(self, location: Location, among: list[Location]) -> list[Location]:
+        same = [other for other in among if other.variable is location.variable]
+        return [other for other in same if other != location and other.copy == location.copy]
+
+    def _store_aliases_first(self, location: Location) -> None:
+        """Start a new segment if needed, since `v_pre` and `v_post` may be the same element."""
+        if self._aliases(location, list(self.segments[-1].stores)):
+            self.segments.append(Segment())
+
+    def stores(self) -> list[tuple[Location, Node]]:
+        return [store for segment in self.segments for store in segment.stores.items()]
+
+    def roots(self) -> list[Node]:
+        roots = [*self.results, *(call for segment in self.segments for call in segment.calls)]
+        for location, value in self.stores():
+            roots += [value] if location.index is None else [value, location.index]
+        return roots
+
+    def nodes(self) -> list[Node]:
+        """Return the nodes that must be computed during the run, each after its inputs."""
+        return list(walk(self.roots(), lambda node: node.fixed))
+
+    def locations(self) -> list[tuple[Location, bool]]:
+        """Return each location that the body uses, and whether it writes there."""
+        loads = [(node.detail[0], False) for node in self.nodes() if node.op == "load"]
+        return [*loads, *((location, True) for location, _ in self.stores())]
+
+    def accesses(self) -> list[Access]:
+        """Return the reads and writes of rows that are known before the run."""
+        return [
+            Access(
+                location.path,
+                self.model.space(location.variable.owner),
+                CopyOf(location.variable) if location.copy else location.variable,
+                writes,
+            )
+            for location, writes in self.locations()
+            if not location.variable.scalar and location.index is None
+        ]
+
+    def needs_one_thread(self) -> bool:
+        """Whether it uses a changing index or a function with state, which defeat planning."""
+        if any(location.index is not None for location, _ in self.locations()):
+            return True
+        return any(node.op == "call" and node.detail.function.has_state for node in self.nodes())
+
+    def can_be_vectorised(self) -> bool:
+        for location, writes in self.locations():
+            if location.variable.scalar:
+                continue
+            if location.index is not None or location.variable.dtype == np.int64:
+                return False
+            if writes and not self.is_direct(location):
+                return False
+        # Vectors hold integers as doubles, which is not exact for products of 64-bit integers.
+        return not any(
+            node.op == "call" or (node.op == "multiply" and node.type == Type.LONG)
+            for node in self.nodes()
+            if node.per_row
+        )

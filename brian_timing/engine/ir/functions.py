@@ -1,0 +1,146 @@
+"""Translate function calls: Brian's own functions, noise, `TimedArray`, and users' functions."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+from brian2 import DEFAULT_FUNCTIONS, BinomialFunction, Function, TimedArray
+
+from ...errors import Unsupported
+from ..numerics import noise
+from ..numerics.exprel import quick_exprel
+from .body import Body
+from .graph import Node, Type
+from .operation import Operation
+from .user_functions import UserFunction
+
+OF_REALS = """arccos arcsin arctan ceil cos cosh exp expm1 exprel floor log log10 log1p sin sinh
+    sqrt tan tanh""".split()
+OF_ANY_NUMBERS = ["abs", "sign", "clip"]
+_DEFAULTS = [*OF_REALS, *OF_ANY_NUMBERS, "int", "timestep", "rand", "randn"]
+# The keys are the functions themselves, since a user's function may have a name of Brian's.
+_NAMES = {
+    **{DEFAULT_FUNCTIONS[name]: name for name in _DEFAULTS},
+    **{function: name for name, function in noise.functions().items()},
+    quick_exprel: "exprel",
+}
+
+
+def is_built_in(function: Function) -> bool:
+    """Whether `function` comes with Brian or with this library."""
+    of_brian = function in DEFAULT_FUNCTIONS.values()
+    return of_brian or function in _NAMES or type(function) in (TimedArray, BinomialFunction)
+
+
+@dataclass(frozen=True)
+class Site:
+    """A place in the code that draws random numbers. Each site has its own random stream."""
+
+    operation: Operation
+    place: Hashable
+
+
+@dataclass(frozen=True)
+class Call:
+    """The detail of a node that calls a user's function."""
+
+    function: UserFunction
+    site: Site | None  # Set if the function draws or has state, so that calls are not merged.
+
+
+class Calls:
+    """Translates the calls of one operation."""
+
+    def __init__(self, body: Body, operation: Operation) -> None:
+        self.body, self.operation = body, operation
+        self._user_functions: dict[Function, UserFunction] = {}
+
+    def start_statement(self, place: Hashable, shared: bool) -> None:
+        """Name sites by the assigned variable, since Brian orders `xi` terms arbitrarily."""
+        self._place, self._shared, self._sites = place, shared, 0
+
+    def call(self, name: str, function: Function, inputs: list[Node]) -> Node:
+        body, known = self.body, _NAMES.get(function)
+        if known in OF_REALS:
+            return body.function(known, *inputs)
+        if known in OF_ANY_NUMBERS:
+            return body.combine(known, *inputs)
+        if known == "int":
+            return body.whole(inputs[0])
+        if known == "timestep":
+            return body.node("timestep", inputs, Type.LONG, input_type=Type.DOUBLE)
+        if known in ("rand", "randn"):
+            return self._draw("uniform" if known == "rand" else "normal", self._site(), self._row())
+        if known == "bt_key" and inputs[1].op == "literal":
+            site = Site(self.operation, inputs[1].detail)
+            return body.node("uniform", [body.literal(-1)], Type.DOUBLE, detail=site, varies=True)
+        if known in ("bt_normal", "bt_uniform") and inputs[0].op == "uniform" and inputs[1].fixed:
+            return self._draw(known.removeprefix("bt_"), inputs[0].detail, inputs[1])
+        if type(function) is TimedArray:
+            return self._timed(function, *inputs)
+        if type(function) is BinomialFunction:
+            return self._binomial(function)
+        return self._user_call(name, function, inputs)
+
+    def _site(self) -> Site:
+        self._sites += 1
+        return Site(self.operation, (self._place, self._sites))
+
+    def _row(self) -> Node:
+        return self.body.literal(-1) if self._shared else self.body.row()
+
+    def _draw(self, kind: str, site: Site, row: Node) -> Node:
+        body = self.body
+        type = body.real if kind == "normal" else body.uniform
+        return body.node(
+            kind, [row], type if row.per_row else Type.DOUBLE, detail=site, varies=True
+        )
+
+    def _timed(self, array: TimedArray, t: Node, column: Node | None = None) -> Node:
+        body = self.body
+        fineness = self.operation.function_details[array]["fineness"]
+
+        def in_double(op: str, *inputs: Node) -> Node:
+            return body.node(op, inputs, Type.DOUBLE)
+
+        ticks = in_double("nearest", in_double("divide", t, body.number(array.dt / fineness)))
+        row = in_double("trunc", in_double("divide", ticks, body.number(fineness)))
+        row = in_double("clip", row, body.literal(0.0), body.number(len(array.values) - 1))
+        inputs = row, body.literal(0) if column is None else column
+        return body.node("look_up", inputs, Type.DOUBLE, detail=array, varies=True)
+
+    def _binomial(self, function: BinomialFunction) -> Node:
+        body, given = self.body, self.operation.function_details[function]
+        if "loc" in given:
+            normal = self._draw("normal", self._site(), self._row())
+            spread = body.multiply(body.number(given["scale"]), normal)
+            return body.combine("add", body.number(given["loc"]), spread)
+        n, p = float(given["n"]), float(given["p"])
+        rarer = min(p, 1 - p)
+        if not 0 <= p <= 1 or n * np.log1p(-rarer) < -700:
+            raise Unsupported(f"{self.operation.name} draws exactly from Binomial({n:g}, {p:g})")
+        law = map(body.number, (n, rarer / (1 - rarer), np.exp(n * np.log1p(-rarer))))
+        uniform = self._draw("uniform", self._site(), self._row())
+        count = body.node("binomial", (uniform, *law), Type.DOUBLE)
+        return body.combine("subtract", body.number(n), count) if p > 0.5 else count
+
+    def _user_call(self, name: str, function: Function, inputs: list[Node]) -> Node:
+        if function not in self._user_functions:
+            self._user_functions[function] = UserFunction(
+                name, function, len(inputs), self.operation
+            )
+        user = self._user_functions[function]
+        site = self._site() if user.draws or user.has_state else None
+        if site or function.auto_vectorise:
+            inputs = [*inputs, self._row()]
+        returns = self.operation.function_details[function]["returns"]
+        node = self.body.node(
+            "call",
+            inputs,
+            {"boolean": Type.BOOL, "integer": Type.LONG}.get(returns, Type.DOUBLE),
+            detail=Call(user, site),
+            varies=True,
+        )
+        if user.has_state:
+            self.body.segments[-1].calls.append(node)
+        return node

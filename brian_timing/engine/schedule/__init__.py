@@ -1,0 +1,1 @@
+"""The stages of a time step and the partitions of the rows, as descriptions for any back end."""

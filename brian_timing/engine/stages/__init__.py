@@ -1,1 +1,0 @@
-"""A step as a list of stages: a small class for each kind of Brian object."""
