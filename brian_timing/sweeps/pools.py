@@ -79,12 +79,23 @@ def _worker_task(version: str, source: str) -> Callable[..., Any]:
             worker = dask_worker or distributed.get_worker()
             name = "" if worker.name == worker.address else f"{worker.name!r} "
             return f"The Dask worker {name}at {worker.address} {complaint}."
-        from ..engine import import_brian
-
-        import_brian()
         return None if call is None else pickle.loads(call)()
 
     return task
+
+
+def _import_brian_on_workers(client: Any) -> None:
+    """Make each worker import Brian2 on its main thread, including workers that join later.
+
+    The import installs a Ctrl+C handler, which Python forbids on the threads that run tasks.
+    """
+    from distributed import WorkerPlugin
+
+    class ImportBrian(WorkerPlugin):
+        def setup(self, worker: Any) -> None:
+            import brian2  # noqa: F401
+
+    client.register_plugin(ImportBrian(), name="brian_timing-import-brian2")
 
 
 def _connect(address: str) -> Any:
@@ -113,6 +124,7 @@ def on_dask(scheduler: Any) -> Iterator[Pool]:
         task = _worker_task(__version__, library.source_digest())
         if complaints := sorted(filter(None, client.run(task).values())):
             raise InputError(f"{listed(complaints, separator=' ')} {_REMEDY}")
+        _import_brian_on_workers(client)
 
         def slots() -> int:
             try:

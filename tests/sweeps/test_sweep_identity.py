@@ -70,8 +70,8 @@ def test_it_covers_what_the_builder_reads(way):
 def test_it_is_the_same_in_another_process(tmp_path):
     script = f"""{HEAD}
 import json
-from brian_timing.engine.recording import Settings
-from brian_timing.experiments.sweeps.identity import identity_of
+from brian_timing.engine.brian.run_spec import Settings
+from brian_timing.sweeps.identity import identity_of
 for source in {list(WAYS.values())!r}:
     exec(source.replace("X", "5"))
     print(json.dumps(identity_of(builder, dict(), Settings.of_caller()).parts, sort_keys=True))

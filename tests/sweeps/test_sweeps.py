@@ -42,54 +42,31 @@ def pieces(folder):
 
 
 @contextmanager
-def cluster(folder):
-    """A real scheduler and two workers on loopback, each with a folder and a cache of its own."""
+def cluster(folder, workers="ab"):
+    """A real scheduler and workers on loopback, each with a folder and a cache of its own."""
+    processes, card = [], folder / "scheduler.json"
+    loopback = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0".split()
 
     def start(name, *arguments):
         (folder / name).mkdir()
-        command = [
-            sys.executable,
-            "-m",
-            "dask",
-            *arguments,
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-        ]
+        command = [sys.executable, "-m", "dask", *arguments, *loopback]
         environment = {**os.environ, "BRIAN_TIMING_CACHE": str(folder / name / "cache")}
         processes.append(
             subprocess.Popen(command, cwd=folder / name, env=environment, stderr=subprocess.DEVNULL)
         )
 
-    processes, card = [], folder / "scheduler.json"
+    def add_worker(name):
+        start(name, "worker", address, "--nthreads=1", "--no-nanny", f"--name={name}")
+
     try:
-        start(
-            "s",
-            "scheduler",
-            "--port",
-            "0",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            str(card),
-        )
+        start("s", "scheduler", "--port=0", f"--scheduler-file={card}")
         wait_for(lambda: card.exists() and card.read_text().rstrip().endswith("}"))
         address = json.loads(card.read_text())["address"]
-        for name in "ab":
-            start(
-                name,
-                "worker",
-                address,
-                "--nthreads",
-                "1",
-                "--no-nanny",
-                f"--name={name}",
-                "--dashboard-address",
-                "127.0.0.1:0",
-            )
+        for name in workers:
+            add_worker(name)
         with pools._connect(address) as client:
-            client.wait_for_workers(2, timeout=90)
-        yield address, processes
+            wait_for(lambda: len(client.nthreads()) == len(workers))
+        yield address, processes, add_worker
     finally:
         for process in processes:
             process.kill()
@@ -124,7 +101,7 @@ def test_a_large_run_splits_only_where_trials_are_independent(model, options):
 def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
     tmp_path, expected, monkeypatch
 ):
-    with cluster(tmp_path) as (address, (scheduler, worker, _)):
+    with cluster(tmp_path) as (address, (scheduler, worker, _), _):
         assert sweep(scheduler=address).trials.equals(expected)
         assert sorted(p.parts[-3] for p in tmp_path.glob("*/cache/kernel-*.sha256")) == ["a", "b"]
 
@@ -198,6 +175,14 @@ def test_on_dask_through_a_full_disk_a_killed_client_and_a_killed_worker(
         scheduler.kill()
         assert "resume" in client.communicate(timeout=90)[1]
         assert client.returncode == 1
+
+
+@pytest.mark.slow
+def test_a_worker_that_joins_after_the_sweep_began_does_the_work(tmp_path, monkeypatch):
+    vary = {"n_units": [5, 6]}
+    with cluster(tmp_path, workers="") as (address, _, add_worker):
+        monkeypatch.setattr(pools, "notify", lambda waiting_for_workers: add_worker("late"))
+        assert tiny(vary, scheduler=address).trials.equals(tiny(vary).trials)
 
 
 def test_resume_computes_only_what_is_missing_or_damaged(tmp_path):
