@@ -19,11 +19,11 @@ from ..running.result import Result
 from ..running.routes import ENGINES
 from ..sweeps import pools, store
 from ..sweeps.identity import Identity, identity_of
-from ..sweeps.makers import Makers
+from ..sweeps.machines import MachineLog
 from .cells import FAILED, VERDICTS, unmeasured
 from .column import Column, checked_span
 from .phenomena import PHENOMENA
-from .pieces import PROTOCOLS, Piece, lost, rows_of
+from .protocols import PROTOCOLS, ProtocolRun, failed_cell, rows_of
 
 WHAT = "comparison"
 COLUMNS = "model phenomenon value low high verdict our_rule note measure".split()
@@ -86,7 +86,9 @@ def _named(models: Any) -> dict[str, Builder | str]:
     return named
 
 
-def _shared_out(parameters: Mapping[str, Any], models: Mapping[str, Any]) -> dict[str, Any]:
+def _parameters_by_model(
+    parameters: Mapping[str, Any], models: Mapping[str, Any]
+) -> dict[str, Any]:
     """Each parameter goes to every model that has it."""
     own: dict[str, dict[str, Any]] = {name: {} for name in models}
     for key, value in parameters.items():
@@ -99,7 +101,7 @@ def _shared_out(parameters: Mapping[str, Any], models: Mapping[str, Any]) -> dic
     return own
 
 
-def _saved_record(saved: store.Store, piece: Piece) -> dict[str, Any]:
+def _saved_record(saved: store.Store, piece: ProtocolRun) -> dict[str, Any]:
     with suppress(store.Damaged):  # it is then removed, and made anew
         outcome = saved.read(piece.point, 0) if saved.path(piece.point, 0).exists() else None
         if outcome is not None:
@@ -112,15 +114,15 @@ def _cells(
     script: Settings,
     pool: pools.Pool,
     saved: store.Store,
-    makers: Makers,
+    machines: MachineLog,
 ) -> list[dict[str, Any]]:
     cells, pieces = [], []
     for place, (name, column) in enumerate(columns.items()):
         if isinstance(column, Exception):
-            cells += [{"model": name} | lost(row, column) for row in PHENOMENA]
+            cells += [{"model": name} | failed_cell(row, column) for row in PHENOMENA]
         else:
             points = enumerate(PROTOCOLS, place * len(PROTOCOLS))
-            pieces += [(name, Piece(point, column, each, script)) for point, each in points]
+            pieces += [(name, ProtocolRun(point, column, each, script)) for point, each in points]
     missing = [piece for _, piece in pieces if not _saved_record(saved, piece)]
     if done := len(pieces) - len(missing):
         notify(f"Resuming: {done} of {len(pieces)} protocols are already in {saved.folder}.")
@@ -132,7 +134,7 @@ def _cells(
         reason = errors.get(piece.point, "Its saved result is damaged.")
         failed = [unmeasured(row, FAILED, reason) for row in rows_of(piece.protocol)]
         if record := _saved_record(saved, piece):
-            makers.take(record, piece.point, 0)
+            machines.take(record, piece.point, 0)
         cells += [{"model": name} | each for each in record.get("cells", failed)]
     return cells
 
@@ -194,7 +196,7 @@ def compare(
     named = _named(models)
     comparison = Comparison(
         named,
-        _shared_out(parameters, named),
+        _parameters_by_model(parameters, named),
         None if targets is None else checked_span("targets", targets),
         None if trials is None else checks.count("trials", trials, low=3),
         seeds.chosen(seed),
@@ -211,10 +213,10 @@ def compare(
             store.temporary() if out is None else store.opened(Path(out), comparison, anyway, WHAT)
         )
         saved = stack.enter_context(folder)
-        makers = Makers()
-        cells = _cells(columns, comparison.script, pool, saved, makers)
+        machines = MachineLog()
+        cells = _cells(columns, comparison.script, pool, saved, machines)
         result = _result(comparison, cells, columns, saved.despite)
-        result.run.update(makers.report())
+        result.run.update(machines.report())
         if out is not None:
             saved.publish(result)
         return result

@@ -12,7 +12,7 @@ from typing import Any
 from brian2 import Unit
 
 from ..models.catalogue import label
-from . import names
+from . import bytecode
 
 
 def _is_recorded(value: Any) -> bool:
@@ -43,19 +43,19 @@ def left_out(model: Any) -> list[str]:
         return []
     if not inspect.isfunction(model):
         return ["the builder's code"]
-    captured, known = inspect.getclosurevars(model), names.outer_values(model)
+    captured, known = inspect.getclosurevars(model), bytecode.outer_values(model)
     seen = {**captured.globals, **captured.nonlocals}
-    used = {chain[0] for chain in names.outer_names(model)} | names.in_strings(model)
+    used = {chain[0] for chain in bytecode.outer_names(model)} | bytecode.in_strings(model)
     recorded = {name for name, value in seen.items() if _is_recorded(value)}
     missed = [k for k in sorted(used & known.keys() - recorded) if not _is_installed(known[k])]
-    modules = [k for k, _ in names.imports(model) if not _is_installed(names.load(model, k))]
+    modules = [k for k, _ in bytecode.imports(model) if not _is_installed(bytecode.load(model, k))]
     return missed + modules + _computed_defaults(model, known)
 
 
 def _is_installed(value: Any) -> bool:
     if isinstance(value, Unit):
         return True
-    return (callable(value) or isinstance(value, ModuleType)) and names.home_is_installed(value)
+    return (callable(value) or isinstance(value, ModuleType)) and bytecode.home_is_installed(value)
 
 
 def _computed_defaults(function: FunctionType, known: dict[str, Any]) -> list[str]:

@@ -18,7 +18,7 @@ from ..models.loading import NamedBuilder
 from ..running.routes import BLOCK
 from ..tasks.plan import make_plan
 from ..tasks.simulate import seconds
-from . import first_release, makers
+from . import first_release, machines
 from .identity import Identity, identity_of
 
 # Brian's parsers are not safe on two threads at once.
@@ -26,7 +26,7 @@ _planning = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Piece:
+class TrialBlock:
     """Trials `number` x BLOCK onwards of one point."""
 
     point: int
@@ -51,7 +51,7 @@ class Piece:
             if self.number >= len(pieces):
                 return b""
             outcome = plan.run(pieces[self.number], self.seed)
-            record = outcome.record | makers.this_one() | {"notices": notices}
+            record = outcome.record | machines.of_this_process() | {"notices": notices}
         return replace(outcome, record=record).to_bytes()
 
 
@@ -101,12 +101,12 @@ class Grid:
         for varied, target in self._points():
             yield {k: _cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
 
-    def pieces(self) -> Iterator[Piece]:
+    def pieces(self) -> Iterator[TrialBlock]:
         for point, (varied, target) in enumerate(self._points()):
             seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
             for number in range(self.pieces_per_point):
                 how = self.trials, seed, self.engine, self.script
-                yield Piece(point, number, self.model, target, parameters, *how)
+                yield TrialBlock(point, number, self.model, target, parameters, *how)
 
     def identity(self) -> Identity:
         code = self.model.__wrapped__ if isinstance(self.model, NamedBuilder) else self.model

@@ -25,7 +25,7 @@ from ..engine.brian.device import device
 from ..engine.brian.run_spec import PREFERENCES, Settings
 from ..neurons.cell import Cell
 from ..version import __version__
-from . import library, names
+from . import bytecode, library
 
 _PLAIN = (
     *(type(None), type(...), numbers.Number, np.bool_, range, slice, enum.Enum, np.dtype),
@@ -160,11 +160,11 @@ class _Reader:
 
     def _is_installed(self, thing: Any) -> bool:
         followed = _package(thing) == self._own_package and self._own_package not in _OURS
-        return names.home_is_installed(thing) and not followed
+        return bytecode.home_is_installed(thing) and not followed
 
     def _by_name(self, thing: Any, path: str) -> str:
         """An installed package's version stands for its code. A closure may hold the user's."""
-        if names.is_reader(thing.__name__):
+        if bytecode.is_reader(thing.__name__):
             self.unknown.append(f"{path} reads from outside the program")
         package = _package(thing)
         version = getattr(sys.modules.get(package), "__version__", "")
@@ -203,14 +203,16 @@ class _Reader:
         for name, argument in inspect.signature(function, follow_wrapped=False).parameters.items():
             if argument.default is not argument.empty:
                 self.note(f"the default {name} of {path}", argument.default)
-        known = names.outer_values(function)
-        chains = names.outer_names(function) | {(name,) for name in names.in_strings(function)}
+        known = bytecode.outer_values(function)
+        chains = bytecode.outer_names(function) | {
+            (name,) for name in bytecode.in_strings(function)
+        }
         for first, *attributes in sorted(chains):
             if first in known:
                 self._follow(f"{path} > {first}", known[first], attributes)
-        for name, taken in names.imports(function):
+        for name, taken in bytecode.imports(function):
             self._imported(function, name, taken, path)
-        self.unknown += [f"{path} uses {name}" for name in names.outside_reads(function)]
+        self.unknown += [f"{path} uses {name}" for name in bytecode.outside_reads(function)]
         self.parts[f"the code of {path}"] = _digest(self._code(function.__code__, function.__doc__))
         return self.text(vars(function) or None, f"the attributes of {path}")
 
@@ -223,7 +225,7 @@ class _Reader:
             self.note(path, value)
 
     def _imported(self, function: FunctionType, name: str, taken: Any, path: str) -> None:
-        module = names.load(function, name)
+        module = bytecode.load(function, name)
         for attributes in [[each] for each in taken if hasattr(module, each)] or [[]]:
             self._follow(f"{path} > {name}", module, attributes)
 
@@ -238,4 +240,4 @@ class _Reader:
 
 
 def _package(thing: Any) -> str:
-    return names.home(thing).split(".")[0]
+    return bytecode.home(thing).split(".")[0]

@@ -21,7 +21,7 @@ from ..running.routes import BLOCK, ENGINES
 from ..tasks.simulate import Point, assemble, distinct_targets
 from . import pools, store
 from .grid import Grid
-from .makers import Makers
+from .machines import MachineLog
 
 LARGE = 20_000  # pieces
 PILOT_TRIALS = 20
@@ -49,12 +49,12 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     labels = list(grid.labels())
     points: list[Point] = []
     notices: dict[str, None] = {}
-    makers = Makers()
+    machines = MachineLog()
 
     def pieces_of(point: int) -> Iterator[Outcome]:
         for number in range(grid.pieces_per_point):
             if piece := saved.read(point, number):
-                makers.take(piece.record, point, number)
+                machines.take(piece.record, point, number)
                 yield piece
 
     for point in (point for point in range(grid.n_points) if point not in errors):
@@ -67,7 +67,7 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
         notify(notice)
     if not points:
         raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
-    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **makers.report()}
+    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **machines.report()}
     done = assemble(points, run | ({"resumed_despite": saved.despite} if saved.despite else {}))
     if not errors:
         arrays = [outcome.arrays() for _, outcome in points]

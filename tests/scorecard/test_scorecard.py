@@ -10,7 +10,7 @@ from scipy import stats
 
 import brian_timing as bt
 from brian_timing.cli.main import main
-from brian_timing.scorecard import pieces
+from brian_timing.scorecard import protocols
 from brian_timing.scorecard.cells import Condition, Estimate, Measured, cell, jackknife
 from brian_timing.scorecard.column import Column
 
@@ -105,7 +105,9 @@ def test_drift_diffusions_column_follows_from_its_theory():
 
 def test_time_cells_code_absolute_time_in_widening_fields():
     column = Column("time-cells", {}, (0.5, 2.0), 40, 1, "auto")
-    rows = {name: cell(name, row()) for name, row in pieces.PROTOCOLS["activity"](column).items()}
+    rows = {
+        name: cell(name, row()) for name, row in protocols.PROTOCOLS["activity"](column).items()
+    }
     assert [row["verdict"] for row in rows.values()] == ["does not", *["shows it"] * 3]
     assert rows["ramps"]["our_rule"] == "its rule for responding"
 

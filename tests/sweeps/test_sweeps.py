@@ -235,14 +235,14 @@ def test_a_changed_builder_is_another_sweep(tmp_path):
 
 
 def test_a_failed_point_is_recorded_and_nothing_listens(tmp_path, monkeypatch):
-    listening, compute = [], grid.Piece.compute
+    listening, compute = [], grid.TrialBlock.compute
 
     def ports():
         return {c.laddr for c in psutil.Process().net_connections() if c.status == "LISTEN"}
 
     before = ports()
     monkeypatch.setattr(
-        grid.Piece, "compute", lambda *a: listening.extend(ports() - before) or compute(*a)
+        grid.TrialBlock, "compute", lambda *a: listening.extend(ports() - before) or compute(*a)
     )
     with pytest.warns(bt.TimingWarning, match="2 of 4 points failed"):
         tiny({"threshold": [99, 10], "seed": [1, 2]}, out=tmp_path)

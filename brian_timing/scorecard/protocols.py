@@ -13,7 +13,7 @@ from ..engine.brian.run_spec import Settings
 from ..engine.brian.sandbox import adopt
 from ..errors import InputError, OutOfRange, SimulationError, collecting_notices
 from ..running.outcome import Outcome
-from ..sweeps import makers
+from ..sweeps import machines
 from . import disturbed, neural, timing
 from .cells import CANNOT, FAILED, cell, unmeasured
 from .column import Column
@@ -36,7 +36,7 @@ def rows_of(protocol: str) -> list[str]:
     return [name for name, each in PHENOMENA.items() if each.protocol == protocol]
 
 
-def lost(name: str, error: Exception) -> dict[str, Any]:
+def failed_cell(name: str, error: Exception) -> dict[str, Any]:
     if isinstance(error, Unable | OutOfRange):
         return unmeasured(name, CANNOT, error.cause if isinstance(error, Unable) else str(error))
     ours = isinstance(error, InputError | SimulationError)
@@ -44,7 +44,7 @@ def lost(name: str, error: Exception) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class Piece:
+class ProtocolRun:
     point: int  # its place among all pieces
     column: Column
     protocol: str
@@ -59,10 +59,10 @@ class Piece:
             try:
                 rows = PROTOCOLS[self.protocol](self.column)
             except (Unable, OutOfRange) as refusal:
-                cells = [lost(name, refusal) for name in rows_of(self.protocol)]
+                cells = [failed_cell(name, refusal) for name in rows_of(self.protocol)]
             else:
                 cells = [_cell(name, measure) for name, measure in rows.items()]
-            record = {"cells": cells, **makers.this_one()}
+            record = {"cells": cells, **machines.of_this_process()}
         return Outcome({"response_s": np.zeros(0)}, record=record).to_bytes()
 
 
@@ -72,4 +72,4 @@ def _cell(name: str, measure: Callable[[], Any]) -> dict[str, Any]:
     except CancelledError:
         raise
     except Exception as error:
-        return lost(name, error)
+        return failed_cell(name, error)
