@@ -1,1 +1,1 @@
-"""Which model shows which finding."""
+"""The scorecard, which says which model shows which experimental finding."""

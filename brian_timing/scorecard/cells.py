@@ -1,4 +1,4 @@
-"""From measurements with intervals to a verdict."""
+"""Turns measurements and their intervals into the verdict in one cell of the scorecard."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,23 +14,26 @@ SHOWS, DOES_NOT, UNDECIDED = "shows it", "does not", "undecided"
 CANNOT, FAILED = "cannot be asked", "failed"
 VERDICTS = [SHOWS, DOES_NOT, UNDECIDED, CANNOT, FAILED]
 JACKKNIFE_BLOCKS = 50
-MOST_MISSED = 0.2  # with more trials unanswered, the rest may not be typical
+MOST_MISSED = 0.2  # if a larger share of trials has no response, the rest may not be typical
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value with its 95% interval."""
+
     value: float = math.nan
     low: float = math.nan
     high: float = math.nan
 
     def against(self, least: float, most: float) -> str:
+        """Give the verdict on whether the whole interval lies between `least` and `most`."""
         if least <= self.low and self.high <= most:
             return SHOWS
         return DOES_NOT if self.high < least or self.low > most else UNDECIDED
 
 
 def jackknife(statistic: Callable[[np.ndarray], Any], rows: Any) -> Estimate:
-    """With a 95% interval, from leaving out each block of the independent `rows` in turn."""
+    """Estimate a statistic of independent rows. Its interval comes from a blocked jackknife."""
     rows = np.asarray(rows, float)
     n = min(len(rows), JACKKNIFE_BLOCKS)
     if n < 2:
@@ -44,13 +47,13 @@ def jackknife(statistic: Callable[[np.ndarray], Any], rows: Any) -> Estimate:
 
 
 def means(rows: np.ndarray) -> np.ndarray:
-    """Of each column's responses; NaN, and no warning, if it has none."""
+    """Average each column, ignoring NaN. Unlike `nanmean`, it does not warn of an empty one."""
     return np.nansum(rows, axis=0) / np.isfinite(rows).sum(axis=0)
 
 
 @dataclass(frozen=True)
 class Condition:
-    """A further part of a finding."""
+    """A further requirement of a finding: the estimate must be at least `least`."""
 
     name: str
     estimate: Estimate
@@ -59,16 +62,22 @@ class Condition:
 
 @dataclass(frozen=True)
 class Measured:
+    """What a protocol measured for one finding."""
+
     estimate: Estimate = field(default_factory=Estimate)
-    responses: Any = ()  # all that went into it, with NaN for a trial that had none
+    responses: Any = ()  # the responses behind the estimate; NaN for a trial without one
     also: Sequence[Condition] = ()
-    our_rule: str = ""  # one that is not the model's, and without which it could not show this
-    absent: str = ""  # why there is nothing to measure, which means that it does not show it
+    our_rule: str = ""  # a rule that we added to the model, and that the finding depends on
+    absent: str = ""  # why there is nothing to measure; the verdict is then "does not"
     note: str = ""
 
 
 def cell(name: str, measured: Measured) -> dict[str, Any]:
-    """A model shows a finding if each interval is inside its range, and not if one is outside."""
+    """Make a row of the scorecard's table.
+
+    The model shows the finding if every interval lies inside its range. It does not show it if any
+    interval lies wholly outside. Otherwise the verdict is undecided.
+    """
     phenomenon, estimate = PHENOMENA[name], measured.estimate
     verdicts, notes = [estimate.against(phenomenon.low, phenomenon.high)], [measured.note]
     for each in measured.also:

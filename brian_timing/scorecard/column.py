@@ -1,4 +1,4 @@
-"""One model as the scorecard tries it: with the same parameters, targets and size in every row."""
+"""A column of the scorecard: one model, with the parameters and targets that all rows use."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,10 +15,11 @@ from ..tasks.plan import seconds
 from ..tasks.protocols.timer import Timer
 
 USUAL_SPAN = (0.5, 2.0)
-FIRST_TRIES = (1.0, 10.0, 0.3)  # targets at which to ask a circuit for its own span
+FIRST_TRIES = (1.0, 10.0, 0.3)  # we build at these targets until one works, to read usual_targets
 # By default a model gets as many animals as it can run in about the same time as the others.
 FEWEST_ANIMALS, MOST_ANIMALS = 8, 400
-BUDGET = 0.15  # core-seconds, by the engine's guess, for all animals to run for the shortest target
+# All animals together may take this many core-seconds, as estimated, for one short trial.
+BUDGET = 0.15
 SEQUENTIAL_SHARE, FEWEST_SEQUENTIAL = 5, 3  # where each animal is a build, and must be trained
 
 
@@ -26,8 +27,8 @@ SEQUENTIAL_SHARE, FEWEST_SEQUENTIAL = 5, 3  # where each animal is a build, and 
 class Column:
     model: Builder | str
     parameters: Mapping[str, Any]
-    span: tuple[float, float]  # seconds
-    size: int  # animals; rows of single trials take a multiple of it
+    span: tuple[float, float]  # the shortest and the longest target, in seconds
+    size: int  # the number of animals; rows that need only single trials use a multiple of it
     seed: int
     engine: str
 
@@ -69,7 +70,11 @@ class Column:
 
     @property
     def drugged(self) -> float:
-        """The short target costs least, but in a narrow span it leaves no room to be early."""
+        """The target for the rows on drugs.
+
+        The short target is the cheapest to simulate. But a model with a narrow span cannot respond
+        much earlier than its short target, so it gets the long one.
+        """
         return self.short if self.doubled < self.long else self.long
 
     def timer(self, *targets: float) -> Timer:

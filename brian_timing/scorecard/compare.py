@@ -1,4 +1,4 @@
-"""Run every protocol on every model, saving each as it finishes."""
+"""`compare` runs every protocol on every model, and saves each run as it finishes."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -32,8 +32,10 @@ COLUMNS += "empirical_low empirical_high n n_missed".split()
 
 @dataclass(frozen=True)
 class Comparison:
+    """The checked arguments of `compare`."""
+
     models: dict[str, Builder | str]  # by name
-    parameters: dict[str, dict[str, Any]]  # of each
+    parameters: dict[str, dict[str, Any]]  # by the model's name
     span: tuple[float, float] | None
     size: int | None
     seed: int
@@ -56,7 +58,11 @@ class Comparison:
         return whole
 
     def column(self, name: str) -> Column | Exception:
-        """A model that cannot be built loses its column, unless the user's values are the cause."""
+        """Plan a model's column, or return the error that prevents it.
+
+        One broken model should not stop the comparison. We raise only if the model builds without
+        the user's parameters, because the fault then lies in the call.
+        """
 
         def attempt(parameters: Mapping[str, Any]) -> Column | Exception:
             how = self.span, self.size, self.seed, self.engine
@@ -89,7 +95,7 @@ def _named(models: Any) -> dict[str, Builder | str]:
 def _parameters_by_model(
     parameters: Mapping[str, Any], models: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Each parameter goes to every model that has it."""
+    """Give each parameter to every model that has it."""
     own: dict[str, dict[str, Any]] = {name: {} for name in models}
     for key, value in parameters.items():
         for name, model in models.items():
@@ -102,7 +108,7 @@ def _parameters_by_model(
 
 
 def _saved_record(saved: store.Store, piece: ProtocolRun) -> dict[str, Any]:
-    with suppress(store.Damaged):  # it is then removed, and made anew
+    with suppress(store.Damaged):  # `read` removes a damaged file, so it is computed again
         outcome = saved.read(piece.point, 0) if saved.path(piece.point, 0).exists() else None
         if outcome is not None:
             return outcome.record
@@ -127,7 +133,7 @@ def _cells(
     if done := len(pieces) - len(missing):
         notify(f"Resuming: {done} of {len(pieces)} protocols are already in {saved.folder}.")
     with work.progress_bar("Comparing", len(missing)):
-        # A protocol at a time, so that slow and quick models alternate, and the bar is even.
+        # Sorting by protocol mixes slow and quick models, so the progress bar moves evenly.
         in_turn = sorted(missing, key=lambda piece: piece.point % len(PROTOCOLS))
         errors = pools.compute(iter(in_turn), pool, saved.write)
     for name, piece in pieces:
@@ -161,7 +167,7 @@ def _result(
     }
     run = {"kind": "scorecard", **comparison.settings(), "columns": quantities.to_json(planned)}
     run |= {"n_failed_cells": len(failed)} | ({"resumed_despite": despite} if despite else {})
-    if len(failed) == len(table):  # as a sweep reports a failure
+    if len(failed) == len(table):  # the command line's exit status follows this key
         run["n_failed"] = len(failed)
     counts = table.groupby(["model", "verdict"], sort=False).size().unstack(fill_value=0)
     summary = counts.reindex(columns=VERDICTS, fill_value=0).rename_axis(columns=None).reset_index()
@@ -184,12 +190,31 @@ def compare(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """Score `models` (all the built-in ones) on sixteen findings: see `tables["scorecard"]`.
+    """Score models on sixteen experimental findings about interval timing.
 
-    `targets` are the shortest and the longest duration: by default a circuit's `usual_targets`, or
-    0.5 and 2 s. `trials` is the number of animals in a protocol, and single trials are a multiple
-    of it: by default 8 to 400, as a model's cost allows. Further keywords go to each model that
-    has such a parameter, in every row. `out`, `scheduler` and `resume_anyway` are those of `sweep`.
+    Every model goes through the same protocols, such as gaps, drugs and relearning. If a model
+    raises an error, its cells are marked as failed and the comparison goes on.
+
+    Args:
+        models: Builders, or names of models. The default is all the built-in models.
+        targets: The shortest and the longest duration to try. The default is the circuit's
+            `usual_targets`, or else 0.5 and 2 s.
+        trials: The number of animals in each protocol. Findings that need only single trials use
+            a multiple of it. The default is 8 to 400, with fewer for a model that is slow to run.
+        seed: The seed of all random numbers. The default is the seed saved in `out`, or a new one.
+        out: A folder in which each protocol's result is saved as it finishes. The same call with
+            the same folder resumes the comparison.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`. By default the work
+            runs on this machine.
+        engine: How to simulate: "auto", "fast", "standalone" or "runtime", as in `bt.simulate`.
+        jobs: The number of cores to use on this machine. The default is all of them.
+        resume_anyway: Use the results in `out` even if a builder or the library may have changed.
+        progress: Whether to show a progress bar.
+        **parameters: Parameters of the models. Each goes to every model that has it.
+
+    Returns:
+        A result whose `tables["scorecard"]` has a row for each model and finding. Its summary
+        counts each model's verdicts.
     """
     if seed is None and out is not None:
         seed = (store.saved_settings(Path(out), WHAT) or {}).get("seed")

@@ -1,4 +1,4 @@
-"""The rows that act on the running network: interruptions, drugs and changing intervals."""
+"""Measures the findings that disturb a running network: gaps, drugs and changing intervals."""
 
 import math
 from dataclasses import replace
@@ -16,9 +16,9 @@ from .column import Column
 from .phenomena import LEAST
 from .timing import Rows
 
-GAP = 0.4  # its start and its length, in targets
+GAP = 0.4  # the gap's start and its length, as shares of the target
 TRIALS_AN_ANIMAL = 3
-WEAK, STRONG = 10, 0.1  # a distractor's decay time, over its length
+WEAK, STRONG = 10, 0.1  # the decay time during a distractor, divided by the distractor's length
 DOPAMINE, ACETYLCHOLINE, DRUGGED_REWARDS = 0.2, 1.2, 8
 SAMPLES, REPRODUCTIONS = 7, 8
 RELEARNING_TRIALS, RESAMPLES = 5, 1000
@@ -26,7 +26,10 @@ OUR_LEARNING = "its rule for learning"
 
 
 def _shift(column: Column, timer: Timer, needed: list[str], *runs: tuple[float, float]) -> Measured:
-    """The second run's responses less the first's, in gaps. A run is a length and a decay time."""
+    """Measure how much later the second run responds than the first, in units of the gap.
+
+    Each run is given as the length of its interruption and its decay time, in the same units.
+    """
     gap, trials, seed = GAP * column.middle, TRIALS_AN_ANIMAL * column.size, column.seed_for("gap")
     tables = [
         interrupted_trials(timer, needed, gap, length * gap, tau * gap, trials, seed)
@@ -53,12 +56,12 @@ def distractor(column: Column) -> Rows:
 
 
 def _contrast(fired: np.ndarray, *weights: float) -> Estimate:
-    """A weighted sum of the sessions' mean responses, over that of the first."""
+    """Estimate a weighted sum of the sessions' mean responses, relative to the first session."""
     return jackknife(lambda rows: means(rows) @ weights / means(rows)[0], fired)
 
 
 def dopamine(column: Column) -> Rows:
-    """Probes: before, at once, after training on the drug, and off it."""
+    """Probe four times: before the drug, at once on it, after training on it, and off it."""
     timer = column.timer(column.drugged)
     doses = [(dose, 1.0) for dose in (0, DOPAMINE, DOPAMINE, 0)]
     how = column.animals(timer), column.seed_for("dopamine")
@@ -74,12 +77,12 @@ def dopamine(column: Column) -> Rows:
 
 
 def acetylcholine(column: Column) -> Rows:
-    """Probes: before, after one reward on the drug, and off it after the rest."""
+    """Probe three times: before the drug, after one reward on it, and off it after all rewards."""
     timer = column.timer(column.drugged)
     doses = [(0.0, dose) for dose in (ACETYLCHOLINE, ACETYLCHOLINE, 1)]
     how = column.animals(timer), column.seed_for("acetylcholine")
     fired = drugged(timer, doses, [1, DRUGGED_REWARDS - 1, 0], *how)
-    # The last shift less twice the first
+    # These weights give the last shift minus twice the first.
     also = [Condition("One reward gives under half of it", _contrast(fired, 1, -2, 1), 0)]
     stretch = "the drug is made to stretch what it stores"
     ours = timer.facts.not_its_own(acetylcholine=stretch, learning=OUR_LEARNING)

@@ -1,4 +1,4 @@
-"""The rows that read the neurons, with the analyses that real recordings get."""
+"""Measures the findings about neurons, with the same analyses that real recordings get."""
 
 from functools import cache
 from typing import Any
@@ -43,7 +43,7 @@ def _fields(profiles: Profiles) -> Measured:
 
 
 def _ramps(result: Result, targets: list[float], our_rule: str) -> Measured:
-    """Of the variable that decides the response."""
+    """Measure how the slope of the variable that triggers the response scales with the target."""
     courses = []
     for target in targets:
         arrays = result.arrays(target)

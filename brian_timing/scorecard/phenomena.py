@@ -1,13 +1,14 @@
-"""The findings that models are scored on. docs/scorecard.md gives each one's source.
+"""The findings that models are scored on. docs/scorecard.md gives the source of each.
 
-Few published ranges could be confirmed, so the limits are ours: a direction, or a margin around
-the reported value.
+We could confirm few of the published ranges, so we chose the limits ourselves. Each is either the
+direction of an effect, or a margin around the reported value.
 """
 
 from dataclasses import dataclass
 from math import inf
 
-LEAST = 0.02  # of an effect that is scored by its direction, so that "none" can be a verdict
+# The smallest effect that counts. With a limit of 0, a model with no effect would stay undecided.
+LEAST = 0.02
 
 
 @dataclass(frozen=True)

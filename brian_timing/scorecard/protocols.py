@@ -1,4 +1,4 @@
-"""One protocol on one model: the task that a thread or a Dask worker gets."""
+"""Runs one protocol on one model, on a local thread or a Dask worker."""
 
 from collections.abc import Callable
 from concurrent.futures import CancelledError
@@ -33,10 +33,12 @@ PROTOCOLS: dict[str, Callable[[Column], timing.Rows]] = {
 
 
 def rows_of(protocol: str) -> list[str]:
+    """List the findings that a protocol measures."""
     return [name for name, each in PHENOMENA.items() if each.protocol == protocol]
 
 
 def failed_cell(name: str, error: Exception) -> dict[str, Any]:
+    """Make the cell of a finding that an error kept us from measuring."""
     if isinstance(error, Unable | OutOfRange):
         return unmeasured(name, CANNOT, error.cause if isinstance(error, Unable) else str(error))
     ours = isinstance(error, InputError | SimulationError)
@@ -45,14 +47,16 @@ def failed_cell(name: str, error: Exception) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class ProtocolRun:
-    point: int  # its place among all pieces
+    """One protocol on one model. It is the piece of a comparison that is saved as one file."""
+
+    point: int  # its index among all the runs of the comparison
     column: Column
     protocol: str
     settings: Settings
-    number: int = 0
+    number: int = 0  # a protocol is never split into several pieces
 
     def compute(self, job: work.Work | None = None) -> bytes:
-        """A protocol that fails raises, so that it is not saved and a later run tries again."""
+        """Run the protocol. An error is passed on and not saved, so a later run tries again."""
         if job is None:
             adopt(self.settings)
         with work.using(job or work.Work(jobs=1, show_progress=False)), collecting_notices():

@@ -1,4 +1,4 @@
-"""The rows that take single, undisturbed trials."""
+"""Measures the findings that need only single, undisturbed trials."""
 
 from collections.abc import Callable, Mapping
 
@@ -16,12 +16,12 @@ from .cells import Condition, Estimate, Measured, jackknife, means
 from .column import Column
 from .phenomena import LEAST
 
-Rows = Mapping[str, Callable[[], Measured]]  # by phenomenon
+Rows = Mapping[str, Callable[[], Measured]]  # for each finding, a function that measures it
 TRIALS_AN_ANIMAL, ENOUGH_TRIALS = 15, 2000
 OUR_RESPONSE = "its rule for responding"
-# `peak_task`'s burst, and the presses that its rates give in a target of 30 s
+# The default burst of `peak_task`, with its two rates as presses in a target of 30 s.
 BURST_WIDTH, BURST_PRESSES, BASE_PRESSES = 0.35, 60, 1.5
-MOST_PROBES = 500  # for fitting a burst to presses
+MOST_PROBES = 500  # we fit a burst to the presses of at most this many trials
 
 
 def _sds(responses: np.ndarray) -> np.ndarray:
@@ -29,7 +29,10 @@ def _sds(responses: np.ndarray) -> np.ndarray:
 
 
 def _power_of_the_mean(responses: np.ndarray) -> float:
-    """1 is scalar, and a Poisson clock gives 0.5. `responses` has a column a target."""
+    """Fit the power p in SD ~ mean**p, from one column of responses for each target.
+
+    Scalar timing gives 1, and a Poisson clock gives 0.5.
+    """
     x, y = np.log(means(responses)), np.log(_sds(responses))
     return float(((x - x.mean()) * y).sum() / ((x - x.mean()) ** 2).sum())
 
@@ -46,7 +49,11 @@ def _without_spread(responses: np.ndarray) -> str:
 
 
 def _bursts(column: Column, fired: np.ndarray, own: bool) -> np.ndarray:
-    """A start and a stop for each trial: the output's events, or those of the peak task."""
+    """Find when each trial starts and stops responding.
+
+    A model with `own` start and stop events is asked for them. For any other, we simulate the
+    presses of the peak task around its response, and analyse them as we would an animal's.
+    """
     target, n, seed = column.middle, fired.size, column.seed_for("bursts")
     if own:
         how = {"record": ["output.start", "output.stop"], "record_until": 3 * target * second}

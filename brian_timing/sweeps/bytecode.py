@@ -1,4 +1,4 @@
-"""What a function's code names, and whether a thing is the user's or an installed package's."""
+"""Finds the names that a function uses, and tells the user's code from installed code."""
 
 import dis
 import importlib
@@ -21,7 +21,7 @@ from .library import PACKAGE
 _PYTHONS = [sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")]
 _SITES = [*site.getsitepackages(), site.getusersitepackages()]
 _FOLDERS = [Path(each).resolve() for each in [*_PYTHONS, *_SITES, str(PACKAGE), *brian2.__path__]]
-# Through these a builder can read what is in no variable: files, the environment, the date.
+# With these names a builder can read files, the environment or the date, which we cannot hash.
 _READERS = re.compile(
     r"read(_\w+|lines?)?|load(txt|mat)?|genfromtxt|fromfile|memmap|open|File|urlopen|environ|getenv"
     r"|argv|stdin|exists|is_?file|glob|iterdir|listdir|import_module|check_output|now|today"
@@ -37,8 +37,8 @@ def is_installed(file: str) -> bool:
 
 
 def home(thing: Any) -> str:
-    """The name of the module that a module, a class or a function is written in."""
-    if isinstance(thing, FunctionType):  # a decorator copies __module__
+    """Name the module in which a module, a class or a function was written."""
+    if isinstance(thing, FunctionType):  # __module__ would mislead, since decorators copy it
         return str(thing.__globals__.get("__name__"))
     if isinstance(thing, ModuleType):
         return thing.__name__
@@ -62,7 +62,7 @@ def is_reader(name: str) -> bool:
 
 
 def blocks(code: CodeType) -> Iterator[CodeType]:
-    """`code`, and the functions and comprehensions within it."""
+    """Yield `code`, and the code of every function and comprehension within it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
@@ -70,7 +70,7 @@ def blocks(code: CodeType) -> Iterator[CodeType]:
 
 
 def outer_names(function: FunctionType) -> set[tuple[str, ...]]:
-    """Each global and closure variable that it loads, with the attributes that it takes of it."""
+    """Find each global and closure variable that a function loads, with the attributes it reads."""
     found = set()
     for code in blocks(function.__code__):
         chain: tuple[str, ...] = ()
@@ -98,7 +98,10 @@ def outer_values(function: FunctionType) -> dict[str, Any]:
 
 
 def imports(function: FunctionType) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Each module that it imports in its body, with dots if relative, and the names taken."""
+    """Yield each module that a function imports in its body, and the names imported from it.
+
+    The name of a relative import starts with its dots.
+    """
     for code in blocks(function.__code__):
         steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
         for level, taken, step in zip(steps, steps[1:], steps[2:], strict=False):
@@ -114,7 +117,10 @@ def load(function: FunctionType, name: str) -> ModuleType | None:
 
 
 def in_strings(function: FunctionType) -> set[str]:
-    """Brian looks up the names in a string, such as "v0 + rand()", in the caller's globals."""
+    """Find the globals that a function names within strings.
+
+    Brian looks up the names in an expression such as "v0 + rand()" in the caller's globals.
+    """
     code, known = function.__code__, outer_values(function)
     strings = [constant for block in blocks(code) for constant in block.co_consts]
     strings += [known.get(chain[0]) for chain in outer_names(function)]
@@ -125,7 +131,7 @@ def in_strings(function: FunctionType) -> set[str]:
 
 
 def outside_reads(function: FunctionType) -> list[str]:
-    """The names by which it may read what is in no variable."""
+    """List the names that suggest that a function reads files, the environment or the date."""
     known = outer_values(function)
     built_in = {chain[0] for chain in outer_names(function) if chain[0] not in known}
     steps = (step for code in blocks(function.__code__) for step in dis.get_instructions(code))

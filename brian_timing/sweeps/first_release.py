@@ -1,4 +1,7 @@
-"""How the first release told builders apart, and what that left out."""
+"""Lets a sweep resume from a folder that the first release wrote.
+
+That release described a builder in less detail than `identity` does.
+"""
 
 import ast
 import functools
@@ -20,6 +23,7 @@ def _is_recorded(value: Any) -> bool:
 
 
 def record(model: Any) -> Any:
+    """Describe a builder exactly as the first release did in sweep.json."""
     if isinstance(model, functools.partial):
         return [record(model.func), model.args, model.keywords]
     if not inspect.isfunction(model) or model.__module__.startswith("brian_timing."):
@@ -36,7 +40,7 @@ def record(model: Any) -> Any:
 
 
 def left_out(model: Any) -> list[str]:
-    """What the builder reads, and `record` does not cover."""
+    """List what the builder reads that `record` does not describe."""
     while isinstance(model, functools.partial):
         model = model.func
     if isinstance(model, str) or str(getattr(model, "__module__", "")).startswith("brian_timing."):
@@ -59,7 +63,7 @@ def _is_installed(value: Any) -> bool:
 
 
 def _computed_defaults(function: FunctionType, known: dict[str, Any]) -> list[str]:
-    """Those whose value the source does not show."""
+    """List the default arguments whose value cannot be seen in the function's source."""
     if not (function.__defaults__ or function.__kwdefaults__):
         return []
     try:

@@ -1,4 +1,4 @@
-"""What a sweep computes, and the task that computes one piece of it."""
+"""The grid of points that a sweep computes, and its division into blocks of trials."""
 
 import hashlib
 import itertools
@@ -21,13 +21,13 @@ from ..tasks.simulate import seconds
 from . import first_release, machines
 from .identity import Identity, identity_of
 
-# Brian's parsers are not safe on two threads at once.
+# Brian's parsers are not thread-safe.
 _planning = threading.Lock()
 
 
 @dataclass(frozen=True)
 class TrialBlock:
-    """Trials `number` x BLOCK onwards of one point."""
+    """One piece of a sweep: up to BLOCK trials of one point, from trial `number * BLOCK` on."""
 
     point: int
     number: int
@@ -40,7 +40,10 @@ class TrialBlock:
     settings: Settings
 
     def compute(self, job: work.Work | None = None) -> bytes:
-        """Empty if the point's trials depend on each other, and so are all in its first piece."""
+        """Simulate the trials, and return them as the content of a file.
+
+        If a point's trials depend on each other, all are in its first block. The rest are empty.
+        """
         if job is None:
             adopt(self.settings)
         job = job or work.Work(jobs=1, show_progress=False)
@@ -56,7 +59,7 @@ class TrialBlock:
 
 
 def _cell(value: Any) -> Any:
-    """For the table: quantities in SI units, and anything but a number as text."""
+    """Convert a value for the summary table: a quantity to SI units, and a non-number to text."""
     if hasattr(value, "dim") and not value.ndim:
         return float(f"{float(value):.12g}")
     if hasattr(value, "key"):
@@ -66,6 +69,8 @@ def _cell(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Grid:
+    """The checked arguments of `sweep`."""
+
     model: Builder | str
     targets: list[Any]
     vary: dict[str, list[Any]]
@@ -113,7 +118,7 @@ class Grid:
         return identity_of(code, self.parameters | self.vary, self.script)
 
     def settings(self) -> dict[str, Any]:
-        """The call. With `identity`, all that must be the same for pieces to be used again."""
+        """Describe the call. Saved pieces are reused only if this and `identity` are unchanged."""
         call = {
             "model": label(self.model),
             "builder": first_release.record(self.model),

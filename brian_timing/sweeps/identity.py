@@ -1,4 +1,7 @@
-"""All that a sweep's trials depend on, as short texts that are the same in any process."""
+"""Fingerprints everything that a sweep's trials depend on, to decide whether it may resume.
+
+The fingerprint is a set of short texts, which must come out the same in any process.
+"""
 
 import datetime
 import enum
@@ -32,13 +35,13 @@ _PLAIN = (
     *(datetime.date, datetime.timedelta, re.Pattern, type(get_dimensions(1)), logging.Logger),
 )
 _BRIANS_GENERATOR = np.random.rand.__self__  # type: ignore[attr-defined]
-_OURS = ("brian_timing", "brian2", "builtins")  # never a builder's own package
+_OURS = ("brian_timing", "brian2", "builtins")  # we never follow a builder into these packages
 
 
 @dataclass
 class Identity:
     parts: dict[str, str] = field(default_factory=dict)
-    unknown: list[str] = field(default_factory=list)  # why it may not be complete
+    unknown: list[str] = field(default_factory=list)  # reasons why `parts` may be incomplete
 
 
 def identity_of(model: Any, parameters: Mapping[str, Any], settings: Settings) -> Identity:
@@ -64,14 +67,18 @@ def _digest(content: str | bytes) -> str:
 
 
 class _Reader:
-    """Follows values into the user's own code. `path` says how a value was reached."""
+    """Describes a builder, and every value and function of the user's that it can reach.
+
+    Throughout, `path` says how a value was reached, so that a message can name what has changed.
+    """
 
     def __init__(self, builder: Any) -> None:
         self.parts: dict[str, str] = {}
         self.unknown: list[str] = []
         self.saw_code = False
-        self._seen: dict[int, tuple[str, Any]] = {}  # with the value, so that its id stays its own
-        # An installed builder is followed through its own package.
+        # We keep each value alive, so that Python cannot give its id to another object.
+        self._seen: dict[int, tuple[str, Any]] = {}
+        # If the builder comes from an installed package, we treat that package as the user's code.
         self._own_package = _package(inspect.unwrap(getattr(builder, "func", builder)))
 
     def note(self, path: str, value: Any) -> None:
@@ -80,7 +87,7 @@ class _Reader:
 
     def text(self, value: Any, path: str) -> str:
         if isinstance(value, str | bytes | PurePath):
-            return _digest(repr(value))  # it may be private
+            return _digest(repr(value))  # a string may be private, so we save only its hash
         if isinstance(value, _PLAIN):
             return repr(value)
         if isinstance(value, np.ndarray) and value.dtype != object:
@@ -96,7 +103,7 @@ class _Reader:
         self._seen[id(value)] = path, value
         if isinstance(value, list | set | dict | MappingProxyType | np.ndarray):
             return self._collection(value, path)
-        return self._of_science(value, path) or self._of_python(value, path)
+        return self._scientific_object(value, path) or self._python_object(value, path)
 
     def _collection(self, value: Any, path: str) -> str:
         if isinstance(value, Mapping):
@@ -109,7 +116,7 @@ class _Reader:
             texts = [self.text(item, f"{path}[{place}]") for place, item in enumerate(items)]
         return f"[{', '.join(texts)}]"
 
-    def _of_science(self, value: Any, path: str) -> str | None:
+    def _scientific_object(self, value: Any, path: str) -> str | None:
         if isinstance(value, Cell):
             built_in = type(value).__base__ is not Cell and self._is_installed(type(value))
             more = {} if built_in else {"theory": getattr(value, "theory", None)}
@@ -132,7 +139,7 @@ class _Reader:
             return "Brian's state"
         return None
 
-    def _of_python(self, value: Any, path: str) -> str:
+    def _python_object(self, value: Any, path: str) -> str:
         owner = getattr(value, "__self__", None) if inspect.isroutine(value) else None
         if owner is not None and not isinstance(owner, ModuleType):  # a method
             shown = None if owner is _BRIANS_GENERATOR else owner
@@ -163,7 +170,7 @@ class _Reader:
         return bytecode.home_is_installed(thing) and not followed
 
     def _by_name(self, thing: Any, path: str) -> str:
-        """An installed package's version stands for its code. A closure may hold the user's."""
+        """Describe installed code by name and version. Its closure may hold the user's values."""
         if bytecode.is_reader(thing.__name__):
             self.unknown.append(f"{path} reads from outside the program")
         package = _package(thing)
@@ -180,7 +187,7 @@ class _Reader:
         kind = type(value)
         slots = [name for base in kind.__mro__ for name in getattr(base, "__slots__", ())]
         for name in sorted({*getattr(value, "__dict__", ()), *slots}):
-            # A cached property is there only once it has been used.
+            # We skip cached properties, which are stored only after their first use.
             if not isinstance(getattr(kind, name, None), functools.cached_property):
                 self.note(f"{path}.{name}", getattr(value, name, None))
         return self.text(kind, f"the class of {path}")
@@ -217,7 +224,7 @@ class _Reader:
         return self.text(vars(function) or None, f"the attributes of {path}")
 
     def _follow(self, path: str, value: Any, attributes: list[str]) -> None:
-        """Of a module, only what is taken from it counts."""
+        """Describe a value. If it is the user's module, describe only the attribute in use."""
         while attributes and isinstance(value, ModuleType) and not self._is_installed(value):
             name, *attributes = attributes
             path, value = f"{path}.{name}", getattr(value, name, None)
@@ -230,7 +237,10 @@ class _Reader:
             self._follow(f"{path} > {name}", module, attributes)
 
     def _code(self, code: CodeType, docstring: str | None = None) -> str:
-        """What was loaded, which the file may no longer hold. Comments and layout are not in it."""
+        """Describe the bytecode, since the source file may have changed after it was loaded.
+
+        This also leaves out comments and layout.
+        """
         constants = [
             self._code(each) if isinstance(each, CodeType) else self.text(each, "a constant")
             for each in code.co_consts

@@ -1,4 +1,4 @@
-"""Tell one state of this package from another. Its code can change while its version stays."""
+"""Hashes this package's source, which can change while its version number stays the same."""
 
 import functools
 import hashlib

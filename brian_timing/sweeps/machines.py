@@ -1,4 +1,7 @@
-"""Which kind of machine made each piece. They share a seed's noise, but not its rounding."""
+"""Records which kind of machine computed each piece.
+
+All machines draw the same random numbers from a seed, but they may round differently.
+"""
 
 import functools
 import json
@@ -28,12 +31,12 @@ class MachineLog:
         self._pieces: dict[str, list[str]] = {}
 
     def take(self, record: dict[str, Any], point: int, number: int) -> None:
-        """Move the entry out of a piece's record. Earlier releases wrote none."""
+        """Move the machine's description from a piece's record to the log. Old pieces have none."""
         entry = json.dumps(record.pop(KEY, {"processor": None}))
         self._pieces.setdefault(entry, []).append(f"{point}-{number}")
 
     def report(self) -> dict[str, Any]:
-        """For run.json."""
+        """Return the log as an entry for run.json, with a notice if the machines differ."""
         machines = [json.loads(entry) | {"pieces": made} for entry, made in self._pieces.items()]
         if sum(entry["processor"] is not None for entry in machines) > 1:
             notify(

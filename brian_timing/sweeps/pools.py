@@ -1,4 +1,4 @@
-"""Where pieces run: local threads, or Dask's workers."""
+"""Runs the pieces of a sweep or a comparison, on local threads or on Dask workers."""
 
 import itertools
 import threading
@@ -33,13 +33,15 @@ class Task(Protocol):
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[[Task], Future[Any]]  # gives bytes, or text if the worker must not be used
-    slots: Callable[[], int]  # also raises if the pool has gone
+    submit: Callable[
+        [Task], Future[Any]
+    ]  # the future has bytes, or a message if the worker is unfit
+    slots: Callable[[], int]  # counts the threads, and raises if the scheduler has gone
 
 
 @contextmanager
 def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
-    """Threads suffice: kernels release the GIL, and Brian runs in child processes."""
+    """Run on threads. They suffice because kernels release the GIL, and Brian runs in children."""
     threads = min(jobs, n_pieces)
     job = work.Work(jobs // threads, show_progress=False, cancelled=threading.Event())
     executor = ThreadPoolExecutor(threads)
@@ -51,7 +53,7 @@ def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
 
 
 def _worker_task(version: str, source: str) -> Callable[..., Any]:
-    # A closure travels by value, so it runs on a worker with another release of ours, or none.
+    # A closure is pickled by value, so it runs even if the worker has another release, or none.
     def difference() -> str | None:
         import importlib
 
@@ -113,7 +115,7 @@ def _connect(address: str) -> Any:
 
 @contextmanager
 def on_dask(scheduler: Any) -> Iterator[Pool]:
-    """`scheduler` is an address, or a `distributed.Client`, which is left open."""
+    """Run on Dask. `scheduler` is an address, or a `distributed.Client` that we leave open."""
     with ExitStack() as stack:
         is_address = isinstance(scheduler, str)
         client = stack.enter_context(_connect(scheduler)) if is_address else scheduler
@@ -146,14 +148,17 @@ def on_dask(scheduler: Any) -> Iterator[Pool]:
 def compute(
     pieces: Iterator[Task], pool: Pool, save: Callable[[int, int, bytes], None]
 ) -> dict[int, str]:
-    """Few pieces are in flight, so memory does not grow. Returns each failed point's error."""
+    """Compute and save the pieces, and return the error of each point that failed.
+
+    Only a few pieces are submitted at a time, so memory does not grow with the size of the sweep.
+    """
     errors: dict[int, str] = {}
     running: dict[Future[Any], Task] = {}
     slots, asked = pool.slots(), time.monotonic()
     while True:
         if time.monotonic() > asked + 1:
             slots, asked = pool.slots(), time.monotonic()
-        # Hardly more than there are slots, or Dask queues pieces behind a busy worker.
+        # With many more pieces than threads, Dask would queue some behind a busy worker.
         for piece in itertools.islice(pieces, max(max(slots * 5 // 4, 1) - len(running), 0)):
             running[pool.submit(piece)] = piece
         if not running:

@@ -1,4 +1,4 @@
-"""Whether the pieces in a folder are of the work that is asked for now."""
+"""Decides whether the pieces saved in a folder belong to the work that is asked for now."""
 
 import json
 import re
@@ -18,7 +18,7 @@ _OF_THE_WORK = ("builder", "identity", "resumed_despite")
 
 
 def record_of(grid: Any) -> dict[str, Any]:
-    """The content of sweep.json, from anything with a grid's `settings` and `identity`."""
+    """Make the content of sweep.json or comparison.json, from a `Grid` or a `Comparison`."""
     record = {"format_version": FORMAT_VERSION, **grid.settings()}
     return dict(json.loads(json.dumps(record | {"identity": asdict(grid.identity())})))
 
@@ -32,7 +32,7 @@ def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:
 
 
 def _without_addresses(value: Any) -> Any:
-    """Python shows a function with its place in memory, which is new in each process."""
+    """Remove the memory address from a function's repr, since it differs in each process."""
     if isinstance(value, list):
         return [_without_addresses(item) for item in value]
     return re.sub(r" at 0x[0-9a-fA-F]+", "", value) if isinstance(value, str) else value
@@ -41,7 +41,7 @@ def _without_addresses(value: Any) -> Any:
 def check_settings(
     folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], what: str
 ) -> None:
-    """These say which trials a piece holds, so no go-ahead can overrule them."""
+    """Refuse other settings, even with `resume_anyway`: they define what each piece holds."""
     then, now = ({k: x[k] for k in x if k not in _OF_THE_WORK} for x in (saved, asked))
     if found := list(_differences(then, now)):
         raise InputError(
@@ -54,14 +54,17 @@ def _changes(saved: Mapping[str, str], asked: Mapping[str, str]) -> Iterator[str
     for name in {**saved, **asked}:
         then, now = saved.get(name, "not used"), asked.get(name, "not used")
         if then != now:
-            shown = "#" not in then + now  # the others are digests
+            shown = "#" not in then + now  # a text with # is a hash, which tells the user nothing
             yield f"{name} was {then}, and is now {now}" if shown else f"{name} has changed"
 
 
 def check_work(
     folder: Path, saved: Mapping[str, Any], asked: Mapping[str, Any], model: Any, go_ahead: bool
 ) -> list[str]:
-    """Returns the doubts in spite of which it resumes, now or before."""
+    """Refuse to resume if the builder or the library may have changed, unless told to `go_ahead`.
+
+    Returns the doubts that were overruled, in this run and in earlier ones.
+    """
     unknown = list(asked["identity"]["unknown"])
     if "identity" in saved:
         changes = list(_changes(saved["identity"]["parts"], asked["identity"]["parts"]))

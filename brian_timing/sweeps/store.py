@@ -1,4 +1,4 @@
-"""The folder of a sweep or a comparison: its settings, and each finished piece."""
+"""The folder of a sweep or a comparison, which holds its settings and its finished pieces."""
 
 import json
 import os
@@ -36,17 +36,17 @@ class Damaged(SimulationError):
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.despite: list[str] = []  # doubts about the pieces that were there
+        self.despite: list[str] = []  # the doubts that were overruled in order to resume
 
     def path(self, point: int, number: int) -> Path:
         return self.folder / "pieces" / f"{point}-{number}.npz"
 
     def missing(self, grid: Grid) -> bytes:
-        """A flag for each of the grid's pieces."""
+        """Return one byte for each piece of the grid, which is 1 if the piece is not saved yet."""
         return bytes(not self.path(each.point, each.number).exists() for each in grid.pieces())
 
     def read(self, point: int, number: int) -> Outcome | None:
-        """A damaged piece is removed, so that it counts as missing."""
+        """Read a piece. If it is damaged, remove it so that it counts as missing, and raise."""
         path = self.path(point, number)
         try:
             content = path.read_bytes()
@@ -55,7 +55,7 @@ class Store:
             with self._writing():
                 path.unlink(missing_ok=True)
             raise Damaged(f"{path} is damaged: {error}. The same command makes it anew.") from None
-        except OSError as error:  # it may well be whole, so it stays
+        except OSError as error:  # the file may be intact, so we keep it
             raise SimulationError(f"Cannot read {path}: {error.strerror or error}.") from error
 
     @contextmanager
@@ -79,7 +79,7 @@ class Store:
             )
 
     def publish(self, result: Result) -> None:
-        """run.json goes first and comes last, so a folder that has it is whole."""
+        """Save the result. We remove run.json first and write it last, so it marks a whole one."""
         with (
             self._writing(),
             tempfile.TemporaryDirectory(atomic.PARTIAL, ".", self.folder) as scratch,
@@ -92,7 +92,7 @@ class Store:
 
 @contextmanager
 def temporary() -> Iterator[Store]:
-    """Nothing resumes from it, so it needs no record of the work."""
+    """Make a store for a run without `out`. It cannot be resumed, so it saves no settings."""
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "pieces").mkdir()
         yield Store(Path(folder))
@@ -100,6 +100,7 @@ def temporary() -> Iterator[Store]:
 
 @contextmanager
 def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") -> Iterator[Store]:
+    """Create or reopen a folder, lock it, and check that any pieces in it may be reused."""
     asked, saved = resuming.record_of(grid), saved_settings(folder, what)
     if saved is None:
         with atomic.new_folder(folder) as scratch:
@@ -116,7 +117,7 @@ def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") ->
         for leftover in (folder / "pieces").glob(f".*{atomic.PARTIAL}"):
             leftover.unlink()
         store = Store(folder)
-        saved = saved_settings(folder, what) or {}  # as it stands under the lock
+        saved = saved_settings(folder, what) or {}  # read again, now that we hold the lock
         if any((folder / "pieces").glob("*.npz")):
             store.despite = resuming.check_work(
                 folder, saved, asked, getattr(grid, "model", None), resume_anyway

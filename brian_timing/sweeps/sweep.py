@@ -1,4 +1,4 @@
-"""Run a grid, saving each piece as it finishes."""
+"""`sweep` simulates a grid of parameters, and saves each piece as it finishes."""
 
 import itertools
 import os
@@ -28,10 +28,11 @@ PILOT_TRIALS = 20
 
 
 def _refuse_large(grid: Grid, jobs: int) -> None:
+    """Raise an error that estimates the sweep's duration from a few trials of its first point."""
     first = next(grid.pieces())
     trials = min(grid.trials or BLOCK, PILOT_TRIALS)
     seconds = []
-    for size in (1, 1, trials):  # the first compiles and calibrates
+    for size in (1, 1, trials):  # the first run includes compiling and calibrating
         start = time.perf_counter()
         replace(first, trials=size).compute()
         seconds.append(time.perf_counter() - start)
@@ -60,7 +61,7 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     for point in (point for point in range(grid.n_points) if point not in errors):
         outcome = joined(pieces_of(point))
         notices |= dict.fromkeys(outcome.record.get("notices", []))
-        if grid.vary:  # a grid's arrays stay in its pieces
+        if grid.vary:  # the arrays of a whole grid could be huge, so they stay on disk
             outcome = replace(outcome, rows={}, means={}, fixed={}, measures=outcome.all_measures())
         points.append((labels[point], outcome))
     for notice in list(notices)[:10]:
@@ -101,13 +102,34 @@ def sweep(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """`simulate` at every combination of the values in `vary`, which may include "seed".
+    """Simulate a model at every combination of some parameters' values.
 
-    With `out`, pieces are saved there as they finish, and the same call resumes. If the builder,
-    anything that it reads or the library has changed, or that cannot be told, resuming takes
-    `resume_anyway`. `scheduler` is a Dask scheduler's address, or a `distributed.Client`. A point
-    that fails has its message in the summary's `error` column, and is counted in
-    `result.run["n_failed"]`.
+    Each point of the grid gets the trials that `bt.simulate` would give for the same seed. If a
+    point fails, the others still finish.
+
+    Args:
+        model: A builder, or the name of a model.
+        targets: The durations to time, at every combination.
+        vary: The values to try for each parameter, such as `{"n_units": [10, 50]}`. It may
+            include "seed".
+        trials: The number of trials at each point. The default is the model's own.
+        seed: The seed of all random numbers. The default is the seed saved in `out`, or a new one.
+        out: A folder in which the trials are saved as they finish. The same call with the same
+            folder resumes the sweep.
+        scheduler: The address of a Dask scheduler, or a `distributed.Client`. By default the work
+            runs on this machine.
+        engine: How to simulate: "auto", "fast", "standalone" or "runtime", as in `bt.simulate`.
+        jobs: The number of cores to use on this machine. The default is all of them.
+        allow_large: Run a sweep of more than 20,000 pieces, of up to 1,000 trials each. Otherwise
+            such a sweep is refused, with an estimate of how long it would take.
+        resume_anyway: Use the trials in `out` even if the builder, something that it reads, or the
+            library may have changed.
+        progress: Whether to show a progress bar.
+        **parameters: Parameters of the model that are the same at every point.
+
+    Returns:
+        A result whose summary has a row for each point. A failed point has its message in the
+        `error` column, and `result.run["n_failed"]` counts such points.
     """
     for name, values in (vary or {}).items():
         is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
@@ -139,7 +161,7 @@ def sweep(
         try:
             result = _complete(grid, missing, pool, saved)
         except store.Damaged:
-            for piece in grid.pieces():  # find any others, so that one more round is enough
+            for piece in grid.pieces():  # remove all damaged pieces, so that one retry is enough
                 with suppress(store.Damaged):
                     saved.read(piece.point, piece.number)
             result = _complete(grid, saved.missing(grid), pool, saved)
