@@ -1,1 +1,1 @@
-"""Fit models to behaviour, and rank them."""
+"""Fits models to behavioural data, and ranks them."""

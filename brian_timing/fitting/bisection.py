@@ -11,7 +11,10 @@ from .likelihood import GAIN, LAPSE, Curve, Laws, Likelihood, Values, sets_of_ta
 
 
 class Bisection(Likelihood):
-    """A lapse is a guess. With `lapses`, each end of the curve has a rate of its own."""
+    """The subject answers "long" if the timer responds before the duration ends.
+
+    On a lapse the subject guesses. With `lapses`, each end of the curve has its own lapse rate.
+    """
 
     def __init__(self, trials: pd.DataFrame, lapses: bool = False) -> None:
         if trials["target_s"].min() <= 0:
@@ -41,7 +44,7 @@ class Bisection(Likelihood):
         return np.log(np.maximum(np.where(self.long, chance, 1 - chance), 1e-300))
 
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
-        """Each count's place in its binomial distribution, which holds for rare answers too."""
+        """Turn each count's binomial mid-p value into a z-score. This suits rare answers too."""
         n, longs = (
             np.bincount(self.sets),
             np.bincount(self.sets[self.long], minlength=self.sets.max() + 1),

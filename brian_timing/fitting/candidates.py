@@ -1,4 +1,4 @@
-"""From a model to its distribution at each target, by theory or by simulation."""
+"""Finds a model's distribution of responses at each target, from theory or by simulation."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -24,7 +24,7 @@ OUT_OF_REACH = "cannot reach the data's intervals"
 def _simulated(
     model: Builder | str, targets: Sequence[float], settings: dict[str, Any], trials: int, seed: int
 ) -> list[laws.Law] | str:
-    """Or the reason why these settings cannot reach the targets."""
+    """Simulate the distribution at each target, or say why these settings cannot reach it."""
     found = {}
     for target in sorted(targets, reverse=True):  # the longest is the likeliest to fail
         plan = make_plan(model, target * second, settings, trials, "auto")
@@ -44,14 +44,14 @@ def candidate(
     seed: int,
     held: Mapping[str, Any] = MappingProxyType({}),
 ) -> Candidate:
-    """`held` goes to the builder, as do the grid's values."""
+    """Prepare a model for fitting. The builder gets `held`, and each point of `grid` in turn."""
     if not all(len(values) for values in grid.values()):
         raise InputError("Each parameter of a grid needs at least one value.")
     # A parameter without a default is given the grid's first value here.
     needed = (name for name, each in own_parameters(model).items() if each.default is each.empty)
     first = {name: grid[name][0] for name in needed if name in grid} | dict(held)
     try:
-        with collecting_notices():  # about engines, which a likelihood does not use
+        with collecting_notices():  # they concern engines, and nothing is simulated here
             plans = [make_plan(model, target * second, first, None, "auto") for target in targets]
     except OutOfRange as error:
         return Candidate("none", note=f"{OUT_OF_REACH}: {error}")

@@ -1,4 +1,4 @@
-"""Maximum likelihood within bounds, with intervals."""
+"""Maximum likelihood estimation within bounds, with confidence intervals."""
 
 import itertools
 from collections.abc import Callable, Mapping
@@ -16,12 +16,12 @@ _SCALES: dict[str, tuple[Any, Any]] = {
     "linear": (lambda x: x, lambda x: x),
     "square": (np.square, lambda x: np.sqrt(np.maximum(x, 0))),
 }
-CONFOUNDED = 0.95  # correlation between two estimates
-UNDETERMINED = 0.6  # share of the allowed range that an interval spans
+CONFOUNDED = 0.95  # two estimates that correlate more than this cannot be told apart
+UNDETERMINED = 0.6  # an interval that spans more of the allowed range than this says little
 
 
 class Estimator:
-    """Works in a box from 0 to 1 for each free parameter."""
+    """Maximises a likelihood. A *point* has each free parameter rescaled to run from 0 to 1."""
 
     def __init__(
         self, per_trial: Callable[[Values], np.ndarray], free: Mapping[str, Range], fixed: Values
@@ -38,9 +38,11 @@ class Estimator:
         }
 
     def at(self, point: np.ndarray) -> np.ndarray:
+        """Return the log likelihood of each trial at a point."""
         return self.per_trial(self.values(point))
 
     def best(self, rows: Any = slice(None), start: np.ndarray | None = None) -> np.ndarray:
+        """Find the point that maximises the likelihood of the trials in `rows`."""
         point = self.start if start is None else start
         if not self.free:
             return point
@@ -48,7 +50,7 @@ class Estimator:
         def cost(x: np.ndarray) -> float:
             return -float(self.at(x)[rows].sum())
 
-        # Each axis is stretched to its own curvature, which differs a thousandfold between them.
+        # The curvature differs a thousandfold between parameters, so we rescale each axis by it.
         for _ in range(5):
             sizes = 1 / np.sqrt(np.maximum((self._scores(point)[:, rows] ** 2).sum(axis=1), 100))
             point = min(self._across_rough_axes(point), key=cost)
@@ -67,7 +69,7 @@ class Estimator:
         return point
 
     def _across_rough_axes(self, point: np.ndarray) -> list[np.ndarray]:
-        """Points to compare, where a gradient would stop at the nearest bump."""
+        """List points to try along each jagged axis, where a gradient stops at the nearest bump."""
         points = [point]
         for axis, limits in zip(np.eye(point.size), self.free.values(), strict=True):
             if limits.roughness:
@@ -76,6 +78,7 @@ class Estimator:
         return points
 
     def _scores(self, point: np.ndarray, steps: Any = 1e-4) -> np.ndarray:
+        """Differentiate each trial's log likelihood. The result has a row for each parameter."""
         rows = []
         for nudge in np.eye(point.size) * steps:
             up, down = np.minimum(point + nudge, 1), np.maximum(point - nudge, 0)
@@ -83,7 +86,7 @@ class Estimator:
         return np.array(rows)
 
     def covariance(self, point: np.ndarray) -> np.ndarray:
-        """From the curvature, and widened to the sandwich estimate where the model fits badly."""
+        """Invert the likelihood's curvature. Where the sandwich estimate is wider, use that."""
         rough = (self._scores(point) ** 2).sum(axis=1)
         steps = np.clip(0.5 / np.sqrt(rough + 1e-12), 1e-5, 0.02)
         steps = np.maximum(steps, [limits.roughness for limits in self.free.values()])
@@ -99,14 +102,14 @@ class Estimator:
             )
             curvature[a, b] = curvature[b, a] = -corners / (4 * reach**2 * steps[a] * steps[b])
         spread = scores @ scores.T
-        if np.linalg.eigvalsh(curvature).min() <= 0:  # on a bound, or along a ridge
+        if np.linalg.eigvalsh(curvature).min() <= 0:  # the point is on a bound or a ridge
             curvature = spread
         plain = np.linalg.inv(curvature + 1e-3 * np.eye(point.size))
         widening = np.sqrt(np.maximum(np.diag(plain @ spread @ plain) / np.diag(plain), 1))
         return plain * np.outer(widening, widening)
 
     def intervals(self, point: np.ndarray) -> tuple[Values, Values, list[str]]:
-        """Lower and upper limits, and what the data leave open."""
+        """Return the lower and upper 95% limits, and notes on poorly determined parameters."""
         if not self.free:
             return {}, {}, []
         covariance, names = self.covariance(point), list(self.free)

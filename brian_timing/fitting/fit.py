@@ -1,4 +1,4 @@
-"""Fit several models to the same trials, and rank them on trials held out."""
+"""`fit` fits several models to the same trials, and ranks them on held-out trials."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
@@ -12,7 +12,7 @@ from ..errors import notify
 from ..readout.groups import around, t_quantile
 from ..running.result import Result
 from .ranking import Fits, ranking
-from .study import Grid, Group, Study, Unit, labelled
+from .study import Grid, Group, Study, TrialSet, labelled
 
 
 def _parameters(fits: Fits) -> pd.DataFrame:
@@ -20,8 +20,8 @@ def _parameters(fits: Fits) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "parameter", "value", "fitted", "low", "high"])
 
 
-def _curves(unit: Unit, fits: Fits) -> pd.DataFrame:
-    drawn = {"data": unit.likelihood.observed()} | {
+def _curves(trial_set: TrialSet, fits: Fits) -> pd.DataFrame:
+    drawn = {"data": trial_set.likelihood.observed()} | {
         name: each.curves for name, each in fits.items()
     }
     tables = []
@@ -36,7 +36,7 @@ def _curves(unit: Unit, fits: Fits) -> pd.DataFrame:
 
 
 def _mean_curves(curves: pd.DataFrame, subject: str) -> pd.DataFrame:
-    """Over subjects, who need not have had the same targets."""
+    """Average the curves over subjects, who need not have had the same targets."""
     means, keys = [], ["model", "panel", "target_s"]
     for labels, rows in curves.groupby(keys, dropna=False, sort=False):
         own = [each for _, each in rows.groupby(subject)]
@@ -50,7 +50,7 @@ def _mean_curves(curves: pd.DataFrame, subject: str) -> pd.DataFrame:
 
 
 def _over_subjects(parameters: pd.DataFrame) -> pd.DataFrame:
-    """Quartiles, since an estimate at the limit of its range would carry a mean."""
+    """Summarise by quartiles, because one estimate at its bound would dominate a mean."""
     values = parameters[parameters["fitted"]].groupby(["model", "parameter"], sort=False)["value"]
     quartiles = {"lower_quartile": values.quantile(0.25), "upper_quartile": values.quantile(0.75)}
     return values.agg(n_subjects="count", median="median").assign(**quartiles).reset_index()
@@ -59,17 +59,21 @@ def _over_subjects(parameters: pd.DataFrame) -> pd.DataFrame:
 def _tables(
     group: Group, fits: list[Any], subject: str | None
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    pairs = list(zip(group.units, fits, strict=True))
-    parameters = pd.concat([labelled(_parameters(own), unit.labels) for unit, own in pairs])
-    curves = pd.concat([labelled(_curves(unit, own), unit.labels) for unit, own in pairs])
-    yield "summary", ranking(group.units[0].candidates, fits, bool(subject))
+    pairs = list(zip(group.trial_sets, fits, strict=True))
+    parameters = pd.concat(
+        [labelled(_parameters(own), trial_set.labels) for trial_set, own in pairs]
+    )
+    curves = pd.concat(
+        [labelled(_curves(trial_set, own), trial_set.labels) for trial_set, own in pairs]
+    )
+    yield "summary", ranking(group.trial_sets[0].candidates, fits, bool(subject))
     yield "parameters", parameters
     yield "curves", _mean_curves(curves, subject) if subject else curves
     if subject:
         yield "subjects_curves", curves
         yield "group", _over_subjects(parameters)
-        for unit, own in pairs:
-            yield "subjects", labelled(ranking(unit.reachable, [own], False), unit.labels)
+        for trial_set, own in pairs:
+            yield "subjects", labelled(ranking(trial_set.reachable, [own], False), trial_set.labels)
 
 
 def _verdict(labels: Mapping[str, Any], summary: pd.DataFrame) -> str | None:
@@ -98,14 +102,27 @@ def fit(
     progress: bool = True,
     **options: Any,
 ) -> Result:
-    """Fit `models` (names or builders) to data, beside the baselines.
+    """Fit models to behavioural data, and rank them by four-fold cross-validation.
 
-    `task`, `data` and the options are those of `analyze`; each group of `by` is fitted alone.
-    Its trials are pooled, unless `by_subject`. `fixed` holds parameters of the fit, or of your own
-    builder, at given values, and `free` releases ones that are held by default.
-    A model without a theory, or with an entry in `grid` ({name: {parameter: values}}), is fitted by
-    simulation. The summary ranks the models by four-fold cross-validation, and says whether each
-    fits; `tables["parameters"]` has the estimates from all trials.
+    Args:
+        task: "reproduction", "bisection" or "peak".
+        data: One or more files, a table, or a `bt.Result`, as for `bt.analyze`.
+        models: A builder or a model's name, a list of them, or a dict from names of your choice to
+            models. The baselines are always added.
+        by_subject: Fit each subject separately, and compare the models across subjects. By default
+            all trials are pooled.
+        fixed: Values at which to hold parameters of the fit, or of your own builder.
+        free: Names of parameters to fit that are held by default.
+        grid: Values to try, as `{model: {parameter: values}}`. A model with an entry here is fitted
+            by simulation, as is any model without a theory.
+        seed: The seed for the folds of the cross-validation, and for any simulation.
+        jobs: The number of cores to use. The default is all of them.
+        progress: Whether to show a progress bar.
+        **options: How to read the data, as for `bt.analyze`. Each group of `by` is fitted alone.
+
+    Returns:
+        A result whose summary ranks the models, and says whether each one fits the data at all.
+        `tables["parameters"]` has the estimates from all trials, with 95% intervals.
     """
     with work.limits(jobs, progress):
         study = Study(task, data, models, by_subject, fixed, free, grid, seed, options)

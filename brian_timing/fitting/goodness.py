@@ -1,4 +1,4 @@
-"""Whether a model fits at all, which no ranking can say."""
+"""Tests whether a model fits at all. A ranking says only which model is the least bad."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -30,16 +30,17 @@ class Goodness:
 
     @property
     def misfit(self) -> float:
-        """Cohen's w, less what chance gives. At 0.1, each mean could be a tenth of an SD off."""
+        """Cohen's w, corrected for chance. At 0.1, each mean could be off by a tenth of an SD."""
         return float(np.sqrt(max(self.chi_squared - self.degrees, 0) / self.n_trials))
 
 
-def test(
+def chi_squared_test(
     residuals: Callable[[np.ndarray], np.ndarray], point: np.ndarray, n_trials: int
 ) -> Goodness:
-    """What the fitted parameters could have changed is taken out of the residuals.
+    """Test the residuals, after projecting out the directions that the parameters can move them in.
 
-    The rest is chi-squared, however they were estimated (the statistic of Dzhaparidze and Nikulin).
+    The sum of squares that remains is chi-squared, however the parameters were estimated. This is
+    the statistic of Dzhaparidze and Nikulin.
     """
     left = residuals(point)
     nudged = (

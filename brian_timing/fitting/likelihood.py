@@ -1,4 +1,4 @@
-"""What a fit asks of a task. The rules of each are those of `tasks`."""
+"""What a fit needs from a task. Each likelihood follows the decision rule in `tasks`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
@@ -12,17 +12,18 @@ import pandas as pd
 from ..theory.laws import Law, Range
 
 Values = Mapping[str, float]
-Laws = Sequence[
-    Any
-]  # a `Law` for each of a likelihood's targets; in reproduction, or an `Observer`
+# One `Law` for each of a likelihood's targets. In reproduction it may be an `Observer` instead.
+Laws = Sequence[Any]
 GAIN = Range(1, 0.2, 5)
 LAPSE = Range(0.01, 1e-5, 0.4, "linear")
-MAX_TARGETS = 24  # at which a model's distribution is worked out
-MAX_SETS, SET_SIZE = 12, 8  # of trials with like targets, in the test of a fit
+MAX_TARGETS = 24  # we compute a model's distribution at no more targets than this
+MAX_SETS, SET_SIZE = 12, 8  # the test of a fit groups trials with similar targets into sets
 
 
 @dataclass(frozen=True)
 class Curve:
+    """A line in one panel of a fit's figure."""
+
     panel: str
     x: Any
     y: Any
@@ -32,21 +33,21 @@ class Curve:
 
 
 class Likelihood(ABC):
-    targets: list[float]  # what the timer is set to
+    targets: list[float]  # the targets that the timer is set to
     ranges: dict[str, Range]
     n_trials: int
 
     @abstractmethod
     def log_likelihoods(self, laws: Laws, values: Values) -> np.ndarray:
-        """One a trial."""
+        """Return the log likelihood of each trial."""
 
     @abstractmethod
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
-        """Ways in which the data depart from the model: independent N(0, 1) if it is true."""
+        """Measure how the data depart from the model, as independent N(0, 1) if it is true."""
 
     @abstractmethod
     def simulate(self, laws: Laws, values: Values, rng: np.random.Generator) -> pd.DataFrame:
-        """The same trials, with the model's responses."""
+        """Return the same trials, with responses drawn from the model."""
 
     @abstractmethod
     def observed(self) -> list[Curve]: ...
@@ -56,19 +57,19 @@ class Likelihood(ABC):
 
 
 class TimerCells:
-    """The timer's reading over its target, in cells of equal width in log time."""
+    """Bins of the timer's response divided by its target, of equal width in log time."""
 
     def __init__(self, least: float, most: float, n_edges: int) -> None:
         self.edges = np.geomspace(least, most, n_edges)
         self.centres = np.sqrt(self.edges[1:] * self.edges[:-1])
 
     def masses(self, law: Law, values: Values) -> np.ndarray:
-        """The end cells take the tails."""
+        """Return the probability of each bin. The first and the last include the tails."""
         own = tuple((name, values[name]) for name in law.ranges)
         return _masses(self, law, values["clock_gain"], own)
 
 
-@lru_cache(maxsize=256)  # most steps of a gradient leave the timer as it was
+@lru_cache(maxsize=256)  # most steps of a numerical gradient do not change the timer
 def _masses(
     cells: TimerCells, law: Law, gain: float, own: tuple[tuple[str, float], ...]
 ) -> np.ndarray:
@@ -77,7 +78,7 @@ def _masses(
 
 
 def sets_of_targets(targets: pd.Series) -> np.ndarray:
-    """A set for each target, or for neighbours where there are many or their trials are few."""
+    """Number each trial by its target. If targets are many or trials few, merge neighbours."""
     n_sets = int(np.clip(len(targets) // SET_SIZE, 1, MAX_SETS))
     if targets.nunique() > n_sets:
         targets = (targets.rank() - 0.5) * n_sets // len(targets)

@@ -16,18 +16,18 @@ FINE_BINS, COARSE_BINS = 600, 12
 
 
 def _with_lapse(law: Law, values: Values) -> np.ndarray:
-    """The chance of each of the timer's cells and, last, of a trial without a burst."""
+    """Return the probability of each of the timer's bins, and lastly that of no burst at all."""
     return np.r_[(1 - values["lapse"]) * TIMER.masses(law, values), values["lapse"]]
 
 
 def _bursts(target: float, width: float) -> np.ndarray:
-    """Start and stop, for each of those."""
+    """Return the start and the stop of the burst in each of the cases of `_with_lapse`."""
     return np.outer(np.r_[TIMER.centres * target, 0], [1 - width, 1 + width])
 
 
-@lru_cache(maxsize=2)  # most steps of a gradient leave the width as it was
+@lru_cache(maxsize=2)  # most steps of a numerical gradient do not change the width
 def _in_bursts(task: "Peak", width: float) -> list[tuple[np.ndarray, np.ndarray]]:
-    """At each target: the length of each possible burst, and each trial's presses within it."""
+    """For each target, find the length of each possible burst, and each trial's presses in it."""
     found = []
     for target, end, counts in zip(task.targets, task.lengths, task.cumulative, strict=True):
         window = np.minimum(_bursts(target, width).T / end, 1) * FINE_BINS
@@ -39,7 +39,7 @@ def _in_bursts(task: "Peak", width: float) -> list[tuple[np.ndarray, np.ndarray]
 
 
 class Peak(Likelihood):
-    """A whole trial's presses, summed over the unseen time at which its timer fired."""
+    """The likelihood of all of a trial's presses, summed over the hidden time of the response."""
 
     def __init__(self, trials: pd.DataFrame, bin: float | None, length: float | None) -> None:
         self.curves = peak.rate_curves(trials, (), bin, length)
@@ -80,7 +80,7 @@ class Peak(Likelihood):
         return np.concatenate(results)
 
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
-        """Presses in coarse bins, which a trial's burst and vigour make covary."""
+        """Compare the mean presses in coarse bins, allowing for the covariance between the bins."""
         found = []
         conditions = zip(self.targets, self.lengths, laws, self.cumulative, strict=True)
         for target, end, law, counts in conditions:

@@ -1,4 +1,4 @@
-"""Many fits at once. They are made of small NumPy calls, which threads would take in turn."""
+"""Runs fits in parallel. A fit is many small NumPy calls that hold the GIL, so we use processes."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
@@ -8,13 +8,13 @@ import joblib
 from .. import work
 
 Answer = TypeVar("Answer")
-WORTH_A_PROCESS = 6  # fits; one takes about as long as a process takes to start
+WORTH_A_PROCESS = 6  # fits for each process, since starting one takes about as long as a fit
 
 
-def each(
+def starmap(
     label: str, function: Callable[..., Answer], calls: Sequence[tuple[Any, ...]]
 ) -> list[Answer]:
-    """`function` of each of `calls`, in order, under a progress bar."""
+    """Call `function` with each tuple of arguments, and return the answers in order."""
     answers = []
     with work.progress_bar(label, len(calls)) as bar:
         jobs = max(min(bar.jobs, len(calls) // WORTH_A_PROCESS), 1)

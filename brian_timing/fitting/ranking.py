@@ -1,4 +1,4 @@
-"""Models in order of their held-out likelihood, within one set of trials or across subjects."""
+"""Ranks models by their held-out likelihood, within one set of trials or across subjects."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,11 +12,11 @@ from .single import Fitted
 from .variants import Candidate
 
 Fits = Mapping[str, Fitted]
-TIE = 0.05  # of log likelihood: the precision of the search
+TIE = 0.05  # the optimiser finds a log likelihood only to about this precision
 
 
 def held_out(sets: Sequence[Fits], name: str) -> np.ndarray:
-    """The parts that are independent: each subject's sum or, in one set, each trial's."""
+    """Return the independent terms of the score: one for each subject, or if pooled each trial."""
     if len(sets) == 1:
         return sets[0][name].held_out
     return np.array([fits[name].held_out.sum() for fits in sets])
@@ -32,7 +32,7 @@ def is_reliable(gaps: np.ndarray, of_subjects: bool) -> bool:
 
 
 def shares_of_a_win(totals: np.ndarray) -> np.ndarray:
-    """Along the last axis. Models that tie, as two with the same law do, share it."""
+    """Give one win to the best model along the last axis. Models that tie share it."""
     winners = totals > totals.max(axis=-1, keepdims=True) - TIE
     return winners / winners.sum(axis=-1, keepdims=True)
 
@@ -51,7 +51,7 @@ def _notes(sets: Sequence[Fits], name: str) -> list[str]:
 def ranking(
     candidates: Mapping[str, Candidate], sets: Sequence[Fits], by_subject: bool
 ) -> pd.DataFrame:
-    """`sets` has each subject's fits, or just those of the pooled trials."""
+    """Make the table of ranks. `sets` has each subject's fits, or one entry for pooled trials."""
     scores = {name: held_out(sets, name) for name in sets[0]}
     order = sorted(scores, key=lambda name: -scores[name].sum())
     tests = {name: Goodness.of_all(fits[name].goodness for fits in sets) for name in order}

@@ -1,4 +1,4 @@
-"""Could this experiment recover the parameters, and tell the models apart?"""
+"""`recover` asks whether an experiment could recover the parameters and tell the models apart."""
 
 import itertools
 from collections import defaultdict
@@ -17,21 +17,21 @@ from .ranking import Fits, held_out, is_reliable, shares_of_a_win
 from .refit import simulate_and_fit
 from .study import Grid, Group, Study, labelled
 
-DATA_SETS = 20  # from each model, by default
-POWER = 0.8  # the share of experiments that must rule a rival out
-Experiments = dict[str, list[list[Fits]]]  # by the model simulated, the repeat and the unit
+DATA_SETS = 20  # by default we simulate about this many sets of trials from each model
+POWER = 0.8  # two models can be told apart if this share of experiments rules the wrong one out
+Experiments = dict[str, list[list[Fits]]]  # by simulated model, repeat and set of trials
 
 
 def _experiments(study: Study, group: Group, truths: list[Any], repeats: int) -> Experiments:
-    sources, n_units, calls = list(truths[0]), len(group.units), []
-    for source, repeat, k in itertools.product(sources, range(repeats), range(n_units)):
-        unit = group.units[k]
+    sources, n_sets, calls = list(truths[0]), len(group.trial_sets), []
+    for source, repeat, k in itertools.product(sources, range(repeats), range(n_sets)):
+        trial_set = group.trial_sets[k]
         seed = seeds.derive("recover", study.choices.seed, str(group.labels), source, repeat, k)
-        design = study.likelihood, unit.likelihood, unit.reachable
+        design = study.likelihood, trial_set.likelihood, trial_set.reachable
         calls.append((*design, source, truths[k][source], study.choices, seed))
-    refits = iter(processes.each("Refitting", simulate_and_fit, calls))
+    refits = iter(processes.starmap("Refitting", simulate_and_fit, calls))
     return {
-        source: [list(itertools.islice(refits, n_units)) for _ in range(repeats)]
+        source: [list(itertools.islice(refits, n_sets)) for _ in range(repeats)]
         for source in sources
     }
 
@@ -67,14 +67,14 @@ def _summary(confusion: pd.DataFrame) -> pd.DataFrame:
 
 def _estimates(group: Group, truths: list[Any], experiments: Experiments) -> Iterator[pd.DataFrame]:
     columns = ["model", "repeat", "parameter", "true", "value", "low", "high"]
-    for k, unit in enumerate(group.units):
+    for k, trial_set in enumerate(group.trial_sets):
         rows = []
         for source, repeats in experiments.items():
             true = {name: value for name, value, *_ in truths[k][source].parameters}
             for repeat, sets in enumerate(repeats):
                 for name, value, fitted, low, high in sets[k][source].parameters:
                     rows += [(source, repeat, name, true[name], value, low, high)] * fitted
-        yield labelled(pd.DataFrame(rows, columns=columns), unit.labels)
+        yield labelled(pd.DataFrame(rows, columns=columns), trial_set.labels)
 
 
 def _recovery(estimates: pd.DataFrame) -> pd.DataFrame:
@@ -111,23 +111,44 @@ def recover(
     progress: bool = True,
     **options: Any,
 ) -> Result:
-    """Fit as `fit` does, simulate the experiment `repeats` times from each model, and refit all.
+    """Test whether an experiment can tell models apart, and recover their parameters.
 
-    By default there are about 20 sets of trials from each model, and at least two experiments. The
-    summary says how often the simulated model won. `tables["confusion"]` has each pair of models,
-    `tables["parameters"]` the error of each estimate and the coverage of its interval, and
-    `tables["estimates"]` every estimate.
+    Each model is first fitted to the data, as in `bt.fit`. The experiment is then simulated from
+    each fitted model several times, and every model is fitted to every simulated data set.
+
+    Args:
+        task: "reproduction", "bisection" or "peak".
+        data: One or more files, a table, or a `bt.Result`, as for `bt.analyze`.
+        models: A builder or a model's name, a list of them, or a dict from names of your choice to
+            models. The baselines are always added.
+        repeats: The number of experiments to simulate from each model. The default is 20, or with
+            `by_subject` 20 divided by the number of subjects, and at least 2.
+        by_subject: Fit each subject separately, and compare the models across subjects. By default
+            all trials are pooled.
+        fixed: Values at which to hold parameters of the fit, or of your own builder.
+        free: Names of parameters to fit that are held by default.
+        grid: Values to try, as `{model: {parameter: values}}`. A model with an entry here is fitted
+            by simulation, as is any model without a theory.
+        seed: The seed for the folds of the cross-validation, and for any simulation.
+        jobs: The number of cores to use. The default is all of them.
+        progress: Whether to show a progress bar.
+        **options: How to read the data, as for `bt.analyze`. Each group of `by` is fitted alone.
+
+    Returns:
+        A result whose summary says how often the simulated model won. `tables["confusion"]` has a
+        row for each pair of models. `tables["parameters"]` has the error of each estimate and the
+        coverage of its interval, and `tables["estimates"]` has every estimate.
     """
     repeats = None if repeats is None else checks.count("repeats", repeats)
     parts = defaultdict(list)
     with work.limits(jobs, progress):
         study = Study(task, data, models, by_subject, fixed, free, grid, seed, options)
-        repeats = repeats or max(DATA_SETS // len(study.groups[0].units), 2)
+        repeats = repeats or max(DATA_SETS // len(study.groups[0].trial_sets), 2)
         for group, truths in zip(study.groups, study.fit(), strict=True):
             experiments = _experiments(study, group, truths, repeats)
             confusion = _confusion(experiments)
             estimates = pd.concat(_estimates(group, truths, experiments), ignore_index=True)
-            out_of_reach = group.units[0].candidates.items()
+            out_of_reach = group.trial_sets[0].candidates.items()
             notes = [{"model": k, "note": c.note} for k, c in out_of_reach if not c.variants]
             summary = pd.concat([_summary(confusion), pd.DataFrame(notes)])
             tables = {"summary": summary, "confusion": confusion, "estimates": estimates}

@@ -1,4 +1,7 @@
-"""One simulated set of trials, refitted by every model."""
+"""Simulates one set of trials, and fits every model to it.
+
+This stands apart from `recover` so that worker processes need not import Brian2.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -22,7 +25,7 @@ def simulate_and_fit(
 ) -> dict[str, single.Fitted]:
     laws = models[source].variants[truth.variant].laws
     simulated = make(design.simulate(laws, truth.values, np.random.default_rng(seed)))
-    # The ranges of the peak task follow the data, and the truth must stay within them.
+    # The peak task takes its bounds from the data. We keep the old ones, which contain the truth.
     simulated.ranges = design.ranges
     return {
         name: replace(single.fit(simulated, model, choices), curves=[])

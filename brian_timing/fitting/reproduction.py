@@ -25,14 +25,15 @@ from .likelihood import (
 TIMER = TimerCells(0.04, 6, 420)
 EDGES = np.r_[-np.inf, np.geomspace(0.1, 6, 138), np.inf]  # of the bins that count responses
 N_BINS = EDGES.size - 1
-TARGET_STEP = 0.01  # continuous targets enter the motor terms to this share
-SURE = 8.5  # SDs, beyond which a Gaussian's tail is under the rounding error
-Mixture = tuple[np.ndarray, np.ndarray, np.ndarray]  # centres and SDs, a row a target; weights
+TARGET_STEP = 0.01  # for the motor terms, we round continuous targets to 1%
+SURE = 8.5  # beyond this many SDs, a Gaussian's tail is smaller than the rounding error
+# The Gaussians' means and SDs, with a row for each target, and their weights.
+Mixture = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class _Pool:
-    """Trials that share a timer's law, and the points at which its distribution is needed."""
+    """Trials that share a timer's distribution, and the points at which we evaluate it."""
 
     trials: np.ndarray
     targets: np.ndarray  # the distinct ones
@@ -55,7 +56,7 @@ def _timer_cells(pool: _Pool, delay: float, noise: float) -> tuple[np.ndarray, n
 
 
 def _mixture(pool: _Pool, law: Law | Observer, values: Values) -> Mixture:
-    """The response, without lapses."""
+    """Describe the response, without lapses, as a mixture of Gaussians."""
     delay, noise, gain = values["motor_delay"], values["motor_noise"], values["clock_gain"]
     if not isinstance(law, Observer):
         return *_timer_cells(pool, delay, noise), TIMER.masses(law, values)
@@ -65,7 +66,7 @@ def _mixture(pool: _Pool, law: Law | Observer, values: Values) -> Mixture:
 
 
 def _below(pool: _Pool, centres: np.ndarray, spreads: np.ndarray) -> np.ndarray:
-    """The chance that each Gaussian falls below each point."""
+    """Return the probability that each Gaussian falls below each point."""
     rows = pool.target_of_point if pool.targets.size > 1 else [0]
     lags = (pool.points[:, None] - centres[rows]) / spreads[rows]
     chances, unsure = (lags > 0).astype(float), abs(lags) < SURE
@@ -73,18 +74,18 @@ def _below(pool: _Pool, centres: np.ndarray, spreads: np.ndarray) -> np.ndarray:
     return chances
 
 
-@lru_cache(maxsize=4)  # most steps of a gradient leave the motor terms as they were
+@lru_cache(maxsize=4)  # most steps of a numerical gradient do not change the motor terms
 def _below_timer_cells(pools: tuple[_Pool, ...], delay: float, noise: float) -> list[np.ndarray]:
     return [_below(pool, *_timer_cells(pool, delay, noise)) for pool in pools]
 
 
 class Reproduction(Likelihood):
-    """Responses are counted in bins 3% wide. A lapse falls in any bin alike."""
+    """Responses are counted in bins that are 3% wide. A lapse is equally likely in every bin."""
 
     def __init__(self, trials: pd.DataFrame) -> None:
         self.trials = trials = trials.dropna(subset="response_s")
         own = targets = shared = trials["target_s"]
-        if own.nunique() > MAX_TARGETS:  # in relative time, neighbours' timers are alike
+        if own.nunique() > MAX_TARGETS:  # nearby targets share a distribution in relative time
             neighbours = pd.qcut(own, MAX_TARGETS, duplicates="drop")
             shared = own.groupby(neighbours, observed=True).transform("median")
             targets = np.exp((np.log(own) / TARGET_STEP).round() * TARGET_STEP)
@@ -105,7 +106,7 @@ class Reproduction(Likelihood):
         }
 
     def _chances(self, laws: Laws, values: Values) -> tuple[np.ndarray, np.ndarray]:
-        """Of a response below each trial's bin, and within it."""
+        """Return the probabilities of a response below each trial's bin, and within it."""
         if isinstance(laws[0], Observer):
             mixtures = [_mixture(pool, laws[0], values) for pool in self.pools]
             kernels = [_below(pool, *m[:2]) for pool, m in zip(self.pools, mixtures, strict=True)]
@@ -117,17 +118,16 @@ class Reproduction(Likelihood):
         for pool, kernel, each in zip(self.pools, kernels, weights, strict=True):
             ends[:, pool.trials] = (kernel @ each)[pool.ends]
         below, within = ends[0], np.maximum(ends[1] - ends[0], 0)
-        return (1 - lapse) * below + lapse * self.bins / N_BINS, (
-            1 - lapse
-        ) * within + lapse / N_BINS
+        timed = 1 - lapse
+        return timed * below + lapse * self.bins / N_BINS, timed * within + lapse / N_BINS
 
     def log_likelihoods(self, laws: Laws, values: Values) -> np.ndarray:
         return np.log(self._chances(laws, values)[1] + 1e-300)
 
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
-        """Neyman's smooth test. Under the model, a response's rank is uniform.
+        """Apply Neyman's smooth test. Under the model, a response's quantile is uniform.
 
-        Legendre polynomials of it measure location and spread at each target, and shape overall.
+        Its Legendre polynomials measure location and spread at each target, and shape overall.
         """
         below, within = self._chances(laws, values)
         ranks = below + within * np.random.default_rng(0).random(self.n_trials)

@@ -1,4 +1,4 @@
-"""One model, fitted to one set of trials."""
+"""Fits one model to one set of trials."""
 
 import itertools
 from collections.abc import Collection, Mapping
@@ -19,7 +19,7 @@ FOLDS = 4
 
 @dataclass(frozen=True)
 class Choices:
-    """The user's."""
+    """Which parameters the user has fixed or freed, and the seed of the folds."""
 
     fixed: Mapping[str, float] = field(default_factory=dict)
     free: Collection[str] = ()
@@ -28,7 +28,7 @@ class Choices:
 
 @dataclass(frozen=True)
 class Fitted:
-    held_out: np.ndarray  # log likelihood, one a trial
+    held_out: np.ndarray  # each trial's log likelihood, from the fit that left it out
     parameters: list[tuple[str, float, bool, float, float]]  # name, value, fitted, low, high
     notes: list[str]
     goodness: goodness.Goodness
@@ -59,13 +59,13 @@ def estimator(task: Likelihood, variant: Variant, choices: Choices) -> Estimator
 def _goodness(
     task: Likelihood, model: Candidate, laws: Laws, found: Estimator, point: np.ndarray
 ) -> goodness.Goodness:
-    # A law from simulated trials has sampling error of its own.
+    # A distribution that was estimated from simulated trials has sampling error of its own.
     widening = np.sqrt(1 + task.n_trials / len(task.targets) / model.n_simulated)
 
     def residuals(at: np.ndarray) -> np.ndarray:
         return task.residuals(laws, found.values(at)) / widening
 
-    return goodness.test(residuals, point, task.n_trials)
+    return goodness.chi_squared_test(residuals, point, task.n_trials)
 
 
 def fit(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:

@@ -1,4 +1,4 @@
-"""From the arguments of `fit` or `recover` to the sets of trials and the models to fit to each."""
+"""Turns the arguments of `fit` or `recover` into sets of trials, and the models to fit to each."""
 
 import itertools
 from collections.abc import Collection, Mapping, Sequence
@@ -34,8 +34,8 @@ Grid = Mapping[str, Mapping[str, Sequence[Any]]]
 
 
 @dataclass(frozen=True)
-class Unit:
-    """Trials that are fitted together: a subject's, or a whole group's."""
+class TrialSet:
+    """Trials that are fitted together: those of one subject, or of a whole group."""
 
     labels: dict[str, Any]  # the subject, if fits are by subject
     likelihood: Likelihood
@@ -48,10 +48,10 @@ class Unit:
 
 @dataclass(frozen=True)
 class Group:
-    """Models are compared within a group."""
+    """One group of the user's `by` columns. Models are ranked within a group."""
 
     labels: dict[str, Any]
-    units: list[Unit]
+    trial_sets: list[TrialSet]
 
 
 def _as_number(name: str, value: Any) -> Any:
@@ -169,31 +169,38 @@ class Study:
         shared = [name for name in of_each[0] if all(name in each for each in of_each)]
         if self.needs_observer and OBSERVER not in shared:
             raise InputError(f"{OBSERVER} is a model of reproduction, with two targets or more.")
-        units = []
+        trial_sets = []
         for (subject, likelihood), own in zip(likelihoods, of_each, strict=True):
             candidates = {name: each.at(likelihood.targets) for name, each in models.items()}
             candidates |= {name: own[name] for name in shared if name not in models}
-            units.append(Unit(subject, likelihood, candidates))
-        self._check_names(units[0])
-        return Group(labels, units)
+            trial_sets.append(TrialSet(subject, likelihood, candidates))
+        self._check_names(trial_sets[0])
+        return Group(labels, trial_sets)
 
-    def _check_names(self, unit: Unit) -> None:
-        ranges = (single.ranges(unit.likelihood, c.variants[0]) for c in unit.reachable.values())
+    def _check_names(self, trial_set: TrialSet) -> None:
+        ranges = (
+            single.ranges(trial_set.likelihood, c.variants[0]) for c in trial_set.reachable.values()
+        )
         of_the_fit = self.choices.fixed.keys() - set().union(*self.own.values())
         known = dict.fromkeys(itertools.chain(*ranges))
         checks.known_names([*sorted(of_the_fit), *self.choices.free], known, "parameter to fit")
 
     def fit(self) -> list[list[dict[str, single.Fitted]]]:
-        """By group, unit and model."""
-        units = [unit for group in self.groups for unit in group.units]
+        """Fit every model. The answer is indexed by group, set of trials and model."""
+        trial_sets = [trial_set for group in self.groups for trial_set in group.trial_sets]
         calls = [
-            (u.likelihood, model, self.choices) for u in units for model in u.reachable.values()
+            (u.likelihood, model, self.choices)
+            for u in trial_sets
+            for model in u.reachable.values()
         ]
-        fits = iter(processes.each("Fitting", single.fit, calls))
-        return [[{k: next(fits) for k in unit.reachable} for unit in g.units] for g in self.groups]
+        fits = iter(processes.starmap("Fitting", single.fit, calls))
+        return [
+            [{k: next(fits) for k in trial_set.reachable} for trial_set in g.trial_sets]
+            for g in self.groups
+        ]
 
     def result(self, kind: str, parts: Mapping[str, list[pd.DataFrame]], **more: Any) -> Result:
-        """`parts` has each table in pieces, and `more` adds to the record."""
+        """Join the `parts` of each table into a result. `more` is added to its record."""
         tables = {name: pd.concat(each, ignore_index=True) for name, each in parts.items()}
         summary, run = tables.pop("summary"), {"kind": kind, **self.record, **more}
         return Result(self.read.trials, summary, run, tables | self.read.set_aside)

@@ -1,4 +1,4 @@
-"""A model as the fit sees it, and the baselines that every model is compared with."""
+"""Describes a model by its distributions, and gives the baselines that every fit includes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -16,7 +16,7 @@ SCALAR, OBSERVER = "scalar-gaussian", "bayesian-observer"
 
 @dataclass(frozen=True)
 class Variant:
-    """One point of a simulated model's grid; a model with a theory has just one."""
+    """A model at one point of its grid. A model that is fitted by its theory has only one."""
 
     laws: Laws
     settings: dict[str, Any] = field(default_factory=dict)
@@ -24,14 +24,16 @@ class Variant:
 
 @dataclass(frozen=True)
 class Candidate:
+    """A model that is ready to be fitted."""
+
     method: str
-    variants: Sequence[Variant] = ()  # none if it cannot reach the targets
-    targets: Sequence[float] = ()  # of each variant's laws
+    variants: Sequence[Variant] = ()  # empty if the model cannot reach the targets
+    targets: Sequence[float] = ()  # the targets that each variant has a distribution for
     note: str = ""
-    n_simulated: float = np.inf  # trials behind each law
+    n_simulated: float = np.inf  # the number of trials behind each distribution
 
     def at(self, targets: Sequence[float]) -> "Candidate":
-        """With the law, in relative time, of the nearest target that it has."""
+        """Adapt to other targets. Each takes the nearest known distribution, in relative time."""
         if not self.variants:
             return self
         nearest = abs(np.log(np.divide.outer(targets, self.targets))).argmin(axis=1)

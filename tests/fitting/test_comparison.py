@@ -180,7 +180,7 @@ def test_the_test_of_a_fit_keeps_its_level_whatever_the_estimate(task):
         def residuals(at, drawn=drawn, estimator=estimator):
             return drawn.residuals(watch, estimator.values(at))
 
-        tests.append(goodness.test(residuals, point, drawn.n_trials))
+        tests.append(goodness.chi_squared_test(residuals, point, drawn.n_trials))
     total = goodness.Goodness.of_all(tests)
     within_error(total.chi_squared, total.degrees, np.sqrt(2 * total.degrees))
 
