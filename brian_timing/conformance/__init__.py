@@ -1,1 +1,1 @@
-"""`check_builder`: do to a circuit what users do to any network, and compare."""
+"""`check_builder` does to a circuit what users do to any network, and compares the outcomes."""

@@ -1,4 +1,4 @@
-"""Run each check, and report."""
+"""Runs each check on a builder, and reports what it finds."""
 
 import textwrap
 from collections.abc import Callable, Iterable
@@ -16,7 +16,7 @@ from ..models.families import simulator_of
 from ..tasks.plan import check_rows, whole_circuit
 from . import code, repeating, timing
 from .findings import Findings, Note
-from .subject import SEQUENTIAL_TRIALS, Subject, Trial
+from .subject import SEQUENTIAL_TRIALS, Harness, Subject
 
 CHECKS: dict[str, Callable[[Subject], Findings]] = {
     "responds": timing.responds,
@@ -42,15 +42,24 @@ def check_builder(
     quiet: bool = False,
     **parameters: Any,
 ) -> list[str]:
-    """Say what a builder's circuits get wrong as Brian objects. Returns the faults, if any.
+    """Check that a builder's circuits behave as ordinary Brian objects should.
 
-    It halves the step, adds the circuit late, loops over `restore()` and `run()`, gives cues, sets
-    variables, splits a run and restores it in another process, and compares each with the
-    undisturbed run. It also reads the event code. Each verdict is printed, unless `quiet`.
+    The checks halve the time step, add the circuit to a network that has already run, loop over
+    `restore()` and `run()`, give cues, change variables, split a run, and restore it in another
+    process. Each outcome is compared with an undisturbed run. The event code is also searched for
+    misspelt names.
 
-    `trials` is the size of the samples that it compares. `engine` is "auto", or "runtime" for
-    Brian's NumPy target throughout. `only` picks checks by their printed names. Further keywords
-    go to the builder.
+    Args:
+        builder: A builder, or the name of a model.
+        target: The duration to build the circuit for. A short one makes the checks quick.
+        trials: The number of trials in each sample that is compared.
+        engine: "auto" to use compiled code, or "runtime" to use Brian's NumPy target throughout.
+        only: The names of the checks to run, as they are printed. The default is all of them.
+        quiet: Do not print each check's verdict.
+        **parameters: Parameters of the builder.
+
+    Returns:
+        A description of each fault that was found. The list is empty if there is none.
     """
     chosen = list(CHECKS if only is None else [only] if isinstance(only, str) else only)
     checks.known_names(chosen, CHECKS, "check")
@@ -71,13 +80,13 @@ def check_builder(
 def _subject(
     builder: Builder, parameters: dict[str, Any], target: Any, trials: int, compiled: bool
 ) -> Subject:
-    """Raises if the builder gives no circuit that can be run."""
+    """Build the circuit once to learn its step, and raise if it cannot be run."""
     n_targets = len(quantities.durations("target", target))
     with scratch_device(), collecting_notices():
         circuit = whole_circuit(partial(builder, target, trials=SEQUENTIAL_TRIALS, **parameters))
         simulator = simulator_of(circuit, target)
         check_rows(circuit, simulator, SEQUENTIAL_TRIALS * n_targets)
-        step = max(clock.dt_ for clock in Trial(circuit).clocks())
+        step = max(clock.dt_ for clock in Harness(circuit).clocks())
     size = SEQUENTIAL_TRIALS if simulator.sequential else trials
     return Subject(builder, target, parameters, size, simulator.sequential, compiled, step)
 

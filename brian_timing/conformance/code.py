@@ -13,20 +13,20 @@ from ..engine.brian import logs
 from ..engine.brian.expressions import assignments
 from ..errors import SimulationError, listed
 from .findings import Findings, Note
-from .subject import Subject, Trial, differences
+from .subject import Harness, Subject, differences
 
 BRIANS_OWN = ("lastspike", "not_refractory", "lastupdate")
-# Brian gives each warning once, and the value is in its text.
+# Brian gives each distinct warning only once. Its text has the value, so we use new values.
 _unseen_values = itertools.count(1_000_003)
 
 
 def _runners(circuit: Circuit) -> Iterator[Any]:
-    """Those that have code, in a circuit that has run."""
+    """Yield the objects that have code. The circuit must already have run."""
     return (obj for obj in circuit.everything() if getattr(obj, "codeobj", None) is not None)
 
 
 def temporaries(circuit: Circuit) -> Iterator[tuple[Any, str, bool]]:
-    """Each assignment to a name that is no variable: the object, the name, and if it is read."""
+    """Yield each assignment to a temporary: the object, the name, and whether it is read later."""
     for runner in _runners(circuit):
         lines = assignments(runner.abstract_code)
         for place, (name, _) in enumerate(lines):
@@ -37,9 +37,9 @@ def temporaries(circuit: Circuit) -> Iterator[tuple[Any, str, bool]]:
 
 def event_code(subject: Subject) -> Findings:
     with subject.scope():
-        trial = Trial(subject.build())
-        trial.run(0)
-        for runner, name, is_read in temporaries(trial.circuit):
+        harness = Harness(subject.build())
+        harness.run(0)
+        for runner, name, is_read in temporaries(harness.circuit):
             if not is_read:
                 yield (
                     f"The code of {runner.name} assigns to {name!r}, which is not a variable. "
@@ -49,7 +49,7 @@ def event_code(subject: Subject) -> Findings:
 
 def script_variables(subject: Subject) -> Findings:
     with subject.scope(), logs.intercepted(logs.NAME_CONFLICT) as messages:
-        Trial(subject.build()).run(0, **dict.fromkeys("ij", next(_unseen_values)))
+        Harness(subject.build()).run(0, **dict.fromkeys("ij", next(_unseen_values)))
     if groups := sorted({text.split("'")[3] for text in messages if "run namespace" in text}):
         yield (
             f"In a script with a loop variable i or j, Brian warns about {listed(groups)}, whose "
@@ -58,7 +58,7 @@ def script_variables(subject: Subject) -> Findings:
 
 
 def _uses(circuit: Circuit) -> tuple[set[int], set[int]]:
-    """The ids of the variables that the circuit's code names, and of those that it writes."""
+    """Return the ids of the variables that the circuit's code names, and of those it writes."""
     named, written = set(), set()
     for runner in _runners(circuit):
         variables = runner.codeobj.variables
@@ -69,24 +69,25 @@ def _uses(circuit: Circuit) -> tuple[set[int], set[int]]:
 
 
 def variables_matter(subject: Subject) -> Findings:
+    """Change each parameter in turn, and report those that have no effect."""
     with subject.scope():
-        trial, length = Trial(subject.build()), subject.time(1.5)
-        trial.network.store()
+        harness, length = Harness(subject.build()), subject.time(1.5)
+        harness.network.store()
         seed(1)
-        trial.run(length)
-        usual, (named, written) = trial.state(), _uses(trial.circuit)
+        harness.run(length)
+        usual, (named, written) = harness.state(), _uses(harness.circuit)
         idle = []
-        for name, group, variable in trial.variables():
+        for name, group, variable in harness.variables():
             if not _is_setting(group, variable) or id(variable) in written:
                 continue
-            trial.network.restore()
+            harness.network.restore()
             _move(variable)
             seed(1)
             try:
-                trial.run(length)
-            except (BrianObjectException, SimulationError):  # a refusal is an effect
+                harness.run(length)
+            except (BrianObjectException, SimulationError):  # so the variable does matter
                 continue
-            if set(differences(usual, trial.state())) - {name}:
+            if set(differences(usual, harness.state())) - {name}:
                 continue
             if id(variable) in named:
                 idle.append(name)

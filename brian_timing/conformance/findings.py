@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Note:
-    """No fault: what could not be tried or told. A fault is a plain string."""
+    """Something that a check could not try or decide. A fault is a plain string instead."""
 
     text: str
 

@@ -1,4 +1,4 @@
-"""Checks that a run gives the very same state: seeded again, split, or restored."""
+"""Checks that a run ends in exactly the same state when it is repeated, split or restored."""
 
 import tempfile
 from collections.abc import Iterator
@@ -10,14 +10,17 @@ from brian2 import seed
 from ..engine.brian import process, run_spec
 from ..errors import InputError, listed, reason
 from .findings import Findings, Note
-from .subject import ANIMAL, OTHER_ANIMAL, State, Subject, Trial, differences
+from .subject import ANIMAL, OTHER_ANIMAL, Harness, State, Subject, differences
 
 STEPS_ON_NUMPY = 60
 NAME = "checked"
 
 
 def _on_each_engine(subject: Subject) -> Iterator[tuple[Subject, float, str]]:
-    """With a length of run. Brian's own targets draw their noise in another way, and are slow."""
+    """Yield the subject for each engine, with a length of run and words that name the engine.
+
+    Brian's runtime draws its noise differently, so we check it too, but briefly as it is slow.
+    """
     length = subject.time(1.5)
     yield subject, length, ""
     if subject.compiled:
@@ -26,11 +29,11 @@ def _on_each_engine(subject: Subject) -> Iterator[tuple[Subject, float, str]]:
 
 def _after(subject: Subject, *lengths: float) -> State:
     with subject.scope():
-        trial = Trial(subject.build())
+        harness = Harness(subject.build())
         seed(1)
         for length in lengths:
-            trial.run(length)
-        return trial.state()
+            harness.run(length)
+        return harness.state()
 
 
 def _share(subject: Subject, length: float, share: float) -> float:
@@ -62,18 +65,19 @@ def restored(subject: Subject) -> Findings:
         for number, (each, length, where) in enumerate(_on_each_engine(subject)):
             path, early = str(Path(folder, str(number))), _share(each, length, 0.4)
             with each.scope():
-                trial = _named(each, ANIMAL)
+                harness = _named(each, ANIMAL)
                 seed(1)
-                trial.run(early)
-                trial.network.store(filename=path)
-                trial.run(length - early)
-                expected = trial.state()
-                problem = _compare(expected, _go_on(trial, path, length - early))
+                harness.run(early)
+                harness.network.store(filename=path)
+                harness.run(length - early)
+                expected = harness.state()
+                problem = _compare(expected, _go_on(harness, path, length - early))
                 if problem:
                     yield f"After restore(){where}, {problem}"
                     return
-                # Beside the first, as in a notebook. Without a name, all its names would differ.
-                if trial.circuit.name == NAME:
+                # Build a twin while the first still exists, as a notebook does. This needs a
+                # builder that takes `name`, or the twin's objects would be named differently.
+                if harness.circuit.name == NAME:
                     twin = _named(each, OTHER_ANIMAL)
                     if problem := _compare(expected, _go_on(twin, path, length - early)):
                         yield f"Built again under the same name and restored from a file, {problem}"
@@ -82,17 +86,17 @@ def restored(subject: Subject) -> Findings:
         yield from _in_another_process(stored)
 
 
-def _named(subject: Subject, animal: int) -> Trial:
-    return Trial(subject.try_build("name", NAME, animal) or subject.build(animal))
+def _named(subject: Subject, animal: int) -> Harness:
+    return Harness(subject.try_build("name", NAME, animal) or subject.build(animal))
 
 
-def _go_on(trial: Trial, path: str, length: float) -> State | str:
+def _go_on(harness: Harness, path: str, length: float) -> State | str:
     try:
-        trial.network.restore(filename=path, restore_random_state=True)
+        harness.network.restore(filename=path, restore_random_state=True)
     except KeyError as error:
         return reason(error)
-    trial.run(length)
-    return trial.state()
+    harness.run(length)
+    return harness.state()
 
 
 def _compare(expected: State, found: State | str) -> str | None:

@@ -1,4 +1,4 @@
-"""Build and run the circuit that is being checked."""
+"""Builds and runs the circuit that is being checked."""
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping
@@ -30,8 +30,8 @@ SEQUENTIAL_TRIALS = 2
 State = dict[str, np.ndarray]
 
 
-class Trial:
-    """A circuit in a network, with its responses recorded."""
+class Harness:
+    """A network that holds a circuit and records its responses."""
 
     def __init__(self, circuit: Circuit, *others: Any, network: Network | None = None) -> None:
         self.circuit, self.network = circuit, network or Network()
@@ -45,7 +45,7 @@ class Trial:
         return list({obj.clock.id: obj.clock for obj in self.circuit.everything()}.values())
 
     def variables(self) -> Iterator[tuple[str, Any, ArrayVariable]]:
-        """Each array of the circuit and of its record: its full name, its group, and itself."""
+        """Yield the full name, the group and the variable of each array in the network."""
         for obj in [*self.circuit.everything(), self.spikes]:
             for name, variable in getattr(obj, "variables", {}).items():
                 if isinstance(variable, ArrayVariable) and _is_own(obj, name, variable):
@@ -55,7 +55,7 @@ class Trial:
         return {name: np.array(variable.get_value()) for name, _, variable in self.variables()}
 
     def responses(self, start: float, length: float) -> np.ndarray:
-        """Each output neuron's first and last spike from `start` on; `length` if it has none."""
+        """Return each output neuron's first and last spike after `start`, or else `length`."""
         times = self.spikes.t_[:] - start
         inside = (times > -1e-9) & (times < length - 1e-9)
         neurons, times = self.spikes.i[:][inside], times[inside]
@@ -65,7 +65,7 @@ class Trial:
 
 
 def _is_own(obj: Any, name: str, variable: ArrayVariable) -> bool:
-    """Of Brian's bookkeeping, only the connections count."""
+    """Leave out linked variables, and all of Brian's internal ones but the connections."""
     shown = not name.startswith("_") or name in ("_synaptic_pre", "_synaptic_post")
     return shown and variable.name == name and getattr(variable.owner, "id", None) == obj.id
 
@@ -78,13 +78,15 @@ def differences(one: State, other: State) -> list[str]:
 
 @dataclass(frozen=True)
 class Subject:
+    """The builder that is being checked, with its arguments."""
+
     builder: Builder
     target: Quantity
     parameters: Mapping[str, Any]
     trials: int
     sequential: bool
-    compiled: bool  # on the engine, and not on Brian's NumPy target
-    step: float  # the longest of its clocks', in seconds
+    compiled: bool  # whether to run on our engine, or else on Brian's NumPy target
+    step: float  # the longest time step of the circuit's clocks, in seconds
 
     @contextmanager
     def scope(self) -> Iterator[None]:
@@ -99,7 +101,7 @@ class Subject:
         return keyword in inspect.signature(self.builder).parameters
 
     def try_build(self, keyword: str, value: Any, animal: int = ANIMAL) -> Circuit | None:
-        """None if the builder does not take the keyword."""
+        """Build with one more keyword. Return None if the builder does not take it."""
         try:
             return self.build(animal, **{keyword: value})
         except (TypeError, InputError):
@@ -111,48 +113,48 @@ class Subject:
         return replace(self, compiled=False, trials=min(self.trials, 2))
 
     def time(self, targets: float) -> float:
-        """So many targets, in seconds and in whole steps."""
+        """Convert a multiple of the target to seconds, rounded to whole steps."""
         return max(round(targets * float(np.max(self.target)) / self.step), 1) * self.step
 
     @property
     def n_runs(self) -> int:
         return 8 if self.sequential else 2
 
-    def loop(self, trial: Trial, run: Callable[[], np.ndarray]) -> np.ndarray:
-        """The user's loop over `restore`, `seed` and `run`. The runs make the second last axis."""
-        trial.network.store()
+    def loop(self, harness: Harness, run: Callable[[], np.ndarray]) -> np.ndarray:
+        """Loop over `restore`, `seed` and `run`, and stack the runs on the last axis but one."""
+        harness.network.store()
         found = []
         for number in range(self.n_runs):
-            trial.network.restore()
+            harness.network.restore()
             seed(number)
             found.append(run())
         return np.stack(found, axis=-2)
 
-    def responses(self, trial: Trial, length: float) -> np.ndarray:
-        start = trial.network.t_
+    def responses(self, harness: Harness, length: float) -> np.ndarray:
+        start = harness.network.t_
 
         def run() -> np.ndarray:
-            trial.run(length)
-            return trial.responses(start, length)
+            harness.run(length)
+            return harness.responses(start, length)
 
-        return self.loop(trial, run)
+        return self.loop(harness, run)
 
     @cached_property
     def undisturbed(self) -> tuple[float, np.ndarray]:
-        """A time in which nearly all trials respond, and their responses."""
+        """A length of run within which nearly all trials respond, and their responses."""
         for targets in (2.5, MAX_TIME_IN_TARGETS):
             with self.scope():
-                trial = Trial(self.build())
-                own = self.sequential and hasattr(trial.circuit, "duration")
-                length = self.time(trial.circuit.duration / self.target if own else targets)
-                found = self.responses(trial, length)
+                harness = Harness(self.build())
+                own = self.sequential and hasattr(harness.circuit, "duration")
+                length = self.time(harness.circuit.duration / self.target if own else targets)
+                found = self.responses(harness, length)
             if own or np.mean(found[0] == length) < 0.1:
                 break
         return length, found
 
 
 def network_at(seconds: float) -> Network:
-    """A user's network that has already run."""
+    """Make a network that has already run, as a user's may have."""
     network = Network(NeuronGroup(1, "v : 1", clock=get_device().defaultclock, name="bt_earlier"))
     network.run(seconds * second, namespace={})
     return network

@@ -1,4 +1,4 @@
-"""Checks of when a circuit responds, against the undisturbed run's distribution."""
+"""Checks that a circuit's response times keep the distribution of an undisturbed run."""
 
 import re
 from typing import Any
@@ -10,10 +10,10 @@ from scipy import stats
 from ..circuit.circuit import Circuit
 from ..errors import listed, reason
 from .findings import Findings, Note
-from .subject import OTHER_ANIMAL, Subject, Trial, differences, network_at
+from .subject import OTHER_ANIMAL, Harness, Subject, differences, network_at
 
-CHANCE = 1e-5  # of calling one comparison different when it is not
-# Smaller changes pass, as a new step moves any integration a little.
+CHANCE = 1e-5  # the probability of a false alarm in one comparison
+# We allow smaller relative changes, because a new step alters any integration a little.
 SLACK_OF_MEAN, SLACK_OF_SD = 0.02, 0.15
 
 
@@ -25,7 +25,7 @@ def _differ(a: np.ndarray, b: np.ndarray, slack: float) -> bool:
 
 
 def _change(subject: Subject, found: np.ndarray) -> str | None:
-    """How first responses, and last ones if given, differ from the undisturbed run's."""
+    """Describe how the first responses, and the last ones if given, differ from the usual."""
     length, usual = subject.undisturbed
     for which, now, before in zip(("response", "last response"), found, usual, strict=False):
         if _differ(now, before, SLACK_OF_MEAN * before.mean() + 2 * subject.step):
@@ -65,25 +65,25 @@ def changed_step(subject: Subject) -> Findings:
 
 
 def _with_halved_step(subject: Subject, moment: float, length: float) -> np.ndarray:
-    trial = Trial(subject.build())
-    steps = [(clock, clock.dt) for clock in trial.clocks()]
+    harness = Harness(subject.build())
+    steps = [(clock, clock.dt) for clock in harness.clocks()]
 
     def run() -> np.ndarray:
         if moment:
-            trial.run(moment)
+            harness.run(moment)
         for clock, step in steps:
             clock.dt = step / 2
-        trial.run(length - moment)
-        return trial.responses(0, length)
+        harness.run(length - moment)
+        return harness.responses(0, length)
 
-    return subject.loop(trial, run)
+    return subject.loop(harness, run)
 
 
 def added_late(subject: Subject) -> Findings:
     length, start = subject.undisturbed[0], subject.time(0.37)
     with subject.scope():
         network = network_at(start)
-        found = subject.responses(Trial(subject.build(), network=network), length)
+        found = subject.responses(Harness(subject.build(), network=network), length)
     if change := _change(subject, found):
         yield (
             f"Added to a network that has run for {start:.3g} s, {change}. It counts from time "
@@ -99,14 +99,14 @@ def _repeats(runs: np.ndarray) -> float:
 def trial_noise(subject: Subject) -> Findings:
     length, (usual, _) = subject.undisturbed
     with subject.scope():
-        trial = Trial(subject.build())
-        as_built = trial.state()
+        harness = Harness(subject.build())
+        as_built = harness.state()
     with subject.scope():
-        trial = Trial(subject.build(OTHER_ANIMAL))
-        drawn = differences(as_built, trial.state())
-        declared = _of_the_animal(trial.circuit)
+        harness = Harness(subject.build(OTHER_ANIMAL))
+        drawn = differences(as_built, harness.state())
+        declared = _of_the_animal(harness.circuit)
         repeats = _repeats(usual) == 1
-        of_other = subject.responses(trial, length)[0] if repeats else usual
+        of_other = subject.responses(harness, length)[0] if repeats else usual
     undeclared = [
         name.replace("._synaptic_post", "'s connections")
         for name in drawn
@@ -125,7 +125,7 @@ def trial_noise(subject: Subject) -> Findings:
 
 
 def _of_the_animal(circuit: Circuit) -> set[str]:
-    """`drawn_once`, with the attributes in it turned into the names of their groups."""
+    """Return `drawn_once`, with each part's attribute replaced by the name of its group."""
     names = set()
     for inner in (obj for obj in circuit.everything() if isinstance(obj, Circuit)):
         for entry in inner.drawn_once:
@@ -143,14 +143,14 @@ def cues(subject: Subject) -> Findings:
         if circuit is None or not (subject.declares("cue") or _listens(circuit, cue)):
             yield Note("It takes no `cue`.")
             return
-        trial = Trial(circuit, cue)
+        harness = Harness(circuit, cue)
 
         def run() -> np.ndarray:
-            trial.run(starts[1] + length)
-            before = trial.responses(0, starts[0])[0]
-            return np.array([before, *(trial.responses(start, length)[0] for start in starts)])
+            harness.run(starts[1] + length)
+            before = harness.responses(0, starts[0])[0]
+            return np.array([before, *(harness.responses(start, length)[0] for start in starts)])
 
-        before, first, later = subject.loop(trial, run)
+        before, first, later = subject.loop(harness, run)
     if (before < starts[0]).any():
         yield "It responds before its cue. It should wait for the first one."
     elif change := _change(subject, first[None]):
