@@ -1,4 +1,4 @@
-"""From parsed arguments to a call of the library."""
+"""Turns each command's parsed arguments into a call of the library."""
 
 import re
 from argparse import Namespace
@@ -125,7 +125,7 @@ def sweep(args: Namespace) -> "bt.Result":
 
 
 def _seconds(option: str, text: str) -> float:
-    """Without importing Brian2, which analysis does not need."""
+    """Parse a time without importing Brian2, which an analysis does not need."""
     match = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([a-z]+)\s*", text)
     if not match or match[2] not in _SECONDS:
         raise InputError(

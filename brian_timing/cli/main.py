@@ -1,4 +1,4 @@
-"""The entry point: exit statuses, and what goes to which stream."""
+"""The entry point. It sets the exit status, and sends tables to stdout and notices to stderr."""
 
 import os
 import re
@@ -39,7 +39,7 @@ def _run(args: Namespace) -> int:
     try:
         if saves:
             result.save(args.out)
-    finally:  # the table is not lost to a full disk, nor the files to a closed pipe
+    finally:  # a full disk must not lose the table, nor a closed pipe the files
         print(report.result(result), flush=True)
     hint = "Add --out DIR to save the trials and the figure."
     _say(f"Saved in {args.out}." if args.out else hint)
@@ -47,7 +47,7 @@ def _run(args: Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    # argparse would take "-1s" for an option, and never name the real fault.
+    # argparse would mistake "-1s" for an option, and report that in place of the negative time.
     typed = sys.argv[1:] if argv is None else argv
     words = [f" {word}" if re.match(r"-\.?\d", word) else word for word in typed]
     args = parser.build().parse_args(words)
@@ -63,7 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             if args.command not in ("analyze", "export"):
-                import brian2  # noqa: F401 (first, because it takes over the display of warnings)
+                # Brian replaces `showwarning` on import, so import it before we set ours.
+                import brian2  # noqa: F401
             warnings.simplefilter("always", TimingWarning)
             warnings.showwarning = show
             return _run(args)

@@ -1,4 +1,4 @@
-"""The arguments. Nothing heavy is imported here, so that --help answers at once."""
+"""Defines the commands and options. It imports nothing heavy, so that --help answers at once."""
 
 import argparse
 from collections.abc import Callable
@@ -13,20 +13,22 @@ def _several(parser: Any, *names: str, **options: Any) -> None:
     parser.add_argument(*names, nargs="+", action="extend", **options)
 
 
+def _jobs_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=int, help="the number of cores to use (default: all)")
+
+
 def _simulation_options(parser: argparse.ArgumentParser, targets: bool = True) -> None:
     parser.add_argument("model", metavar="MODEL", help=MODEL)
     if targets:
-        _several(parser, "--target", required=True, metavar="TIME", help="with a unit: 2s, 500ms")
-        parser.add_argument("--trials", type=int, help="at each target (default: the model's own)")
-        parser.add_argument("--jobs", type=int, help="cores to use (default: all)")
+        _several(parser, "--target", required=True, metavar="TIME", help="such as 2s or 500ms")
+        parser.add_argument("--trials", type=int, help="trials per target (default: the model's)")
+        _jobs_option(parser)
     _run_options(parser)
 
 
 def _run_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, help="default: a fresh one, kept in run.json")
-    _several(
-        parser, "--set", default=[], metavar="NAME=VALUE", help="see `brian-timing models MODEL`"
-    )
+    parser.add_argument("--seed", type=int, help="default: a new one, saved in run.json")
+    _several(parser, "--set", default=[], metavar="NAME=VALUE", help="set the model's parameters")
     parser.add_argument(
         "--engine", default="auto", choices=["auto", "fast", "standalone", "runtime"]
     )
@@ -35,18 +37,18 @@ def _run_options(parser: argparse.ArgumentParser) -> None:
 def _column_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("columns")
     meanings = {
-        "target": "default: target_s, or a plain heading such as target or target_ms",
-        "response": "default: response_s (in bisection, long), or a plain heading",
-        "subject": "adds results by subject (default: subject); `file` is the file's name",
-        "count": "a row stands for this many trials",
+        "target": "the intervals to time (default: target_s, or a heading such as target_ms)",
+        "response": "the responses (default: response_s or a similar heading; in bisection, long)",
+        "subject": "the subjects (default: subject); say `file` if each file is one subject",
+        "count": "the number of trials that each row stands for",
     }
     for name, meaning in meanings.items():
         group.add_argument(f"--{name}-column", metavar="NAME", help=meaning)
     _several(group, "--where", default=[], metavar="COLUMN=VALUE", help="keep only these rows")
-    _several(group, "--by", metavar="COLUMN", help="treat these groups apart")
+    _several(group, "--by", metavar="COLUMN", help="analyse these groups separately")
     group.add_argument("--target", metavar="TIME", help="the target, if no column has it")
-    group.add_argument("--no-header", action="store_true", help="columns are named 1, 2, 3, ...")
-    group.add_argument("--wide", action="store_true", help="a column a target, headed by it")
+    group.add_argument("--no-header", action="store_true", help="name the columns 1, 2, 3, ...")
+    group.add_argument("--wide", action="store_true", help="each column is headed by a target")
 
 
 def _value_options(parser: argparse.ArgumentParser) -> None:
@@ -63,19 +65,22 @@ def _value_options(parser: argparse.ArgumentParser) -> None:
         help="reproduction: set aside responses this many robust SDs from their median",
     )
     group.add_argument(
-        "--target-bins", type=int, metavar="N", help="group continuous targets; 0 groups none"
+        "--target-bins",
+        type=int,
+        metavar="N",
+        help="group continuous targets into N bins (0: none)",
     )
 
 
 def _file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("files")
-    group.add_argument("--encoding", help="of files in a legacy code page, such as cp1251")
+    group.add_argument("--encoding", help="the files' text encoding, such as cp1251")
     group.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="where the numbers leave it open"
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, if it is ambiguous"
     )
-    group.add_argument("--sheet", help="of a workbook, if several fit")
+    group.add_argument("--sheet", help="the sheet to read, if several could be the data")
     group.add_argument(
-        "--variable", metavar="PATH", help="in a MATLAB, R or JSON file: data.2.trials, 'data.*'"
+        "--variable", metavar="PATH", help="what to read of a MATLAB, R or JSON file: data.trials"
     )
 
 
@@ -85,12 +90,12 @@ def _bisection_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--total-column", metavar="NAME", help="the response counts long answers out of this many"
     )
-    group.add_argument("--standard", metavar="TIME", help="what signed levels are offsets from")
+    group.add_argument("--standard", metavar="TIME", help="the base of levels that are offsets")
     group.add_argument(
         "--lapses", action="store_true", default=None, help="fit a lapse rate at each end"
     )
     group.add_argument(
-        "--time-scale", choices=["linear", "log"], help="of the logistic (default: linear)"
+        "--time-scale", choices=["linear", "log"], help="the logistic's axis (default: linear)"
     )
 
 
@@ -100,35 +105,35 @@ def _peak_options(parser: argparse.ArgumentParser) -> None:
         "--trial-column",
         action="append",
         metavar="NAME",
-        help="default: trial; give it twice if two columns name a probe",
+        help="default: trial; repeat the option if several columns together identify a probe",
     )
-    group.add_argument("--bin", metavar="TIME", help="default: a twelfth of the target")
-    group.add_argument("--length", metavar="TIME", help="of a probe (default: three targets)")
+    group.add_argument("--bin", metavar="TIME", help="bin width (default: a twelfth of the target)")
+    group.add_argument("--length", metavar="TIME", help="a probe's length (default: three targets)")
     group = parser.add_argument_group("peak data as events: logs and MED-PC")
-    group.add_argument("--time-column", metavar="NAME", help="a log's times on the session's clock")
-    group.add_argument("--event-column", metavar="NAME", help="its events, as names or numbers")
+    group.add_argument("--time-column", metavar="NAME", help="each event's time in the session")
+    group.add_argument("--event-column", metavar="NAME", help="each event's name or code")
     events = {"start": "a probe's start", "end": "a probe's end", "response": "a press"}
     for name, event in events.items():
         _several(group, f"--{name}-code", metavar="CODE", help=event)
     group.add_argument("--array", metavar="LETTER", help="MED-PC: the array of time.code events")
-    group.add_argument("--code-array", metavar="LETTER", help="MED-PC: codes in their own array")
-    group.add_argument("--tick", metavar="TIME", help="MED-PC: its unit of time")
-    group.add_argument("--relative", action="store_true", help="times since the last event")
+    group.add_argument("--code-array", metavar="LETTER", help="MED-PC: a separate array of codes")
+    group.add_argument("--tick", metavar="TIME", help="MED-PC: the unit of its times")
+    group.add_argument("--relative", action="store_true", help="times count from the last event")
 
 
 def _spike_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "spikes",
-        "FILE is NWB, a folder from run --record, or a table with a row a spike. Of the options "
+        "FILE is NWB, a folder from run --record, or a table with a row per spike. Of the options "
         "above, those for the target, the units, --where, --time-column, --trial-column and --bin "
         "apply.",
     )
     group.add_argument("--cue-column", metavar="NAME", help="NWB: default cue_time, or start_time")
     group.add_argument("--neuron-column", metavar="NAME", help="default: neuron; in NWB, id")
-    group.add_argument("--before", metavar="TIME", help="give rates from so long before the cue")
-    group.add_argument("--after", metavar="TIME", help="and to so long after it (the target)")
-    group.add_argument("--shuffles", type=int, metavar="N", help="for the controls (default: 200)")
-    group.add_argument("--seed", type=int, help="for the shuffles (default: 0)")
+    group.add_argument("--before", metavar="TIME", help="start the rates this long before the cue")
+    group.add_argument("--after", metavar="TIME", help="end them this long after (default: target)")
+    group.add_argument("--shuffles", type=int, metavar="N", help="per control (default: 200)")
+    group.add_argument("--seed", type=int, help="the seed of the shuffles (default: 0)")
 
 
 def _recording_options(parser: argparse.ArgumentParser) -> None:
@@ -138,14 +143,19 @@ def _recording_options(parser: argparse.ArgumentParser) -> None:
         nargs="*",
         action="extend",
         metavar="PART.NAME",
-        help="such as units.spikes units.x; alone, what shows the model's mechanism",
+        help="such as units.spikes units.x; with no names, record what shows the model's mechanism",
     )
     group.add_argument(
-        "--record-trials", type=int, metavar="N", help="at each target (default: 20)"
+        "--record-trials",
+        type=int,
+        metavar="N",
+        help="trials to record at each target (default: 20)",
     )
-    group.add_argument("--record-neurons", type=int, metavar="N", help="at most, of each part")
-    group.add_argument("--record-until", metavar="TIME", help="from the cue (default: two targets)")
-    group.add_argument("--record-step", metavar="TIME", help="between a variable's samples")
+    group.add_argument("--record-neurons", type=int, metavar="N", help="the limit for each part")
+    group.add_argument(
+        "--record-until", metavar="TIME", help="stop this long after the cue (default: two targets)"
+    )
+    group.add_argument("--record-step", metavar="TIME", help="the time between samples")
 
 
 def _data_options(parser: argparse.ArgumentParser, *more_tasks: str) -> None:
@@ -172,14 +182,16 @@ def _fit_options(parser: argparse.ArgumentParser) -> None:
     _several(
         parser, "--vary", default=[], metavar="NAME=A,B,C", help="values to try in your builder"
     )
-    _several(parser, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter")
-    _several(parser, "--free", default=[], metavar="NAME", help="fit one that is held by default")
+    _several(parser, "--set", default=[], metavar="NAME=VALUE", help="hold a parameter at a value")
+    _several(
+        parser, "--free", default=[], metavar="NAME", help="fit a parameter that is usually held"
+    )
     parser.add_argument("--seed", type=int, default=0, help="for the folds and any simulation")
-    parser.add_argument("--jobs", type=int, help="cores to use (default: all)")
+    _jobs_option(parser)
 
 
 def _resuming_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="of a Dask scheduler")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     parser.add_argument(
         "--resume-anyway",
         action="store_true",
@@ -188,18 +200,18 @@ def _resuming_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _protocols(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
-    learn = command("learn", "a model learns a schedule of targets: trials to relearn")
+    learn = command("learn", "train a model on changing targets, and count the trials to relearn")
     _simulation_options(learn, targets=False)
     _several(
         learn, "--schedule", required=True, metavar="TIME:TRIALS", help="such as 1s:2000 10s:2000"
     )
     learn.add_argument("--learning-rate", type=float, metavar="RATE", help="default: the model's")
     learn.add_argument(
-        "--start", metavar="TIME", help="the first setting (default: the first target)"
+        "--start", metavar="TIME", help="the interval timed before learning (default: first target)"
     )
     learn.add_argument("--animals", type=int, metavar="N", help="default: 20, or one stop-watch")
 
-    drug = command("drug", "sessions with dopamine and acetylcholine")
+    drug = command("drug", "simulate sessions with dopamine and acetylcholine")
     _simulation_options(drug)
     example = "such as none:2 dopamine=0.2:10 none:10, or acetylcholine=1.2:10"
     _several(drug, "--schedule", required=True, metavar="DRUG:SESSIONS", help=example)
@@ -207,8 +219,8 @@ def _protocols(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
 
     gap = command("gap", "interrupt the running network with a gap or a distractor")
     _simulation_options(gap)
-    gap.add_argument("--gap-start", required=True, metavar="TIME", help="from the cue")
-    _several(gap, "--gap", required=True, metavar="TIME", help="its lengths")
+    gap.add_argument("--gap-start", required=True, metavar="TIME", help="counted from the cue")
+    _several(gap, "--gap", required=True, metavar="TIME", help="the lengths of gap to try")
     rules = ["run", "stop", "reset", "decay"]
     gap.add_argument("--gap-rule", default="stop", choices=rules, help="default: stop")
     gap.add_argument("--distractor", action="store_true", help="the timed signal stays on")
@@ -220,19 +232,21 @@ def _protocols(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
     _simulation_options(ready, targets=False)
     ready.add_argument("--range", required=True, nargs=2, metavar="TIME", help="such as 0.6s 1s")
     ready.add_argument("--levels", type=int, default=7, metavar="N", help="intervals (default: 7)")
-    ready.add_argument("--trials", type=int, help="in a row, for each animal (default: 40)")
+    ready.add_argument("--trials", type=int, help="trials for each animal (default: 40)")
     ready.add_argument("--animals", type=int, default=20, metavar="N", help="default: 20")
-    ready.add_argument("--jobs", type=int, help="cores to use (default: all)")
+    _jobs_option(ready)
 
     compare = command("compare", "score models on sixteen findings; resumes in the same --out")
     compare.add_argument(
         "model", nargs="*", metavar="MODEL", help=f"{MODEL} (default: all of ours)"
     )
-    _several(compare, "--target", metavar="TIME", help="the shortest and the longest")
+    _several(compare, "--target", metavar="TIME", help="the shortest and the longest target")
     compare.add_argument(
-        "--trials", type=int, help="animals (default: 8 to 400, by the model's cost)"
+        "--trials",
+        type=int,
+        help="the number of animals (default: 8 to 400; fewer for slow models)",
     )
-    compare.add_argument("--jobs", type=int, help="cores to use (default: all)")
+    _jobs_option(compare)
     _run_options(compare)
     _resuming_options(compare)
 
@@ -257,18 +271,20 @@ def build() -> argparse.ArgumentParser:
 
     run = command("run", "simulate trials at some targets")
     _simulation_options(run)
-    run.add_argument("--resume", metavar="DIR", help="pacemakers: go on from this result's weights")
+    run.add_argument("--resume", metavar="DIR", help="pacemakers: start from this result's weights")
     _recording_options(run)
 
     export = command("export", "write a result's recording as NWB")
-    export.add_argument("folder", metavar="DIR", help="from run --record --out DIR")
+    export.add_argument("folder", metavar="DIR", help="a folder saved by run --record")
     export.add_argument("file", metavar="FILE.nwb", help="a new file")
 
     _protocols(command)
 
     sweep = command("sweep", "simulate over a grid of parameters; resumes in the same --out")
     _simulation_options(sweep)
-    _several(sweep, "--vary", default=[], metavar="NAME=A,B,C", help="NAME may be seed")
+    _several(
+        sweep, "--vary", default=[], metavar="NAME=A,B,C", help="values of a parameter or seed"
+    )
     _resuming_options(sweep)
     sweep.add_argument(
         "--allow-large", action="store_true", help="run a grid of over 20,000 pieces"
@@ -280,7 +296,7 @@ def build() -> argparse.ArgumentParser:
 
     _fit_options(command("fit", "fit models to behavioural data, and rank them"))
 
-    recover = command("recover", "simulate from each fitted model at the data's design, and refit")
+    recover = command("recover", "test whether the experiment can tell the fitted models apart")
     _fit_options(recover)
     recover.add_argument(
         "--repeats",

@@ -1,4 +1,4 @@
-"""Tables for the terminal."""
+"""Formats results for the terminal."""
 
 import math
 from typing import TYPE_CHECKING, Any
@@ -31,8 +31,8 @@ def _text(value: Any) -> str:
 
 
 def table(frame: "pd.DataFrame") -> str:
-    """Intervals stand in brackets beside their values. Wide tables continue below."""
-    from ..readout import interval_columns  # here, so that --help does not wait for pandas
+    """Format a table, with each interval in brackets after its value. Wide tables are wrapped."""
+    from ..readout import interval_columns  # imported late, so that --help is quick
 
     shown = frame.head(MAX_ROWS)
     ends = {end for name in shown for end in interval_columns(name)}
