@@ -1,1 +1,1 @@
-"""Cell types: equations, parameters with units and the citation, together."""
+"""Cell types. Each keeps its equations, its parameters and its source paper together."""

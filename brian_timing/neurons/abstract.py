@@ -12,12 +12,18 @@ from .unit import Unit
 
 
 def _passage(dt: float, rate: float) -> Passage:
-    # An activation is seen at the end of its step: half a step late on average.
+    # An activation is detected at the end of its step, which is half a step late on average.
     return Passage(np.array([0, dt / 2, dt / 2 + 1 / rate]), np.array([0, 0, 1.0]), rate)
 
 
 class Markov(Unit):
-    """An abstract unit that activates at the constant rate `p` (Almeida & Ledberg 2010, sec. 3)."""
+    """An abstract unit that activates at a constant rate (Almeida & Ledberg 2010, section 3).
+
+    The rate is its control, `p`. The unit has no other state, so it is the fastest to simulate.
+
+    Args:
+        dt: The time step.
+    """
 
     converged_step = math.inf
 

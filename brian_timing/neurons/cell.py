@@ -1,4 +1,4 @@
-"""What stop-watch units and oscillators have in common: checked equations and one control."""
+"""What stop-watch units and oscillators share: checked equations, and one control parameter."""
 
 import hashlib
 from collections.abc import Collection, Mapping
@@ -16,14 +16,14 @@ from ..errors import InputError
 
 
 def unit_of(equation: Any) -> str:
-    """The unit of an equation's variable, as a declaration writes it."""
+    """Return the physical unit of an equation's variable, as Brian's equations write it."""
     return quantities.unit_name(Quantity(1, dim=equation.dim))
 
 
 def rewritten(equations: Equations, change: Any, varying: Collection[str] = ()) -> Equations:
-    """`equations` with each right-hand side replaced by `change(equation)`.
+    """Replace the right-hand side of each equation by `change(equation)`.
 
-    The `varying` parameters lose any `constant` flag.
+    The parameters in `varying` lose their `constant` flag.
     """
     lines = []
     for name, equation in equations.items():
@@ -112,23 +112,31 @@ class Cell:
 
     @cached_property
     def used_names(self) -> set[str]:
+        """The names that appear on the right-hand sides of the equations."""
         return {name for _, code in self.equations.eq_expressions for name in code.identifiers}
 
     @cached_property
     def constants(self) -> dict[str, float]:
-        """The parameters that are plain values, in SI units."""
+        """The parameters that are values and not functions, in SI units."""
         return {k: float(v) for k, v in self.parameters.items() if not isinstance(v, Function)}
 
     @cached_property
     def starts_alike(self) -> bool:
-        """Whether the initial state follows from the control alone."""
+        """Whether the control alone determines the initial state, with no randomness."""
         codes = [value for value in self.initial.values() if isinstance(value, str)]
         used = {name for code in codes for name in get_identifiers(code)}
         varying = {"rand", "randn", "poisson", "i", "N", *(self.parameters.keys() - self.constants)}
         return not used & varying
 
     def values(self, control: Any) -> dict[str, Any]:
-        """Constants and the initial state at `control` (a number or an array), in SI units."""
+        """Compute the constants and the initial state.
+
+        Args:
+            control: The control's value in SI units, as a number or an array.
+
+        Returns:
+            The value of each name, in SI units.
+        """
         variables = self.equations.diff_eq_names | self.equations.parameter_names
         values = {**dict.fromkeys(sorted(variables), 0.0), **self.constants}
         values |= {self.control: control, "dt": float(self.dt), "t": 0.0}
@@ -140,6 +148,13 @@ class Cell:
         return values
 
     def initialise(self, group: NeuronGroup, control: Any, but: Collection[str] = ()) -> None:
+        """Set the control and the initial state of a group of these cells.
+
+        Args:
+            group: A group that has this cell's equations.
+            control: The control's value in SI units, as a number or an array.
+            but: The names of variables to leave as they are.
+        """
         values = self.values(control)
         for name in (name for name in (self.control, *self.initial) if name not in but):
             given = self.initial.get(name)
@@ -149,6 +164,7 @@ class Cell:
                 setattr(group, f"{name}_", values[name])
 
     def describe(self) -> dict[str, Any]:
+        """Return everything that defines the cell, for a result's record and for `key`."""
         return {
             "type": type(self).__name__,
             "equations": "\n".join(sorted(str(self.equations).splitlines())),
@@ -166,7 +182,7 @@ class Cell:
 
     @cached_property
     def key(self) -> str:
-        """Equal for cells that behave alike, so that they share calibrations."""
+        """A text that is equal for cells with the same definition, so they share calibrations."""
         return repr(quantities.to_json(self))
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""An oscillator's limit cycle as a function of its frequency, measured from its own steps."""
+"""An oscillator's limit cycle as a function of its frequency, measured by simulating it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,11 +9,11 @@ from scipy.interpolate import CubicSpline
 from ..errors import InputError
 
 PHASES = 512
-SMALLEST_HARMONIC = 5e-4  # of the largest
+SMALLEST_HARMONIC = 5e-4  # we drop the harmonics that stay below this share of the largest
 
 
 class Cycles:
-    """Interpolates a table with a row a frequency. A cycle starts at the peak of the output."""
+    """Interpolates cycles between measured frequencies. Each starts at the output's peak."""
 
     def __init__(self, table: Mapping[str, np.ndarray]) -> None:
         self.reach = float(table["frequency"][0]), float(table["frequency"][-1])
@@ -30,17 +30,17 @@ class Cycles:
         return self._splines[f"start_{variable}"](frequency)
 
     def harmonics(self, frequency: np.ndarray) -> np.ndarray:
-        """a[h - 1], such that output - mean is the real part of the sum of a exp(2 pi i h f t)."""
+        """Return `a`, where output - mean is the real part of sum(a[h - 1] exp(2 pi i h f t))."""
         return np.ascontiguousarray(self._splines["harmonics"](frequency).T)
 
     def waveforms(self, frequency: np.ndarray, n_phases: int) -> np.ndarray:
-        """The output less its mean, a row a frequency, from one peak up to and with the next."""
+        """Return the output minus its mean from peak to peak, with one row for each frequency."""
         harmonics = self.harmonics(frequency)
         turns = np.outer(np.arange(1, len(harmonics) + 1), np.linspace(0, 1, n_phases + 1))
         return (harmonics.T @ np.exp(2j * np.pi * turns)).real
 
     def rise(self, level: float, frequency: np.ndarray) -> np.ndarray:
-        """The share of its cycle after which the output, less its mean, last rises past `level`."""
+        """Return the phase (0 to 1) at which the output minus its mean last rises past `level`."""
         above = self.waveforms(frequency, PHASES) - level
         cells, last_below = np.arange(len(above)), PHASES - np.argmax(above[:, ::-1] < 0, axis=1)
         before, after = above[cells, last_below], above[cells, np.minimum(last_below + 1, PHASES)]
@@ -50,7 +50,7 @@ class Cycles:
 def _one_cycle(
     times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
 ) -> dict[str, Any] | None:
-    """None unless the trace has settled on a cycle."""
+    """Measure one cycle of a trace. Return None if the trace has not settled on a cycle."""
     if not np.isfinite(output).all() or np.ptp(output) <= 1e-6 * abs(output).max():
         return None
     trace = CubicSpline(times, output)
@@ -71,7 +71,7 @@ def _one_cycle(
     row = {"frequency": 1 / period, "mean": spectrum[0].real, "harmonics": 2 * spectrum[1:-1]}
     for name, values in states.items():
         here, later = CubicSpline(times, values)([peak, peak + period])
-        # A phase variable grows by the same amount each cycle: wind it back.
+        # A phase variable grows by the same amount in each cycle, so we subtract whole turns.
         span = np.ptp(values[(times >= peak) & (times <= peak + period)])
         if abs(later - here) > 0.1 * span > 0:
             here -= (later - here) * round(here / (later - here))
@@ -82,7 +82,7 @@ def _one_cycle(
 def tabulate(
     controls: np.ndarray, times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
 ) -> dict[str, np.ndarray]:
-    """The longest stretch of controls over which the cell oscillates, at a monotonic frequency."""
+    """Tabulate the longest range of controls over which the frequency changes monotonically."""
     rows = [
         _one_cycle(times, output[k], {n: v[k] for n, v in states.items()})
         for k in range(controls.size)

@@ -53,7 +53,7 @@ TABLE = Path(__file__).with_name("microcircuit_passages.json")
 
 @functools.cache
 def _smoothed_table() -> tuple[np.ndarray, list[Polynomial]]:
-    """For each level of the cumulative hazard, log passage time as a quartic in mu."""
+    """Fit log activation time as a quartic in mu, at each level of the cumulative hazard."""
     table = json.loads(TABLE.read_text(encoding="utf-8"))
     weights = np.sqrt(table["units"])
     logs = np.log(table["times_s"]).T
@@ -69,13 +69,25 @@ def _passage(mu: float) -> Passage:
 
 
 class Microcircuit(Unit):
-    """Three two-compartment cells with recurrent NMDA synapses, active once all spike in 100 ms.
+    """Three spiking cells that excite each other (Almeida & Ledberg 2010, section 4.2).
 
-    This is a reconstruction: the paper's equations were in a supplement that is not available.
-    The kinetics are those of Sanders et al. (2013); g_c and g_NMDA are ours. `mu` and `sigma` are
-    plain numbers in uA/cm^2. With the default parameters a shipped table calibrates it.
+    Each cell has two compartments, and NMDA synapses from the other two. The unit is active once
+    all three have spiked within 100 ms. Its control is the mean input `mu`. Both `mu` and the
+    noise `sigma` are plain numbers in uA/cm^2. With the default parameters, the unit is calibrated
+    from a table that comes with the package.
 
-    Departures: mu is about 0.03 above the paper's; the step is 0.02 ms, not 0.002.
+    This is a reconstruction, because the paper's equations were in a supplement that is not
+    available. The kinetics are those of Sanders et al. (2013), and we chose `g_c` and `g_NMDA`.
+    It departs from the paper in two ways: `mu` is about 0.03 higher, and the step is 0.02 ms in
+    place of 0.002 ms.
+
+    Args:
+        dt: The time step.
+        precision: "single" or "double", for the compiled code. The default is single, unless the
+            noise is so weak that rounding errors could matter.
+        control_range: The two values of `mu` between which the calibration searches.
+        **parameters: New values for `C`, `g_L`, `g_Na`, `g_K`, `g_c`, `g_NMDA` or `sigma`.
+            `print(bt.Microcircuit())` shows the equations and the defaults.
     """
 
     defaults = PARAMETERS
@@ -106,6 +118,6 @@ class Microcircuit(Unit):
             theory=_passage if tabled else None,
             theory_error=0.02,
         )
-        if self.dt > DT:  # the table holds where the integration has converged
+        if self.dt > DT:  # the table is valid only at steps where the integration has converged
             self.theory = None
         self.converged_step = float(DT if parameters else 0.1 * ms)

@@ -41,20 +41,20 @@ PARAMETERS = {
 def overridden(
     defaults: dict[str, Any], changes: dict[str, Any], others: list[str]
 ) -> dict[str, Any]:
-    """`defaults` with `changes`, each checked against the dimensions of its default."""
+    """Apply `changes` to `defaults`, checking that each has the dimensions of its default."""
     checks.known_names(changes, [*defaults, *others])
     return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
 
 
 def is_noisy(sigma: float, dt: Any, defaults: dict[str, Any]) -> bool:
-    """Whether a step's noise is at least a tenth of the default's, and drowns float rounding."""
+    """Tell whether the noise per step hides rounding: it must be a tenth of the default or more."""
     steps = quantities.duration("dt", dt) / (0.02 * ms)
     return bool(abs(sigma) * np.sqrt(steps) >= 0.1 * defaults["sigma"])
 
 
 @functools.lru_cache(maxsize=32)
 def _reduce(constants: tuple[tuple[str, float], ...]) -> theory.Reduction:
-    """In the paper's units, mV, ms and uA/cm^2, from the same equations that are integrated."""
+    """Reduce the cell's equations to a saddle-node, in the paper's units (mV, ms and uA/cm^2)."""
     equations, values = Equations(EQUATIONS), {**dict(constants), "mu": 0.0, "xi": 0.0}
     capacitance = values["C"] / float(uF / cm**2)
 
@@ -83,11 +83,20 @@ def _passage(fold: theory.Reduction, sigma: float, mu: float) -> Passage:
 class MorrisLecar(Unit):
     """A bistable spiking cell, activated by its first spike (Almeida & Ledberg 2010, eq. 9).
 
-    `mu` and `sigma` are plain numbers in uA/cm^2, as in the paper. Any of `PARAMETERS` can be
-    changed by keyword. `reduction` is the centre-manifold reduction, from which it is calibrated.
+    Its control is the mean input `mu`. Both `mu` and the noise `sigma` are plain numbers in
+    uA/cm^2, as in the paper. The cell is calibrated from its centre-manifold reduction, which is
+    in the attribute `reduction`.
 
-    Departures: E_Na is 60 mV (the printed 50 does not give the paper's own fold); the inputs are
-    positive; the step is 0.02 ms, not 0.002.
+    It departs from the paper in three ways. `E_Na` is 60 mV, because the printed 50 mV does not
+    give the paper's own bifurcation point. The inputs are positive. The step is 0.02 ms in place
+    of 0.002 ms.
+
+    Args:
+        dt: The time step.
+        precision: "single" or "double", for the compiled code. The default is single, unless the
+            noise is so weak that rounding errors could matter.
+        **parameters: New values for any constant of the equations, such as `g_Na` or `sigma`.
+            `print(bt.MorrisLecar())` shows the equations and the defaults.
     """
 
     defaults = PARAMETERS

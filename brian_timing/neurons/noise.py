@@ -10,8 +10,8 @@ from .cell import rewritten
 from .unit import Unit
 
 SHOT_RATE = 10 * kHz
-MOST_SHOTS = 0.25  # a step
-# A deviate a step, with mean 0 and variance 1.
+MOST_SHOTS = 0.25  # the highest probability of a shot in one step
+# Each expression draws one number per step, with mean 0 and variance 1.
 KICKS = {
     "uniform": "sqrt(12)*(rand() - 0.5)",
     "shot": "(int(rand() < shot_chance) - shot_chance)/sqrt(shot_chance*(1 - shot_chance))",

@@ -1,4 +1,4 @@
-"""The mechanism behind every oscillator of the beat frequency model."""
+"""The base of every oscillator of the beat frequency model, ours or the user's."""
 
 import copy
 import math
@@ -22,11 +22,21 @@ _measured: dict[str, Cycles] = {}
 
 
 class Oscillator(Cell):
-    """A cell with a smooth limit cycle, written as Brian equations.
+    """A cell with a smooth limit cycle, for the beat frequency model.
 
-    `output` names the variable that the spiny neurons see. `control` is the parameter that sets
-    the frequency; the library measures the cycle across `control_range`, starting from `initial`,
-    and gives each cell the value for its frequency. `parameters` holds the named constants.
+    The library measures the cycle across `control_range`, and then gives each cell of the
+    population the value of the control that produces its frequency.
+
+    Args:
+        equations: The Brian equations of one cell.
+        output: The name of the variable that the striatal neurons receive.
+        control: The name of the parameter that sets the frequency.
+        control_range: The two values of the control between which the cycle is measured.
+        dt: The time step.
+        initial: The starting value of each variable, or an expression that may use the control
+            and earlier entries. Other variables start at 0.
+        parameters: The constants and Brian functions that the equations name. Nothing is taken
+            from the surrounding script.
     """
 
     reserved = frozenset({"activity", "frequency", "trial_frequency", "mean_output"})
@@ -49,6 +59,7 @@ class Oscillator(Cell):
 
     @property
     def state(self) -> list[str]:
+        """The names of the variables that have a differential equation."""
         return sorted(self.equations.diff_eq_names)
 
     @property
@@ -58,11 +69,16 @@ class Oscillator(Cell):
         return {name: code for name, code in given if isinstance(code, str) and self._follows(name)}
 
     def _follows(self, name: str) -> bool:
-        """Whether it is a parameter that is set from parameters alone."""
+        """Tell whether a name is a parameter whose initial value uses only other parameters."""
         used = get_identifiers(self.initial[name]) & self.equations.names
         return {name, *used} <= self.equations.parameter_names
 
     def with_step(self, dt: Quantity) -> "Oscillator":
+        """Return a copy of this oscillator with another time step.
+
+        Args:
+            dt: The new time step.
+        """
         changed = copy.copy(self)
         changed.dt = dt
         vars(changed).pop("key", None)
@@ -70,14 +86,19 @@ class Oscillator(Cell):
 
     @property
     def repeats(self) -> bool:
-        """Whether each cycle is like the last: the cell is neither noisy nor driven."""
+        """Whether every cycle is the same, because the cell has no noise and no varying input."""
         return not (self.equations.is_stochastic or self.used_names & {"rand", "randn", "t", "i"})
 
     def describe(self) -> dict[str, Any]:
+        """Return everything that defines the oscillator."""
         return super().describe() | {"output": self.output}
 
     def cycles(self, lowest: float) -> Cycles:
-        """Measured for long enough to see cycles of well under `lowest` hertz."""
+        """Measure the limit cycle across the control's range, or read it from the cache.
+
+        Args:
+            lowest: The lowest frequency that is needed, in hertz. It sets how long to simulate.
+        """
         steps = 2 ** math.ceil(math.log2(max(8 / (lowest * float(self.dt)), 2000)))
         key = f"{self.key} {steps}"
         if key not in _measured:
@@ -85,7 +106,7 @@ class Oscillator(Cell):
         return _measured[key]
 
     def _measure(self, steps: int) -> dict[str, np.ndarray]:
-        # The network's own integrator and step, or a fast path would drift out of phase with it.
+        # We use the network's own integrator and step, or the shortcut would drift out of phase.
         silent = dict.fromkeys(self.equations.stochastic_variables, "(0/sqrt(second))")
         equations = rewritten(self.equations, lambda eq: word_substitute(eq.expr.code, silent))
         low, high = map(float, self.control_range)

@@ -7,11 +7,15 @@ from .. import checks, quantities
 from .cycles import Cycles
 from .oscillator import Oscillator
 
-MOST_CYCLES = 0.1  # of a cosine, in one step
+MOST_CYCLES = 0.1  # one step may cover at most this share of a cosine's cycle
 
 
 class Cosine(Oscillator):
-    """v = cos(2 pi f t)."""
+    """An oscillator whose output is v = cos(2 pi f t). Its control is the frequency `f`.
+
+    Args:
+        dt: The time step. A cycle must last at least ten steps.
+    """
 
     def __init__(self, *, dt: Quantity = 1 * ms) -> None:
         super().__init__(
@@ -23,6 +27,11 @@ class Cosine(Oscillator):
         )
 
     def cycles(self, lowest: float) -> Cycles:
+        """Return the exact cycle, which needs no measuring.
+
+        Args:
+            lowest: The lowest frequency that is needed. A cosine has no use for it.
+        """
         ends, zeros = np.array([0, float(MOST_CYCLES / self.dt)]), np.zeros(2)
         exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
         return Cycles({"frequency": ends, "control": ends, **exact})
@@ -42,11 +51,16 @@ _TYPES = {
 
 
 class MorrisLecarOscillator(Oscillator):
-    """The papers' dimensionless Morris-Lecar cell, of `excitability` "I" (spiky) or "II" (smooth).
+    """The dimensionless Morris-Lecar cell of Oprisan & Buhusi (2013). Its control is `I0`.
 
-    Departures: the bracket in m_inf and type II's range of I0 are misprinted, and corrected here.
-    The papers give no time scale: a unit of time is 10 ms for type II and 7 ms for type I, which
-    puts the alpha band inside each cell's range.
+    We correct two misprints of the papers: a bracket in `m_inf`, and type II's range of `I0`.
+
+    Args:
+        excitability: "I" for a cell with narrow spikes, or "II" for a smooth waveform.
+        time_scale: The length of the equations' unit of time, which the papers do not give. The
+            default is 7 ms for type I and 10 ms for type II, so that both cover the alpha band.
+        dt: The time step. The default is 0.25 ms for type I and 0.5 ms for type II, and changes
+            in proportion to `time_scale`.
     """
 
     def __init__(

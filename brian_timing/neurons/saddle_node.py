@@ -11,10 +11,10 @@ from ..theory import saddle_node as theory
 from ..theory.stopwatch import Passage
 from .unit import Unit
 
-# The range of mu, in units of theory.input_scale: about 0.2 s to an hour at the paper's values.
+# The range of mu, in units of theory.input_scale. With the paper's values it times 0.2 s to 1 h.
 SCALED_RANGE = (-0.85, -0.05)
-# What sets the pace: the control's name and range, and mu and sigma as it makes them.
-# With "sigma" and "drive", a control of 1 is the paper's unit for 1 s.
+# For each `timed_by`: the control's name, its range, and the expressions for mu and sigma.
+# With "sigma" and "drive", a control of 1 gives the unit that times 1 s in the paper.
 _PACES: dict[str, tuple[str, Any, str, str]] = {
     "mu": ("mu", None, "mu", "sigma"),
     "sigma": ("noise_gain", (0.42, 2.0), "mu_base", "sigma*noise_gain"),
@@ -34,13 +34,21 @@ def _passage(timed_by: str, constants: dict[str, float], control: float) -> Pass
 
 
 class SaddleNode(Unit):
-    """dx/dt = mu + beta x^2 + sigma xi, activated at x > 2 (Almeida & Ledberg 2010, eq. 7).
+    """The normal form of a saddle-node bifurcation, with noise (Almeida & Ledberg 2010, eq. 7).
 
-    `timed_by` is "mu" (the mean input), "sigma" (the noise amplitude alone) or "drive" (an input
-    rate, with which both the mean and the variance grow); the last two are from section 6.
+    The unit follows dx/dt = mu + beta x^2 + sigma xi, with time in ms. It is activated when x > 2.
 
-    Departure: the control is found from the whole passage-time distribution (eq. 14), not from its
-    mean (eqs. 1 and 13), which would respond 2% early at 1 s.
+    We calibrate it from the whole distribution of activation times (eq. 14). The paper uses only
+    the mean (eqs. 1 and 13), with which a stop-watch for 1 s would respond 2% early.
+
+    Args:
+        beta: The coefficient of the quadratic term.
+        sigma: The amplitude of the noise.
+        timed_by: What sets the interval. "mu" is the mean input, "sigma" is the amplitude of the
+            noise, and "drive" is an input rate that raises both the mean and the variance. The
+            last two are from the paper's section 6.
+        dt: The time step.
+        precision: "single" (the default) or "double", for the compiled code.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""The mechanism behind every stop-watch unit, built in or the user's own."""
+"""The base of every stop-watch unit, ours or the user's."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -17,40 +17,39 @@ from .cell import Cell
 
 
 class Unit(Cell):
-    """A noisy bistable unit, written as Brian equations.
+    """A noisy bistable unit for the stop-watch, written as Brian equations.
 
-    Parameters
-    ----------
-    equations
-        One cell's equations. Noise is read in the Stratonovich sense.
-    activated
-        The condition for activation. With several cells it must hold for all at once.
-    control, control_range
-        The parameter that sets the pace, and the two values between which to look for it.
-    initial
-        Starting values, or expressions that may use the control and earlier entries. Others are 0.
-    dt
-        The integration step.
-    parameters
-        The constants and Brian functions that the expressions name.
-    spike, reset
-        When a cell spikes, which sets `lastspike`, and what happens then. Without a reset a spike
-        is an upward crossing.
-    n_cells, coupling
-        The cells in a unit, and the `Synapses` equations from each to each other one.
-    hold
-        Freeze the state on activation, as equations that diverge need. The default is to freeze
-        units without a `spike`.
-    precision
-        Of the fast engine: "double", or "single", which is faster and has less range.
-    theory, theory_error
-        The passage-time distribution (in seconds) at a control value (in SI units), which spares
-        calibration by simulation; and its relative error.
+    Names, syntax and physical dimensions are checked when the unit is made.
+
+    Args:
+        equations: The Brian equations of one cell. Noise is read in the Stratonovich sense.
+        activated: The condition under which the unit counts as switched on. In a unit of several
+            cells, it must hold for all of them at once.
+        control: The name of the parameter that sets how soon the unit activates.
+        control_range: The two values of the control between which the calibration searches.
+        dt: The time step.
+        initial: The starting value of each variable, or an expression that may use the control
+            and earlier entries. Other variables start at 0.
+        parameters: The constants and Brian functions that the equations name. Nothing is taken
+            from the surrounding script.
+        spike: The condition under which a cell spikes. Each spike sets `lastspike`.
+        reset: The statements that run at a spike. Without them, a cell spikes only when the
+            condition changes from false to true.
+        n_cells: The number of cells in a unit.
+        coupling: The equations of the `Synapses` from each cell to every other cell of its unit.
+        hold: Freeze the state on activation, which equations that diverge need. By default only
+            units without a `spike` are frozen.
+        precision: "double" or "single", for the compiled code. Single precision is faster, but
+            has fewer digits and a smaller range.
+        theory: A function from a value of the control, in SI units, to the distribution of
+            activation times, as a `bt.theory.stopwatch.Passage`. With it, the calibration needs no
+            simulation.
+        theory_error: The relative error of the times that `theory` gives.
     """
 
     reserved = frozenset({"armed", "activated", "peers", "n_ready", "paced_control"})
     _single_by_default = False
-    # Up to this step, in seconds, the unit is known to keep the same pace.
+    # The activation times are known to be the same at any step up to this one, in seconds.
     converged_step = 0.0
 
     def __init__(
@@ -130,12 +129,16 @@ class Unit(Cell):
             scope.check(f"The coupling's {name}", expression.code, scope.known[name].dim / per_time)
 
     def _choose_precision(self, asked: str | None, *, checked: bool) -> str:
-        """For the built-in units: single by default, if they are like those that were checked."""
+        """Default to single precision for a built-in unit, if it is like those that we checked."""
         self._single_by_default = asked is None and checked
         return ("single" if checked else "double") if asked is None else asked
 
     def keeps_its_pace_at(self, step: Quantity) -> bool:
-        """Whether a control that was calibrated at the unit's own step holds at this one."""
+        """Tell whether a calibration at the unit's own step also holds at another step.
+
+        Args:
+            step: The other time step.
+        """
         converged = float(max(step, self.dt)) <= self.converged_step * (1 + 1e-9)
         return bool(step == self.dt or converged or (self.theory is not None and step < self.dt))
 
@@ -144,7 +147,14 @@ class Unit(Cell):
         return {name: getattr(self, name) for name in names}
 
     def replace(self, **changes: Any) -> "Unit":
-        """A plain `Unit` like this one with some arguments changed. It keeps no `theory`."""
+        """Make a variant of this unit.
+
+        Args:
+            **changes: New values for any arguments of `bt.Unit`.
+
+        Returns:
+            A plain `bt.Unit`. It does not inherit `theory`, so it is calibrated by simulation.
+        """
         names = "equations control control_range initial dt parameters".split()
         kept = {name: getattr(self, name) for name in names} | self._arguments()
         checks.known_names(changes, [*kept, "theory", "theory_error"], "argument")
@@ -153,4 +163,5 @@ class Unit(Cell):
         return Unit(**(kept | changes))
 
     def describe(self) -> dict[str, Any]:
+        """Return everything that defines the unit."""
         return super().describe() | self._arguments()
