@@ -1,1 +1,1 @@
-"""A folder a paper: its networks in `published.py`, then its figures and claims."""
+"""Each paper has a folder, with its networks in `published.py` and its figures and claims."""

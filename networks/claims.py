@@ -12,7 +12,7 @@ from brian_timing.readout import interval_columns
 
 STANDARD_ERRORS = 3
 Z = stats.norm.ppf(0.975)  # the library's intervals are 95%
-# Why a row differs
+# The causes that a difference from the paper can have.
 MISPRINT = "a misprint"
 APPROXIMATION = "the paper's approximation"
 NOT_GIVEN = "a detail that it does not give"
@@ -40,7 +40,7 @@ class Claim:
         return replace(self, cause=cause, reason=reason)
 
     def as_our_check(self) -> "Claim":
-        """A reading or a setting of ours, which tests no claim and stays out of the count."""
+        """Mark this as a check of our own, which is not counted among the paper's claims."""
         return replace(self, is_the_papers=False)
 
     @property
@@ -58,7 +58,7 @@ class Claim:
 
 
 def equal(text: str, printed: str, ours: float, error: float = 0, paper_error: float = 0) -> Claim:
-    """`printed` is the number as the paper has it: its last digit gives the rounding."""
+    """Claim an exact value. `printed` is the paper's text, whose last digit gives the rounding."""
     value, rounding = float(printed), 0.5 * 10.0 ** -len(printed.partition(".")[2])
     stated = f"{printed} ± {paper_error:g}" if paper_error else printed
     return Claim(
@@ -80,7 +80,7 @@ def above(text: str, limit: float, ours: float, error: float = 0) -> Claim:
 
 
 def measured(row: dict[str, float], name: str, scale: float = 1) -> tuple[float, float]:
-    """A summary row's value and its standard error, both divided by `scale`."""
+    """Return a value of a summary and its standard error, both divided by `scale`."""
     low, high = interval_columns(name)
     return row[name] / scale, (row[high] - row[low]) / (2 * Z * scale)
 
@@ -88,8 +88,10 @@ def measured(row: dict[str, float], name: str, scale: float = 1) -> tuple[float,
 @dataclass(frozen=True)
 class Experiment:
     name: str
-    run: Callable[[bool], tuple[Figure, list[Claim]]]  # at the paper's size, or not
-    core_seconds: float  # roughly, by default
+    run: Callable[
+        [bool], tuple[Figure, list[Claim]]
+    ]  # its argument says whether to use the paper's size
+    core_seconds: float  # the rough cost at the default size
     paper_core_seconds: float | None = None
 
 
@@ -109,7 +111,7 @@ def _count(claims: list[Claim]) -> str:
 
 
 def tables(rows: Iterable[tuple[str, Claim]]) -> str:
-    """The papers' claims with their count, then our own checks."""
+    """Format the papers' claims with their count, and then our own checks, as Markdown."""
     claims, checks, counted = [], [], []
     for name, claim in rows:
         if claim.is_the_papers:

@@ -18,7 +18,7 @@ APPROXIMATELY = 0.02  # our reading of "approximately scale invariant", as a cha
 def _run(
     model: Any, targets: list[float], trials: int, cases: dict[str, Any]
 ) -> tuple[Figure, dict]:
-    """For each case: the change of CV from the first target to the last, and the first CV."""
+    """For each case, return the change in CV across the targets, and the first target's CV."""
     figure, axes = panels(len(cases))
     found = {}
     for ax, (name, settings) in zip(axes, cases.items(), strict=True):

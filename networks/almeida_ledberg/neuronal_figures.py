@@ -1,4 +1,4 @@
-"""Figures 4-10: neuronal units, at the paper's own inputs where it has them, and learning."""
+"""Figures 4-10: neuronal units and learning. We use the paper's inputs where it prints them."""
 
 from typing import Any
 
@@ -161,7 +161,7 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
     for k in range(3):
         traces.plot(trace.t_, trace.V[k] / mV + 90 * k, color=COLOURS[k], linewidth=0.4)
     finish(traces, "time (s)", "V (mV; traces 90 mV apart)", "Three units")
-    last = np.argmax(np.argmax(-20 * mV < trace.V, axis=1))  # the last to start spiking
+    last = np.argmax(np.argmax(-20 * mV < trace.V, axis=1))  # the last cell to start spiking
     both.plot(trace.t_, trace.V[last] / mV, "k", linewidth=0.8, label="Morris-Lecar")
     both.plot(
         trace.t_,
@@ -186,7 +186,7 @@ def figure_9(paper_size: bool) -> tuple[Figure, list[Claim]]:
     result = _responses(microcircuit, [1, 2, 5, 11.1], 8000 if paper_size else 400)
     figure, (traces, *axes) = panels(3)
     trace = _traces(microcircuit(0.3 * second, n_units=5, threshold=4), ["Vs"], 0.5)
-    unit = np.argmax(np.argmax(trace.Vs[::3] > 0 * mV, axis=1))  # the last to switch on
+    unit = np.argmax(np.argmax(trace.Vs[::3] > 0 * mV, axis=1))  # the last unit to switch on
     for k in range(3):
         traces.plot(
             trace.t_, trace.Vs[3 * unit + k] / mV + 140 * k, color=COLOURS[k], linewidth=0.5

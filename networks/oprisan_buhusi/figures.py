@@ -1,4 +1,4 @@
-"""The figures of the PRE and BMC papers, but for figures 1 and 2: animal data and diagrams."""
+"""The figures of the PRE and BMC papers. We skip figures 1 and 2, which are data and diagrams."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ SLOPES = {0.001: ("0.001", 0.001), 0.01: ("0.007", 0.002), 0.1: ("0.07", 0.01)}
 
 
 def _run(model: Any, targets: list[int] = TARGETS, **settings: Any) -> bt.Result:
-    usual = {"trials": 200, "seed": 1, "n_oscillators": None}  # enough not to alias
+    usual = {"trials": 200, "seed": 1, "n_oscillators": None}  # None takes enough to avoid aliasing
     return bt.simulate(model, targets * second, **(usual | settings))
 
 
@@ -133,7 +133,7 @@ def pre_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
             1.02,
             *measured(runs["seed 1"].summary().iloc[-1], "peak_s", 90),
         ),
-        # Three times its error of 0.045 would let a slope of 0 pass.
+        # We allow only the paper's error of 0.045. Three times that would accept a slope of 0.
         between(
             "slope at 10%, cosine, power (0.113 ± 0.045)",
             0.068,
@@ -258,7 +258,7 @@ def bmc_4(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def drugs(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    """The patterns that both papers describe in words. The rule behind them is ours."""
+    """Draw the effects of drugs, which both papers describe only in words. The rule is ours."""
     figure, axes = panels(2)
     peaks = {}
     for ax, (drug, dose) in zip(axes, {"dopamine": 0.2, "acetylcholine": 1.2}.items(), strict=True):

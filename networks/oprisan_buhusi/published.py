@@ -1,7 +1,7 @@
-"""The banks of Oprisan & Buhusi (2013). Keywords change the papers' values.
+"""The oscillator banks of Oprisan & Buhusi (2013). Keywords change the papers' values.
 
-With 1,000 oscillators a mirror of the peak stands at 200 s less the target. For targets of a minute
-and more, `n_oscillators=None` takes enough to keep it out of view.
+With 1,000 oscillators, aliasing puts a second peak at 200 s minus the target. For targets of a
+minute or more, pass `n_oscillators=None`, which takes enough oscillators to avoid it.
 """
 
 from typing import Any

@@ -1,4 +1,4 @@
-"""The circuit of PRE figure 2B with spikes all the way. The papers draw it, and never run it."""
+"""The spiking circuit of PRE figure 2B, which the papers draw but do not simulate."""
 
 import numpy as np
 from brian2 import second

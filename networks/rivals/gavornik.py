@@ -11,7 +11,7 @@ from ..claims import Claim, above, below, between, measured
 from .measures import change_of_cv, in_parts
 
 NEAR = 0.9, 1.1  # our reading of "until the reward"
-TRIALS = 150  # in a block: the first change takes about 70
+TRIALS = 150  # trials in each block; learning the first target takes about 70
 
 
 def run(paper_size: bool) -> tuple[Figure, list[Claim]]:

@@ -1,4 +1,4 @@
-"""Values with their standard errors."""
+"""Estimates values together with their standard errors."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ def change_of_cv(result: Any, first: int = 0, last: int = -1) -> tuple[float, fl
 
 
 def in_parts(statistic: Any, *samples: Any, n: int = 20) -> tuple[float, float]:
-    """The error is from the statistic's spread over `n` parts of the samples."""
+    """Compute a statistic, with a standard error from its spread over `n` parts of the samples."""
     arrays = [np.asarray(sample) for sample in samples]
     parts = [statistic(*(each[k::n] for each in arrays)) for k in range(n)]
     return float(statistic(*arrays)), float(stats.sem(parts))

@@ -1,6 +1,6 @@
-"""Figures 1-7 and 8D-F, all at the paper's size: 100 trials a run.
+"""Figures 1-7 and 8D-F, all with the paper's 100 trials in each run.
 
-Figure 8A-C is human data that we lack.
+Figure 8A-C shows human data that we do not have.
 """
 
 from typing import Any
@@ -19,7 +19,7 @@ from ..claims import NOT_GIVEN, UNEXPLAINED, Claim, Experiment, above, below, be
 from .published import as_printed, pacemakers, slow_pacemakers
 
 TARGETS = np.arange(3, 21) / 10
-# Our line between "learned" and "failed": this share of the last 50 responses beats the stimulus.
+# We call a target learned if this share of the last 50 responses comes before the stimulus's.
 LEARNED = 0.2
 TOO_SOON = UNEXPLAINED, "of the readings tried, none that keeps eqs. 1-3 learns so long"
 
@@ -29,7 +29,7 @@ def run(targets: Any, model: Any = pacemakers, **settings: Any) -> bt.Result:
 
 
 def useful_share(row: Any) -> float:
-    """The learned share, or 0 if those responses are worse than the stimulus's 20 ms."""
+    """Return the learned share, or 0 if their error exceeds the 20 ms of reacting."""
     return float(row["learned_share"]) if row["total_error_s"] < 0.02 else 0.0
 
 
@@ -38,7 +38,7 @@ def longest_learned(summary: pd.DataFrame) -> float:
 
 
 def _spikes(n_cells: int) -> tuple[np.ndarray, Any]:
-    """Seconds, by trial, cell and spike number."""
+    """Return spike times in seconds, indexed by trial, cell and spike number."""
     length = 2.2
     timer = pacemakers(
         2 * second, trials=100, n_pacemakers=n_cells, trial_length=length * second, seed=1
@@ -50,7 +50,7 @@ def _spikes(n_cells: int) -> tuple[np.ndarray, Any]:
     for cell, train in monitor.spike_trains().items():
         for trial in range(100):
             times = np.asarray(train) - trial * length
-            spikes[trial, cell] = times[times > 1e-6][:20]  # one with the cue is the last trial's
+            spikes[trial, cell] = times[times > 1e-6][:20]  # a spike at the cue is the last trial's
     return spikes, timer.cells
 
 
@@ -62,7 +62,7 @@ def searched(
     fires_at: float = 0.005,
     delay: float = 0.02,
 ) -> dict[str, float]:
-    """Eq. 4 on the last 50 of 100 trials, if the detector fires so long after a bin's centre."""
+    """Apply eq. 4 to the last 50 of 100 trials, with the detector firing after a bin's centre."""
     is_open = (centres > blank) & (centres + fires_at < target - 1e-9)
     inputs, times = inputs[50:100, is_open], centres[is_open] + fires_at
     threshold, errors = bt.readout.best_threshold(inputs, times, target, delay)
@@ -71,7 +71,7 @@ def searched(
 
 
 def less_transient(target: float, **settings: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The input, if the baseline follows the untrained input through the trial; and the times."""
+    """Return the input minus the cue's transient, as an untrained run shows it, and the times."""
     trained, untrained = (
         run([target], **(settings | rate)).arrays() for rate in ({}, {"learning_rate": 0})
     )
@@ -133,7 +133,7 @@ def figure_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
     ratios = [line.slope for line in lines] / (cells.interval_cv * cells.interval_s) ** 2
     fits = [line.rvalue**2 for line in lines]
     return figure, [
-        # Its 0.15 is the SD of 50 fits.
+        # The paper's error of 0.15 is the SD of 50 fits, not a standard error.
         equal(
             "linear growth of variance: r²", "0.91", np.mean(fits), stats.sem(fits), 0.021
         ).because(NOT_GIVEN, "how many spikes and trials a fit has; ours have 20 and 100"),
@@ -178,7 +178,7 @@ def figure_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
         between(
             "0.5 s: the peak is slightly early (s; our limits)", 0.47, 0.5, short["input_peak_s"]
         ),
-        # The mean weight would not do: it is 0.5 before any learning.
+        # We test the weights' spread, because their mean is 0.5 even before any learning.
         above(
             "0.5 s: weights gather about 0.5: share within 0.25 of it",
             0.5,
@@ -192,7 +192,7 @@ def figure_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def _peaks(result: bt.Result) -> pd.DataFrame:
-    """Each trial's peak within 100 ms of the target; further out, the cue's transient wins."""
+    """Find each trial's peak within 100 ms of the target. The cue's transient is higher still."""
     rows = {}
     for target in result.summary()["target_s"]:
         arrays = result.arrays(target)
@@ -381,7 +381,7 @@ def figure_7(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
-    """Past 1.4 s a population with doubled intervals takes over, at its own best rate and delay."""
+    """Beyond 1.4 s, use the population with doubled intervals, at its own best rate and delay."""
     late, slow = TARGETS[TARGETS > 1.4], {"model": slow_pacemakers}
     merits = {
         rate: _peaks(run(late[::2], learning_rate=rate, **slow)).mean()
@@ -390,7 +390,7 @@ def figure_8(paper_size: bool) -> tuple[Figure, list[Claim]]:
     slow["learning_rate"] = max(
         merits, key=lambda rate: merits[rate]["height"] / merits[rate]["variance"]
     )
-    # The paper's "minimal realistic" delay: the shortest at which learning pays, else the longest.
+    # The paper's "minimal realistic" delay is the shortest at which learning helps, if any does.
     for delay in (20, 30, 40, 60):
         doubled = run(late, effector_delay=delay * ms, **slow).summary()
         if longest_learned(doubled):

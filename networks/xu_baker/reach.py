@@ -1,4 +1,4 @@
-"""Why learning stops at 0.5 s when the paper says 1.4 s, and what does learn longer."""
+"""Why learning stops at 0.5 s when the paper says 1.4 s, and which changes let it learn longer."""
 
 import sys
 from types import SimpleNamespace
@@ -23,7 +23,10 @@ def _naive_cells(target: float, **settings: Any) -> SimpleNamespace:
 
 
 def _longest(**settings: Any) -> float:
-    """Scan down in tenths, from where theory puts the peak at 7 SD; 0 if 0.5 s fails too."""
+    """Find the longest target that is learned, or 0 if even 0.5 s is not.
+
+    We start where theory puts the peak at 7 SD, and step down by 0.1 s.
+    """
     cells = _naive_cells(1, **settings)
     timing = cells.first_spike_s, cells.interval_s, theory.FIRST_CV, cells.interval_cv
     top = next(k for k in range(8, 99) if theory.learned_peak(k / 10, *timing) < 7)
@@ -89,7 +92,7 @@ def reach_map(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 
 def _misread(target: float, reading: str) -> dict[str, float]:
-    """Readings that the library does not offer, because eq. 1 or eq. 3 rules them out."""
+    """Simulate readings of the paper that the library lacks, since eq. 1 or 3 rules them out."""
     cells, rng = _naive_cells(target), np.random.default_rng(1)
     n_bins, numbers = round((target + 0.2) / theory.BIN), np.arange(int(target / 0.05) + 5)[:, None]
     share = theory.BIN / cells.interval_s
