@@ -1,4 +1,8 @@
-"""A stop-watch opens a gate on your own neurons, half a second after each cue."""
+"""A stop-watch gates your own neurons.
+
+Each cue closes the gate of ten motor neurons and starts the stop-watch. Its response, about half a
+second later, opens the gate again.
+"""
 
 from brian2 import (
     NeuronGroup,
@@ -14,7 +18,7 @@ from brian2 import (
 
 import brian_timing as bt
 
-prefs.codegen.target = "numpy"  # small enough not to need a compiler
+prefs.codegen.target = "numpy"  # this network is too small to be worth compiling
 seed(1)
 
 cue = SpikeGeneratorGroup(1, [0, 0], [100, 1100] * ms, dt=1 * ms)
@@ -37,3 +41,10 @@ responses, spikes = SpikeMonitor(watch.output), SpikeMonitor(motor)
 run(2 * second)
 print("The stop-watch responded at", responses.t[:])
 print("The motor neurons first fired at", spikes.t[0])
+
+figure, (ax,) = bt.plots.panels(1)
+ax.plot(spikes.t / second, spikes.i, "|", color="black")
+ax.vlines(cue.spike_time[:] / second, -1, 10, color=bt.plots.COLOURS[0], label="cue")
+ax.vlines(responses.t / second, -1, 10, color=bt.plots.COLOURS[1], label="response")
+bt.plots.finish(ax, "Time (s)", "Motor neuron")
+figure.savefig("gate_neurons.png")

@@ -1,4 +1,8 @@
-"""A whole family: `brian-timing run examples/my_timer.py:builder --target 1s --set tau=20ms`."""
+"""A timer of your own, as one function.
+
+This file defines a builder. The command line finds it by its name:
+`brian-timing run examples/my_timer.py:builder --target 1s --set tau=20ms`.
+"""
 
 from brian2 import Clock, NeuronGroup, ms
 

@@ -1,15 +1,17 @@
-"""All three circuits and your own neurons, as one C++ program. Add a number for OpenMP threads."""
+"""Three timers in one C++ program.
 
-import sys
+A stop-watch, a beat frequency model and pacemakers all time one second from the same cue. Brian's
+standalone mode compiles them together with a neuron of your own.
+"""
 
 from brian2 import (
+    Network,
     NeuronGroup,
     SpikeGeneratorGroup,
     SpikeMonitor,
     Synapses,
     ms,
     prefs,
-    run,
     second,
     seed,
     set_device,
@@ -18,22 +20,33 @@ from brian2 import (
 import brian_timing as bt
 
 set_device("cpp_standalone", directory="output")
-prefs.devices.cpp_standalone.openmp_threads = int(sys.argv[1]) if sys.argv[1:] else 0
+prefs.devices.cpp_standalone.openmp_threads = 0  # a larger number turns on OpenMP
 seed(1)
 
 cue = SpikeGeneratorGroup(1, [0, 0], [0, 2] * second)
-watch = bt.stopwatch(1 * second, cue=cue)
-beats = bt.beat_frequency(1 * second, cue=cue)
-timer = bt.pacemaker_timer(1 * second, cue=cue, n_pacemakers=2000)
+timers = {
+    "stop-watch": bt.stopwatch(1 * second, cue=cue),
+    "beat frequency": bt.beat_frequency(1 * second, cue=cue),
+    "pacemakers": bt.pacemaker_timer(1 * second, cue=cue, n_pacemakers=2000),
+}
 
-# Your own neuron fires once all three have responded.
+# Your own neuron fires as soon as all three timers have responded.
 judge = NeuronGroup(1, "votes : 1", threshold="votes >= 3", reset="votes = 0", dt=1 * ms)
-from_watch = Synapses(watch.output, judge, on_pre="votes_post += 1")
-from_beats = Synapses(beats.output, judge, on_pre="votes_post += 1")
-from_timer = Synapses(timer.output, judge, on_pre="votes_post += 1")
-for synapses in (from_watch, from_beats, from_timer):
-    synapses.connect()
+monitors = {"your neuron": SpikeMonitor(judge)}
+network = Network(cue, judge)
+for label, timer in timers.items():
+    vote = Synapses(timer.output, judge, on_pre="votes_post += 1")
+    vote.connect()
+    monitors[label] = SpikeMonitor(timer.output)
+    network.add(timer, vote)
+network.add(*monitors.values())
+network.run(4 * second)
+print("All three had responded by", monitors["your neuron"].t[:])
 
-verdicts = SpikeMonitor(judge)
-run(4 * second)
-print("All three had responded by", verdicts.t[:])
+figure, (ax,) = bt.plots.panels(1)
+for label, monitor in monitors.items():
+    ax.plot(monitor.t / second, [label] * monitor.num_spikes, "o")
+ax.axvline(0, color="grey")
+ax.axvline(2, color="grey")
+bt.plots.finish(ax, "Time (s), with cues at 0 and 2 s", "")
+figure.savefig("standalone.png")
