@@ -1,8 +1,9 @@
-"""Set up .venv if need be, then run the main job, the tests, or any brian-timing command.
+"""Set up .venv if need be, then run the main job, the tests, the docs' build or any command.
 
     python start.py           times 1, 2 and 5 s, and saves the result under out/
     python start.py test      runs the tests; further arguments go to pytest
-    python start.py models    or any other command
+    python start.py docs      builds the manual as a web site, under build/site
+    python start.py models    runs any other brian-timing command
 
 In a POSIX shell, ./start does the same. BRIAN_TIMING_VENV names another folder for .venv.
 """
@@ -20,6 +21,8 @@ VENV = Path(os.environ.get("BRIAN_TIMING_VENV") or HERE / ".venv").absolute()
 PROGRAMS = VENV / ("Scripts" if sys.platform == "win32" else "bin")
 PYTHON = str(PROGRAMS / ("python.exe" if sys.platform == "win32" else "python"))
 MAIN_JOB = "run stopwatch-saddle-node --target 1s 2s 5s --seed 1 --record --out".split()
+# The module that each of these commands runs. An extra of the same name installs what it needs.
+TOOLS = {"test": "pytest", "docs": "tools.manual"}
 
 
 def call(*command: str, **environment: str) -> None:
@@ -57,7 +60,7 @@ def set_up(extras: str) -> None:
 
     if not any(PROGRAMS.glob("pip*")):
         call(sys.executable, "-m", "venv", str(VENV))
-    # Asked each time: a system's update can take its compiler away.
+    # We check at every start, because an update of the system can remove its compiler.
     if not (VENV / "installed[compiler]").exists() and not has_a_compiler():
         install_ziglang()
     done = VENV / f"installed{extras}"
@@ -65,7 +68,7 @@ def set_up(extras: str) -> None:
         return
     print(f"Installing into {VENV} ...", file=sys.stderr)
     compilers = {}
-    if (VENV / "installed[compiler]").exists():  # pip builds Brian2 where it has no wheel
+    if (VENV / "installed[compiler]").exists():  # without a wheel, pip has to compile Brian2
         zig = [PYTHON, "-m", "ziglang"]
         compilers = {"CC": shlex.join([*zig, "cc"]), "CXX": shlex.join([*zig, "c++"])}
     install(f"brian2<={NEWEST_TESTED_BRIAN}", "--editable", f"{HERE}{extras}", **compilers)
@@ -80,18 +83,18 @@ def hand_over(*arguments: str) -> NoReturn:
     while True:
         try:
             sys.exit(child.wait())
-        except KeyboardInterrupt:  # the child has it too, and ends in good order
+        except KeyboardInterrupt:  # the child gets Ctrl+C too, so let it finish in good order
             continue
 
 
 def main(arguments: list[str]) -> NoReturn:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit(f"brian_timing needs Python 3.11 or newer. This is {sys.version.split()[0]}.")
-    testing = arguments[:1] == ["test"]
-    set_up("[test]" if testing else "")
-    if testing:
+    if arguments and arguments[0] in TOOLS:
+        set_up(f"[{arguments[0]}]")
         os.chdir(HERE)
-        hand_over("-m", "pytest", *arguments[1:])
+        hand_over("-m", TOOLS[arguments[0]], *arguments[1:])
+    set_up("")
     main_job = [*MAIN_JOB, os.path.join("out", time.strftime("%Y%m%d-%H%M%S"))]
     hand_over("-m", "brian_timing", *(arguments or main_job))
 

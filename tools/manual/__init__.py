@@ -1,0 +1,1 @@
+"""Builds the manual as a web site. `./start docs` runs this."""
