@@ -14,7 +14,7 @@ from .measure import fresh, report, warm
 ROWS = 1_000_000
 LOG = {"start_code": "on", "end_code": "off", "response_code": "poke", "target": 10}
 READ = """
-from brian_timing.experiments.reading import read_behaviour
+from brian_timing.analysis.reading import read_behaviour
 assert len(read_behaviour({task!r}, path, {options!r}).trials) >= {rows}
 """
 

@@ -193,7 +193,7 @@ def test_so_does_the_teachers_and_that_of_stdp_alone():
 STANDALONE = """
 import json, brian_timing as bt
 from brian2 import *
-from brian_timing.engine.private import quick_make_arguments
+from brian_timing.engine.brian.private import quick_make_arguments
 set_device("cpp_standalone", build_on_run=False)
 prefs.devices.cpp_standalone.extra_make_args_unix = ["-s", "-j2", *quick_make_arguments()]
 seed(1)

@@ -19,7 +19,7 @@ from .common import anew, apt, attempt, copy_of_project, expect, expect_tests, r
 
 PYTHON = "3.11"  # from 3.12 on, Python asks Windows' WMI for the version, and Wine 8 crashes
 # Dask's client waits for ever for a clock that is as coarse as Windows'.
-NOT_UNDER_WINE = "tests/experiments/test_sweeps.py::test_prompt_refusals"
+NOT_UNDER_WINE = "tests/sweeps/test_sweeps.py::test_prompt_refusals"
 # Wheels that are written in Rust ask a DLL for random bytes, and Wine 8 has it by an older name.
 RANDOM_BYTES = """
 char SystemFunction036(void*, unsigned long);
