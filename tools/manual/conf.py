@@ -5,18 +5,13 @@ import re
 from docutils import nodes
 from sphinx.addnodes import pending_xref
 from sphinx.application import Sphinx
+from sphinx.ext import napoleon
 
 import brian_timing
 
 project = html_title = "brian_timing"
 release = brian_timing.__version__
-extensions = [
-    "myst_nb",
-    "sphinx.ext.autodoc",
-    "sphinx.ext.autosummary",
-    "sphinx.ext.napoleon",
-    "sphinx.ext.viewcode",
-]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx.ext.viewcode"]
 
 myst_heading_anchors = 4
 smartquotes = False  # it would turn the two hyphens of an option into a dash
@@ -28,7 +23,6 @@ add_module_names = False
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 autosummary_generate = False
-napoleon_use_ivar = True
 maximum_signature_line_length = 90
 
 html_theme = "furo"
@@ -52,5 +46,14 @@ def link_public_names(app: Sphinx, page: nodes.document) -> None:
             code.parent.replace(code, link)
 
 
+def convert_docstring(
+    app: Sphinx, kind: str, name: str, thing: object, options: object, lines: list[str]
+) -> None:
+    """Read Google's style. As an extension, Napoleon takes a property's "words:" for its type."""
+    style = napoleon.Config(napoleon_use_ivar=True)
+    lines[:] = [*napoleon.GoogleDocstring(lines, style).lines(), ""]
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("doctree-read", link_public_names)

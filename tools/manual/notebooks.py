@@ -2,6 +2,7 @@
 
 import ast
 import base64
+import os
 import re
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import nbclient
 import nbformat
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
+from traitlets.config import Config
 
 from brian_timing.engine.brian.private import quick_make_arguments
 
@@ -72,7 +74,7 @@ def read(path: Path) -> NotebookNode:
 def execute(path: Path, notebook: NotebookNode) -> None:
     """Run a notebook in an empty folder. An error or a warning in it fails the build."""
 
-    def collect_output(cell: NotebookNode, **_: object) -> None:
+    def collect(cell: NotebookNode, **_: object) -> None:
         for output in cell.outputs:
             if output.get("name") == "stderr" and "warning" in output.text.lower():
                 sys.exit(f"{path} gave a warning:\n{output.text}")
@@ -89,7 +91,10 @@ def execute(path: Path, notebook: NotebookNode) -> None:
         make = ["-j2", *quick_make_arguments()]
         preferences = f"devices.cpp_standalone.extra_make_args_unix = {make}"
         (folder / "brian_preferences").write_text(preferences, encoding="utf-8")
-        nbclient.execute(notebook, cwd=name, timeout=600, on_cell_executed=collect_output)
+        # Where the system has socket files, the kernel need not open a network port.
+        sockets = {"transport": "ipc", "ip": str(folder / "kernel")} if os.name == "posix" else {}
+        config = Config({"KernelManager": sockets})
+        nbclient.execute(notebook, name, config=config, timeout=600, on_cell_executed=collect)
     print(f"Ran {path.parent.name}/{path.name} in {time.monotonic() - start:.0f} s", flush=True)
 
 
