@@ -23,7 +23,9 @@ def run() -> None:
         elapsed = warm(ours)
         report(f"{name}: bt.simulate", run_s=elapsed, peak_s=ours().summary()["peak_s"][0])
         # The peer is handed its weights and calibrated cells, and its envelope is not timed.
-        model = BeatFrequency.create(30 * second, resolve(name, {"n_oscillators": 1000})[1])
+        model = BeatFrequency.of(
+            bt.beat_frequency, 30 * second, resolve(name, {"n_oscillators": 1000})[1]
+        )
         bank, bands = Bank(model, 1), model.frequencies
         starts = {v: model.cycles.start(v, bands) for v in model.cell.equations.diff_eq_names}
         with tempfile.TemporaryDirectory() as folder:

@@ -30,7 +30,9 @@ def against_hand_written() -> None:
         (a, case) for a in ("native", "haswell") for case in CASES
     ):
         settings = {"unit": unit(), "n_units": UNITS, "max_time": steps * unit().dt}
-        generated = partial(shortcut.run, Stopwatch.create(1 * second, settings), mu, range(1), 1)
+        generated = partial(
+            shortcut.run, Stopwatch.of(bt.stopwatch, 1 * second, settings), mu, range(1), 1
+        )
         with mock.patch.dict(os.environ, BRIAN_TIMING_ARCH=arch), work.limits(1, False):
             function = getattr(load(source), name)
             function.argtypes, function.restype = [ctypes.c_int64] * 2, ctypes.c_int64

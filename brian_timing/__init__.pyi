@@ -12,9 +12,9 @@ from .errors import SimulationError as SimulationError
 from .errors import TimingWarning as TimingWarning
 from .fitting.fit import fit as fit
 from .fitting.recover import recover as recover
-from .models.beat_frequency.circuit import beat_frequency as beat_frequency
+from .models.beat_frequency.builder import beat_frequency as beat_frequency
 from .models.drift_diffusion import drift_diffusion as drift_diffusion
-from .models.pacemaker.circuit import pacemaker_timer as pacemaker_timer
+from .models.pacemaker.builder import pacemaker_timer as pacemaker_timer
 from .models.pacemaker.stdp import stdp_synapses as stdp_synapses
 from .models.pacemaker_accumulator import pacemaker_accumulator as pacemaker_accumulator
 from .models.recurrent_reward.builder import recurrent_reward as recurrent_reward
@@ -36,7 +36,9 @@ from .tasks.behaviour import bisection_task as bisection_task
 from .tasks.behaviour import peak_task as peak_task
 from .tasks.behaviour import reproduction_task as reproduction_task
 from .tasks.drugs import drug_sessions as drug_sessions
+from .tasks.drugs import drug_task as drug_task
 from .tasks.learning import learn as learn
+from .tasks.learning import relearning_task as relearning_task
 from .tasks.memoryless import memorylessness as memorylessness
 from .tasks.protocols.gap import gap_task as gap_task
 from .tasks.protocols.gap import simultaneous_task as simultaneous_task

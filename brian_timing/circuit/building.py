@@ -2,16 +2,39 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Self
+from functools import wraps
+from typing import Any, ParamSpec, Self
 
 from brian2 import Clock, Quantity, Synapses
 from brian2.core.names import find_name
 
 from .. import checks, quantities
 from ..engine.brian import namespaces, seeds
+from ..errors import InputError
 from .abilities import Signal, signal_synapses
 from .circuit import Circuit, checked_name
-from .parameters import Parameters
+from .parameters import Parameters, defaults_of
+
+Builder = Callable[..., Circuit]
+Arguments = ParamSpec("Arguments")
+
+
+class UnknownParameter(InputError, TypeError):
+    """It is a `TypeError` too, because that is what Python raises for an unknown keyword."""
+
+
+def suggests_names(builder: Callable[Arguments, Circuit]) -> Callable[Arguments, Circuit]:
+    """Make a builder answer a misspelt keyword with the closest one that it has."""
+
+    @wraps(builder)
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Circuit:
+        try:
+            checks.known_names(keywords, defaults_of(builder))
+        except InputError as error:
+            raise UnknownParameter(str(error)) from None
+        return builder(*arguments, **keywords)
+
+    return call
 
 
 class Build:

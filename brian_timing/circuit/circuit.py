@@ -7,7 +7,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, get_device
+from brian2 import BrianObject, get_device, second
 from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
@@ -15,6 +15,9 @@ from ..engine.brian import expressions, private, seeds
 from ..errors import InputError, notify
 from . import abilities
 from .parameters import Parameters
+
+# Unless a circuit sets these, it needs as much training as the circuits inside it do.
+_INHERITED = {"training_trials": 0, "training_period": 0 * second}
 
 
 @dataclass(frozen=True)
@@ -67,6 +70,9 @@ class Circuit(BrianObject):
             return self._labels[name].read()
         if name == "abilities":  # no property, so that a part may have this name
             return self._abilities.names()
+        if name in _INHERITED:
+            inner = (each for each in self.contained_objects if isinstance(each, Circuit))
+            return max((getattr(each, name) for each in inner), default=_INHERITED[name])
         raise AttributeError(f"The circuit has no {name!r}.")
 
     def __setattr__(self, name: str, value: Any) -> None:

@@ -1,8 +1,12 @@
-"""One way to declare a family's parameters, each with its default, its meaning and its check."""
+"""The checked arguments of one call of a builder, which describe its circuit in full.
 
+The builder's signature gives each parameter's default, and its docstring gives the meaning.
+"""
+
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import partial
+from functools import cache, partial
 from typing import Any, Self
 
 from brian2 import Equations, Quantity
@@ -12,10 +16,14 @@ from ..engine.brian import expressions
 from ..errors import InputError
 
 
-def parameter(default: Any, meaning: str, check: Callable[..., Any], **limits: Any) -> Any:
-    """`check(name, value, **limits)` returns the value to use."""
-    about = {"meaning": meaning, "check": partial(check, **limits), "default": default}
-    return field(default_factory=lambda: default, metadata=about)
+def checked(check: Callable[..., Any], **limits: Any) -> Any:
+    """Declare a parameter. `check(name, value, **limits)` returns the value to use, or raises."""
+    return field(metadata={"check": partial(check, **limits)})
+
+
+@cache
+def defaults_of(builder: Callable[..., Any]) -> dict[str, Any]:
+    return {name: each.default for name, each in inspect.signature(builder).parameters.items()}
 
 
 def instance(name: str, value: Any, of: type) -> Any:
@@ -30,25 +38,29 @@ fraction = partial(checks.number, low=0, high=1)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters:
+    """A family's subclass declares its parameters, and derives what follows from them."""
+
+    builder: Callable[..., Any]
     target: Quantity
-    equations: Equations | None = parameter(
-        None, "extra Brian equations for the model's cells", expressions.parse_equations
-    )
+    equations: Equations | None = checked(expressions.parse_equations)
 
     @classmethod
-    def declared(cls) -> dict[str, Mapping[str, Any]]:
-        return {item.name: item.metadata for item in fields(cls) if item.metadata}
+    def declared(cls) -> dict[str, Any]:
+        """The check of each parameter."""
+        return {item.name: item.metadata["check"] for item in fields(cls) if item.metadata}
 
     @classmethod
-    def create(cls, target: Any, parameters: Mapping[str, Any]) -> Self:
-        declared = cls.declared()
-        checks.known_names(parameters, declared)
-        given = {
-            name: declared[name]["check"](name, value)
-            for name, value in parameters.items()
-            if value is not None or declared[name]["default"] is not None
-        }
-        return cls(target=cls.checked_target(target), **given)
+    def of(cls, builder: Callable[..., Any], target: Any, arguments: Mapping[str, Any]) -> Self:
+        """Check the parameters among `arguments`. Those that are missing take their defaults."""
+        values = {}
+        for name, check in cls.declared().items():
+            default = defaults_of(builder)[name]
+            value = arguments.get(name, default)
+            values[name] = value if value is default else check(name, value)
+        return cls(builder=builder, target=cls.checked_target(target), **values)
+
+    def is_default(self, name: str) -> bool:
+        return bool(getattr(self, name) == defaults_of(self.builder)[name])
 
     @classmethod
     def checked_target(cls, target: Any) -> Quantity:
@@ -59,17 +71,18 @@ class Parameters:
         raise NotImplementedError
 
     def describe(self) -> dict[str, Any]:
+        """The parameters for run.json. A family fills in those that it chooses itself."""
         return {name: getattr(self, name) for name in self.declared()}
 
     def keywords(self) -> dict[str, Any]:
-        """For the builder to make this model again."""
+        """The keywords with which the builder makes this model again."""
         return Parameters.describe(self)
 
     def __str__(self) -> str:
         return "the circuit"
 
     def give_notices(self) -> None:
-        """Warn about settings that are allowed, and may mislead."""
+        """Warn about settings that are allowed but may mislead."""
 
     def contradicted_by(self, name: str, value: Any) -> bool:
         """Whether `name` is one of the settings, and has another value."""

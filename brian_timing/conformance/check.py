@@ -9,14 +9,15 @@ from typing import Any
 from brian2 import Quantity
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..engine.brian.sandbox import scratch_device
 from ..errors import InputError, collecting_notices, reason
-from ..models.catalogue import Builder, resolve
-from ..models.families import simulator_of
-from ..tasks.plan import check_rows, whole_circuit
+from ..models.catalogue import resolve
+from ..models.registry import measurement_of
+from ..tasks.inspection import check_rows, whole_circuit
 from . import code, repeating, timing
 from .findings import Findings, Note
-from .subject import SEQUENTIAL_TRIALS, Harness, Subject
+from .subject import FEW_TRIALS, Harness, Subject
 
 CHECKS: dict[str, Callable[[Subject], Findings]] = {
     "responds": timing.responds,
@@ -83,12 +84,12 @@ def _subject(
     """Build the circuit once to learn its step, and raise if it cannot be run."""
     n_targets = len(quantities.durations("target", target))
     with scratch_device(), collecting_notices():
-        circuit = whole_circuit(partial(builder, target, trials=SEQUENTIAL_TRIALS, **parameters))
-        simulator = simulator_of(circuit, target)
-        check_rows(circuit, simulator, SEQUENTIAL_TRIALS * n_targets)
+        circuit = whole_circuit(partial(builder, target, trials=FEW_TRIALS, **parameters))
+        measurement = measurement_of(circuit, target)
+        check_rows(circuit, measurement, FEW_TRIALS * n_targets)
         step = max(clock.dt_ for clock in Harness(circuit).clocks())
-    size = SEQUENTIAL_TRIALS if simulator.sequential else trials
-    return Subject(builder, target, parameters, size, simulator.sequential, compiled, step)
+    size = FEW_TRIALS if measurement.period else trials
+    return Subject(builder, target, parameters, size, measurement.period, compiled, step)
 
 
 def _run_check(name: str, subject: Subject) -> list[str | Note]:

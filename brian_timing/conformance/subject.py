@@ -19,14 +19,14 @@ from brian2 import (
 )
 from brian2.core.variables import ArrayVariable
 
+from ..circuit.building import Builder
 from ..circuit.circuit import Circuit
 from ..engine.brian.sandbox import scratch_device
 from ..errors import InputError, collecting_notices
-from ..models.catalogue import Builder
-from ..running.simulator import MAX_TIME_IN_TARGETS
+from ..running.measurement import MAX_TIME_IN_TARGETS
 
 ANIMAL, OTHER_ANIMAL = 101, 102  # seeds for the build
-SEQUENTIAL_TRIALS = 2
+FEW_TRIALS = 2
 State = dict[str, np.ndarray]
 
 
@@ -84,7 +84,7 @@ class Subject:
     target: Quantity
     parameters: Mapping[str, Any]
     trials: int
-    sequential: bool
+    period: float | None  # from cue to cue, if the trials follow one another in a single row
     compiled: bool  # whether to run on our engine, or else on Brian's NumPy target
     step: float  # the longest time step of the circuit's clocks, in seconds
 
@@ -118,7 +118,7 @@ class Subject:
 
     @property
     def n_runs(self) -> int:
-        return 8 if self.sequential else 2
+        return 8 if self.period else 2
 
     def loop(self, harness: Harness, run: Callable[[], np.ndarray]) -> np.ndarray:
         """Loop over `restore`, `seed` and `run`, and stack the runs on the last axis but one."""
@@ -145,7 +145,7 @@ class Subject:
         for targets in (2.5, MAX_TIME_IN_TARGETS):
             with self.scope():
                 harness = Harness(self.build())
-                own = self.sequential and hasattr(harness.circuit, "duration")
+                own = self.period and hasattr(harness.circuit, "duration")
                 length = self.time(harness.circuit.duration / self.target if own else targets)
                 found = self.responses(harness, length)
             if own or np.mean(found[0] == length) < 0.1:

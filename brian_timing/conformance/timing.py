@@ -155,7 +155,7 @@ def cues(subject: Subject) -> Findings:
         yield "It responds before its cue. It should wait for the first one."
     elif change := _change(subject, first[None]):
         yield f"After a cue, {change}. It should count from the cue as it does from its start."
-    elif not subject.sequential and (change := _change(subject, later[None])):
+    elif not subject.period and (change := _change(subject, later[None])):
         yield f"After a second cue, {change}. A cue should put back all that a trial changes."
     elif _repeats(usual) < 0.5 and np.allclose(first, later, 0, 1e-9):
         yield "A second cue gives the responses of the first. Draw a trial's noise at each cue."

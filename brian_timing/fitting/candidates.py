@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 from brian2 import second
 
+from ..circuit.building import Builder
 from ..errors import InputError, OutOfRange, collecting_notices
-from ..models.catalogue import Builder, own_parameters
+from ..models.catalogue import own_parameters
 from ..tasks.behaviour import timer_readings
 from ..tasks.plan import make_plan
 from ..theory import laws
 from .variants import Candidate, Variant
 
 SIMULATED_TRIALS = 2000
-SEQUENTIAL_TRIALS = 200
+TRIALS_AFTER_TRAINING = 200  # they follow one another, and so cost far more
 LEAST_ANSWERED = 0.2
 OUT_OF_REACH = "cannot reach the data's intervals"
 
@@ -27,8 +28,8 @@ def _simulated(
     """Simulate the distribution at each target, or say why these settings cannot reach it."""
     found = {}
     for target in sorted(targets, reverse=True):  # the longest is the likeliest to fail
-        plan = make_plan(model, target * second, settings, trials, "auto")
-        if plan.exact and (reason := plan.simulator.hopeless()):
+        plan = make_plan(model, target * second, settings, trials, "auto", trained=True)
+        if plan.family and (reason := plan.family.attachments.hopeless(plan.family.model)):
             return f"at {target:g} s {reason}"
         (times,) = timer_readings([plan], seed)
         if (answered := np.isfinite(times).mean()) < LEAST_ANSWERED:
@@ -55,11 +56,14 @@ def candidate(
             plans = [make_plan(model, target * second, first, None, "auto") for target in targets]
     except OutOfRange as error:
         return Candidate("none", note=f"{OUT_OF_REACH}: {error}")
-    known = [p.simulator.law() for p in plans if p.exact and p.simulator.model.target == p.target]
+    # A user's builder may hand one of ours another target, and its law is then not this one's.
+    families = [p.family for p in plans if p.family and p.family.model.target == p.target]
+    known = [each.attachments.law(each.model) for each in families]
     if not grid and len(known) == len(plans) and all(known):
         return Candidate("likelihood", [Variant([law for law in known if law])], targets)
-    grid = grid or (plans[0].simulator.fit_grid if isinstance(model, str) else {})
-    trials = SEQUENTIAL_TRIALS if plans[0].simulator.sequential else SIMULATED_TRIALS
+    if not grid and families and isinstance(model, str):
+        grid = families[0].attachments.fit_grid
+    trials = TRIALS_AFTER_TRAINING if plans[0].measurement.training_trials else SIMULATED_TRIALS
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
     tried = [_simulated(model, targets, {**held, **point}, trials, seed) for point in points]
     pairs = zip(tried, points, strict=True)

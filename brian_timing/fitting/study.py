@@ -11,9 +11,10 @@ import pandas as pd
 
 from .. import checks, quantities
 from ..analysis.reading import in_seconds, read_behaviour
+from ..circuit.building import Builder
 from ..data.layout import as_list
 from ..errors import InputError, listed, notify
-from ..models.catalogue import Builder, find, label, own_parameters
+from ..models.catalogue import find, label, own_parameters
 from ..readout.groups import groups
 from ..running.result import Result
 from . import processes, single

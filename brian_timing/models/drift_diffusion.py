@@ -10,7 +10,7 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, linked_var
 
 from .. import checks, quantities
-from ..circuit.building import Build
+from ..circuit.building import Build, suggests_names
 from ..circuit.circuit import Circuit
 from ..errors import InputError
 from . import poisson
@@ -36,6 +36,7 @@ LEARN = "rate += alpha*rate*(z/clip(x, 1, inf) - 1)"
 CELL_FIRES = "rand() < peak_rate*clip(x/z, 0, 1)*dt"
 
 
+@suggests_names
 def drift_diffusion(
     target: Quantity,
     *,
@@ -60,12 +61,18 @@ def drift_diffusion(
     on past the threshold, and learns by the rule for a late one.
 
     Args:
-        threshold: z, in spikes
-        inhibition: gamma, the inhibitory rate over the excitatory
-        learning_rate: alpha; 1 learns in one trial
-        n_cells: ramping cells a trial
-        peak_rate: their rate at the threshold
-        dt: the step (1 ms, or short enough for the spikes)
+        target: The interval to time.
+        trials: The number of independent trials. Output neuron k is trial k.
+        name: The start of every part's name. A final * is replaced to make it unique.
+        cue: A spiking group with one neuron, or one for each trial. Each spike starts a trial.
+            Without a cue, the trials start with the run.
+        seed: Has no effect, because this builder draws nothing. `brian2.seed` fixes the trials.
+        threshold: z, in spikes.
+        inhibition: Gamma, the inhibitory rate divided by the excitatory rate.
+        learning_rate: Alpha. At 1 the timer learns an interval in one trial.
+        n_cells: The number of ramping cells in a trial.
+        peak_rate: The firing rate of those cells at the threshold.
+        dt: The time step. The default is 1 ms, or short enough to resolve the spikes.
     """
     z, gamma = checks.count("threshold", threshold), checks.number("inhibition", inhibition, 0, 1)
     if gamma == 1:

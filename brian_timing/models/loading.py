@@ -31,7 +31,7 @@ class NamedBuilder:
     name: str
     home: str  # a module's name, or a file's path
     attribute: str
-    folder: str  # where its imports may also be; empty for one of ours
+    folder: str  # where its imports may also be
     source: bytes | None = None  # of a file
 
     @classmethod
@@ -64,8 +64,7 @@ class NamedBuilder:
             measured = isinstance(usual, Quantity) and isinstance(given, int | float | Quantity)
             if measured and not have_same_dimensions(given, usual):
                 quantities.quantity(name, given, usual)
-        located = _with_users_line(f"The builder {self.name} failed", defined_at(self))
-        with located if self.folder else contextlib.nullcontext():
+        with _with_users_line(f"The builder {self.name} failed", defined_at(self)):
             circuit = self.__wrapped__(target, **keywords)
         if not isinstance(circuit, Circuit):
             raise InputError(
@@ -82,7 +81,7 @@ def defined_at(builder: Any) -> str:
 
 @cache
 def _load(builder: NamedBuilder) -> Any:
-    if builder.folder and builder.folder not in sys.path:
+    if builder.folder not in sys.path:
         sys.path.append(builder.folder)
     with _with_users_line(f"Importing {builder.name} failed"):
         if builder.source is None:

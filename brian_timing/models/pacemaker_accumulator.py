@@ -9,7 +9,7 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, second
 
 from .. import checks, quantities
-from ..circuit.building import Build, schedule_event
+from ..circuit.building import Build, schedule_event, suggests_names
 from ..circuit.circuit import Circuit
 from ..errors import OutOfRange
 from . import poisson
@@ -55,6 +55,7 @@ STORE = "stored += int(number == slot_post)*(k_post*count_post - stored)"
 RESET = "count = 0\nopen_for = latency\nstarted = 1\narmed = 1\nphase = 0\nrecalling = 1"
 
 
+@suggests_names
 def pacemaker_accumulator(
     target: Quantity,
     *,
@@ -80,13 +81,19 @@ def pacemaker_accumulator(
     The memory starts with k times the mean count at the target; a reward stores k times its own.
 
     Args:
-        rate: Lambda, of the Poisson pacemaker
-        memory_noise: SD of the factor k on a stored count
-        latency: T0, from the cue until the switch closes
-        margin: B, the mean threshold of the ratio rule
-        margin_noise: its SD across trials
-        n_memories: stored counts, of which a trial samples one
-        dt: the step (1 ms, or short enough for the pulses)
+        target: The interval to time.
+        trials: The number of independent trials. Output neuron k is trial k.
+        name: The start of every part's name. A final * is replaced to make it unique.
+        cue: A spiking group with one neuron, or one for each trial. Each spike starts a trial.
+            Without a cue, the trials start with the run.
+        seed: Fixes the memories. Without it, `brian2.seed` does, as it does each trial's noise.
+        rate: Lambda, the rate of the Poisson pacemaker.
+        memory_noise: The SD of the factor k on a stored count.
+        latency: T0, the time from the cue until the switch closes.
+        margin: B, the mean threshold of the ratio rule.
+        margin_noise: The SD of that threshold across trials.
+        n_memories: The number of stored counts, of which a trial samples one.
+        dt: The time step. The default is 1 ms, or short enough to resolve the pulses.
     """
     rate = quantities.quantity("rate", rate, Hz, 0, above=True)
     size = checks.count("n_memories", n_memories)

@@ -12,7 +12,7 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, ms, second
 
 from .. import checks, quantities
-from ..circuit.building import Build, schedule_event
+from ..circuit.building import Build, schedule_event, suggests_names
 from ..circuit.circuit import Circuit
 from ..errors import InputError, OutOfRange, notify
 from ..theory import time_cells as theory
@@ -47,6 +47,7 @@ MOST_CHANCE = 0.25  # of a spike in a step
 MOST_CANCELLED = 1e12  # the weights' size over their result's, of a double's 1e16
 
 
+@suggests_names
 def time_cells(
     target: Quantity,
     *,
@@ -72,13 +73,19 @@ def time_cells(
     is ours: it comes when half of the predicted reward has passed. So is the memory's forgetting.
 
     Args:
-        k: the order of the inverse transform; a field's CV is 1/sqrt(k + 1)
-        n_cells: time cells a trial
-        shortest: the first cell's peak (100 ms, or a quarter of the target)
-        longest: the last cell's peak (100 s, or four targets)
-        spikes_per_field: a cell's mean number of spikes after a cue
-        learning_rate: the share of the memory that a reward replaces
-        dt: the step
+        target: The interval to time, or several.
+        trials: The number of independent trials. Output neuron k is trial k.
+        name: The start of every part's name. A final * is replaced to make it unique.
+        cue: A spiking group with one neuron, or one for each trial. Each spike starts a trial.
+            Without a cue, the trials start with the run.
+        seed: Has no effect, because this builder draws nothing. `brian2.seed` fixes the trials.
+        k: The order of the inverse transform. A time field's CV is 1/sqrt(k + 1).
+        n_cells: The number of time cells in a trial.
+        shortest: The first cell's peak time. The default is 100 ms, or a quarter of the target.
+        longest: The last cell's peak time. The default is 100 s, or four targets.
+        spikes_per_field: A cell's mean number of spikes after a cue.
+        learning_rate: The share of the memory that a reward replaces.
+        dt: The time step.
     """
     targets = [float(each) for each in quantities.durations("target", target)]
     k, n_cells = checks.count("k", k), checks.count("n_cells", n_cells, low=10)

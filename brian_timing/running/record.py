@@ -7,9 +7,9 @@ from typing import Any
 from .. import checks, quantities
 from ..circuit.circuit import Circuit
 from ..errors import InputError, notify
-from .recorder.parts import SPIKES, Contents, check_name, contents_of
+from .measurement import Measurement
+from .recorder.parts import SPIKES, Contents, check_name, contents_of, usual_record
 from .recorder.request import Request, part_of
-from .simulator import Simulator
 
 USUAL_TRIALS = 20
 USUAL_TARGETS = 2  # the length of a recorded trial
@@ -66,51 +66,48 @@ def _usual_step(target: float, dt: float) -> float:
     return round(max(step, dt), 12)
 
 
-def _until(wish: Asked, simulator: Simulator) -> float:
-    target, longest = float(simulator.model.target), round(simulator.trial_length, 12)
+def _until(wish: Asked, measurement: Measurement) -> float:
+    target, longest = float(measurement.target), round(measurement.trial_length, 12)
     if wish.until is not None and wish.until > longest + 1e-9:
         notify(f"At {target:g} s a trial ends after {longest:g} s, and so does its recording.")
-    usual = longest if simulator.sequential else USUAL_TARGETS * target
-    return round(min(wish.until or usual, longest), 12)
+    return round(min(wish.until or measurement.period or USUAL_TARGETS * target, longest), 12)
 
 
 def request_for(
     wish: Asked,
-    simulator: Simulator,
-    trials: int,
+    measurement: Measurement,
+    trials: range,
     sample: Callable[[], tuple[Circuit, int]],
-    shortcut: bool,
+    known: tuple[Mapping[str, int], float] | None,
 ) -> Request:
-    """`sample` gives a circuit and its trials. A shortcut's spikes take less time than a build."""
-    circuit, names = None, wish.names
-    contents = {part: Contents(size) for part, size in simulator.spiking_parts().items()}
-    if not (shortcut and names and set(names) <= {f"{part}.{SPIKES}" for part in contents}):
+    """Select among `trials`. `sample` builds a circuit, and says how many trials that has.
+
+    `known` are a shortcut's spiking parts and its time step. If only their spikes are asked for,
+    no circuit is built, because that would take longer than the whole run.
+    """
+    circuit, names, (sizes, dt) = None, wish.names, known or ({}, 0.0)
+    contents = {part: Contents(size) for part, size in sizes.items()}
+    if not (names and set(names) <= {f"{part}.{SPIKES}" for part in contents}):
         circuit, built = sample()
-        contents, names = (
-            contents_of(circuit, built),
-            names or tuple(simulator.usual_record(circuit)),
-        )
+        contents, dt = contents_of(circuit, built), circuit.output.clock.dt_
+        names = names or tuple(usual_record(circuit))
     for name in names:
         check_name(name, contents)
     variables = [n for n in names if n.rpartition(".")[2] in contents[part_of(n)].variables]
-    dt = circuit.output.clock.dt_ if circuit else float(simulator.model.dt)
-    step, kept = (
-        wish.step or _usual_step(float(simulator.model.target), dt),
-        min(wish.trials, trials),
-    )
-    in_a_trial = simulator.trial_length / step
-    if simulator.sequential and abs(in_a_trial - round(in_a_trial)) > 1e-6:
+    step, period = wish.step or _usual_step(float(measurement.target), dt), measurement.period
+    if period and abs(period / step - round(period / step)) > 1e-6:
         raise InputError(
-            f"record_step ({step:g} s) must divide the length of a trial, "
-            f"{simulator.trial_length:g} s, since trials follow one another."
+            f"record_step ({step:g} s) must divide the length of a trial, {period:g} s, since "
+            "trials follow one another."
         )
     return Request(
         events=tuple(name for name in names if name not in variables),
         variables=tuple(variables),
         contents=contents,
-        trials=range(trials - kept, trials) if simulator.sequential else range(kept),
-        most_neurons=wish.neurons or (None if wish.names else simulator.usual_neurons),
-        until=_until(wish, simulator),
+        # Of trials that follow one another, the last show what has been learned.
+        trials=trials[-wish.trials :] if period else trials[: wish.trials],
+        most_neurons=wish.neurons or (None if wish.names else measurement.usual_neurons),
+        until=_until(wish, measurement),
         step=step,
-        course=simulator.course(circuit),
+        course=measurement.course(circuit),
     )

@@ -1,7 +1,10 @@
-"""Run any builder's Brian objects: on the engine, or on Brian's own targets in a child process."""
+"""Choose how a circuit runs, and run it in batches.
+
+A route is a family's shortcut, our engine, or one of Brian's own targets in a child process.
+"""
 
 import gc
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -9,6 +12,7 @@ from functools import partial
 
 from brian2 import NetworkOperation, NeuronGroup, Synapses, prefs
 
+from .. import checks, work
 from ..circuit.circuit import Circuit
 from ..engine.brian import brians_builds, in_process, process, run_spec
 from ..engine.brian.device import Device
@@ -37,22 +41,52 @@ Setup = Callable[[], tuple[Circuit, RunSpec[Outcome]]]
 @dataclass(frozen=True)
 class Route:
     engine: str
-    reason: str | None = None  # why it is not the fast one
-    codegen: str = "auto"  # the target, on Brian's runtime
+    reason: str | None = None  # why the fast engine cannot run the circuit
+    codegen: str = "auto"  # the target on Brian's runtime
+    shortcut: bool = False
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Trials that are built and seeded together."""
+
+    run: Callable[[], Outcome]
+    uses_all_cores: bool
+
+
+def run_batches(batches: Sequence[Batch]) -> Iterator[Outcome]:
+    """The outcomes in order. Batches that would leave cores idle run side by side."""
+    if len(batches) == 1 or all(batch.uses_all_cores for batch in batches):
+        return (batch.run() for batch in batches)
+    return iter(list(work.in_parallel(lambda batch: batch.run(), batches)))
 
 
 def blocks(trials: range, size: int) -> list[range]:
     return [trials[first : first + size] for first in range(0, len(trials), size)]
 
 
-def choose_route(asked: str, setup: Setup) -> Route:
+def choose_route(
+    asked: str,
+    setup: Setup,
+    has_shortcut: Callable[[], bool] = lambda: False,
+    built_on: tuple[Device, str] | None = None,
+) -> Route:
+    """The engine that was `asked` for or, for "auto", the fastest that computes the whole circuit.
+
+    If `setup` returns a circuit that is built already, `built_on` is its scratch device and the
+    user's code generation target.
+    """
+    if checks.choice("engine", asked, ENGINES) in ("auto", "fast") and has_shortcut():
+        return Route("fast", shortcut=True)
+    if built_on:
+        return _route_of(asked, setup, *built_on)
     codegen = prefs.codegen.target
     with scratch_device() as device:
-        return route_of(asked, device, *_quietly(setup), codegen)
+        return _route_of(asked, setup, device, codegen)
 
 
 def cost_of_a_second(setup: Setup) -> float | None:
-    """The engine's guess, in seconds on one core. It depends on the circuit alone."""
+    """The engine's estimate of the time that one simulated second takes on one core."""
     with scratch_device() as device:
         try:
             return _prepare(device, *_quietly(setup), build=False).cost_of_a_second()
@@ -61,21 +95,20 @@ def cost_of_a_second(setup: Setup) -> float | None:
 
 
 def _quietly(setup: Setup) -> tuple[Circuit, RunSpec[Outcome]]:
-    """The builder's notices were given when the run was planned."""
+    """Build without notices, since they were given when the run was planned."""
     with collecting_notices():
         return setup()
 
 
-def route_of(
-    asked: str, device: Device, circuit: Circuit, plan: RunSpec[Outcome], codegen: str
-) -> Route:
+def _route_of(asked: str, setup: Setup, device: Device, codegen: str) -> Route:
     """Try the circuit on the engine, without running it."""
+    circuit, spec = _quietly(setup)
     obstacle, reason = brians_builds.standalone_obstacle(), None
     for obj in circuit.everything():
         if isinstance(obj, NetworkOperation) and obj.active:
             obstacle = f"{obj.name} is a NetworkOperation"
     try:
-        _prepare(device, circuit, plan, build=asked in ("auto", "fast"))
+        _prepare(device, circuit, spec, build=asked in ("auto", "fast"))
     except OnlyInPython as refusal:
         reason, obstacle, codegen = str(refusal), str(refusal), "numpy"
     except Unsupported as refusal:
@@ -103,13 +136,13 @@ def _collect_old_circuits() -> None:
 
 
 def _prepare(
-    device: Device, circuit: Circuit, plan: RunSpec[Outcome], *, build: bool = True
+    device: Device, circuit: Circuit, spec: RunSpec[Outcome], *, build: bool = True
 ) -> in_process.Prepared:
     global _rows_built
     groups = (obj for obj in circuit.everything() if isinstance(obj, NeuronGroup | Synapses))
     _rows_built += sum(map(len, groups))
     with _as_simulation_error():
-        return in_process.Prepared(device, circuit, plan, build=build)
+        return in_process.Prepared(device, circuit, spec, build=build)
 
 
 @contextmanager
@@ -123,29 +156,29 @@ def _as_simulation_error() -> Iterator[None]:
 
 
 def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
-    """One build. The progress bar moves by `weight`."""
+    """Build a circuit and run it. The progress bar moves by `weight`."""
     if route.engine != "fast":
         call = partial(_run_in_brian, setup, route, seed, run_spec.Settings.of_caller())
         return process.in_child(call, weight)
     _collect_old_circuits()
     with ExitStack() as holding:
         device = holding.enter_context(scratch_device(seed))
-        circuit, plan = _quietly(setup)
+        circuit, spec = _quietly(setup)
         try:
-            prepared = _prepare(device, circuit, plan)
+            prepared = _prepare(device, circuit, spec)
         except Unsupported as reason:
             raise SimulationError(
                 f"The fast engine took one build of the circuit and not the next, because {reason}."
             ) from None
         with _as_simulation_error():
-            in_process.run(prepared, plan, weight, let_go=holding.close)
+            in_process.run(prepared, spec, weight, let_go=holding.close)
     with scratch_device():
         prepared.network.after_run()
-        outcome, singles = plan.read(), prepared.in_single_precision()
+        outcome, singles = spec.read(), prepared.in_single_precision()
     return replace(outcome, record=outcome.record | {"single_precision": singles})
 
 
 def _run_in_brian(setup: Setup, route: Route, seed: int, settings: run_spec.Settings) -> Outcome:
     run_spec.choose_device(route.engine, route.codegen, seed, settings)
-    circuit, plan = setup()
-    return run_spec.run(circuit.everything(), plan, route.engine)
+    circuit, spec = setup()
+    return run_spec.run(circuit.everything(), spec, route.engine)

@@ -8,9 +8,9 @@ from typing import Any
 from brian2 import second
 
 from .. import quantities
+from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..errors import InputError, OutOfRange
-from ..models.catalogue import Builder
 from ..tasks.plan import seconds
 from ..tasks.protocols.timer import Timer
 
@@ -20,7 +20,7 @@ FIRST_TRIES = (1.0, 10.0, 0.3)  # we build at these targets until one works, to 
 FEWEST_ANIMALS, MOST_ANIMALS = 8, 400
 # All animals together may take this many core-seconds, as estimated, for one short trial.
 BUDGET = 0.15
-SEQUENTIAL_SHARE, FEWEST_SEQUENTIAL = 5, 3  # where each animal is a build, and must be trained
+TRAINED_SHARE, FEWEST_TRAINED = 5, 3  # animals that must first be trained cost far more
 
 
 @dataclass(frozen=True)
@@ -81,8 +81,8 @@ class Column:
         return Timer(self.model, [each * second for each in targets], self.parameters, self.engine)
 
     def animals(self, timer: Timer) -> int:
-        few = max(self.size // SEQUENTIAL_SHARE, FEWEST_SEQUENTIAL)
-        return few if timer.facts.sequential else self.size
+        few = max(self.size // TRAINED_SHARE, FEWEST_TRAINED)
+        return few if timer.facts.training_trials else self.size
 
     def seed_for(self, protocol: str) -> int:
         return seeds.derive(self.seed, protocol) % 2**31

@@ -10,11 +10,13 @@ from typing import Any
 import pandas as pd
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..engine.brian.run_spec import Settings
 from ..errors import InputError, OutOfRange, notify
-from ..models.catalogue import Builder, built_in, check_names, find, label
+from ..models.catalogue import check_names, find, label
 from ..models.loading import NamedBuilder
+from ..models.registry import MODELS
 from ..running.result import Result
 from ..running.routes import ENGINES
 from ..sweeps import pools, store
@@ -80,7 +82,7 @@ class Comparison:
 
 
 def _named(models: Any) -> dict[str, Builder | str]:
-    listed = built_in() if models is None else models
+    listed = list(MODELS) if models is None else models
     named: dict[str, Builder | str] = {}
     for model in map(find, listed if isinstance(listed, list | tuple) else [listed]):
         if label(model) in named:

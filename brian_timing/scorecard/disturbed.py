@@ -7,10 +7,11 @@ import numpy as np
 
 from ..readout.context import context_summary
 from ..readout.relearning import trials_to_relearn
+from ..tasks.drugs import drugged
+from ..tasks.learning import following
 from ..tasks.protocols.gap import interrupted_trials, needed_for
 from ..tasks.protocols.ready_set_go import reproduced
 from ..tasks.protocols.timer import Timer
-from ..tasks.protocols.training import drugged, following
 from .cells import Condition, Estimate, Measured, jackknife, means
 from .column import Column
 from .phenomena import LEAST

@@ -13,7 +13,6 @@ from ..readout.activity.profiles import Profiles
 from ..readout.activity.ramping import LEAST_EXPLAINED
 from ..readout.activity.scaling import scaling_indices
 from ..running.result import Result
-from ..tasks.behaviour import TRAINING_TRIALS
 from ..tasks.simulate import simulate
 from .cells import Condition, Measured, jackknife
 from .column import Column
@@ -73,7 +72,7 @@ def activity(column: Column) -> Rows:
         "record_trials": n,
         "record_neurons": MOST_NEURONS,
     }
-    how |= {"trials": n + facts.sequential * TRAINING_TRIALS, "engine": column.engine}
+    how |= {"trials": n + facts.training_trials, "engine": column.engine}
     seed = column.seed_for("activity")
     result = simulate(column.model, targets * second, seed=seed, **how, **column.parameters)
 

@@ -83,7 +83,7 @@ def timing(column: Column) -> Rows:
     targets = [column.short, column.middle, column.long]
     trials = min(TRIALS_AN_ANIMAL * column.size, max(ENOUGH_TRIALS, 5 * column.size))
     how = column.parameters, trials, column.engine
-    plans = [make_plan(column.model, target * second, *how) for target in targets]
+    plans = [make_plan(column.model, target * second, *how, trained=True) for target in targets]
     fired = np.transpose(timer_readings(plans, column.seed_for("timing")))
 
     def bisection() -> Measured:
@@ -118,7 +118,7 @@ def _median(values: np.ndarray) -> Estimate:
 
 def simultaneous(column: Column) -> Rows:
     timer = column.timer(column.short, column.long)
-    trials = column.size * (2 if timer.facts.sequential else 4)
+    trials = column.size * (2 if timer.facts.training_trials else 4)
     table = single_trials(timer, trials, column.seed_for("simultaneous"))
     fired = table.pivot(index="trial", columns="target_s", values="response_s").to_numpy()
     rule = "a second copy of the circuit" if timer.is_copied else ""

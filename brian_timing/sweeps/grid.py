@@ -10,10 +10,11 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..engine.brian.run_spec import Settings
 from ..engine.brian.sandbox import adopt
 from ..errors import InputError, collecting_notices
-from ..models.catalogue import Builder, check_names, label
+from ..models.catalogue import check_names, label
 from ..models.loading import NamedBuilder
 from ..running.routes import BLOCK
 from ..tasks.plan import make_plan
@@ -50,7 +51,7 @@ class TrialBlock:
         with work.using(job), collecting_notices() as notices:
             with _planning:
                 plan = make_plan(self.model, self.target, self.parameters, self.trials, self.engine)
-            pieces = plan.pieces()
+            pieces = plan.blocks()
             if self.number >= len(pieces):
                 return b""
             outcome = plan.run(pieces[self.number], self.seed)

@@ -12,9 +12,10 @@ from typing import Any
 import pandas as pd
 
 from .. import checks, work
+from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..errors import InputError, SimulationError, notify
-from ..models.catalogue import Builder, find
+from ..models.catalogue import find
 from ..running.outcome import Outcome, joined
 from ..running.result import Result
 from ..running.routes import BLOCK, ENGINES

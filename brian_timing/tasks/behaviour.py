@@ -3,7 +3,6 @@
 Each takes one time a trial from the model's output, divided by `clock_gain`.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,25 +11,25 @@ from brian2 import Hz, second
 
 from .. import checks, quantities, work
 from ..analysis.analyze import summarise
+from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..errors import InputError
-from ..models.catalogue import Builder, label
+from ..models.catalogue import label
 from ..readout.peak import probe_length
 from ..running.result import Result
-from .plan import Plan, make_plan
+from .plan import Plan, make_plan, run_plans
 from .pressing import probe_presses
-from .simulate import distinct_targets, run_plans, seconds
-
-TRAINING_TRIALS = 50  # for a model that learns, before the trials that count
+from .simulate import distinct_targets, seconds
 
 
 def timer_readings(plans: list[Plan], seed: int) -> list[np.ndarray]:
-    """When each plan's timer fired by itself: NaN if it did not, or only answered a stimulus."""
-    extra = TRAINING_TRIALS if plans[0].simulator.sequential else 0
-    trained = [replace(plan, trials=plan.trials + extra) for plan in plans]
-    columns = [outcome.columns for outcome in run_plans(trained, seed)]
+    """When each plan's timer fired by itself: NaN if it did not, or only answered a stimulus.
+
+    The plans must have been made with `trained=True`.
+    """
+    columns = [outcome.columns for outcome in run_plans(plans, seed)]
     fired = [np.where(each.get("learned", True), each["response_s"], np.nan) for each in columns]
-    return [times[-plan.trials :] for plan, times in zip(plans, fired, strict=True)]
+    return [t[plan.measurement.training_trials :] for plan, t in zip(plans, fired, strict=True)]
 
 
 class _Session:
@@ -46,7 +45,7 @@ class _Session:
     def readings(self, targets: list[Any], trials: int) -> list[np.ndarray]:
         with work.limits(self.jobs, self.progress):
             how = self.parameters, trials, self.engine
-            self.plans = [make_plan(self.model, target, *how) for target in targets]
+            self.plans = [make_plan(self.model, target, *how, trained=True) for target in targets]
             return [times / self.gain for times in timer_readings(self.plans, self.seed)]
 
     def generator(self, target: Any) -> np.random.Generator:

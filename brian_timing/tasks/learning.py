@@ -1,26 +1,22 @@
-"""Follow a schedule of targets: the stop-watch by its paper's rule, any other by its own."""
+"""Experiments in which the rewarded interval changes."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..engine.brian import seeds
-from ..errors import InputError, notify
-from ..models.catalogue import Builder, label, own_parameters
-from ..models.stopwatch.abilities import LEARNING_RATE
-from ..models.stopwatch.learning import Learner
-from ..models.stopwatch.simulator import StopwatchSimulator
-from ..readout.relearning import RELEARNED_WITHIN, settled_summary
-from ..readout.responses import scalar_summary
-from ..running import routes
+from ..errors import InputError
+from ..models.catalogue import label, own_parameters
+from ..readout.relearning import relearning_summary
 from ..running.result import Result
-from .plan import model_if_of, takes_shortcut
-from .protocols.timer import Timer
-from .protocols.training import relearning
-from .simulate import seconds
+from .inspection import family_of_model
+from .plan import seconds
+from .protocols.tables import by_animal
+from .protocols.timer import WAIT, Timer
+from .simulate import report_misses
 
 ANIMALS = 20
 
@@ -38,11 +34,63 @@ def _blocks(schedule: Any) -> list[tuple[float, int]]:
     return [(t, checks.count("trials", n)) for t, (_, n) in zip(targets, pairs, strict=True)]
 
 
-def _resting_point(block: pd.DataFrame) -> float:
-    """The setting in the block's second half, if feedback there went both ways."""
-    later = block.iloc[len(block) // 2 :]
-    early = later["response_s"] < later["target_s"]
-    return float(later["set_to_s"].median()) if early.any() and not early.all() else np.nan
+def following(timer: Timer, targets: np.ndarray, animals: int, seed: int) -> np.ndarray:
+    """Give a probe, then a rewarded trial, for each of `targets`. Each row is one animal."""
+    timer.require("learning", "learn", "reset")
+    script, longest = timer.script(animals), float(timer.targets[0])
+    for target in targets:
+        script.probe(WAIT * longest)
+        script.reward(target)
+        longest = max(longest, target)
+    return timer.run(script, seed)[..., 0]
+
+
+def _relearning(
+    timer: Timer, blocks: Sequence[tuple[float, int]], animals: int, seed: int
+) -> Result:
+    block = np.repeat(np.arange(len(blocks)), [size for _, size in blocks])
+    targets = np.array([target for target, _ in blocks])[block]
+    with work.progress_bar("Learning", 1):
+        responses = following(timer, targets, animals, seed)
+    table = by_animal(responses, {"target_s": targets, "trial": range(block.size), "block": block})
+    report_misses(table)
+    summary, table["settled"] = relearning_summary(table)
+    run = timer.record("relearning", seed, schedule=blocks, animals=animals)
+    return Result(table, summary, run)
+
+
+def relearning_task(
+    model: Builder | str,
+    schedule: Sequence[tuple[Any, int]],
+    *,
+    start: Any = None,
+    animals: int = ANIMALS,
+    seed: int | None = None,
+    engine: str = "auto",
+    progress: bool = True,
+    **parameters: Any,
+) -> Result:
+    """Reward a group of animals at an interval that changes from block to block.
+
+    The experiment is the same for every model that can reset and learn. An unrewarded probe comes
+    before each rewarded trial. The summary has a row for each block. Its `trials_to_relearn` counts
+    the trials until the animals' median probe is within 15% of the target. Its statistics are of
+    the trials from then on, which are marked `settled`.
+
+    Args:
+        model: A builder, or the name of a model.
+        schedule: The blocks, each as (target, number of trials).
+        start: The interval that the animals know at first. The default is the first target.
+        animals: The number of animals.
+        seed: Fixes the result. Without it, a seed is drawn and recorded.
+        engine: "auto", "fast", "standalone" or "runtime", as for `simulate`.
+        progress: Whether to show a progress bar.
+        **parameters: Keywords for the builder.
+    """
+    blocks, seed = _blocks(schedule), seeds.chosen(seed)
+    first = schedule[0][0] if start is None else quantities.duration("start", start)
+    with work.limits(None, progress):
+        return _relearning(Timer(model, [first], parameters, engine), blocks, animals, seed)
 
 
 def learn(
@@ -57,75 +105,36 @@ def learn(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """Run a model that can learn through `schedule`, a list of (target, trials).
+    """Run the learning experiment of a model's own paper.
 
-    It starts set to `start` (the first target). The summary has a row a block:
-    `trials_to_relearn` counts trials until it is within 15% of the target, and the statistics are
-    of the trials from then on, which are marked `settled`.
+    The stop-watch has one: a single animal learns by eq. 10. The summary has a row for each block.
+    Its `trials_to_relearn` counts the trials until the stop-watch's setting is within 15% of the
+    target, and its statistics are of the trials from then on. The sigmoid and Poisson readouts do
+    not respond at the time that the units are set to, so for them the goal is the median setting in
+    the block's second half.
 
-    A stop-watch is one animal under eq. 10 of its paper, at a `learning_rate` of 0.05, and its
-    setting is what counts. The sigmoid and Poisson readouts do not respond at the time that the
-    units are set to, so for them it is within 15% of the median setting in the block's second half.
+    For a model whose paper has no such experiment, this is `relearning_task`.
 
-    Any other model, or a stop-watch that is given `animals`, runs as so many animals (20). A probe
-    comes before each rewarded trial, and their median is what counts. A `learning_rate` goes to
-    the builder.
+    Args:
+        model: A builder, or the name of a model.
+        schedule: The blocks, each as (target, number of trials).
+        learning_rate: Beta in eq. 10, by default 0.05. For another model it goes to the builder.
+        start: The interval that the model is set to at first. The default is the first target.
+        animals: Runs `relearning_task` with so many animals. New code should call that itself.
+        seed: Fixes the result. Without it, a seed is drawn and recorded.
+        engine: "auto", "fast", "standalone" or "runtime", as for `simulate`.
+        progress: Whether to show a progress bar.
+        **parameters: Keywords for the builder.
     """
     blocks, seed = _blocks(schedule), seeds.chosen(seed)
-    if animals is not None and "animals" in own_parameters(model):  # it stays the builder's
+    if animals is not None and "animals" in own_parameters(model):
         parameters, animals = parameters | {"animals": animals}, None
     first = schedule[0][0] if start is None else quantities.duration("start", start)
-    watch = (
-        None if animals is not None else model_if_of(model, first, parameters, StopwatchSimulator)
-    )
-    if watch is None:
-        own = parameters | ({} if learning_rate is None else {"learning_rate": learning_rate})
-        with work.limits(None, progress):
-            timer = Timer(model, [first], own, engine)
-            return relearning(timer, blocks, ANIMALS if animals is None else animals, seed)
-    learning_rate = LEARNING_RATE if learning_rate is None else learning_rate
-    if checks.number("learning_rate", learning_rate, 0, 1) == 1:
-        raise InputError("learning_rate must be below 1: eq. 10 divides by 1 - learning_rate.")
-    targets, sizes = np.array(blocks).T
-    simulator = StopwatchSimulator(watch)
-    n_bytes = simulator.n_bytes(2 * sizes.sum())
-    checks.fits_in_memory(f"{sizes.sum():,.0f} trials of {watch}", n_bytes)
-    learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
-    shortcut = takes_shortcut(simulator, checks.choice("engine", engine, routes.ENGINES))
     with work.limits(None, progress):
-        reach = [learner.curve.shortest, learner.curve.longest]
-        route = routes.Route("fast") if shortcut else routes.choose_route(engine, learner.set_up)
-        with work.progress_bar("Learning", learner.targets.sum()):
-            if shortcut:
-                outcome = learner.shortcut(seeds.derive(seed))
-            else:
-                outcome = routes.run(learner.set_up, route, seed, learner.targets.sum())
-
-    block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
-    trials = pd.DataFrame({"target_s": learner.targets, "trial": np.arange(block.size)})
-    trials = trials.assign(**outcome.columns)
-    goal = trials["target_s"]
-    if watch.readout != "threshold":
-        goal = pd.Series(block).map({k: _resting_point(each) for k, each in trials.groupby(block)})
-    near = abs(trials["set_to_s"] / goal - 1) <= RELEARNED_WITHIN
-    trials["response_s"], trials["block"] = trials["response_s"].round(9), block
-    trials["settled"] = near.groupby(block).cummax()
-    if trials["response_s"].isna().any():
-        notify(f"{trials['response_s'].isna().sum()} trials had no response, and counted as late.")
-    settled = trials[trials["settled"]]
-    summary = settled_summary(trials)
-    summary["trials_to_relearn"] = (sizes - summary["n"]).where(summary["n"] > 0)
-    run = {
-        "kind": "learning",
-        "model": label(model),
-        "schedule": blocks,
-        "learning_rate": learning_rate,
-        "start": first,
-        "reach_s": reach,
-        "seed": seed,
-        "engine": route.engine,
-        "shortcut": shortcut,
-        "parameters": parameters,
-        "points": [{"parameters": watch.describe()}],
-    }
-    return Result(trials, summary, quantities.to_json(run), {"scalar": scalar_summary(settled)})
+        family = family_of_model(model, first, parameters) if animals is None else None
+        if family and (experiment := family.attachments.learning):
+            about = {"model": label(model), "parameters": parameters}
+            return experiment(family.model, blocks, learning_rate, seed, engine, about)
+        parameters |= {} if learning_rate is None else {"learning_rate": learning_rate}
+        timer = Timer(model, [first], parameters, engine)
+        return _relearning(timer, blocks, ANIMALS if animals is None else animals, seed)

@@ -1,32 +1,37 @@
-"""Decide how to run one builder at one target, and run pieces of it."""
+"""Decide how to run one builder at one target, and run its trials."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
 from brian2 import Quantity, prefs
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..circuit.circuit import Circuit
-from ..engine.brian import logs, private, seeds
+from ..engine.brian import seeds
 from ..engine.brian.run_spec import RunSpec
 from ..engine.brian.sandbox import scratch_device
-from ..errors import InputError, collecting_notices
-from ..models.catalogue import find, resolve
-from ..models.families import Builder, family_of, simulator_of
+from ..errors import collecting_notices, notify
+from ..models.catalogue import label, resolve
+from ..models.registry import measurement_of
 from ..running import routes
+from ..running.attachments import Shortcut
+from ..running.measurement import Measurement
 from ..running.outcome import Outcome, joined
 from ..running.record import Asked, request_for
 from ..running.recorder import rows
 from ..running.recorder.monitors import Monitors
 from ..running.recorder.request import Request
-from ..running.simulator import Simulator
+from .inspection import Family, check_rows, family_of, family_unbuilt, whole_circuit
 
 
 def seconds(time: Any) -> float:
-    """Without the rounding error that 700*ms carries."""
+    """A time in seconds, without the rounding error that 700*ms carries."""
     return round(float(time), 12)
 
 
@@ -38,11 +43,10 @@ def _set_up(
     layout: rows.Trials | None = None,
 ) -> tuple[Circuit, RunSpec[Outcome]]:
     circuit = build(target, trials=trials)
-    simulator = simulator_of(circuit, target)
-    plain = simulator.recording(circuit, trials)
+    measurement = measurement_of(circuit, target)
+    plain, period = measurement.run_spec(circuit, trials), measurement.period
     if request is None:
         return circuit, plain
-    period = simulator.trial_length if simulator.sequential else None
     layout = layout or rows.in_order(circuit, request.contents, 1 if period else trials)
     monitors = Monitors(circuit, request, layout, (period or 0) * request.trials.start, period)
 
@@ -56,75 +60,57 @@ def _set_up(
 class Plan:
     target: Quantity
     trials: int
-    simulator: Simulator
     build: Builder  # with its parameters
-    exact: bool  # whether the circuit is one of ours, and nothing else
+    measurement: Measurement
+    family: Family | None  # if the circuit is exactly a family's
     route: routes.Route
-    record: dict[str, Any]
+    shortcut: Shortcut | None  # if the route takes it
+    record: dict[str, Any]  # for run.json
     request: Request | None = None  # of the neurons' activity
     layouts: Mapping[int, rows.Trials] = field(default_factory=dict)  # by the trials in a build
 
-    def pieces(self) -> list[range]:
-        size = self.trials if self.simulator.sequential else routes.BLOCK
+    def blocks(self) -> list[range]:
+        """The trials that can run apart from the others."""
+        size = self.trials if self.measurement.period else routes.BLOCK
         return routes.blocks(range(self.trials), size)
 
+    def batches(self, seed: int) -> list[routes.Batch]:
+        # A shortcut seeds each trial, so one batch gives the same trials as several.
+        blocks = [range(self.trials)] if self.shortcut else self.blocks()
+        is_fast = self.route.engine == "fast"
+        return [routes.Batch(partial(self.run, block, seed), is_fast) for block in blocks]
+
     def run(self, trials: range, seed: int) -> Outcome:
-        """`trials` is all of them, or one of `pieces`."""
-        seed = seeds.derive(seed, seconds(self.target))
-        if self.record["shortcut"]:
-            outcome = self._run_shortcut(trials, seed)
-        else:
-            outcome = joined(self._run_objects(p, seed) for p in self.pieces() if p.start in trials)
+        """Run one batch. A trial moves the progress bar by the length of the target."""
+        seed, job = seeds.derive(seed, seconds(self.target)), work.current()
+        request = self.request and self.request.within(trials)
+        with work.using(replace(job, report=lambda done: job.report(done * float(self.target)))):
+            if self.shortcut:
+                outcome = _run_shortcut(self.shortcut, trials, seed, request)
+            else:
+                size = len(trials)
+                layout = self.layouts.get(size)
+                set_up = partial(_set_up, self.build, self.target, size, request, layout)
+                outcome = routes.run(set_up, self.route, seeds.derive(seed, trials.start), size)
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
-    def _run_shortcut(self, trials: range, seed: int) -> Outcome:
-        outcome = self.simulator.shortcut(trials, seed)
-        if not (request := self.request and self.request.within(trials)):
-            return outcome
-        kept = {k: v[np.array(request.trials) - trials.start] for k, v in outcome.columns.items()}
-        with work.using(replace(work.current(), report=lambda amount: None)):
-            return replace(outcome, recorded=self.simulator.replay(kept, seed, request))
 
-    def _run_objects(self, piece: range, seed: int) -> Outcome:
-        recorded = self.request and self.request.within(piece), self.layouts.get(len(piece))
-        set_up = partial(_set_up, self.build, self.target, len(piece), *recorded)
-        return routes.run(set_up, self.route, seeds.derive(seed, piece.start), len(piece))
+def _run_shortcut(shortcut: Shortcut, trials: range, seed: int, request: Request | None) -> Outcome:
+    outcome = shortcut.run(trials, seed)
+    if request is None:
+        return outcome
+    kept = {k: v[np.array(request.trials) - trials.start] for k, v in outcome.columns.items()}
+    with work.using(replace(work.current(), report=lambda amount: None)):
+        return replace(outcome, recorded=shortcut.replay(kept, seed, request))
 
 
-def whole_circuit(build: Callable[[], Any]) -> Circuit:
-    """Build a user's circuit, on a scratch device, and check that it is whole."""
-    with logs.intercepted(logs.UNUSED_OBJECT) as warnings:
-        circuit = build()
-    dropped = [warning.split(" is getting deleted")[0] for warning in warnings]
-    made = private.living_objects()
-    if not isinstance(circuit, Circuit):
-        raise InputError(f"A builder must return a brian_timing.Circuit, got {circuit!r}.")
-    inside, new = {obj.id: obj for obj in circuit.everything()}, {obj.id for obj in made}
-    left_out = (obj for obj in made if obj.id not in inside and obj.add_to_magic_network)
-    dropped += [f"The object {obj.name!r}" for obj in left_out]
-    if dropped:
-        raise InputError(
-            f"{dropped[0]} was made by the builder but is not part of the circuit, so it would "
-            "never run. Pass it to circuit.add()."
-        )
-    if older := sorted(obj.name for key, obj in inside.items() if key not in new):
-        raise InputError(
-            f"The circuit holds {older[0]!r}, which is older than the call to the builder. Create "
-            "Brian objects inside the builder; do not refer to ones made outside it."
-        )
-    return circuit
-
-
-def check_rows(circuit: Circuit, simulator: Simulator, trials: int) -> None:
-    if not simulator.sequential and len(circuit.output) != trials:
-        raise InputError(
-            f"The builder was asked for {trials} trials, and its output has "
-            f"{len(circuit.output)} neurons. Output neuron k must be trial k."
-        )
-
-
-def takes_shortcut(simulator: Simulator, engine: str) -> bool:
-    return engine in ("auto", "fast") and simulator.has_shortcut()
+def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
+    batches = [plan.batches(seed) for plan in plans]
+    with work.progress_bar("Simulating", sum(plan.trials * float(plan.target) for plan in plans)):
+        outcomes = routes.run_batches([batch for own in batches for batch in own])
+        return [
+            joined(islice(outcomes, len(own))) if own[1:] else next(outcomes) for own in batches
+        ]
 
 
 def make_plan(
@@ -134,83 +120,83 @@ def make_plan(
     trials: int | None,
     engine: str,
     wish: Asked | None = None,
+    trained: bool = False,
 ) -> Plan:
+    """With `trained`, any training trials that the model needs come before the `trials`."""
     trials = None if trials is None else checks.count("trials", trials)
     checks.choice("engine", engine, routes.ENGINES)
     builder, keywords = resolve(model, parameters)
-    build, route, circuit = partial(builder, **keywords), None, None
-    if family := family_of(builder):  # ours need not be built to be known
-        simulator, exact = family(family.parameters.create(target, keywords)), True
-        simulator.model.give_notices()
-    else:
-        size, codegen = min(trials or routes.BLOCK, routes.BLOCK), prefs.codegen.target
-        with scratch_device() as device:
-            circuit = whole_circuit(partial(build, target, trials=size))
-            simulator, exact = simulator_of(circuit, target), circuit.untouched
-            check_rows(circuit, simulator, size)
-            if not exact:
-                simulator.warn_of_edits()
-            if not (exact and takes_shortcut(simulator, engine)):
-                recording = simulator.recording(circuit, size)
-                route = routes.route_of(engine, device, circuit, recording, codegen)
-    trials = trials or simulator.default_trials
-    checks.fits_in_memory(f"{trials:,} trials of {simulator.model}", simulator.n_bytes(trials))
-    findings, shortcut = simulator.findings(), route is None and takes_shortcut(simulator, engine)
+    build, circuit, built_on = partial(builder, **keywords), None, None
+    set_up: routes.Setup = partial(_set_up, build, target, 1)
+    with ExitStack() as scratch:
+        if family := family_unbuilt(builder, target, keywords):
+            family.model.give_notices()
+            measurement = family.attachments.measurement(family.model)
+        else:
+            size, codegen = min(trials or routes.BLOCK, routes.BLOCK), prefs.codegen.target
+            built_on = scratch.enter_context(scratch_device()), codegen
+            circuit = built = whole_circuit(partial(build, target, trials=size))
+            family, measurement = family_of(built), measurement_of(built, target)
+            check_rows(built, measurement, size)
+            if family is None:
+                measurement.warn_of_edits()
+            _warn_if_untrained(label(model), built, measurement)
+            set_up = partial(_set_up, lambda target, trials: built, target, size)
+
+        trials = trials or measurement.default_trials
+        training = measurement.training_trials if trained else 0
+        find_shortcut = cache(lambda: family and family.attachments.shortcut(family.model))
+        of_model = f"{trials:,} trials of {family.model if family else 'the circuit'}"
+        checks.fits_in_memory(of_model, measurement.n_bytes(training + trials))
+        route = routes.choose_route(engine, set_up, lambda: bool(find_shortcut()), built_on)
+    shortcut = find_shortcut() if route.shortcut else None
     if shortcut:
-        route = routes.Route("fast")
-    route = route or routes.choose_route(engine, partial(_set_up, build, target, 1))
-    record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": shortcut}
-    record = quantities.to_json(record | findings)
-    plan = Plan(target, trials, simulator, build, exact, route, record)
+        checks.fits_in_memory(of_model, measurement.n_bytes(training + trials) + shortcut.n_bytes)
+    record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": route.shortcut}
+    record = quantities.to_json(record | measurement.findings())
+    plan = Plan(target, training + trials, build, measurement, family, route, shortcut, record)
     if wish is None:
         return plan
     # Reading a variable may run code, which must not go to the user's device.
     with scratch_device():
-        return _with_recording(plan, wish, circuit)
+        return _with_recording(plan, wish, range(training, plan.trials), circuit)
 
 
-def _with_recording(plan: Plan, wish: Asked, first_build: Circuit | None) -> Plan:
+def _warn_if_untrained(name: str, circuit: Circuit, measurement: Measurement) -> None:
+    if circuit.training_trials and not measurement.training_trials:
+        notify(
+            f"{name} must be trained before it times anything, and here each of its animals has a "
+            "single trial. Build it from trained weights, or run it in a task with rewards."
+        )
+
+
+def _with_recording(plan: Plan, wish: Asked, trials: range, first_build: Circuit | None) -> Plan:
     def built(trials: int) -> Circuit:
         if first_build is not None and len(first_build.output) == trials:
             return first_build
         with scratch_device(), collecting_notices():
             return plan.build(plan.target, trials=trials)
 
-    simulator, shortcut = plan.simulator, plan.record["shortcut"]
-    is_ours = plan.exact or simulator.sequential
+    # Our builders lay their trials out in order. In another circuit, the synapses show which rows
+    # belong to which trial. If they leave rows open, a build of one trial shows what is shared.
+    is_in_order = plan.family or plan.measurement.period
     size = min(plan.trials, routes.BLOCK)
-    # Where synapses settle every row's trial, no second build need show which groups are shared.
-    settled = None if is_ours else rows.if_all_are_joined(built(size), size)
+    settled = None if is_in_order else rows.if_all_are_joined(built(size), size)
 
     def sample() -> tuple[Circuit, int]:
         return (built(1), 1) if settled is None else (built(size), size)
 
-    request = request_for(wish, simulator, plan.trials, sample, shortcut)
-    if not shortcut:
-        simulator.warn_of_recording(request)
-    if is_ours:
+    known = None
+    if plan.shortcut and plan.family:
+        known = plan.shortcut.spiking_parts, float(plan.family.model.dt)
+    request = request_for(wish, plan.measurement, trials, sample, known)
+    if not plan.shortcut:
+        plan.measurement.warn_of_recording(request)
+    if is_in_order:
         return replace(plan, request=request)
-    sizes = {len(piece) for piece in plan.pieces() if request.within(piece)}
+    sizes = {len(block) for block in plan.blocks() if request.within(block)}
     layouts = {
         n: settled if n == size and settled else rows.by_synapses(built(n), request.contents, n)
         for n in sizes
     }
     return replace(plan, request=request, layouts=layouts)
-
-
-def model_if_of(
-    model: Builder | str, target: Any, parameters: Mapping[str, Any], of: type[Simulator]
-) -> Any:
-    """Its parameters, if the model's circuit is of that family and unchanged. Otherwise None."""
-    model = find(model)
-    builder = resolve(model, {})[0]
-    if family_of(builder) is of:
-        return of.parameters.create(target, resolve(model, parameters)[1])
-    if family_of(builder) is None:
-        with scratch_device(), collecting_notices():
-            circuit = whole_circuit(
-                partial(builder, target, trials=1, **resolve(model, parameters)[1])
-            )
-            if circuit.untouched and isinstance(circuit.model, of.parameters):
-                return circuit.model
-    return None

@@ -1,22 +1,22 @@
 """Many trials of any builder, at several targets."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import checks, quantities, work
+from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..errors import InputError, notify
-from ..models.catalogue import Builder, label, own_parameters
+from ..models.catalogue import label, own_parameters
 from ..readout.responses import response_summary, scalar_summary
 from ..running import activity
-from ..running.outcome import Outcome, joined
+from ..running.outcome import Outcome
 from ..running.record import TO_LOWER, asked
 from ..running.result import Result
-from .plan import Plan, make_plan, seconds
+from .plan import Plan, make_plan, run_plans, seconds
 
 Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
 
@@ -28,26 +28,11 @@ def distinct_targets(targets: Any) -> list[Any]:
     return result
 
 
-def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
-    def run(item: tuple[Plan, range]) -> Outcome:
-        plan, trials = item
-        outer = work.current()
-        weighted = replace(outer, report=lambda done: outer.report(done * float(plan.target)))
-        with work.using(weighted):
-            return plan.run(trials, seed)
-
-    with work.progress_bar("Simulating", sum(plan.trials * float(plan.target) for plan in plans)):
-        if all(plan.route.engine == "fast" for plan in plans):  # each uses all cores by itself
-            return [run((plan, range(plan.trials))) for plan in plans]
-        pieces = iter(list(work.in_parallel(run, [(p, t) for p in plans for t in p.pieces()])))
-        return [joined([next(pieces) for _ in plan.pieces()]) for plan in plans]
-
-
 def record_of(
     model: Builder | str, targets: list[Any], plans: Sequence[Plan], seed: int, parameters: Any
 ) -> dict[str, Any]:
     return {
-        "kind": plans[0].simulator.kind,
+        "kind": plans[0].measurement.kind,
         "model": label(model),
         "targets_s": [seconds(target) for target in targets],
         "trials": plans[0].trials,
@@ -117,7 +102,7 @@ def simulate(
     with work.limits(jobs, progress):
         plans = [make_plan(model, target, parameters, trials, engine, wish) for target in times]
         requests = [plan.request for plan in plans if plan.request]
-        size = sum(p.request.n_bytes(p.simulator.spike_rate) for p in plans if p.request)
+        size = sum(p.request.n_bytes(p.measurement.spike_rate) for p in plans if p.request)
         checks.fits_in_memory("The recording", size, TO_LOWER)
         outcomes = run_plans(plans, seed)
     run = record_of(model, times, plans, seed, parameters)
@@ -126,7 +111,7 @@ def simulate(
     if requests:
         with work.limits(jobs, progress):
             activity.add_to(result, requests, outcomes)
-    if len(times) > 1 and not any(plan.simulator.sequential for plan in plans):
+    if len(times) > 1 and not any(plan.measurement.period for plan in plans):
         scalar = scalar_summary(result.trials)
         result.tables.update({"scalar": scalar} if len(scalar) else {})
     return result

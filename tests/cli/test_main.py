@@ -9,7 +9,7 @@ from helpers import COMMAND, python, wait_for
 
 import brian_timing as bt
 from brian_timing.cli.main import main
-from brian_timing.models.families import PRESETS
+from brian_timing.models.registry import MODELS
 
 
 @pytest.fixture
@@ -18,10 +18,10 @@ def command(capsys, tmp_path, monkeypatch):
     return lambda line: (main(shlex.split(line)), *capsys.readouterr())
 
 
-@pytest.mark.parametrize("model", PRESETS)
+@pytest.mark.parametrize("model", MODELS)
 def test_every_model_is_listed_and_runs(model, command, tmp_path):
     assert model in command("models")[1]
-    assert "equations" in command(f"models {model}")[1]
+    assert "Departures" in command(f"models {model}")[1]
     status, out, _ = command(
         f"run {model} --target 500ms 0.6s --trials 4 --seed 1 --out 'r\u00e9 s'"
     )

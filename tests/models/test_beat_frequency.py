@@ -7,7 +7,7 @@ from scipy import stats
 import brian_timing as bt
 from brian_timing.models.beat_frequency import shortcut
 from brian_timing.models.beat_frequency.memory import Bank
-from brian_timing.running.simulator import first_spikes
+from brian_timing.running.measurement import first_spikes
 from brian_timing.theory import beat_frequency as theory
 
 

@@ -11,8 +11,8 @@ import brian_timing as bt
 from brian_timing.conformance.check import CHECKS
 from brian_timing.conformance.code import temporaries
 from brian_timing.engine.brian.sandbox import scratch_device
-from brian_timing.models.catalogue import resolve
-from brian_timing.models.families import PRESETS, family_of
+from brian_timing.models.catalogue import parameters_of, resolve
+from brian_timing.models.registry import MODELS
 from brian_timing.models.stopwatch.learning import Learner
 from brian_timing.models.stopwatch.parameters import Stopwatch
 
@@ -144,17 +144,16 @@ def test_it_conforms(case):
     assert bt.check_builder(builder, target * second, trials=40, only=only, **options) == []
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_the_cases_cover_every_option_and_every_choice(preset):
-    family = PRESETS[preset].builder
-    own = [o for b, _, o in CASES.values() if b in PRESETS and PRESETS[b].builder is family]
+@pytest.mark.parametrize("model", [name for name in MODELS if MODELS[name].attachments])
+def test_the_cases_cover_every_option_and_every_choice(model):
+    family, checks = MODELS[model].builder, MODELS[model].attachments.parameters.declared()
+    own = [o for b, _, o in CASES.values() if b in MODELS and MODELS[b].builder is family]
     own += [o for b, _, o in CASES.values() if WRAPPED.get(b) is family]
-    assert preset in [builder for builder, _, _ in CASES.values()]
-    for name in PRESETS[preset].declared():
-        about = family_of(family).parameters.declared()[name]
+    assert model in [builder for builder, _, _ in CASES.values()]
+    for name, argument in parameters_of(model).items():
         assert any(name in options for options in own), name
-        for choice in about["check"].keywords.get("options", []):
-            assert any(options.get(name, about["default"]) == choice for options in own), choice
+        for choice in checks[name].keywords.get("options", []):
+            assert any(options.get(name, argument.default) == choice for options in own), choice
 
 
 def assigned_temporaries(build):
@@ -178,7 +177,9 @@ def test_event_code_assigns_to_variables_only(case):
 def test_so_does_the_teachers_and_that_of_stdp_alone():
     def learner():
         _, keywords = resolve("stopwatch-abstract", {"multiplicative": 1, "switch_back": 0.1 * Hz})
-        return [Learner(Stopwatch.create(1 * second, keywords), np.ones(2), 0.05).circuit()]
+        return [
+            Learner(Stopwatch.of(bt.stopwatch, 1 * second, keywords), np.ones(2), 0.05).circuit()
+        ]
 
     def plastic(code):
         cells = NeuronGroup(1, "", threshold="False", reset="")

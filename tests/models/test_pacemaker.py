@@ -17,8 +17,8 @@ from helpers import within_error
 
 import brian_timing as bt
 from brian_timing.models.pacemaker import calibration, parameters, shortcut
+from brian_timing.models.pacemaker.measurement import PacemakerMeasurement
 from brian_timing.models.pacemaker.parameters import PacemakerTimer
-from brian_timing.models.pacemaker.simulator import PacemakerSimulator
 from brian_timing.theory import pacemakers as theory
 
 pytestmark = pytest.mark.filterwarnings("ignore:With a blank")
@@ -67,7 +67,7 @@ def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkey
     due[steps[steps <= model.trial_steps] + trial * model.trial_steps, cell] = 0
     circuit.pacemakers.namespace["replayed"] = TimedArray(due * second, dt=model.dt)
     circuit.pacemakers.run_regularly("next_spike = replayed(t, i)")
-    recording = PacemakerSimulator(model).recording(circuit, 5)
+    recording = PacemakerMeasurement(model).run_spec(circuit, 5)
     Network(circuit, recording.monitors).run(recording.duration)
     stepped, quick = recording.read(), calibration.conclude(model, activity, 5)
     np.testing.assert_allclose(stepped.fixed["weights"], quick.fixed["weights"], atol=1e-5)
@@ -149,8 +149,8 @@ def test_weights_save_load_and_continue(tmp_path):
 
 
 def test_wild_jitter_keeps_spikes_after_the_cue_and_in_order():
-    model = PacemakerTimer.create(
-        20 * second, {"n_pacemakers": 500, "first_cv": 3, "interval_cv": 3}
+    model = PacemakerTimer.of(
+        bt.pacemaker_timer, 20 * second, {"n_pacemakers": 500, "first_cv": 3, "interval_cv": 3}
     )
     steps = fast_spikes(model, 2, 8)[1]
     assert steps.min() == 10

@@ -19,7 +19,6 @@ from scipy import stats
 
 import brian_timing as bt
 from brian_timing.engine.brian.sandbox import scratch_device
-from brian_timing.models.catalogue import ADDRESSES
 from brian_timing.models.recurrent_reward import builder as recurrent_reward
 from brian_timing.theory import rivals, time_cells
 
@@ -176,7 +175,7 @@ SMALL = {
 }
 
 
-@pytest.mark.parametrize("name", ADDRESSES)
+@pytest.mark.parametrize("name", SMALL)
 def test_brians_numpy_target_gives_the_engines_responses(name):
     builder, options = SMALL[name]
     seed(1)
@@ -188,14 +187,14 @@ def test_brians_numpy_target_gives_the_engines_responses(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ADDRESSES)
+@pytest.mark.parametrize("name", SMALL)
 def test_it_conforms(name):
     assert bt.check_builder(name, 0.2 * second, **SMALL[name][1]) == []
 
 
 def test_they_come_through_the_users_door(tmp_path):
     by_name = responses("drift-diffusion", 1, 50)
-    assert by_name.tolist() == responses(ADDRESSES["drift-diffusion"], 1, 50).tolist()
+    assert by_name.tolist() == responses("brian_timing:drift_diffusion", 1, 50).tolist()
     assert by_name.tolist() == responses(bt.drift_diffusion, 1, 50).tolist()
     swept = bt.sweep("drift-diffusion", 1 * second, {"threshold": [133, 33]}, trials=50, seed=1)
     assert swept.trials["response_s"][:50].tolist() == by_name.tolist()

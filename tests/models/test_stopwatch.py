@@ -14,7 +14,7 @@ from brian2 import (
 from helpers import has_moments, same_distribution, within_error
 
 import brian_timing as bt
-from brian_timing.running.simulator import first_spikes
+from brian_timing.running.measurement import first_spikes
 from brian_timing.theory import stopwatch as theory
 
 

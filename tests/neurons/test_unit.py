@@ -5,8 +5,8 @@ from helpers import has_moments, within_error
 
 import brian_timing as bt
 from brian_timing.models.stopwatch.calibration import Calibration
+from brian_timing.models.stopwatch.measurement import at_controls
 from brian_timing.models.stopwatch.parameters import Stopwatch
-from brian_timing.models.stopwatch.simulator import at_controls
 from brian_timing.theory import stopwatch as theory
 
 WELL = {
@@ -91,7 +91,7 @@ def test_a_unit_that_the_shortcut_cannot_take_runs_on_the_engine():
 
 
 def calibrated(target, **parameters):
-    return Calibration(Stopwatch.create(target * second, parameters), at_controls).setting
+    return Calibration(Stopwatch.of(bt.stopwatch, target * second, parameters), at_controls).setting
 
 
 def test_calibration_with_brians_own_objects(no_compiler, monkeypatch):

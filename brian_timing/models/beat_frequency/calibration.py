@@ -23,7 +23,7 @@ NOISE_REACH = 4  # SDs of noise that the time observed and the bank's size allow
 class BeatFrequency(BankParameters):
     def __post_init__(self) -> None:
         for name in self.idle:
-            if getattr(self, name) != self.declared()[name]["default"]:
+            if not self.is_default(name):
                 raise InputError(f"{name} does not apply with striatum={self.striatum!r}.")
         low, high = self.band_hz
         if low >= high:

@@ -9,12 +9,12 @@ equations; in `striatum.py` it does so by spikes, as in their diagram.
 from typing import Any
 
 import numpy as np
-from brian2 import NeuronGroup, Quantity, Synapses
+from brian2 import NeuronGroup, Synapses
 
 from ...circuit.building import Build, combined, schedule_event
 from ...circuit.circuit import Circuit, Label
 from ...errors import InputError
-from . import options, striatum
+from . import options
 from .calibration import BeatFrequency
 from .memory import Bank
 from .oscillators import declare_abilities, follow_changes, oscillator_group
@@ -63,36 +63,7 @@ STORE = {
 ON_REWARD = "reinforced = int(rand() < {!r})\nn_stored = clip(n_stored, 1, inf)"
 
 
-def beat_frequency(
-    target: Quantity,
-    *,
-    trials: int = 1,
-    name: str = "beat_frequency*",
-    cue: Any = None,
-    reinforcement: Any = None,
-    seed: int | None = None,
-    **parameters: Any,
-) -> Circuit:
-    """The striatal beat frequency model, with `target` in its memory (Oprisan & Buhusi 2013).
-
-    The circuit has `oscillators`, `memory` (`Synapses` with a `weight`) and `output`, the spiny
-    neurons, whose variables `overlap` and `cosine` are the papers' output. Given several targets,
-    neuron c*trials + k holds target c in trial k. A `cue` spike puts the oscillators back in phase.
-    Given `reinforcement`, the memory starts empty and each of its spikes stores the present state.
-    `seed` fixes the memories; otherwise `brian2.seed` does, as it does each trial's noise.
-    `brian-timing models sbf-cosine` lists the `parameters`.
-
-    With striatum="spiking" the oscillators spike, `memory` carries their spikes to `spiny`, a
-    population of integrate-and-fire neurons, and `output` fires once most of those have.
-
-    Departures: the bank grows so as not to alias; positive weights have their mean removed; the
-    spike on each trial, which compares the bank with one retrieved criterion, the spiking
-    striatum's equations and the rules for drugs are ours.
-    """
-    model = BeatFrequency.create(target, parameters)
-    build = Build.of(model, trials, name, seed)
-    if model.is_spiking:
-        return striatum.network(model, build, cue, reinforcement)
+def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
     trials, size, n_targets = build.trials, model.size, len(model.criteria)
     recall = options.retrieval_per_trial(model, build)
     if recall and reinforcement is not None:
@@ -136,6 +107,7 @@ def beat_frequency(
 
     bank = Circuit(output, name=build.name, oscillators=oscillators, memory=memory)
     bank.drawn_once = ("memory",)
+    bank.usual_record = "oscillators.activity", "output.spikes"
     of_cells.add_to(bank)
     of_output.add_to(bank)
 

@@ -1,14 +1,14 @@
-"""The beat frequency model's parameters. The defaults are the papers', where they give one."""
+"""The checks of the beat frequency model's parameters."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
-from brian2 import Hz, Quantity, ms
+from brian2 import Hz, Quantity
 
 from ... import checks, quantities
-from ...circuit.parameters import Parameters, fraction, instance, parameter
+from ...circuit.parameters import Parameters, checked, fraction, instance
 from ...errors import InputError
 from ...neurons.oscillator import Oscillator
 from ...neurons.oscillator_types import Cosine, MorrisLecarOscillator
@@ -30,62 +30,30 @@ def _sessions(name: str, value: Any) -> tuple[tuple[float, float], ...]:
     return tuple(zip(dopamine, acetylcholine, strict=True))
 
 
-def _either(meaning: str, *options: str) -> Any:
-    """The first is the default."""
-    return parameter(options[0], meaning, checks.choice, options=options)
-
-
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BankParameters(Parameters):
-    oscillator: Oscillator | None = parameter(
-        None,
-        "the cell type (Cosine(); Morris-Lecar for a spiking striatum)",
-        instance,
-        of=Oscillator,
-    )
-    n_oscillators: int | None = parameter(
-        None, "cells in the bank (1,000, or enough not to alias)", checks.count, low=2
-    )
-    f_min: Quantity = parameter(8 * Hz, "bottom of the band", _frequency)
-    f_max: Quantity = parameter(13 * Hz, "top of the band", _frequency)
-    duration: Quantity | None = parameter(None, "time observed (two targets)", quantities.duration)
-    n_criteria: int = parameter(1000, "noisy criteria in a memory", checks.count)
-    memory_noise: float = parameter(0.1, "SD of a stored criterion, as a fraction", fraction)
-    memory_distribution: Any = parameter(
-        "gaussian", "gaussian, uniform, poisson or a SciPy distribution", checked_distribution
-    )
-    retrieval: str = _either(
-        "in a network, a stored criterion is retrieved once, or per_trial", "once", "per_trial"
-    )
-    frequency_noise: float = parameter(
-        0.0, "SD of a test trial's frequencies, as a fraction", fraction
-    )
-    frequency_noise_kind: str = _either(
-        "shared by the bank, or independent", "shared", "independent"
-    )
-    weights: str = _either("signed or positive", "signed", "positive")
-    subtract_mean: bool = parameter(
-        True, "take the mean off positive weights before the readout", checks.flag
-    )
-    similarity: str = _either("dot (product) or cosine (of the angle)", "dot", "cosine")
-    envelope: str = _either("power or amplitude", "power", "amplitude")
-    spike_threshold: float = parameter(
-        0.75, "match (1 is perfect) at which a spiny neuron fires", fraction, above=True
-    )
-    dopamine: float = parameter(
-        0.0, "every frequency is multiplied by 1 + this", checks.number, low=-1, above=True
-    )
-    training: tuple[tuple[float, float], ...] = parameter(
-        (), "past sessions, as (dopamine, acetylcholine)", _sessions
-    )
-    turnover: float = parameter(0.25, "share of the memory that a session replaces", fraction)
-    striatum: str = _either(
-        "summed input to one neuron, or a spiking population", "summed", "spiking"
-    )
-    n_spiny: int = parameter(25, "spiking striatum: neurons, each with one criterion", checks.count)
-    spiny_tau: Quantity = parameter(
-        20 * ms, "spiking striatum: time constant of a neuron and of a trace", quantities.duration
-    )
+    oscillator: Oscillator | None = checked(instance, of=Oscillator)
+    n_oscillators: int | None = checked(checks.count, low=2)
+    f_min: Quantity = checked(_frequency)
+    f_max: Quantity = checked(_frequency)
+    duration: Quantity | None = checked(quantities.duration)
+    n_criteria: int = checked(checks.count)
+    memory_noise: float = checked(fraction)
+    memory_distribution: Any = checked(checked_distribution)
+    retrieval: str = checked(checks.choice, options=("once", "per_trial"))
+    frequency_noise: float = checked(fraction)
+    frequency_noise_kind: str = checked(checks.choice, options=("shared", "independent"))
+    weights: str = checked(checks.choice, options=("signed", "positive"))
+    subtract_mean: bool = checked(checks.flag)
+    similarity: str = checked(checks.choice, options=("dot", "cosine"))
+    envelope: str = checked(checks.choice, options=("power", "amplitude"))
+    spike_threshold: float = checked(fraction, above=True)
+    dopamine: float = checked(checks.number, low=-1, above=True)
+    training: tuple[tuple[float, float], ...] = checked(_sessions)
+    turnover: float = checked(fraction)
+    striatum: str = checked(checks.choice, options=("summed", "spiking"))
+    n_spiny: int = checked(checks.count)
+    spiny_tau: Quantity = checked(quantities.duration)
 
     @classmethod
     def checked_target(cls, target: Any) -> Quantity:

@@ -6,11 +6,12 @@ import numpy as np
 from brian2 import second
 
 from ...circuit.circuit import Circuit
+from ...running.outcome import Arrays
 from ...running.recorder.recorded import Recorded, one_spike_each
 from ...running.recorder.request import Request
 from ...running.replaying import through_the_circuit
+from .builder import beat_frequency
 from .calibration import BeatFrequency
-from .circuit import beat_frequency
 from .fourier import ExponentialSums
 from .memory import Bank
 from .shortcut import Synthesis
@@ -49,8 +50,8 @@ def _matches(model: BeatFrequency, seed: int, request: Request) -> np.ndarray:
     return matches * (request.times > 0)
 
 
-def run(model: BeatFrequency, responses: np.ndarray, seed: int, request: Request) -> Recorded:
-    known = one_spike_each("output.spikes", responses[:, None], request)
+def run(model: BeatFrequency, kept: Arrays, seed: int, request: Request) -> Recorded:
+    known = one_spike_each("output.spikes", kept["response_s"][:, None], request)
     known |= Recorded(course=_matches(model, seed, request))
     build = partial(_circuit, model, request.trials, seed)
     return known | through_the_circuit(build, request.without("output.spikes"))

@@ -95,6 +95,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     parts = {"oscillators": oscillators, "memory": memory, "spiny": spiny, "votes": votes}
     bank = Circuit(output, name=build.name, **parts)
     bank.drawn_once = ("memory",)
+    bank.usual_record = "oscillators.spikes", "spiny.spikes", "spiny.v", "output.spikes"
     tuned.add_to(bank)
 
     # The memory is trained already, or by the user's reinforcement.

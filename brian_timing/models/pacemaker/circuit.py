@@ -18,7 +18,7 @@ from ...engine.brian import private
 from ...engine.numerics import noise
 from ...engine.numerics.heun import heun
 from ...errors import InputError
-from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, PacemakerTimer
+from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, TRAINING_TRIALS, PacemakerTimer
 from .population import SHORTEST, Population
 from .stdp import stdp_synapses
 
@@ -73,31 +73,7 @@ ONLINE_RULE = (
 )
 
 
-def pacemaker_timer(
-    target: Quantity,
-    *,
-    trials: int = 1,
-    name: str = "pacemaker_timer*",
-    cue: Any = None,
-    stimulus: Any = None,
-    seed: int | None = None,
-    **parameters: Any,
-) -> Circuit:
-    """Jittering pacemakers whose synapses learn `target` by STDP (Xu & Baker 2016).
-
-    The circuit has `pacemakers`, plastic `synapses`, the coincidence `detector`, and one `output`
-    neuron. Trials follow one another: it cues itself `trials` times, which takes `duration`, or
-    takes its cues from the group `cue`. The stimulus comes `target` after each cue, or with each
-    spike of the group `stimulus`. A running circuit cannot search for its threshold afterwards, so
-    unless `threshold` is a number it follows the online rule. `seed` fixes the population;
-    otherwise `brian2.seed` does. `brian-timing models pacemaker-stdp` lists the `parameters`.
-
-    Departures: the blank is up to 350 ms, not 250; the baseline SD, which the paper does not
-    define, is that of one bin across trials; the detector fires at the end of a bin; the online
-    rule is ours.
-    """
-    model = PacemakerTimer.create(target, parameters)
-    build = Build.of(model, trials, name, seed)
+def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Circuit:
     build.check_memory(300.0 * model.n_pacemakers / build.trials)
     cells = model.population(build.seed)
 
@@ -177,6 +153,8 @@ def pacemaker_timer(
 
     _declare_abilities(timer)
     timer.drawn_once = "synapses.weight", "pacemakers"
+    timer.training_trials, timer.training_period = TRAINING_TRIALS, model.length
+    timer.usual_record = "pacemakers.spikes", "detector.input", "output.spikes"
     timer.cells = Label(partial(_cells, synapses), "Set the pacemakers' variables, or the weights.")
     # The last bin ends in the step after the last trial.
     length, clock = build.trials * model.length, build.clock

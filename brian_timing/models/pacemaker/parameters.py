@@ -1,4 +1,4 @@
-"""The pacemaker timer's parameters. The defaults are the paper's, but for the blank."""
+"""The checks of the pacemaker timer's parameters, and the values that follow from them."""
 
 import math
 from dataclasses import dataclass, field
@@ -9,7 +9,7 @@ import numpy as np
 from brian2 import Quantity, ms, second
 
 from ... import checks, quantities
-from ...circuit.parameters import Parameters, fraction, parameter
+from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError, OutOfRange, notify
 from ...theory import pacemakers as theory
 from .population import SHORTEST, Population, checked_resume
@@ -19,6 +19,7 @@ LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
 # The online threshold, in SD: its start and its steps. A false alarm costs far more than a late
 # response, and these settle where one trial in 21 that moves the threshold is a false alarm.
 ONLINE_START, ONLINE_DOWN, ONLINE_UP = 7.0, 0.1, 2.0
+TRAINING_TRIALS = 50  # enough to learn an interval, before a task's own trials
 _time = partial(quantities.quantity, unit=second, low=0)
 
 
@@ -30,34 +31,18 @@ def _threshold(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PacemakerTimer(Parameters):
-    n_pacemakers: int = parameter(50_000, "cells in the population", checks.count)
-    learning_rate: float = parameter(0.3, "r in eq. 2", fraction)
-    stdp_tau: Quantity = parameter(
-        theory.TAU * second, "time constant in eq. 2", quantities.duration
-    )
-    first_cv: float = parameter(theory.FIRST_CV, "jitter of the first spike", checks.number, low=0)
-    interval_cv: float = parameter(
-        theory.INTERVAL_CV, "jitter of each interval", checks.number, low=0
-    )
-    interval_cv_sd: float = parameter(
-        0.0, "spread of interval_cv across cells", checks.number, low=0
-    )
-    interval_scale: float = parameter(1.0, "factor on every interval", checks.number, low=0.25)
-    blank: Quantity | None = parameter(
-        None, "time after the cue without responses (250 to 350 ms)", _time
-    )
-    effector_delay: Quantity = parameter(
-        20 * ms, "from the detector's spike to the response", _time
-    )
-    threshold: float | str = parameter(
-        "search", "in baseline SDs; or search (eq. 4); or online", _threshold
-    )
-    trial_length: Quantity | None = parameter(
-        None, "from cue to cue (target + 200 ms)", quantities.duration
-    )
-    resume: dict[str, np.ndarray] | None = parameter(
-        None, "a result whose cells and weights to go on with", checked_resume
-    )
+    n_pacemakers: int = checked(checks.count)
+    learning_rate: float = checked(fraction)
+    stdp_tau: Quantity = checked(quantities.duration)
+    first_cv: float = checked(checks.number, low=0)
+    interval_cv: float = checked(checks.number, low=0)
+    interval_cv_sd: float = checked(checks.number, low=0)
+    interval_scale: float = checked(checks.number, low=0.25)
+    blank: Quantity | None = checked(_time)
+    effector_delay: Quantity = checked(_time)
+    threshold: float | str = checked(_threshold)
+    trial_length: Quantity | None = checked(quantities.duration)
+    resume: dict[str, np.ndarray] | None = checked(checked_resume)
     step: Quantity = field(default_factory=lambda: DT)  # another only for a changed clock's record
 
     def __post_init__(self) -> None:
@@ -115,6 +100,10 @@ class PacemakerTimer(Parameters):
             return self.threshold
         return float((self.resume or {}).get("threshold_sd", [ONLINE_START])[0])
 
+    def fresh_trials(self, trials: int) -> int:
+        """A threshold that was searched for is tried on new trials, with the weights frozen."""
+        return trials - trials // 2 if self.threshold == "search" else 0
+
     def population(self, seed: int) -> Population:
         """The cells as in the rat's lateral reticular nucleus, with weights uniform from 0 to 1."""
         if self.resume is not None:
@@ -138,8 +127,7 @@ class PacemakerTimer(Parameters):
                 "Compare the result with learning_rate=0."
             )
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
-        usual = {name: self.declared()[name]["default"] for name in of_cells}
-        changed = [name for name in of_cells if getattr(self, name) != usual[name]]
+        changed = [name for name in of_cells if not self.is_default(name)]
         if self.resume is not None and changed:
             notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
 

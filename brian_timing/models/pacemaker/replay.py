@@ -14,7 +14,8 @@ from ...running.recorder.recorded import Events, Recorded, one_spike_each
 from ...running.recorder.request import Request
 from ...running.replaying import through_the_circuit
 from . import shortcut
-from .circuit import NEVER, pacemaker_timer
+from .builder import pacemaker_timer
+from .circuit import NEVER
 from .parameters import PacemakerTimer
 from .population import Population
 

@@ -13,7 +13,7 @@ import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, linked_var, ms, mV, nA, nF, nS, second
 
 from ... import checks, quantities
-from ...circuit.building import Build, at_first_step, schedule_event
+from ...circuit.building import Build, at_first_step, schedule_event, suggests_names
 from ...circuit.circuit import Circuit
 from ...errors import InputError
 from .search import weight_for
@@ -67,6 +67,7 @@ ON_REWARD = "weight += weight*learning_rate*proto_pre*clip(1 - rate_post/rate_lo
 CUE_CELLS = "v = v_reset + rand()*(v_threshold - v_reset)\ns = s_cued\nstarting = 0"
 
 
+@suggests_names
 def recurrent_reward(
     target: Quantity,
     *,
@@ -90,11 +91,17 @@ def recurrent_reward(
     outgoing weights are all alike. The cue sets the synapses' activation to 0.7.
 
     Args:
-        n_neurons: excitatory cells a trial
-        noise: SD of a current that is drawn anew each millisecond
-        learning_rate: the most that a reward changes a weight, as a share of it
-        weight: a cell's summed input weight (found by simulation for the target)
-        dt: the step
+        target: The interval to time.
+        trials: The number of independent trials. Output neuron k is trial k.
+        name: The start of every part's name. A final * is replaced to make it unique.
+        cue: A spiking group with one neuron, or one for each trial. Each spike starts a trial.
+            Without a cue, the trials start with the run.
+        seed: Has no effect, because this builder draws nothing. `brian2.seed` fixes the trials.
+        n_neurons: The number of excitatory cells in a trial.
+        noise: The SD of a current that is drawn anew each millisecond.
+        learning_rate: The most that a reward changes a weight, as a share of the weight.
+        weight: A cell's summed input weight. The default is found by simulation for the target.
+        dt: The time step.
     """
     target = quantities.duration("target", target)
     n_neurons = checks.count("n_neurons", n_neurons, low=2)

@@ -13,7 +13,7 @@ from ...engine.brian import seeds
 from ...engine.toolchain import cache
 from ...errors import OutOfRange
 from ...running import routes
-from ...running.simulator import first_responses
+from ...running.measurement import first_responses
 
 Network = Callable[[np.ndarray], Circuit]  # with a trial for each weight
 WIDEST = 0.0, 8.0  # nS; the network is bistable well below the top

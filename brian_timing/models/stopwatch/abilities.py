@@ -19,8 +19,8 @@ from ...errors import OutOfRange
 from .calibration import Calibration
 from .circuit import READOUTS
 from .control import ControlCurve
+from .measurement import at_controls
 from .parameters import Stopwatch
-from .simulator import at_controls
 from .unit_code import UnitCode
 
 WAIT = "\narmed = 0"  # after a restart

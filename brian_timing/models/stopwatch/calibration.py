@@ -78,14 +78,15 @@ class Calibration:
     def _measure(
         self, controls: np.ndarray, trials: int, horizon: float, round_number: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        bare = Stopwatch(
-            target=horizon / search.HORIZON_IN_TARGETS * second,
-            unit=self.unit,
-            n_units=self.model.n_units,
-            threshold=self.model.threshold,
-            max_time=horizon * second,
-            record_activations=round_number == 1,
-        )
+        settings = {
+            "unit": self.unit,
+            "n_units": self.model.n_units,
+            "threshold": self.model.threshold,
+            "max_time": horizon * second,
+            "record_activations": round_number == 1,
+        }
+        target = horizon / search.HORIZON_IN_TARGETS * second
+        bare = Stopwatch.of(self.model.builder, target, settings)
         outcome = self.simulate(bare, controls, trials, seeds.derive("calibration", round_number))
         activations = outcome.rows.get("activation_s", np.full(1, np.nan))
         return outcome.columns["response_s"].reshape(-1, trials), np.fmin.reduce(activations, None)

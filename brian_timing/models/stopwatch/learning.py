@@ -23,8 +23,8 @@ from . import shortcut
 from .calibration import Calibration
 from .circuit import READOUTS, network
 from .control import ControlCurve, polynomial_code
+from .measurement import at_controls
 from .parameters import Stopwatch
-from .simulator import at_controls
 from .unit_code import UnitCode
 
 HEADROOM = (2.0, 1.6, 1.3, 1.1)  # beyond the targets, as far as the unit reaches

@@ -1,4 +1,4 @@
-"""The stop-watch's parameters. The defaults are the paper's."""
+"""The checks of the stop-watch's parameters, and the values that follow from them."""
 
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -7,12 +7,12 @@ from typing import Any
 from brian2 import Hz, Quantity, ms
 
 from ... import checks, quantities
-from ...circuit.parameters import Parameters, fraction, instance, parameter
+from ...circuit.parameters import Parameters, checked, fraction, instance
 from ...errors import InputError
 from ...neurons.noise import DISTRIBUTIONS, with_noise
 from ...neurons.saddle_node import SaddleNode
 from ...neurons.unit import Unit
-from ...running.simulator import MAX_TIME_IN_TARGETS
+from ...running.measurement import MAX_TIME_IN_TARGETS
 
 READOUTS = ("threshold", "sigmoid", "poisson")
 _rate = partial(quantities.quantity, unit=Hz, low=0)
@@ -21,56 +21,28 @@ _default_unit = cache(SaddleNode)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stopwatch(Parameters):
-    unit: Unit | None = parameter(None, "the unit type (SaddleNode())", instance, of=Unit)
-    n_units: int = parameter(50, "units in the stop-watch", checks.count)
-    threshold: int | None = parameter(None, "active units at the response (80%)", checks.count)
-    mu: Any = parameter(
-        None, "the value of the unit's control; skips calibration", lambda name, value: value
-    )
-    max_time: Quantity | None = parameter(
-        None, "when a trial counts as missed (10 targets)", quantities.duration
-    )
-    calibration_error: float = parameter(
-        0.005, "standard error of a calibration by simulation", checks.number, low=1e-4, high=0.2
-    )
-    record_activations: bool = parameter(False, "keep every unit's activation time", checks.flag)
-    multiplicative: float = parameter(
-        0.0, "eq. 6: the rate is p (1 + this x active share)", checks.number, low=-1, above=True
-    )
-    additive: Quantity = parameter(
-        0 * Hz, "a unit's rate is p + this x active share of inputs", _rate
-    )
-    connectivity: float = parameter(
-        1.0, "share of the other units that are a unit's inputs", fraction, above=True
-    )
-    switch_back: Quantity = parameter(0 * Hz, "rate at which active units return to rest", _rate)
-    noise_tau: Quantity | None = parameter(
-        None, "correlation time of coloured noise", quantities.duration
-    )
-    noise_shared: float = parameter(
-        0.0, "share of the noise variance common to a trial's units", fraction
-    )
-    noise_distribution: str = parameter(
-        "gaussian", "gaussian, uniform or shot", checks.choice, options=DISTRIBUTIONS
-    )
-    readout: str = parameter(
-        "threshold", "threshold, sigmoid or poisson", checks.choice, options=READOUTS
-    )
-    sigmoid_peak: Quantity = parameter(4 * Hz, "eq. 5: highest response rate", _rate)
-    sigmoid_slope: float = parameter(0.25, "eq. 5: slope", checks.number)
-    sigmoid_midpoint: float | None = parameter(
-        None, "eq. 5: count at half rate (90%)", checks.number
-    )
-    resting_rate: Quantity = parameter(5 * Hz, "poisson readout: a resting unit's rate", _rate)
-    rate_step: Quantity = parameter(
-        5 * Hz, "poisson readout: rise on activation", _rate, above=True
-    )
-    detector_tau: Quantity | None = parameter(
-        None, "poisson readout: the detector's time constant (100 ms)", quantities.duration
-    )
-    detector_threshold: Quantity | None = parameter(
-        None, "poisson readout: rate at the response (that of `threshold` active units)", _rate
-    )
+    unit: Unit | None = checked(instance, of=Unit)
+    n_units: int = checked(checks.count)
+    threshold: int | None = checked(checks.count)
+    mu: Any = checked(lambda name, value: value)  # its dimension depends on the unit; see below
+    max_time: Quantity | None = checked(quantities.duration)
+    calibration_error: float = checked(checks.number, low=1e-4, high=0.2)
+    record_activations: bool = checked(checks.flag)
+    multiplicative: float = checked(checks.number, low=-1, above=True)
+    additive: Quantity = checked(_rate)
+    connectivity: float = checked(fraction, above=True)
+    switch_back: Quantity = checked(_rate)
+    noise_tau: Quantity | None = checked(quantities.duration)
+    noise_shared: float = checked(fraction)
+    noise_distribution: str = checked(checks.choice, options=DISTRIBUTIONS)
+    readout: str = checked(checks.choice, options=READOUTS)
+    sigmoid_peak: Quantity = checked(_rate)
+    sigmoid_slope: float = checked(checks.number)
+    sigmoid_midpoint: float | None = checked(checks.number)
+    resting_rate: Quantity = checked(_rate)
+    rate_step: Quantity = checked(_rate, above=True)
+    detector_tau: Quantity | None = checked(quantities.duration)
+    detector_threshold: Quantity | None = checked(_rate)
 
     def __post_init__(self) -> None:
         if self.count_needed > self.n_units:

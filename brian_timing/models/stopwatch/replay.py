@@ -40,7 +40,7 @@ def _needed(watch: Circuit, request: Request) -> tuple[str, ...]:
 
 def _passages(model: Stopwatch, control: float, seed: int, request: Request) -> np.ndarray:
     """Steps to each unit's activation, or inf. The code that gave the responses gives these."""
-    unit, step = model.noisy_unit, step_of(model.noisy_unit)
+    unit, step = model.noisy_unit, step_of(model)
     assert step is not None
     times = kernel.run_trials(
         step,
@@ -59,7 +59,7 @@ def _passages(model: Stopwatch, control: float, seed: int, request: Request) -> 
 def _follow(
     model: Stopwatch, control: float, seed: int, request: Request, names: tuple[str, ...]
 ) -> following.Followed:
-    unit, step = model.noisy_unit, step_of(model.noisy_unit, names)
+    unit, step = model.noisy_unit, step_of(model, names)
     assert step is not None
     return following.follow(
         step,

@@ -13,13 +13,13 @@ import brian2
 import numpy as np
 from brian2 import Network, second
 
-from ...circuit.building import Build
+from ...circuit.building import Build, Builder
 from ...engine.brian.sandbox import scratch_device
 from ...engine.toolchain import cache, compiler
 from ...errors import Unsupported
 from ...neurons.unit import Unit
+from ...running.attachments import suits_a_shortcut
 from ...running.outcome import Outcome
-from ...running.simulator import suits_a_shortcut
 from .circuit import network
 from .kernel import trials as kernel
 from .kernel.unit_step import UnitStep, unit_step
@@ -29,11 +29,16 @@ from .parameters import Stopwatch
 
 def applies(model: Stopwatch) -> bool:
     possible = suits_a_shortcut(model) and model.noisy_unit.starts_alike and compiler.find()
-    return bool(model.is_plain and possible and step_of(model.noisy_unit))
+    return bool(model.is_plain and possible and step_of(model))
+
+
+def n_bytes(model: Stopwatch) -> float:
+    unit = model.noisy_unit
+    return model.n_units * (100.0 + 8 * unit.n_cells * len(unit.equations.diff_eq_names))
 
 
 def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
-    step = step_of(model.noisy_unit)
+    step = step_of(model)
     assert step is not None
     passages = kernel.run_trials(
         step,
@@ -49,22 +54,28 @@ def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
     return Outcome({"response_s": passages.responses}, rows=rows)
 
 
-@functools.lru_cache(16)
-def step_of(unit: Unit, followed: tuple[str, ...] | None = None) -> UnitStep | None:
+def step_of(model: Stopwatch, followed: tuple[str, ...] | None = None) -> UnitStep | None:
     """With `followed`, the step for a recording: it keeps these variables, and reports spikes."""
+    return _cached_step(model.builder, model.noisy_unit, followed)
+
+
+@functools.lru_cache(16)
+def _cached_step(builder: Builder, unit: Unit, followed: tuple[str, ...] | None) -> UnitStep | None:
     # Values stay out of the step, but whole numbers have an arithmetic of their own.
     kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
     described = unit.describe() | {"parameters": kinds, "initial": None}
     for name in ("type", "control_range", "dt"):
         del described[name]
     key = repr((_generator_version(), described, followed))
-    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(unit, followed)).encode())
+    pair = Stopwatch.of(builder, second, {"unit": unit, "n_units": 2})
+    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(pair, followed)).encode())
     stored = json.loads(path.read_bytes())
     return UnitStep(**stored) if stored else None
 
 
-def _generate(unit: Unit, followed: tuple[str, ...] | None) -> dict[str, object] | None:
-    model, control = Stopwatch(target=second, unit=unit, n_units=2), float(unit.control_range[0])
+def _generate(model: Stopwatch, followed: tuple[str, ...] | None) -> dict[str, object] | None:
+    unit = model.noisy_unit
+    control = float(unit.control_range[0])
     with scratch_device() as device:
         brian2.prefs.core.default_float_dtype = np.float64
         watch = network(model, Build.of(model, 1, "watch"), control)

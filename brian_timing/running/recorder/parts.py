@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from brian2 import BrianObject, Equations, Group, Subgroup, Synapses
+from brian2 import BrianObject, Equations, Group, NeuronGroup, Subgroup, Synapses
 from brian2.utils.stringtools import get_identifiers
 
 from ... import checks
@@ -78,6 +78,21 @@ def main_variable(equations: Equations, condition: str) -> str | None:
     moving = sorted(equations.diff_eq_names)
     tested = [name for name in moving if name in get_identifiers(condition)]
     return next(iter(tested or moving), None)
+
+
+def usual_record(circuit: Circuit) -> list[str]:
+    """What record=True keeps: the circuit's choice, or each group's spikes and main variable."""
+    if isinstance(circuit.usual_record, list | tuple):
+        return list(circuit.usual_record)
+    names = []
+    # A group that has two names is recorded under its first.
+    parts = {part.id: (name, part) for name, part in reversed(parts_of(circuit).items())}
+    for name, part in reversed(parts.values()):
+        if SPIKES in Contents.of(part, 1).events:
+            names.append(f"{name}.{SPIKES}")
+        if isinstance(part, NeuronGroup) and part.equations.diff_eq_names:
+            names.append(f"{name}.{main_variable(part.equations, part.events.get('spike', ''))}")
+    return names
 
 
 def check_name(name: str, contents: dict[str, Contents]) -> None:

@@ -9,9 +9,9 @@ import pandas as pd
 from brian2 import second
 
 from ... import checks, quantities, work
+from ...circuit.building import Builder
 from ...engine.brian import seeds
 from ...errors import InputError
-from ...models.catalogue import Builder
 from ...readout.interruptions import gap_summary
 from ...readout.responses import response_summary, scalar_summary
 from ...running.result import Result
@@ -55,7 +55,7 @@ def single_trials(
     longer_by: float = 0,
 ) -> pd.DataFrame:
     """With one seed and the same abilities, runs differ only in their interruption."""
-    in_turn = timer.facts.sequential
+    in_turn = timer.facts.training_trials > 0  # one animal is trained, and has all the trials
     script = timer.script(1 if in_turn else trials)
     script.uses |= set(needed)
     for _ in range(trials if in_turn else 1):

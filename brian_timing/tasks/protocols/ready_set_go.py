@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ... import checks, quantities, work
+from ...circuit.building import Builder
 from ...engine.brian import seeds
 from ...errors import InputError
-from ...models.catalogue import Builder
 from ...readout.context import context_summary
 from ...readout.responses import response_summary
 from ...running.result import Result

@@ -9,19 +9,21 @@ from typing import Any
 import numpy as np
 from brian2 import Quantity, SpikeGeneratorGroup, SpikeMonitor, second
 
-from ... import checks, quantities, work
+from ... import checks, quantities
 from ...circuit import abilities
+from ...circuit.building import Builder
 from ...circuit.circuit import Circuit
 from ...engine.brian import seeds
 from ...engine.brian.run_spec import RunSpec
 from ...engine.brian.sandbox import scratch_device
 from ...errors import InputError, collecting_notices
 from ...models.catalogue import label, resolve
-from ...models.families import Builder, simulator_of
+from ...models.registry import measurement_of
 from ...running import routes
 from ...running.outcome import Outcome
-from ..behaviour import TRAINING_TRIALS
-from ..plan import check_rows, seconds, whole_circuit
+from ...running.recorder.parts import usual_record
+from ..inspection import check_rows, whole_circuit
+from ..plan import seconds
 from .script import Script, in_steps
 
 BLOCK = 250  # animals in a build
@@ -40,16 +42,18 @@ class Facts:
     spikes: tuple[str, ...]  # of the other parts, as `record` names them
     step: float
     trial_length: float
-    sequential: bool  # a build is one animal, which must first be trained
+    training_trials: int
+    training_period: float
+    animals_in_a_build: int
 
     @classmethod
     def of(cls, build: Builder, target: Quantity) -> "Facts":
         with scratch_device():
             circuit = whole_circuit(partial(build, target, trials=2))
-            simulator = simulator_of(circuit, target)
-            check_rows(circuit, simulator, 2)
+            measurement = measurement_of(circuit, target)
+            check_rows(circuit, measurement, 2)
             checks.known_names(circuit.own_rules, abilities.RULES, "entry in own_rules:")
-            spikes = [name for name in simulator.usual_record(circuit) if name.endswith(".spikes")]
+            spikes = [name for name in usual_record(circuit) if name.endswith(".spikes")]
             return cls(
                 circuit._abilities.names(),
                 tuple(circuit.own_rules),
@@ -57,8 +61,10 @@ class Facts:
                 tuple(getattr(circuit.output, "events", ())),
                 tuple(name for name in spikes if name != "output.spikes"),
                 float(circuit.output.clock.dt),
-                simulator.trial_length,
-                simulator.sequential,
+                measurement.trial_length,
+                checks.count("training_trials", circuit.training_trials, low=0),
+                float(circuit.training_period),
+                BLOCK if len(circuit.output) > 1 else 1,
             )
 
     def not_its_own(self, **rules: str) -> str:
@@ -97,28 +103,24 @@ class Timer:
         return len(self.targets) > 1 and not self.can("time_several")
 
     def script(self, animals: int) -> Script:
-        """One that is ready for the first trial."""
+        """A script in which the animals have had any training that they need."""
         facts = self.facts
-        script = Script(np.zeros(checks.count("animals", animals)), REST_STEPS * facts.step)
-        if facts.sequential:
-            script.rest = facts.trial_length - float(max(self.targets))
-            for _ in range(TRAINING_TRIALS):
-                script.reward(*map(float, self.targets))
+        rest = max(facts.training_period - float(max(self.targets)), REST_STEPS * facts.step)
+        script = Script(np.zeros(checks.count("animals", animals)), rest)
+        for _ in range(facts.training_trials):
+            script.reward(*map(float, self.targets))
         return script
 
     def run(self, script: Script, seed: int) -> np.ndarray:
         """Responses by animal, probe and target, in seconds from the probe's start, or NaN."""
-        set_up = partial(self._set_up, script.of(range(1)))
-        self.route = route = self.route or routes.choose_route(self.engine, set_up)
-        blocks = routes.blocks(range(len(script)), 1 if self.facts.sequential else BLOCK)
-
-        def run(animals: range) -> np.ndarray:
+        sample = partial(self._set_up, script.of(range(1)))
+        self.route = route = self.route or routes.choose_route(self.engine, sample)
+        size, batches = self.facts.animals_in_a_build, []
+        for animals in routes.blocks(range(len(script)), size):
             set_up, share = partial(self._set_up, script.of(animals)), len(animals) / len(script)
-            outcome = routes.run(set_up, route, seeds.derive(seed, animals.start), share)
-            return outcome.columns["response_s"]
-
-        uses_all_cores = route.engine == "fast" and not self.facts.sequential
-        return np.concatenate(list((map if uses_all_cores else work.in_parallel)(run, blocks)))
+            run = partial(routes.run, set_up, route, seeds.derive(seed, animals.start), share)
+            batches.append(routes.Batch(run, uses_all_cores=route.engine == "fast" and size > 1))
+        return np.concatenate([each.columns["response_s"] for each in routes.run_batches(batches)])
 
     def cost_of_a_second(self) -> float | None:
         """Of one animal; None if the engine cannot run it."""

@@ -1,29 +1,27 @@
-"""Trials of the beat frequency model, for `simulate`: responses, and the output's envelope."""
+"""What is measured in the beat frequency model: responses, and the output's envelope."""
+
+from typing import Any
 
 import numpy as np
 from brian2 import SpikeMonitor, StateMonitor, second
 
 from ...circuit.circuit import Circuit
 from ...engine.brian.run_spec import RunSpec
-from ...running.outcome import Arrays, Outcome
+from ...running.measurement import Measurement, first_spikes
+from ...running.outcome import Outcome
 from ...running.recorder.course import Course
-from ...running.recorder.recorded import Recorded
-from ...running.recorder.request import Request
-from ...running.simulator import Simulator, first_spikes, suits_a_shortcut
-from ...theory import laws
-from . import replay, shortcut
+from . import shortcut
 from .calibration import BeatFrequency
 
 RATE_BINS = 50  # in one target
 
 
-class BeatFrequencySimulator(Simulator):
-    parameters = BeatFrequency
-    model: BeatFrequency
+class BeatFrequencyMeasurement(Measurement):
     kind = "envelope"
 
     def __init__(self, model: BeatFrequency) -> None:
-        super().__init__(model)
+        super().__init__(model.target)
+        self.model = model
         self.default_trials = 50 if model.is_spiking else 400
 
     def _of_spiny_neurons(self, circuit: Circuit, trials: int) -> RunSpec[Outcome]:
@@ -42,7 +40,7 @@ class BeatFrequencySimulator(Simulator):
 
         return RunSpec([spikes, spiny], model.observed * second, model.observed * second, read)
 
-    def recording(self, circuit: Circuit, trials: int) -> RunSpec[Outcome]:
+    def run_spec(self, circuit: Circuit, trials: int) -> RunSpec[Outcome]:
         model = self.model
         if model.is_spiking:
             return self._of_spiny_neurons(circuit, trials)
@@ -66,41 +64,19 @@ class BeatFrequencySimulator(Simulator):
 
         return RunSpec([trace, spikes], model.observed * second, model.observed * second, read)
 
-    def has_shortcut(self) -> bool:
-        return (
-            suits_a_shortcut(self.model) and self.model.cell.repeats and not self.model.is_spiking
-        )
-
-    def shortcut(self, trials: range, seed: int) -> Outcome:
-        return shortcut.run(self.model, trials, seed)
+    def findings(self) -> dict[str, Any]:
+        return {"parameters": self.model.describe()}
 
     @property
     def trial_length(self) -> float:
         return self.model.observed
-
-    def usual_record(self, circuit: Circuit) -> list[str]:
-        if self.model.is_spiking:
-            return ["oscillators.spikes", "spiny.spikes", "spiny.v", "output.spikes"]
-        return ["oscillators.activity", "output.spikes"]
 
     def course(self, circuit: Circuit | None) -> Course:
         if self.model.is_spiking:
             return Course("count", "spiny neurons that have fired", self.model.n_spiny // 2 + 1)
         return Course("match", "match with the memory", self.model.spike_threshold)
 
-    def spiking_parts(self) -> dict[str, int]:
-        return {"output": 1}
-
-    def replay(self, kept: Arrays, seed: int, request: Request) -> Recorded:
-        return replay.run(self.model, kept["response_s"], seed, request)
-
     def n_bytes(self, trials: int) -> float:
         model = self.model
         samples = model.observed * min(10 * float(model.f_max - model.f_min), 1 / float(model.dt))
-        return 100.0 * trials + 3000 * samples + 200.0 * model.n_criteria + 2000 * model.size
-
-    def law(self) -> laws.Law | None:
-        model = self.model
-        plain = model.memory_distribution == "gaussian" and model.frequency_noise_kind == "shared"
-        known = plain and model.speeds == [1, 1] and not model.is_spiking
-        return laws.beat_frequency(model.frequency_noise) if known else None
+        return 100.0 * trials + 3000 * samples

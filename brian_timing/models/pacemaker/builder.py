@@ -1,0 +1,71 @@
+"""The pacemaker timer as users call it."""
+
+from typing import Any
+
+from brian2 import Equations, Quantity, ms, second
+
+from ...circuit.building import Build, suggests_names
+from ...circuit.circuit import Circuit
+from ...theory import pacemakers as paper
+from .circuit import network
+from .parameters import PacemakerTimer
+
+
+@suggests_names
+def pacemaker_timer(
+    target: Quantity,
+    *,
+    trials: int = 1,
+    name: str = "pacemaker_timer*",
+    cue: Any = None,
+    stimulus: Any = None,
+    seed: int | None = None,
+    equations: str | Equations | None = None,
+    n_pacemakers: int = 50_000,
+    learning_rate: float = 0.3,
+    stdp_tau: Quantity = paper.TAU * second,
+    first_cv: float = paper.FIRST_CV,
+    interval_cv: float = paper.INTERVAL_CV,
+    interval_cv_sd: float = 0.0,
+    interval_scale: float = 1.0,
+    blank: Quantity | None = None,
+    effector_delay: Quantity = 20 * ms,
+    threshold: float | str = "search",
+    trial_length: Quantity | None = None,
+    resume: Any = None,
+) -> Circuit:
+    """Jittering pacemakers whose synapses learn an interval by STDP (Xu & Baker 2016).
+
+    The circuit has `pacemakers`, plastic `synapses`, the coincidence `detector`, and the `output`.
+    An animal learns, so its trials follow one another in time. The defaults are the paper's, except
+    for the blank.
+
+    Departures: the blank is up to 350 ms, not 250. The baseline SD, which the paper does not
+    define, is that of one bin across trials. The detector fires at the end of a bin. The online
+    rule for the threshold is ours.
+
+    Args:
+        target: The interval to learn.
+        trials: How many times the circuit cues itself. This takes `circuit.duration`.
+        name: The start of every part's name. A final * is replaced to make it unique.
+        cue: A spiking group whose spikes start the trials, in place of the circuit's own cues.
+        stimulus: A spiking group whose spikes are the stimulus. Without it, the stimulus comes
+            `target` after each cue.
+        seed: Fixes the population. Without it, `brian2.seed` does.
+        equations: Extra Brian equations for the pacemakers.
+        n_pacemakers: The number of cells in the population.
+        learning_rate: r in eq. 2.
+        stdp_tau: The time constant in eq. 2.
+        first_cv: The jitter of a cell's first spike, as a fraction of its latency.
+        interval_cv: The jitter of each interval between spikes, as a fraction of it.
+        interval_cv_sd: The SD of `interval_cv` across cells.
+        interval_scale: A factor on every interval between spikes.
+        blank: The time after the cue in which the detector is silent. The default is 250 to 350 ms.
+        effector_delay: The time from the detector's spike to the response.
+        threshold: The detector's threshold in baseline SDs, "search" for eq. 4, or "online". A
+            running circuit cannot search afterwards, so there "search" means "online".
+        trial_length: The time from cue to cue. The default is the target plus 200 ms.
+        resume: A result whose cells and weights the circuit starts with.
+    """
+    model = PacemakerTimer.of(pacemaker_timer, target, locals())
+    return network(model, Build.of(model, trials, name, seed), cue, stimulus)
