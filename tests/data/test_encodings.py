@@ -49,6 +49,11 @@ def test_json_and_spikes_take_the_same_encodings(encoding, file):
     assert found.neurons["group"].tolist() == ["é"]
 
 
+@pytest.mark.parametrize("key", ["\x1b", "\x08", "é\x07"])
+def test_a_logged_control_key_does_not_make_a_table_binary(key, file):
+    assert subjects(file(f"target_s,response_s,subject,key\n1,2,Al,{key}\n"))[0] == ["Al"]
+
+
 def test_a_letter_that_straddles_the_end_of_a_spike_tables_head(file):
     start = SPIKES + f"1,0,0,0.5,{'x' * 989}\n" * (HEAD_BYTES // 1000 - 1) + "1,0,0,0.5,"
     name = "y" * (HEAD_BYTES - len(start) - 1) + "é"

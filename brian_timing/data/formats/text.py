@@ -43,13 +43,12 @@ def encoding_of(path: Path | str, content: bytes, given: str | None, limit: int 
     """Return the encoding that the user gave, or else the one found in the first `limit` bytes."""
     size = min(len(content.rstrip(PADDING.encode())) or 1, limit)
     name = given or chardet.detect(content, max_bytes=size, include_encodings=ENCODINGS)["encoding"]
-    if name is None:
-        raise InputError(
-            f"{path} is not a text table, nor in another format that can be read. If it is text, "
-            "give its encoding."
-        )
+    if not given and name in ("ascii", None):
+        # UTF-8 covers accents that come after the limit, and text with many control characters,
+        # which chardet calls binary. `decode` refuses a file that really is binary.
+        return "utf-8"
     try:
-        encoding = codecs.lookup(name).name
+        encoding = codecs.lookup(str(name)).name
         "".encode(encoding)  # the registry also has codecs such as "hex", which are not for text
     except LookupError as error:
         raise InputError(f"Unknown encoding {given!r}.") from error
@@ -58,7 +57,7 @@ def encoding_of(path: Path | str, content: bytes, given: str | None, limit: int 
             f"{path} is not UTF-8, and was read as Windows-1252. If names look wrong, give its "
             "encoding."
         )
-    return "utf-8" if name == "ascii" else encoding  # accents may come after the limit
+    return encoding
 
 
 def decode(path: Path | str, content: bytes, encoding: str, errors: str = "strict") -> str:
