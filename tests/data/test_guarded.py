@@ -44,7 +44,7 @@ def test_on_windows_a_helper_that_has_ended_is_no_crash(reader, monkeypatch):
     monkeypatch.setattr(psutil.Process, "children", lambda self: [gone])
     monkeypatch.setattr(sys, "platform", "win32")
     content = b'[{"target": 1, "response": 2}]'
-    assert len(reader.read("records", "a.json", content, WANTED, len(content)).cells) == 1
+    assert len(reader.read(detect.JSON, "a.json", content, WANTED, len(content)).cells) == 1
 
 
 def test_on_windows_a_helper_that_starts_late_is_no_jump_in_time(reader, monkeypatch):
@@ -55,14 +55,14 @@ def test_on_windows_a_helper_that_starts_late_is_no_jump_in_time(reader, monkeyp
     monkeypatch.setattr(psutil.Process, "children", lambda self: next(helpers))
     monkeypatch.setattr(sys, "platform", "win32")
     content = b'[{"target": 1, "response": 2}]'
-    assert len(reader.read("records", "a.json", content, WANTED, len(content)).cells) == 1
+    assert len(reader.read(detect.JSON, "a.json", content, WANTED, len(content)).cells) == 1
 
 
 def test_a_library_that_cannot_be_loaded_is_not_blamed_on_the_file(reader, tmp_path, monkeypatch):
     (tmp_path / "python_calamine.py").write_text("raise ImportError('DLL load failed')")
     monkeypatch.syspath_prepend(tmp_path)
     with pytest.raises(bt.InputError, match=r"The Excel reader cannot be loaded.*DLL load failed"):
-        reader.read("workbook", "a.xlsx", b"", WANTED, 0)
+        reader.read(detect.EXCEL, "a.xlsx", b"", WANTED, 0)
 
 
 def whole_files(folder):

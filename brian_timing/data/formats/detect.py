@@ -8,14 +8,19 @@ from ...errors import InputError
 from ..columns import WantedColumns
 from ..table import Table
 from . import closed, delimited, eprime, medpc, packed, records, text
-from .guarded import GuardedReader
+from .guarded import Format, GuardedReader
 
 LARGE_TEXT, MOST_UNPACKING = 20_000_000, 100
-_MARKS = {
-    "workbook": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
-    "matlab": rb"MATLAB [57]\.\d MAT-file|\x89HDF",
-    "r": rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
-    "spss": rb"\$FL[23]",
+EXCEL = Format("Excel", f"{__package__}.workbook")
+MATLAB = Format("MATLAB", f"{__package__}.matlab")
+R = Format("R", f"{__package__}.r")
+SPSS = Format("SPSS", f"{__package__}.spss")
+JSON = Format("JSON", records.__name__)
+_SIGNATURES = {
+    EXCEL: rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    MATLAB: rb"MATLAB [57]\.\d MAT-file|\x89HDF",
+    R: rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n",
+    SPSS: rb"\$FL[23]",
 }
 
 
@@ -23,15 +28,15 @@ def read(path: Path, wanted: WantedColumns, guarded: GuardedReader) -> Table:
     source, content = str(path), text.read_bytes(path)
     closed.refuse(path, content)
     size, content = len(content), packed.unpacked(source, content)
-    module = next((module for module, mark in _MARKS.items() if re.match(mark, content)), None)
-    if module is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
-        module = "matlab"  # version 4 has no mark
-    if module:
-        return guarded.read(module, source, content, wanted, size)
+    binary = next((each for each, start in _SIGNATURES.items() if re.match(start, content)), None)
+    if binary is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
+        binary = MATLAB  # version 4 has no signature
+    if binary:
+        return guarded.read(binary, source, content, wanted, size)
     encoding = text.encoding_of(path, content, wanted.layout.encoding)
     if records.start(text.decode(path, content[:20_000], encoding, "ignore")) is not None:
         wanted = WantedColumns(wanted.task, replace(wanted.layout, encoding=encoding))
-        return guarded.read("records", source, content, wanted, size)
+        return guarded.read(JSON, source, content, wanted, size)
     if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # text is read without the caps
         raise InputError(
             f"{source} expands {len(content) // size}-fold, past the size limit for compressed "

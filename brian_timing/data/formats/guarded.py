@@ -7,7 +7,9 @@ import gc
 import importlib
 import sys
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import psutil
@@ -20,38 +22,38 @@ MEMORY, MEMORY_PER_BYTE = 800_000_000, 20
 SECONDS, SECONDS_PER_BYTE = 20, 1e-5
 # The second setting stops HDF5 from loading plug-ins that a file asks for.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "HDF5_PLUGIN_PRELOAD": "::"}
-LIBRARY_FAULT = "{source} is damaged, or is not the {format} file that it seems to be ({reason})."
-TOO_LARGE = "{source} is damaged, or expands past the size limit: it needs too much memory."
-NAMES = {
-    "workbook": "Excel",
-    "matlab": "MATLAB",
-    "r": "R",
-    "spss": "SPSS",
-    "records": "JSON",
-    "nwb": "NWB",
-}
 
 
-def _reader(module: str) -> Any:
-    name = "..spikes.nwb" if module == "nwb" else f".{module}"
-    try:
-        return importlib.import_module(name, __package__)
-    except ImportError as error:
-        raise InputError(f"The {NAMES[module]} reader cannot be loaded: {error}") from error
+@dataclass(frozen=True)
+class Format:
+    """A file format, and the module whose `read` function reads it."""
+
+    name: str
+    module: str  # imported only in the child, so that the parent never loads its library
+
+    def load(self) -> ModuleType:
+        try:
+            return importlib.import_module(self.module)
+        except ImportError as error:
+            raise InputError(f"The {self.name} reader cannot be loaded: {error}") from error
 
 
-def read_here(module: str, source: str, content: bytes, wanted: Any) -> Any:
-    reader = _reader(module)
+def read_here(format: Format, source: str, content: bytes, wanted: Any) -> Any:
+    """Read a file in this process, and turn any failure of the library into an `InputError`."""
+    reader = format.load()
     try:
         return reader.read(source, content, wanted)
     except (InputError, KeyboardInterrupt):
         raise
     except MemoryError:
-        raise InputError(TOO_LARGE.format(source=source)) from None
-    except BaseException as error:  # each library has its own, and Rust's panics are no Exception
+        raise InputError(
+            f"{source} is damaged, or expands past the size limit: it needs too much memory."
+        ) from None
+    except BaseException as error:  # a panic in a library written in Rust is not an Exception
         reason = f"{type(error).__name__}: {error}"[:200]
-        message = LIBRARY_FAULT.format(source=source, format=NAMES[module], reason=reason)
-        raise InputError(message) from error
+        raise InputError(
+            f"{source} is damaged, or is not the {format.name} file that it seems to be ({reason})."
+        ) from error
 
 
 def _limit_memory(cap: int) -> None:
@@ -64,15 +66,15 @@ def _limit_memory(cap: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (soft if hard < 0 else min(soft, hard), hard))
 
 
-def _read_in_child(cap: int, module: str, *arguments: Any) -> tuple[Any, list[str]]:
+def _read_in_child(cap: int, format: Format, *arguments: Any) -> tuple[Any, list[str]]:
     """Return the reader's result or its refusal, and the notices that it gave."""
     gc.collect()  # what the previous file left behind
     gc.disable()  # or it would walk a million records again and again
     with collecting_notices() as notices:
         try:
-            _reader(module)  # importing a library does not count against the cap
+            format.load()  # importing a library does not count against the cap
             _limit_memory(cap)
-            return read_here(module, *arguments), notices
+            return read_here(format, *arguments), notices
         except InputError as error:
             return error, notices
 
@@ -100,8 +102,8 @@ class GuardedReader:
             self.child.close()
             self.child = None
 
-    def read(self, module: str, source: str, content: bytes, wanted: Any, size: int) -> Any:
-        """Call `read` of the reader `module`. `size` is the file's size before it was unpacked."""
+    def read(self, format: Format, source: str, content: bytes, wanted: Any, size: int) -> Any:
+        """Read one file in the child. `size` is the file's size before it was unpacked."""
         child = self.child = self.child or Child(ENVIRONMENT)
         cap = MEMORY + min(MEMORY_PER_BYTE * size, 4 * MEMORY)
 
@@ -112,12 +114,12 @@ class GuardedReader:
 
         try:
             deadline = _usage(child)[1] + SECONDS + SECONDS_PER_BYTE * size
-            call = partial(_read_in_child, cap, module, source, content, wanted)
+            call = partial(_read_in_child, cap, format, source, content, wanted)
             answer, notices = child.call(call, enforce_caps)
         except (ChildDied, psutil.Error):
             self.close()
             raise InputError(
-                f"{source} is damaged, or expands past the size limit: the {NAMES[module]} "
+                f"{source} is damaged, or expands past the size limit: the {format.name} "
                 "reader crashed on it, or was stopped at its caps on time and memory."
             ) from None
         for notice in notices:

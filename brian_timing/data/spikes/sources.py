@@ -10,12 +10,13 @@ import pandas as pd
 
 from ...errors import InputError, listed, notify
 from .. import cells, targets
-from ..formats.guarded import GuardedReader
-from . import table_files
+from ..formats.guarded import Format, GuardedReader
+from . import nwb, table_files
 from .aligned import NEURON, AlignedSpikes
 from .options import SpikeOptions
 from .simulated import from_result
 
+NWB = Format("NWB", nwb.__name__)
 HDF5 = b"\x89HDF\r\n\x1a\n"
 
 
@@ -32,7 +33,7 @@ def _from_file(path: Path, options: SpikeOptions) -> AlignedSpikes:
     if HDF5 not in head and path.suffix.lower() != ".nwb":
         return _of_table(table_files.read(path, head, options), options, str(path))
     with closing(GuardedReader()) as guarded:
-        return guarded.read("nwb", str(path), b"", options, path.stat().st_size)
+        return guarded.read(NWB, str(path), b"", options, path.stat().st_size)
 
 
 def _of_table(spikes: AlignedSpikes, options: SpikeOptions, source: str) -> AlignedSpikes:
