@@ -1,9 +1,11 @@
 """Checks of plain values, each refusing by name."""
 
 import difflib
+import importlib
 import math
 import numbers
 from collections.abc import Collection, Iterable
+from types import ModuleType
 from typing import Any
 
 from .errors import InputError
@@ -52,6 +54,13 @@ def known_names(given: Iterable[str], known: Collection[str], what: str = "param
         choice(what, name, known)
 
 
+def columns(table: Any, *names: str) -> None:
+    """Check that a DataFrame has these columns."""
+    for name in names:
+        if name not in table:
+            raise InputError(f"No column {name!r}. The table has: {', '.join(map(str, table))}.")
+
+
 def closest(name: str, known: Collection[str]) -> str | None:
     return next(iter(difflib.get_close_matches(name, list(known), n=1)), None)
 
@@ -71,3 +80,14 @@ def fits_in_memory(what: str, n_bytes: float, remedy: str = "Use a smaller size.
             f"{what} would need about {n_bytes / 1e9:,.0f} GB of memory, and this machine has "
             f"{total / 1e9:,.0f} GB. {remedy}"
         )
+
+
+def optional_library(name: str, extra: str, job: str) -> ModuleType:
+    """Import the library `name`, or say that `job` needs the `extra` which installs it."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        raise InputError(
+            f"{job} needs the {extra} extra: pip install '.[{extra}]' in the checkout, or "
+            f"pip install {name}."
+        ) from error

@@ -71,16 +71,9 @@ class FileLayout:
         return bool(self.time_column or self.event_column)
 
     def _check_values(self) -> None:
-        for unit in filter(None, (self.unit, self.target_unit, self.response_unit)):
-            checks.choice("unit", unit, SECONDS_PER)
-        checks.choice("decimal mark", self.decimal or ".", (".", ","))
-        for name in ("target", "tick", "standard"):
-            if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), 0, above=True)
+        check_shared_options(self, "tick", "standard")
         if self.min_response is not None:
             checks.number("min_response", self.min_response)
-        if self.target_bins is not None:
-            checks.count("target_bins", self.target_bins, low=0)
         for name in ("no_header", "wide", "relative"):
             checks.flag(name, getattr(self, name))
         for column in [*self.by, self.subject_column]:
@@ -116,6 +109,19 @@ class FileLayout:
         default = vars(FileLayout())
         changed = {name: value for name, value in vars(self).items() if value != default[name]}
         return {name: value for name, value in changed.items() if value != []}
+
+
+def check_shared_options(options: Any, *durations: str) -> None:
+    """Check the options that trials and spikes have in common, and these further `durations`."""
+    for name, unit in vars(options).items():
+        if unit and name.endswith("unit"):
+            checks.choice("unit", unit, SECONDS_PER)
+    checks.choice("decimal mark", options.decimal or ".", (".", ","))
+    for name in ("target", *durations):
+        if getattr(options, name) is not None:
+            checks.number(name, getattr(options, name), 0, above=True)
+    if options.target_bins is not None:
+        checks.count("target_bins", options.target_bins, low=0)
 
 
 def as_list(value: Any) -> list[Any]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .extras import library
+from ..checks import optional_library
 
 # The tables that can run to millions of rows, and their columns of few names
 LONG_TABLES, LABELS = ("spikes", "events", "rates"), ("group", "event")
@@ -80,7 +80,7 @@ def write_table(table: pd.DataFrame, folder: Path, name: str) -> dict[str, str]:
 
 def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     if path.suffix == ".parquet":
-        library("pyarrow", str(path), "a Parquet file", "spikes")
+        optional_library("pyarrow", "spikes", f"{path} is a Parquet file, which")
     table = pd.read_parquet(path) if path.suffix == ".parquet" else read_csv(path, kinds)
     if path.stem in LONG_TABLES:
         table = table.astype({name: "category" for name in LABELS if name in table})

@@ -11,7 +11,7 @@ from .. import checks
 from ..errors import InputError, notify
 from . import psychometric
 from .bins import at_bin_centres
-from .groups import Z, around, groups, require, share
+from .groups import Z, around, groups, share
 
 TIME_SCALES = ("linear", "log")
 MEASURES = ("bisection_point_s", "limen_s", "weber")
@@ -89,7 +89,7 @@ def bisection_summary(
     `lapses`, the curve runs from `lapse_short` to 1 - `lapse_long`, and the percentages are of that
     range. Levels with a sign are offsets from a standard, and have no `weber`.
     """
-    require(trials, "target_s", "long")
+    checks.columns(trials, "target_s", "long")
     in_log_time = checks.choice("time scale", time_scale, TIME_SCALES) == "log"
     signed = bool((trials["target_s"] <= 0).any())
     if signed and in_log_time:

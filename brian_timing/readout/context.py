@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .groups import around, require, t_quantile
+from .. import checks
+from .groups import around, t_quantile
 
 
 def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.DataFrame:
@@ -14,7 +15,7 @@ def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.Data
     trials to depend on each other.
     """
     columns = ["target_s", "previous_s", "response_s"]
-    require(trials, *columns, *filter(None, [subject]))
+    checks.columns(trials, *columns, *filter(None, [subject]))
     used = trials.dropna(subset=columns)
     design = np.column_stack([used[columns[:2]].to_numpy(float), np.ones(len(used))])
     slopes = halves = np.full(3, np.nan)

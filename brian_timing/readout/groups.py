@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from ..errors import InputError
+from .. import checks
 
 Z = float(special.ndtri(0.975))
 SD_PER_MAD = float(1 / special.ndtri(0.75))  # for a Gaussian
@@ -18,15 +18,9 @@ def t_quantile(degrees: Any) -> Any:
     return special.stdtrit(np.where(degrees > 0, degrees, np.nan), 0.975)
 
 
-def require(table: pd.DataFrame, *columns: str) -> None:
-    for column in columns:
-        if column not in table:
-            raise InputError(f"No column {column!r}. The table has: {', '.join(map(str, table))}.")
-
-
 def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
     """Each group with its labels; the whole table if `by` is empty."""
-    require(table, *by)
+    checks.columns(table, *by)
     if not by:
         yield {}, table
         return

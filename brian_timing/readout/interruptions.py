@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from .groups import around, groups, require, t_quantile
+from .. import checks
+from .groups import around, groups, t_quantile
 from .responses import response_summary
 
 
@@ -13,7 +14,7 @@ def gap_summary(trials: pd.DataFrame, gap_start: float) -> pd.DataFrame:
     Trials of one number are compared in pairs, of which both must have a response. `n_early`
     counts those that responded before the gap, which it could not shift.
     """
-    require(trials, "gap_s", "trial", "response_s")
+    checks.columns(trials, "gap_s", "trial", "response_s")
     rows = []
     for labels, own in groups(trials, ["target_s"]):
         responses = own.pivot(index="trial", columns="gap_s", values="response_s")

@@ -10,7 +10,7 @@ import pandas as pd
 from .. import checks
 from ..errors import InputError
 from .curves import curve_summary, jackknife_intervals
-from .groups import around, groups, require, t_quantile
+from .groups import around, groups, t_quantile
 
 LENGTH_IN_TARGETS = 3
 BINS_PER_TARGET = 12
@@ -48,7 +48,7 @@ def binned(presses: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
 def _conditions(
     presses: pd.DataFrame, by: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    require(presses, "target_s", "trial", "response_s")
+    checks.columns(presses, "target_s", "trial", "response_s")
     return groups(presses, [*by, "target_s"])
 
 

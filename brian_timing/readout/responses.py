@@ -13,7 +13,7 @@ from .. import checks
 from ..errors import InputError
 from . import weber
 from .bins import at_bin_centres
-from .groups import around, groups, require, t_quantile, with_interval
+from .groups import around, groups, t_quantile, with_interval
 
 
 def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -22,7 +22,7 @@ def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFra
     `n` counts all trials, `n_missed` those without a response. The intervals of SD and CV use the
     sample's own skew and kurtosis (the delta method, on a log scale).
     """
-    require(trials, "target_s", "response_s", *by)
+    checks.columns(trials, "target_s", "response_s", *by)
     trials = at_bin_centres(trials, by)
     grouped = trials.groupby([*by, "target_s"], dropna=False, observed=True)["response_s"]
     table = grouped.agg(n="size", answered="count", mean="mean", sd="std").reset_index()
@@ -55,7 +55,7 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
     from scipy.stats import ecdf  # slow to import, and not needed for one target
 
     checks.choice("scale", scale, ("target", "mean"))
-    require(trials, "target_s", "response_s")
+    checks.columns(trials, "target_s", "response_s")
     samples = []
     for target, group in at_bin_centres(trials).dropna(subset="response_s").groupby("target_s"):
         responses = group["response_s"]

@@ -7,13 +7,13 @@ import pandas as pd
 
 from .. import checks
 from .bins import at_bin_centres
-from .groups import SD_PER_MAD, Z, require, with_interval
+from .groups import SD_PER_MAD, Z, with_interval
 
 LOG_MAD_ERROR = 1.166  # times the root of n, for a Gaussian
 
 
 def _deviations(trials: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
-    require(trials, "target_s", "response_s", *by)
+    checks.columns(trials, "target_s", "response_s", *by)
     table = at_bin_centres(trials, by)[[*by, "target_s", "response_s"]]
     grouped = table.groupby([*by, "target_s"], dropna=False, observed=True)["response_s"]
     return table.assign(deviation_s=abs(table["response_s"] - grouped.transform("median")))

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from ...checks import optional_library
 from .. import atomic
-from ..extras import needed_for
 from ..spikes.aligned import AlignedSpikes
 from ..spikes.simulated import from_result
 from .timeline import Timeline
@@ -84,7 +84,7 @@ def _series(timeline: Timeline) -> Iterator[Any]:
 
 def write(result: Any, path: Path) -> None:
     timeline, run = Timeline(result), result.run
-    pynwb = needed_for("pynwb", "Writing NWB", "spikes")
+    pynwb = optional_library("pynwb", "spikes", "Writing NWB")
     with atomic.new_file(path) as scratch:
         file = pynwb.NWBFile(
             session_description=f"Simulated interval timing: {run['model']}, seed {run['seed']}.",

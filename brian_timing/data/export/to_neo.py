@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import needed_for
+from ...checks import optional_library
 from ..spikes.aligned import AlignedSpikes
 from ..spikes.simulated import from_result, recordings
 from .timeline import Timeline
@@ -33,7 +33,7 @@ def _by_trial(spikes: AlignedSpikes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
 
 def convert(result: Any) -> Any:
     timeline, about = Timeline(result), recordings(result)
-    neo = needed_for("neo", "to_neo", "spikes")
+    neo = optional_library("neo", "spikes", "to_neo")
     second = _unit({"s": 1})
     block, spikes = (
         neo.Block(name=result.run["model"], seed=result.run["seed"]),

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..extras import needed_for
+from ...checks import optional_library
 from ..spikes.aligned import AlignedSpikes
 from ..spikes.simulated import from_result
 from .timeline import Timeline
@@ -12,7 +12,7 @@ from .timeline import Timeline
 
 def convert(result: Any) -> dict[str, Any]:
     timeline = Timeline(result)
-    nap = needed_for("pynapple", "to_pynapple", "spikes")
+    nap = optional_library("pynapple", "spikes", "to_pynapple")
     trials = nap.IntervalSet(timeline.cues, timeline.ends, metadata=timeline.trials)
 
     def group(spikes: AlignedSpikes) -> Any:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy.io import matlab
 
+from ...checks import optional_library
 from ...errors import InputError
-from .. import extras
 from ..columns import WantedColumns
 from ..table import Table, as_column
 from . import variables
@@ -160,7 +160,7 @@ class _Version73:
 def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     if not content.startswith((b"MATLAB 7.3", b"\x89HDF")):
         return variables.table(source, _version_5(source, content), wanted)
-    h5py = extras.library("h5py", source, "a MATLAB 7.3 file")
+    h5py = optional_library("h5py", "files", f"{source} is a MATLAB 7.3 file, which")
     with h5py.File(io.BytesIO(content)) as file:
         reader, first = _Version73(source, h5py, file), str(wanted.layout.variable).split(".")[0]
         members = reader.members(file)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import extras
+from ...checks import optional_library
 from ..columns import WantedColumns
 from ..table import Table, as_column
 from . import variables
@@ -70,7 +70,7 @@ def _saved_objects(pairs: Any) -> Iterator[tuple[str, Any]]:
 
 
 def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
-    rdata = extras.library("rdata", source, "an R file")
+    rdata = optional_library("rdata", "files", f"{source} is an R file, which")
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "difftime": _difftime}
 
     def converted(saved: Any) -> Any:

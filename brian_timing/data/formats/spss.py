@@ -3,7 +3,8 @@
 import io
 from typing import Any
 
-from .. import cells, extras
+from ...checks import optional_library
+from .. import cells
 from ..columns import WantedColumns
 from ..table import FIRST_ROWS, MAX_ROWS, Table, as_column, check_rows, from_columns
 
@@ -27,7 +28,7 @@ def _labels(labels: dict[Any, str], name: str, wanted: WantedColumns) -> dict[An
 
 
 def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
-    pyreadstat = extras.library("pyreadstat", source, "an SPSS file")
+    pyreadstat = optional_library("pyreadstat", "files", f"{source} is an SPSS file, which")
 
     def load(**options: Any) -> Any:
         return pyreadstat.read_sav(io.BytesIO(content), output_format="dict", **options)

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import runs_from
+from ...checks import optional_library
 from ...errors import InputError, listed, notify
-from ..extras import library
 from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
 from .options import SpikeOptions, named
 
@@ -147,7 +147,8 @@ def read(source: str, content: bytes, options: SpikeOptions) -> AlignedSpikes:
     """The file may be gigabytes of raw signal, so it is opened here and `content` is empty."""
     if options.time_column or options.trial_column:
         raise InputError("--time-column and --trial-column are for tables. NWB fixes both.")
-    with library("h5py", source, "an NWB file", "spikes").File(source, "r", locking=False) as file:
+    h5py = optional_library("h5py", "spikes", f"{source} is an NWB file, which")
+    with h5py.File(source, "r", locking=False) as file:
         if "nwb_version" not in file.attrs:
             raise InputError(f"{source} is HDF5, but not NWB 2: it has no nwb_version.")
         units, intervals = _child(file, "units"), _child(file, "intervals")

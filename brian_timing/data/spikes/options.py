@@ -9,7 +9,7 @@ from ... import checks
 from ...errors import InputError, listed
 from .. import units
 from ..cells import plain_name
-from ..layout import flag
+from ..layout import check_shared_options, flag
 
 # Patterns for a plain heading without its unit, the likeliest first.
 _PLAINLY = {
@@ -42,15 +42,8 @@ class SpikeOptions:
     after: float | None = None
 
     def __post_init__(self) -> None:
-        for unit in filter(None, (self.unit, self.target_unit)):
-            checks.choice("unit", unit, units.SECONDS_PER)
-        checks.choice("decimal mark", self.decimal or ".", (".", ","))
+        check_shared_options(self, "after")
         checks.number("before", self.before, 0)
-        for name in ("target", "after"):
-            if getattr(self, name) is not None:
-                checks.number(name, getattr(self, name), 0, above=True)
-        if self.target_bins is not None:
-            checks.count("target_bins", self.target_bins, low=0)
         if self.target and self.target_column:
             raise InputError("--target and --target-column do not go together.")
 

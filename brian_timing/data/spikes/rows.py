@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from ... import checks
 from ...errors import InputError
 from .. import cells
 from .aligned import COLUMNS, DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
@@ -34,8 +35,7 @@ def _names(column: pd.Series) -> pd.Series:
 
 
 def _check(table: pd.DataFrame, source: str) -> None:
-    if absent := [name for name in COLUMNS if name not in table and name != "group"]:
-        raise InputError(f"No column {absent[0]!r}. The table has: {', '.join(map(str, table))}.")
+    checks.columns(table, *TRIAL, "neuron", "time_s")
     for name in ("target_s", "time_s"):
         if table[name].dtype.kind not in "iuf":
             raise InputError(f"The column {name!r} must hold numbers of seconds.")

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...checks import optional_library
 from ...errors import InputError, notify
 from .. import cells
-from ..extras import library
 from ..formats import delimited, grid, text
 from . import rows
 from .aligned import AlignedSpikes
@@ -80,7 +80,7 @@ def from_frame(frame: pd.DataFrame, options: SpikeOptions) -> AlignedSpikes:
 
 
 def _read_parquet(path: Path, options: SpikeOptions) -> AlignedSpikes:
-    library("pyarrow", str(path), "a Parquet file", "spikes")
+    optional_library("pyarrow", "spikes", f"{path} is a Parquet file, which")
     from pyarrow.parquet import ParquetFile
 
     def pieces(file: Any) -> Iterator[pd.DataFrame]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..groups import around, groups, require, t_quantile
+from ... import checks
+from ..groups import around, groups, t_quantile
 from .profiles import SHUFFLES, Profiles, explained, smoothed
 
 FINE_BINS = 200
@@ -69,7 +70,7 @@ def field_growth(fields: pd.DataFrame) -> pd.DataFrame:
     """A row a target: the line of width on peak, from `time_fields`. Scalar fields give a slope."""
     from scipy.stats import linregress
 
-    require(fields, "field_peak_s", "field_width_s")
+    checks.columns(fields, "field_peak_s", "field_width_s")
     rows = []
     for labels, own in groups(fields, ["target_s"]):
         found = own.dropna(subset="field_peak_s")
