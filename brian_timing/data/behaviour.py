@@ -13,10 +13,10 @@ import pandas as pd
 from ..errors import InputError, collecting_notices, notify
 from . import cells, events, suspects, targets
 from .columns import WantedColumns
-from .formats import detect, frame
+from .formats import detect
 from .formats.guarded import GuardedReader
 from .layout import OUR_COLUMNS, FileLayout
-from .table import Table
+from .table import Table, from_frame
 from .trials import Tally, trials_in
 
 TASKS = ("reproduction", "bisection", "peak")
@@ -41,7 +41,7 @@ def _paths(data: Any) -> list[Path]:
 
 def _tables(data: pd.DataFrame | list[Path], wanted: WantedColumns) -> Iterator[tuple[Table, str]]:
     if isinstance(data, pd.DataFrame):
-        yield frame.read(data, wanted), "the table"
+        yield from_frame(data, wanted), "the table"
         return
     with closing(GuardedReader()) as guarded:
         for path in data:

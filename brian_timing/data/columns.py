@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from . import cells, software, units
+from . import cells, units
 from .cells import plain_name
 from .layout import FileLayout, as_list
 
@@ -31,11 +31,60 @@ COUNT_LIKE = re.compile(
 _DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*(?:[eE][-+]?\d+)?|\.\d+)")
 
 
+@dataclass(frozen=True)
+class Software:
+    """Names are plain, as `plain_name` gives them, and patterns match whole names."""
+
+    name: str = ""
+    marks: Sequence[str] = ()  # columns that all its files have
+    in_milliseconds: bool = False
+    response_time: str = "response"
+    answer: str = "response"
+    subject: str = "subject"
+    screen: Sequence[str] = ()  # columns that tell a trial's several rows apart
+    carry_over: float | None = None  # a press this early is left over from the screen before
+
+
+OTHER = Software()
+PSYCHOPY = Software("PsychoPy", ["framerate", "expname"], carry_over=0.01)
+JSPSYCH = Software(
+    "jsPsych",
+    ["trialtype", "trialindex", "timeelapsed"],
+    in_milliseconds=True,
+    response_time="rt",
+    answer="response|keypress|buttonpressed",
+    screen=["trialtype", "task", "testpart", "trialpart", "phase"],
+)
+OPENSESAME = Software(
+    "OpenSesame",
+    ["subjectnr", "opensesameversion|osweb.*|responsetime.*"],
+    in_milliseconds=True,
+    response_time="responsetime",
+    subject="subjectnr",
+)
+EPRIME = Software(
+    "E-Prime",
+    [r"experimentname|.+\.(c?resp|acc|rttime|onsettime)(\[.*)?", r".+\.(rt|resp)(\[.*)?"],
+    in_milliseconds=True,
+    response_time=r".+\.rt(\[.*)?",
+    answer=r".+\.resp(\[.*)?",
+)
+KNOWN_SOFTWARE = (PSYCHOPY, JSPSYCH, OPENSESAME, EPRIME)
+
+
+def software_of(header: Sequence[str]) -> Software:
+    names = [plain_name(name) for name in header]
+    for program in KNOWN_SOFTWARE:
+        if all(any(re.fullmatch(mark, name) for name in names) for mark in program.marks):
+            return program
+    return OTHER
+
+
 @dataclass
 class FoundColumns:
     """Positions in a header."""
 
-    program: software.Software
+    program: Software
     parts: dict[str, int] = field(default_factory=dict)  # target, response, count, total, ...
     named: dict[str, int] = field(default_factory=dict)  # for labels, selections and trials
     durations: dict[int, str] = field(default_factory=dict)  # of a wide table
@@ -89,14 +138,14 @@ class WantedColumns:
     def default_name(self, part: str) -> str:
         return "long" if (part, self.task) == ("response", "bisection") else DEFAULT_NAMES[part]
 
-    def _patterns(self, part: str, program: software.Software) -> list[str]:
+    def _patterns(self, part: str, program: Software) -> list[str]:
         if part != "response":
             return _PLAINLY[part]
         if self.task == "bisection":
             return [program.answer, *_PLAINLY["answer"]]
         return [*_PLAINLY["response"], program.response_time]
 
-    def _plainly(self, part: str, header: Sequence[str], program: software.Software) -> int | None:
+    def _plainly(self, part: str, header: Sequence[str], program: Software) -> int | None:
         for pattern in self._patterns(part, program):
             matches = [k for k, name in enumerate(header) if re.fullmatch(pattern, _stem(name))]
             if matches:
@@ -104,7 +153,7 @@ class WantedColumns:
         return None
 
     def find(self, header: Sequence[str]) -> FoundColumns:
-        found = FoundColumns(software.of(header))
+        found = FoundColumns(software_of(header))
         for part, given in self.parts.items():
             name = given or self.default_name(part)
             position = _position(header, name)
@@ -150,7 +199,7 @@ class WantedColumns:
             return True
         if any(f"{plain_name(each)}.".startswith(f"{name}.") for each in given):
             return True
-        everyone = (software.OTHER, *software.KNOWN)
+        everyone = (OTHER, *KNOWN_SOFTWARE)
         open_parts = [part for part, given_name in self.parts.items() if not given_name]
         usual = [each for part in open_parts for p in everyone for each in self._patterns(part, p)]
         return bool(

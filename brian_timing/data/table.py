@@ -1,4 +1,4 @@
-"""The plain table that every format becomes."""
+"""The plain table that every file format, and a DataFrame, is turned into."""
 
 import itertools
 from collections import Counter
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from .columns import WantedColumns
 
 FIRST_ROWS = 50
 MAX_ROWS = 20_000_000
@@ -68,3 +69,27 @@ def from_columns(
     heads = (as_column(column[:FIRST_ROWS]).tolist() for column in columns.values())
     first_rows = list(map(list, itertools.zip_longest(*heads, fillvalue="")))
     return Table(source, list(columns), as_frame(kept, range(1, n_rows + 1)), first_rows)
+
+
+def _frame_cell(value: Any) -> Any:
+    if isinstance(value, list | tuple | np.ndarray):
+        return tuple(np.ravel(value).tolist())
+    return value if isinstance(value, int | float) else str(value)
+
+
+def from_frame(frame: pd.DataFrame, wanted: WantedColumns) -> Table:
+    header = [str(k + 1 if wanted.layout.no_header else name) for k, name in enumerate(frame)]
+    named = set(wanted.find(header).named.values())
+    columns: dict[int, Any] = {}
+    for position in (k for k, name in enumerate(header) if wanted.keeps(name)):
+        column = frame.iloc[:, position]
+        if position in named:
+            columns[position] = [str(value) for value in column.tolist()]
+        elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+            columns[position] = column.to_numpy()
+        else:
+            columns[position] = [
+                "" if value is pd.NA else _frame_cell(value) for value in column.tolist()
+            ]
+    first_rows = frame.head(FIRST_ROWS).astype(object).to_numpy().tolist()
+    return Table("the table", header, as_frame(columns, range(1, len(frame) + 1)), first_rows)

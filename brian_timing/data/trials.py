@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed, notify
-from . import cells, events, hints, probes, shapes, software, times
-from .columns import WantedColumns
+from . import cells, events, hints, probes, shapes, times
+from .columns import EPRIME, OPENSESAME, WantedColumns
 from .layout import CODES, FileLayout, as_list
 from .rows import TrialRows
 from .table import Table
@@ -63,9 +63,9 @@ def _timeouts(rows: TrialRows, values: np.ndarray) -> np.ndarray:
     """OpenSesame logs a miss with the deadline as its time, and E-Prime with 0."""
     program, name = rows.columns.program, cells.plain_name(rows.headings["response"])
     missed = np.zeros(len(rows), bool)
-    if program is software.EPRIME and re.fullmatch(program.response_time, name):
+    if program is EPRIME and re.fullmatch(program.response_time, name):
         missed = values == 0
-    elif program is software.OPENSESAME and name.startswith("responsetime"):
+    elif program is OPENSESAME and name.startswith("responsetime"):
         for heading, keys in rows.others().items():
             if cells.plain_name(heading) == name.replace("time", "", 1):
                 missed = np.isin(cells.per_value(keys, cells.label), ["None", "null"])

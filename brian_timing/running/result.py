@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data import atomic, storage
+from ..data import atomic, export, storage
 from ..data.spikes.simulated import empty_table, has_recording, recordings
 from ..errors import InputError
 from ..version import __version__
@@ -92,21 +92,15 @@ class Result:
 
     def to_nwb(self, path: str | os.PathLike[str]) -> None:
         """Write the recording as a new NWB file, with its trials end to end on one clock."""
-        from ..data.export.nwb import write
-
-        write(self, Path(path))
+        export.write_nwb(self, Path(path))
 
     def to_pynapple(self) -> dict[str, Any]:
         """By name: `units` (a TsGroup), `trials` (an IntervalSet), and each trace and event."""
-        from ..data.export.to_pynapple import convert
-
-        return convert(self)
+        return export.to_pynapple(self)
 
     def to_neo(self) -> Any:
         """A Block with a Segment for each recorded trial, whose times count from its cue."""
-        from ..data.export.to_neo import convert
-
-        return convert(self)
+        return export.to_neo(self)
 
     def activity_figure(self) -> "Figure":
         """How the model keeps time, from its recording."""

@@ -239,7 +239,7 @@ def test_a_table_is_the_same_in_pieces(table, tmp_path, monkeypatch):
     named.to_csv(tmp_path / "a.csv", index=False)
     named.to_parquet(tmp_path / "a.parquet")
     expected = bt.analyze("spikes", named.query("area == 0 and block == 1"))
-    monkeypatch.setattr("brian_timing.data.spikes.rows.ROWS_AT_ONCE", 50)
+    monkeypatch.setattr("brian_timing.data.spikes.aligned.ROWS_AT_ONCE", 50)
     for source in (tmp_path / "a.csv", tmp_path / "a.parquet", named):
         found = bt.analyze("spikes", source, where={"area": 0, "block": 1})
         assert found.tables["neurons"]["neuron"].tolist() == ["10", "7"]

@@ -1,15 +1,53 @@
-"""From a file's content to the reader of its format."""
+"""Recognise a file's format from its content, and hand the file to the reader of that format."""
 
+import bz2
+import gzip
+import io
+import lzma
 import re
+import zlib
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ...errors import InputError
 from ..columns import WantedColumns
 from ..table import Table
-from . import closed, delimited, eprime, medpc, packed, records, text
+from . import delimited, eprime, medpc, records, text
 from .guarded import Format, GuardedReader
 
+_E_DATA_AID = "In E-DataAid, choose File > Export, and Excel or E-Prime text; or give its .txt log."
+_PANDAS = "In Python, open it with pandas and call to_csv, or give bt.analyze the DataFrame."
+_NWB_TRIALS = "In Python, call trials.to_dataframe(), and give bt.analyze that."
+_SAVE_AS = "Export it as CSV from the program that wrote it."
+_REFUSED_BY_SUFFIX = {
+    r"edat\d?": ("an E-Prime .edat file", _E_DATA_AID),
+    r"emrg\d?": ("an E-Prime .emrg file", _E_DATA_AID),
+    "psydat": ("a PsychoPy .psydat file, a pickle that could run code", "Give the .csv beside it."),
+    "pkl|pickle": ("a Python pickle, which could run code", _PANDAS),
+    "dta": ("a Stata file", "In Stata, use export delimited."),
+    "sas7bdat|xpt": ("a SAS file", "In SAS, use PROC EXPORT with DBMS=CSV."),
+    "por|spv": ("an SPSS portable or output file", "In SPSS, save the data as .sav or CSV."),
+    "omv|jasp|numbers|pzfx?|prism": ("a jamovi, JASP, Numbers or Prism file", _SAVE_AS),
+    "docx|pdf": ("a document", "Copy its table to a spreadsheet, and save that as CSV."),
+    "zip|7z|rar|tar|tgz": ("an archive", "Unpack it, and give the files in it."),
+    "np[yz]": ("a NumPy file", "In Python, write it with numpy.savetxt, and give --no-header."),
+    "nwb": ("an NWB file", f"{_NWB_TRIALS} For its units, use analyze spikes."),
+}
+_REFUSED_BY_START = {
+    rb"PAR1[\x00-\x1f]|ARROW1\0": ("a Parquet or Feather file", _PANDAS),
+    rb"\x80[\x02-\x05]": _REFUSED_BY_SUFFIX["pkl|pickle"],
+    rb"\x93NUMPY": _REFUSED_BY_SUFFIX["np[yz]"],
+    rb"%PDF-": _REFUSED_BY_SUFFIX["docx|pdf"],
+    rb"SQLite format 3": ("an SQLite database", "Export a table with sqlite3 -header -csv."),
+    rb"# Created by Octave.*\n# name:|Octave-1": ("in Octave's own format", "Use save -v7."),
+    rb"\x28\xb5\x2f\xfd": ("compressed with Zstandard", "In R, save it with compress = 'gzip'."),
+}
+_OPENERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY": bz2.open,
+    rb"\xfd7zXZ": lzma.open,
+}
 LARGE_TEXT, MOST_UNPACKING = 20_000_000, 100
 EXCEL = Format("Excel", f"{__package__}.workbook")
 MATLAB = Format("MATLAB", f"{__package__}.matlab")
@@ -24,10 +62,35 @@ _SIGNATURES = {
 }
 
 
+def _refuse_unsupported(path: Path, content: bytes) -> None:
+    suffix = path.suffix[1:].lower()
+    named = [each for pattern, each in _REFUSED_BY_SUFFIX.items() if re.fullmatch(pattern, suffix)]
+    named += [each for pattern, each in _REFUSED_BY_START.items() if re.match(pattern, content)]
+    if named:
+        what, remedy = named[0]
+        raise InputError(f"{path} is {what}, and cannot be read. {remedy}")
+
+
+def _unpacked(source: str, content: bytes) -> bytes:
+    """Anything else comes back as it is."""
+    opener = next((each for mark, each in _OPENERS.items() if re.match(mark, content)), None)
+    if opener is None:
+        return content
+    whole = io.BytesIO()
+    try:
+        with opener(io.BytesIO(content)) as stream:
+            while piece := stream.read(2**22):
+                text.check_size(source, whole.tell() + len(piece))
+                whole.write(piece)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        raise InputError(f"{source} is compressed, and damaged or cut short: {error}.") from error
+    return whole.getvalue()
+
+
 def read(path: Path, wanted: WantedColumns, guarded: GuardedReader) -> Table:
     source, content = str(path), text.read_bytes(path)
-    closed.refuse(path, content)
-    size, content = len(content), packed.unpacked(source, content)
+    _refuse_unsupported(path, content)
+    size, content = len(content), _unpacked(source, content)
     binary = next((each for each, start in _SIGNATURES.items() if re.match(start, content)), None)
     if binary is None and path.suffix.lower() == ".mat" and b"\0" in content[:20]:
         binary = MATLAB  # version 4 has no signature

@@ -1,6 +1,9 @@
-"""The one form that spikes take for analysis, whatever they came from."""
+"""Spikes aligned to the cue: the one form in which they are analysed, whatever their source.
 
-from collections.abc import Mapping, Sequence
+A long table is converted in chunks of rows, to save memory.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +18,7 @@ TRIAL, NEURON = ["target_s", "trial"], ["group", "neuron"]
 COLUMNS = [*TRIAL, *NEURON, "time_s"]
 ONE_GROUP = "units"  # where the source names none
 DIGITS = 9  # of a time, so that one on a bin's edge falls alike from every source
+ROWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -58,3 +62,112 @@ class AlignedSpikes:
                 there = listed(list(map(cells.label, column.unique())), 10)
                 raise InputError(f"Nothing is left with {name} = {values[0]}. It has: {there}.")
         return self.taking(*map(np.flatnonzero, kept))
+
+
+def _distinct(table: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
+    """The distinct pairs of two columns, and each row's place among them."""
+    (first, firsts), (second, seconds) = (
+        pd.factorize(table[key], use_na_sentinel=False) for key in keys
+    )
+    places, pairs = pd.factorize(first * len(seconds) + second)
+    columns = (np.asarray(firsts)[pairs // len(seconds)], np.asarray(seconds)[pairs % len(seconds)])
+    return pd.DataFrame(dict(zip(keys, columns, strict=True))), places.astype(np.int32)
+
+
+def _names(column: pd.Series) -> pd.Series:
+    """Numbers, if all are, so that 10 comes after 9."""
+    if column.dtype.kind not in "iuf":
+        texts = pd.Series(cells.per_value(column, cells.label), dtype=object).where(column.notna())
+        numbers = pd.to_numeric(texts, errors="coerce")
+        are_numbers = (numbers.count(), numbers.nunique()) == (texts.count(), texts.nunique())
+        column = numbers if are_numbers else texts
+    is_whole = column.dtype.kind in "iuf" and (column % 1 == 0).all()
+    return column.astype("int64") if is_whole else column
+
+
+def _check(table: pd.DataFrame, source: str) -> None:
+    checks.columns(table, *TRIAL, "neuron", "time_s")
+    for name in ("target_s", "time_s"):
+        if table[name].dtype.kind not in "iuf":
+            raise InputError(f"The column {name!r} must hold numbers of seconds.")
+    faults = {
+        "no target above 0": ~(np.isfinite(table["target_s"]) & (table["target_s"] > 0)),
+        "no trial": table["trial"].isna(),
+        "a spike without a neuron": table["neuron"].isna() & table["time_s"].notna(),
+        "an infinite time": np.isinf(table["time_s"]),
+    }
+    for fault, rows in faults.items():
+        if rows.any():
+            raise InputError(f"In {source}, row {rows.idxmax()} has {fault}.")
+
+
+class _Index:
+    """The trials, or the neurons, that the chunks name."""
+
+    def __init__(self, keys: list[str], labels: Sequence[str]) -> None:
+        self._keys, self._labels = keys, list(labels)
+        self._tables: list[pd.DataFrame] = []
+        self._rows: list[np.ndarray] = []
+
+    def _with_labels(self, table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+        """A label that changes within one of them is not theirs."""
+        owners, rows = _distinct(table, self._keys)
+        for name in list(self._labels):
+            by_owner = table[name].groupby(rows)
+            owners[name] = by_owner.first()
+            if (by_owner.nunique() > 1).any():
+                self._labels.remove(name)
+        return owners[[*self._keys, *self._labels]], rows
+
+    def add(self, chunk: pd.DataFrame, is_a_spike: np.ndarray) -> None:
+        owners, rows = self._with_labels(chunk)
+        self._rows.append(rows[is_a_spike] + np.int32(sum(map(len, self._tables))))
+        self._tables.append(owners)
+
+    def merged(self) -> tuple[pd.DataFrame, np.ndarray]:
+        """Each of them once, and the row of each spike's."""
+        table, (_, name) = pd.concat(self._tables, ignore_index=True), self._keys
+        if "group" in table:
+            table["group"] = table["group"].fillna("").map(cells.label)
+        table[name] = _names(table[name])
+        owners, places = self._with_labels(table)
+        return owners, places[np.concatenate(self._rows)]
+
+
+def from_chunks(
+    chunks: Iterable[pd.DataFrame], labels: Sequence[str], source: str
+) -> AlignedSpikes:
+    """A row without a time names a trial, or a neuron, that may have no spike.
+
+    `labels` are further columns to keep, each of which describes either trials or neurons.
+    """
+    labels = [name for name in labels if name not in COLUMNS]
+    sides, times = (_Index(TRIAL, labels), _Index(NEURON, labels)), []
+    for chunk in (each for each in chunks if len(each)):
+        _check(chunk, source)
+        time = chunk["time_s"].to_numpy(float, na_value=np.nan)
+        targets = chunk["target_s"].astype(float).round(12)
+        chunk = chunk.assign(target_s=targets, group=chunk.get("group", ONE_GROUP))
+        for side in sides:
+            side.add(chunk, ~np.isnan(time))
+        times.append(time[~np.isnan(time)].round(DIGITS))
+    if not times:
+        raise InputError(f"There are no spikes in {source}.")
+    (trials, trial_row), (neurons, neuron_row) = (side.merged() for side in sides)
+    if changing := [name for name in labels if name not in (*trials, *neurons)]:
+        raise InputError(f"The column {changing[0]!r} changes within a trial, and within a neuron.")
+    found = AlignedSpikes(trials, neurons, trial_row, neuron_row, np.concatenate(times))
+    if neurons["neuron"].isna().any():
+        found = found.taking(trials.index, np.flatnonzero(neurons["neuron"].notna()))
+        found.neurons["neuron"] = _names(found.neurons["neuron"])
+    return found.in_order()
+
+
+def in_chunks(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
+    return (
+        table.iloc[first : first + ROWS_AT_ONCE] for first in range(0, len(table), ROWS_AT_ONCE)
+    )
+
+
+def from_table(table: pd.DataFrame) -> AlignedSpikes:
+    return from_chunks(in_chunks(table), (), "the table")

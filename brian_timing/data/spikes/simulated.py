@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError
-from .aligned import COLUMNS, NEURON, TRIAL, AlignedSpikes
-from .rows import from_table
+from .aligned import COLUMNS, NEURON, TRIAL, AlignedSpikes, from_table
 
 _KINDS = {"target_s": float, "trial": "int32", "neuron": "int32", "time_s": float}
 

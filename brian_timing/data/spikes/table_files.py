@@ -14,7 +14,7 @@ from ...checks import optional_library
 from ...errors import InputError, notify
 from .. import cells
 from ..formats import delimited, grid, text
-from . import rows
+from . import aligned
 from .aligned import AlignedSpikes
 from .options import SpikeOptions, named
 
@@ -65,36 +65,36 @@ def _renamed(
     return pd.DataFrame(columns, copy=False)
 
 
-def _aligned(
-    pieces: Iterable[pd.DataFrame], headings: dict[str, str], source: str
+def _from_chunks(
+    chunks: Iterable[pd.DataFrame], headings: dict[str, str], source: str
 ) -> AlignedSpikes:
-    return rows.from_pieces(pieces, [name for name in headings if name not in PARTS], source)
+    return aligned.from_chunks(chunks, [name for name in headings if name not in PARTS], source)
 
 
 def from_frame(frame: pd.DataFrame, options: SpikeOptions) -> AlignedSpikes:
     source = "the table"
     frame = frame.rename(columns=str).set_axis(pd.RangeIndex(1, len(frame) + 1))
     headings = _columns(list(frame), options, source)
-    pieces = (_renamed(piece, headings, options, source) for piece in rows.in_pieces(frame))
-    return _aligned(pieces, headings, source)
+    chunks = (_renamed(chunk, headings, options, source) for chunk in aligned.in_chunks(frame))
+    return _from_chunks(chunks, headings, source)
 
 
 def _read_parquet(path: Path, options: SpikeOptions) -> AlignedSpikes:
     optional_library("pyarrow", "spikes", f"{path} is a Parquet file, which")
     from pyarrow.parquet import ParquetFile
 
-    def pieces(file: Any) -> Iterator[pd.DataFrame]:
+    def chunks(file: Any) -> Iterator[pd.DataFrame]:
         first = 1
-        for batch in file.iter_batches(rows.ROWS_AT_ONCE, columns=list(set(headings.values()))):
-            piece = batch.to_pandas(ignore_metadata=True).set_axis(
+        for batch in file.iter_batches(aligned.ROWS_AT_ONCE, columns=list(set(headings.values()))):
+            chunk = batch.to_pandas(ignore_metadata=True).set_axis(
                 pd.RangeIndex(first, first + len(batch))
             )
-            first += len(piece)
-            yield _renamed(piece, headings, options, str(path))
+            first += len(chunk)
+            yield _renamed(chunk, headings, options, str(path))
 
     with ParquetFile(path) as file:
         headings = _columns(file.schema_arrow.names, options, str(path))
-        return _aligned(pieces(file), headings, str(path))
+        return _from_chunks(chunks(file), headings, str(path))
 
 
 def _find_header(head: delimited.Head, options: SpikeOptions) -> grid.Header:
@@ -117,12 +117,12 @@ def _read_text(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
     sample = [row[k] for row in below for k in timed if k < len(row)]
     decimal = options.decimal or cells.decimal_mark(source, sample, delimiter)
 
-    def tidied(piece: pd.DataFrame) -> pd.DataFrame:
-        piece.index += line + 2
-        if (overfull := piece.pop(len(header)).notna()).any():
+    def tidied(chunk: pd.DataFrame) -> pd.DataFrame:
+        chunk.index += line + 2
+        if (overfull := chunk.pop(len(header)).notna()).any():
             raise InputError(f"{path}, row {overfull.idxmax()}: more cells than the header has.")
-        piece = piece.set_axis(header, axis=1)[list(set(headings.values()))]
-        return _renamed(_without_other_rows(piece, source), headings, options, source, decimal)
+        chunk = chunk.set_axis(header, axis=1)[list(set(headings.values()))]
+        return _renamed(_without_other_rows(chunk, source), headings, options, source, decimal)
 
     with pd.read_csv(
         path,
@@ -139,9 +139,9 @@ def _read_text(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
         index_col=False,
         compression=None,
         low_memory=False,
-        chunksize=rows.ROWS_AT_ONCE // max(len(header) // 5, 1),
-    ) as pieces:
-        return _aligned(map(tidied, pieces), headings, source)
+        chunksize=aligned.ROWS_AT_ONCE // max(len(header) // 5, 1),
+    ) as chunks:
+        return _from_chunks(map(tidied, chunks), headings, source)
 
 
 def _without_other_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:

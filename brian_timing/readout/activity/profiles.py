@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ... import checks
-from ...data.spikes.aligned import NEURON, AlignedSpikes
-from ...data.spikes.rows import from_table
+from ...data.spikes.aligned import NEURON, AlignedSpikes, from_table
 from ...data.spikes.simulated import from_result
 from ...errors import InputError
 

@@ -1,0 +1,246 @@
+"""A recording in the forms that other tools take: NWB, Neo and pynapple."""
+
+import json
+import math
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..checks import optional_library
+from . import atomic
+from .spikes.aligned import AlignedSpikes
+from .spikes.simulated import from_result, neuron_numbers, recorded_trials, recordings
+
+PAUSE = 1.0  # seconds, at least, between one trial's recording and the next cue
+_MEANINGS = {
+    "cue_time": "When the cue came, on the session's clock.",
+    "target_s": "The interval to be timed, in seconds.",
+    "trial": "The trial's number at its target, from 0.",
+    "response_s": "The response, in seconds from the cue. NaN if there was none.",
+    "part": "The part of the circuit that the neuron is in.",
+    "neuron": "Its number within that part, in one trial.",
+}
+
+
+@dataclass(frozen=True)
+class Trace:
+    name: str
+    unit: str
+    neurons: np.ndarray
+    times: np.ndarray
+    values: np.ndarray  # by time and neuron
+
+
+class Timeline:
+    def __init__(self, result: Any) -> None:
+        self.result, self.about = result, next(iter(recordings(result).values()))
+        trials = recorded_trials(result)
+        # Cues are over the longest target apart, so no analysis up to a target meets the next.
+        periods = np.ceil(np.maximum(trials["until_s"], trials["target_s"].max()) + PAUSE)
+        self.cues = (periods.cumsum() - periods).to_numpy() + PAUSE
+        self.ends = self.cues + trials.pop("until_s").to_numpy()
+        self.trials = trials
+
+    def trains(self, spikes: AlignedSpikes) -> tuple[np.ndarray, np.ndarray]:
+        """All times, neuron after neuron, and where each neuron's end."""
+        times = self.cues[spikes.trial_row] + spikes.time
+        counts = np.bincount(spikes.neuron_row, minlength=len(spikes.neurons))
+        return times[np.lexsort((times, spikes.neuron_row))], np.cumsum(counts)
+
+    def events(self) -> Iterator[tuple[str, AlignedSpikes]]:
+        table: pd.DataFrame = self.result.events
+        for name in self.about["events"]:
+            part, _, event = name.rpartition(".")
+            own = table[(table["group"] == part) & (table["event"] == event)]
+            yield name, from_result(self.result, own, [part])
+
+    def traces(self) -> Iterator[Trace]:
+        for name, about in self.about["traces"].items():
+            part, times, values = name.rpartition(".")[0], [], []
+            neurons = neuron_numbers(self.result, part)
+            for target, trials in self.trials.groupby("target_s"):
+                arrays = self.result.arrays(target)
+                times.append((self.cues[trials.index, None] + arrays["recorded_time_s"]).ravel())
+                values.append(np.full((times[-1].size, neurons.size), np.nan))
+                own = arrays[name].transpose(0, 2, 1).reshape(times[-1].size, -1)
+                values[-1][:, neurons.searchsorted(arrays[f"{part}.i"])] = own
+            yield Trace(name, about["unit"], neurons, np.concatenate(times), np.concatenate(values))
+
+
+def _nwb_columns(table: dict[str, Any]) -> list[Any]:
+    from hdmf.common import VectorData
+
+    def meaning(name: str) -> str:
+        return _MEANINGS.get(name, f"{name}, as in the result's table of trials.")
+
+    return [VectorData(name=k, description=meaning(k), data=v) for k, v in table.items()]
+
+
+def _nwb_trials(timeline: Timeline) -> Any:
+    from pynwb.epoch import TimeIntervals
+
+    times = {"start_time": timeline.cues, "stop_time": timeline.ends, "cue_time": timeline.cues}
+    own = {name: column.to_numpy() for name, column in timeline.trials.items()}
+    about = "The recorded trials. Nothing was simulated in the pauses between them."
+    return TimeIntervals(name="trials", description=about, columns=_nwb_columns(times | own))
+
+
+def _nwb_units(timeline: Timeline, spikes: AlignedSpikes, name: str) -> Any:
+    from hdmf.common import VectorData, VectorIndex
+    from pynwb.misc import Units
+
+    times, ends = timeline.trains(spikes)
+    values = VectorData(name="spike_times", description="On the session's clock.", data=times)
+    index = VectorIndex(name="spike_times_index", data=ends.astype(np.uint64), target=values)
+    names = {
+        "part": spikes.neurons["group"].tolist(),
+        "neuron": spikes.neurons["neuron"].to_numpy(),
+    }
+    return Units(
+        name=name,
+        description=f"Simulated {'neurons' if name == 'units' else 'events'}, silent ones too.",
+        id=np.arange(len(ends)),
+        columns=[values, index, *_nwb_columns(names)],
+        resolution=1e-9,
+    )
+
+
+def _nwb_series(timeline: Timeline) -> Iterator[Any]:
+    from pynwb import H5DataIO, TimeSeries
+
+    for trace in timeline.traces():
+        # Readers take the longer axis for time, so a trace with more neurons than samples is split.
+        width = trace.times.size
+        for first in range(0, trace.neurons.size, width):
+            own = slice(first, first + width)
+            yield TimeSeries(
+                name=trace.name + (f".{first // width}" if trace.neurons.size > width else ""),
+                data=H5DataIO(trace.values[:, own], compression="gzip", compression_opts=1),
+                timestamps=trace.times,
+                unit="dimensionless" if trace.unit == "1" else trace.unit,
+                description=f"{trace.name} in the recorded trials, a column a neuron.",
+                comments=json.dumps({"neurons": trace.neurons[own].tolist()}),
+                continuity="continuous",
+            )
+
+
+def write_nwb(result: Any, path: Path) -> None:
+    timeline, run = Timeline(result), result.run
+    pynwb = optional_library("pynwb", "spikes", "Writing NWB")
+    with atomic.new_file(path) as scratch:
+        file = pynwb.NWBFile(
+            session_description=f"Simulated interval timing: {run['model']}, seed {run['seed']}.",
+            identifier=str(uuid.uuid4()),
+            session_start_time=datetime.now(UTC),
+            experiment_description="A simulation by brian_timing. `notes` holds its run.json.",
+            keywords=["simulation", "interval timing"],
+            notes=json.dumps(run),
+            subject=pynwb.file.Subject(
+                subject_id="model",
+                description=f"{run['model']}, a model. NWB asks for an age and a sex; it has none.",
+                age="P0D",
+                sex="U",
+            ),
+            trials=_nwb_trials(timeline),
+            acquisition=list(_nwb_series(timeline)),
+        )
+        if timeline.about["spikes"]:
+            file.units = _nwb_units(timeline, from_result(result), "units")
+        if events := [_nwb_units(timeline, each, name) for name, each in timeline.events()]:
+            file.create_processing_module("misc", "Events other than spikes.").add(events)
+        with pynwb.NWBHDF5IO(scratch, "w") as io:
+            io.write(file)
+
+
+def _neo_unit(powers: dict[str, float]) -> Any:
+    import quantities as pq
+
+    bases = {"m": pq.m, "kg": pq.kg, "s": pq.s, "A": pq.A, "K": pq.K, "mol": pq.mol, "cd": pq.cd}
+    unit = math.prod(
+        (bases[base] ** power for base, power in powers.items()), start=pq.dimensionless
+    )
+    usual = (pq.V, pq.S, pq.F, pq.ohm, pq.Hz)
+    return next((u for u in usual if u.simplified.dimensionality == unit.dimensionality), unit)
+
+
+def _by_trial(spikes: AlignedSpikes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The neurons' rows and the times, in the order of neuron and time."""
+    order = np.lexsort((spikes.time, spikes.neuron_row, spikes.trial_row))
+    ends = np.cumsum(np.bincount(spikes.trial_row, minlength=len(spikes.trials)))
+    for own in np.split(order, ends[:-1]):
+        yield spikes.neuron_row[own], spikes.time[own]
+
+
+def to_neo(result: Any) -> Any:
+    timeline, about = Timeline(result), recordings(result)
+    neo = optional_library("neo", "spikes", "to_neo")
+    second = _neo_unit({"s": 1})
+    block, spikes = (
+        neo.Block(name=result.run["model"], seed=result.run["seed"]),
+        from_result(result),
+    )
+    names = spikes.neurons.to_dict("records")
+    for trial, (rows, times) in zip(
+        timeline.trials.to_dict("records"), _by_trial(spikes), strict=True
+    ):
+        target = trial["target_s"]
+        segment = neo.Segment(name=f"{target:g} s, trial {trial['trial']}", **trial)
+        trains = np.split(times, rows.searchsorted(np.arange(1, len(names))))
+        segment.spiketrains.extend(
+            [
+                neo.SpikeTrain(train, about[target]["until_s"], second, **name)
+                for name, train in zip(names, trains, strict=False)
+            ]
+        )
+        arrays = result.arrays(target)
+        for name, trace in about[target]["traces"].items():
+            signal = neo.AnalogSignal(
+                arrays[name][arrays["recorded_trial"].searchsorted(trial["trial"])].T.copy(),
+                units=_neo_unit(trace["powers"]),
+                sampling_period=about[target]["step_s"] * second,
+                name=name,
+                array_annotations={"neuron": arrays[f"{name.rpartition('.')[0]}.i"]},
+            )
+            segment.analogsignals.append(signal)
+        block.segments.append(segment)
+    for name, events in timeline.events():
+        for segment, (rows, times) in zip(block.segments, _by_trial(events), strict=True):
+            order, numbers = np.argsort(times), events.neurons["neuron"].to_numpy()[rows]
+            neurons = {"neuron": numbers[order]}
+            segment.events.append(
+                neo.Event(times[order] * second, name=name, array_annotations=neurons)
+            )
+    return block
+
+
+def to_pynapple(result: Any) -> dict[str, Any]:
+    timeline = Timeline(result)
+    nap = optional_library("pynapple", "spikes", "to_pynapple")
+    trials = nap.IntervalSet(timeline.cues, timeline.ends, metadata=timeline.trials)
+
+    def group(spikes: AlignedSpikes) -> Any:
+        times, ends = timeline.trains(spikes)
+        trains = {
+            k: nap.Ts(t, time_support=trials) for k, t in enumerate(np.split(times, ends[:-1]))
+        }
+        names = spikes.neurons.rename(columns={"group": "part"})
+        return nap.TsGroup(trains, time_support=trials, metadata=names)
+
+    objects = {"trials": trials} | {name: group(each) for name, each in timeline.events()}
+    if timeline.about["spikes"]:
+        objects["units"] = group(from_result(result))
+    for trace in timeline.traces():
+        objects[trace.name] = nap.TsdFrame(
+            trace.times,
+            trace.values,
+            time_support=trials,
+            columns=trace.neurons,
+            metadata={"unit": [trace.unit] * trace.neurons.size},
+        )
+    return objects

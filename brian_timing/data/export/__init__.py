@@ -1,1 +1,0 @@
-"""A recording in the forms that other tools take."""
