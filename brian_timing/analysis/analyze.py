@@ -9,8 +9,7 @@ from .. import checks
 from ..readout import peak
 from ..readout.bisection import LAPSES, bisection_summary, proportions
 from ..readout.groups import across_subjects
-from ..readout.responses import response_summary, scalar_summary
-from ..readout.robust import robust_summary
+from ..readout.responses import response_summary, robust_summary, scalar_summary
 from ..running.result import Result
 from .reading import read_behaviour
 from .spikes import analyze_spikes

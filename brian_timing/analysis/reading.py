@@ -12,7 +12,7 @@ from ..data.layout import TIMES, FileLayout, flag
 from ..errors import InputError, notify
 from ..readout import peak
 from ..readout.bisection import TIME_SCALES
-from ..readout.robust import are_outliers
+from ..readout.responses import are_outliers
 from ..running.result import Result
 
 # The options that are not about the files, and the task that each belongs to.

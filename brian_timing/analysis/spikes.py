@@ -15,13 +15,15 @@ from ..data.spikes import sources
 from ..data.spikes.aligned import NEURON
 from ..data.spikes.options import SpikeOptions
 from ..errors import InputError, collecting_notices, notify
-from ..readout.activity.components import principal_components
-from ..readout.activity.decoding import decode_time
-from ..readout.activity.fields import field_growth, time_fields
-from ..readout.activity.profiles import BINS, SHUFFLES, Profiles
-from ..readout.activity.ramping import ramp_exponents, ramps
-from ..readout.activity.rates import cue_rates, sorted_by_peak
-from ..readout.activity.scaling import scaling_indices
+from ..readout.activity.population import decode_time, principal_components
+from ..readout.activity.profiles import BINS, SHUFFLES, Profiles, cue_rates, sorted_by_peak
+from ..readout.activity.single_neurons import (
+    field_growth,
+    ramp_exponents,
+    ramps,
+    scaling_indices,
+    time_fields,
+)
 from ..running.result import Result, load
 from .reading import SETTINGS, in_seconds
 

@@ -1,4 +1,4 @@
-"""Small things that every readout needs."""
+"""Grouping of trials, and the confidence intervals that every readout reports."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -26,6 +26,11 @@ def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, A
         return
     for labels, group in table.groupby(list(by), dropna=False, observed=True):
         yield dict(zip(by, labels, strict=True)), group
+
+
+def by_target(table: pd.DataFrame, by: Sequence[str]) -> Any:
+    """Group the rows by the columns `by` and by target, keeping those that lack a label."""
+    return table.groupby([*by, "target_s"], dropna=False, observed=True)
 
 
 def interval_columns(name: str) -> tuple[str, str]:
@@ -71,3 +76,32 @@ def across_subjects(
             row |= around(name, values.mean(), t * values.sem(), most, signed)
         rows.append(row)
     return pd.DataFrame(rows)
+
+
+def at_bin_centres(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """Each response, moved along its bin's own line to the bin's centre.
+
+    Otherwise the spread of the targets within a bin would count as spread of the responses.
+    """
+    if "target_bin_s" not in trials:
+        return trials
+    centres = trials["target_bin_s"]
+    moved = trials.drop(columns="target_bin_s").assign(target_s=centres)
+    if "response_s" not in trials:
+        return moved
+    keys = [*(trials[name] for name in by), centres]
+    responses = trials["response_s"]
+    offsets = (trials["target_s"] - centres).where(responses.notna())
+
+    def over(column: pd.Series, how: str, groups: list[pd.Series] = keys) -> pd.Series:
+        return column.groupby(groups, dropna=False, observed=True).transform(how)
+
+    dx, dy = offsets - over(offsets, "mean"), responses - over(responses, "mean")
+    # One slope for each bin, shared by the groups. It costs one degree of freedom.
+    degrees = over(1 - 1 / over(responses, "count").where(responses.notna()), "sum", [centres])
+    spread = over(dx**2, "sum", [centres])
+    is_sloped = (spread > 1e-18) & (degrees > 1.5)
+    slopes = (over(dx * dy, "sum", [centres]) / spread).where(is_sloped, 0)
+    widening = np.sqrt((degrees / (degrees - 1)).where(is_sloped, 1))
+    means = over(responses - slopes * offsets, "mean")
+    return moved.assign(response_s=means + widening * (dy - slopes * dx))

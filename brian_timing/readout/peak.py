@@ -10,7 +10,7 @@ import pandas as pd
 from .. import checks
 from ..errors import InputError
 from .curves import curve_summary, jackknife_intervals
-from .groups import around, groups, t_quantile
+from .groups import around, by_target, groups, t_quantile
 
 LENGTH_IN_TARGETS = 3
 BINS_PER_TARGET = 12
@@ -139,7 +139,7 @@ def burst_summary(
     bursts: pd.DataFrame, by: Sequence[str] = (), length: float | None = None
 ) -> pd.DataFrame:
     """Mean start and stop of the trials in `start_stop_times` that have a burst."""
-    grouped = bursts.groupby([*by, "target_s"], dropna=False, observed=True)
+    grouped = by_target(bursts, by)
     table = grouped["start_s"].count().rename("n_bursts").to_frame()
     ends = [probe_length(target, length) for target in table.index.get_level_values("target_s")]
     for name in ("start_s", "stop_s"):

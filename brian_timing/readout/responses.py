@@ -1,4 +1,4 @@
-"""One response a trial: production and reproduction, simulated or real."""
+"""Statistics of tasks with one response per trial, such as production and reproduction."""
 
 import itertools
 from collections.abc import Sequence
@@ -12,8 +12,19 @@ from scipy import special
 from .. import checks
 from ..errors import InputError
 from . import weber
-from .bins import at_bin_centres
-from .groups import around, groups, t_quantile, with_interval
+from .groups import (
+    SD_PER_MAD,
+    Z,
+    around,
+    at_bin_centres,
+    by_target,
+    groups,
+    t_quantile,
+    with_interval,
+)
+
+MAX_TARGETS_TO_SUPERPOSE = 30
+LOG_MAD_ERROR = 1.166  # times the root of n, for a Gaussian
 
 
 def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
@@ -24,7 +35,7 @@ def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFra
     """
     checks.columns(trials, "target_s", "response_s", *by)
     trials = at_bin_centres(trials, by)
-    grouped = trials.groupby([*by, "target_s"], dropna=False, observed=True)["response_s"]
+    grouped = by_target(trials, by)["response_s"]
     table = grouped.agg(n="size", answered="count", mean="mean", sd="std").reset_index()
     n, mean, sd = (table.pop(name).to_numpy(float) for name in ("answered", "mean", "sd"))
     group = grouped.ngroup().to_numpy()
@@ -83,9 +94,6 @@ def _regression(targets: np.ndarray, responses: np.ndarray) -> dict[str, Any]:
     return around("slope", line[0], halves[0]) | around("intercept_s", line[1], halves[1])
 
 
-MAX_TARGETS_TO_SUPERPOSE = 30
-
-
 def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     """Across targets, a row a group: regression to the mean, Weber's law, and superposition.
 
@@ -135,3 +143,29 @@ def sigmoid_rate(
         raise InputError("activations must have a row a trial and a column a unit.")
     counts = np.array([trial.searchsorted(np.asarray(times), "right") for trial in ordered])
     return peak * special.expit(slope * (counts - midpoint))
+
+
+def _deviations(trials: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+    checks.columns(trials, "target_s", "response_s", *by)
+    table = at_bin_centres(trials, by)[[*by, "target_s", "response_s"]]
+    grouped = by_target(table, by)["response_s"]
+    return table.assign(deviation_s=abs(table["response_s"] - grouped.transform("median")))
+
+
+def robust_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
+    """The median, and the median absolute deviation scaled to match a Gaussian's SD."""
+    grouped = by_target(_deviations(trials, by), by)
+    table, n = grouped["response_s"].median().rename("median_s"), grouped["response_s"].count()
+    sd = (SD_PER_MAD * grouped["deviation_s"].median()).where(n > 1)
+    factor = np.exp(Z * LOG_MAD_ERROR / np.sqrt(n))
+    spread = with_interval("robust_sd_s", sd, sd / factor, sd * factor)
+    return table.to_frame().assign(**spread, robust_cv=sd / table).reset_index()
+
+
+def are_outliers(trials: pd.DataFrame, limit: float, by: Sequence[str] = ()) -> pd.Series:
+    """More than `limit` robust SDs from the median at their target. A robust SD of 0 marks none."""
+    checks.number("outliers", limit, 1)
+    table = _deviations(trials, by)
+    grouped = by_target(table, by)["deviation_s"]
+    sd = SD_PER_MAD * grouped.transform("median")
+    return (table["deviation_s"] > limit * sd) & (sd > 0)

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..readout.context import context_summary
-from ..readout.relearning import trials_to_relearn
+from ..readout.protocols import context_summary, trials_to_relearn
 from ..tasks.drugs import drugged
 from ..tasks.learning import following
 from ..tasks.protocols.gap import interrupted_trials, needed_for

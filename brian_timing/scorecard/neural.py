@@ -7,11 +7,9 @@ import numpy as np
 from brian2 import second
 
 from ..circuit.abilities import Unable
-from ..readout.activity.decoding import skill_by_trial
-from ..readout.activity.fields import time_fields
+from ..readout.activity.population import skill_by_trial
 from ..readout.activity.profiles import Profiles
-from ..readout.activity.ramping import LEAST_EXPLAINED
-from ..readout.activity.scaling import scaling_indices
+from ..readout.activity.single_neurons import RAMP_MIN_R2, scaling_indices, time_fields
 from ..running.result import Result
 from ..tasks.simulate import simulate
 from .cells import Condition, Measured, jackknife
@@ -60,7 +58,7 @@ def _ramps(result: Result, targets: list[float], our_rule: str) -> Measured:
         rises = some.mean(axis=0) @ np.linspace(-1, 1, some.shape[2])
         return float(np.log(abs(rises[1] / rises[0])) / np.log(targets[1] / targets[0]) - 1)
 
-    also = [Condition("It is a straight line", jackknife(straightness, trials), LEAST_EXPLAINED)]
+    also = [Condition("It is a straight line", jackknife(straightness, trials), RAMP_MIN_R2)]
     return Measured(jackknife(power, trials), also=also, our_rule=our_rule)
 
 

@@ -10,7 +10,7 @@ from ..circuit.building import Builder
 from ..engine.brian import seeds
 from ..errors import InputError
 from ..models.catalogue import label, own_parameters
-from ..readout.relearning import relearning_summary
+from ..readout.protocols import relearning_summary
 from ..running.result import Result
 from .inspection import family_of_model
 from .plan import seconds

@@ -12,8 +12,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import brian_timing as bt
 from brian_timing import readout, theory
-from brian_timing.readout.activity.profiles import Profiles
-from brian_timing.readout.activity.rates import sorted_by_peak
+from brian_timing.readout.activity.profiles import Profiles, sorted_by_peak
 
 PEAKS = np.linspace(0.1, 0.85, 12)
 SCALED = [lambda t, T, p=p: bump(t, p * T, 0.06 * T) for p in PEAKS]

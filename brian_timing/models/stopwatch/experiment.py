@@ -10,7 +10,7 @@ import pandas as pd
 from ... import checks, quantities, work
 from ...engine.brian import seeds
 from ...errors import InputError, notify
-from ...readout.relearning import RELEARNED_WITHIN, settled_summary
+from ...readout.protocols import RELEARNED_WITHIN, settled_summary
 from ...readout.responses import scalar_summary
 from ...running import routes
 from ...running.result import Result

@@ -12,7 +12,7 @@ from ... import checks, quantities, work
 from ...circuit.building import Builder
 from ...engine.brian import seeds
 from ...errors import InputError
-from ...readout.interruptions import gap_summary
+from ...readout.protocols import gap_summary
 from ...readout.responses import response_summary, scalar_summary
 from ...running.result import Result
 from ..simulate import distinct_targets, report_misses, seconds

@@ -9,7 +9,7 @@ from ... import checks, quantities, work
 from ...circuit.building import Builder
 from ...engine.brian import seeds
 from ...errors import InputError
-from ...readout.context import context_summary
+from ...readout.protocols import context_summary
 from ...readout.responses import response_summary
 from ...running.result import Result
 from ..simulate import report_misses, seconds

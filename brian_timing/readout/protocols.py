@@ -1,0 +1,91 @@
+"""Statistics of the protocols: the effect of context, of a gap, and of a new interval."""
+
+import numpy as np
+import pandas as pd
+
+from .. import checks
+from .groups import around, groups, t_quantile
+from .responses import response_summary
+
+RELEARNED_WITHIN = 0.15
+
+
+def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.DataFrame:
+    """One row: the regression of `response_s` on `target_s` and on the last one, `previous_s`.
+
+    A `slope` under 1 is a pull towards the mean, and a `previous_slope` above 0 one towards the
+    last trial. With several values in the column `subject`, the intervals allow a subject's
+    trials to depend on each other.
+    """
+    columns = ["target_s", "previous_s", "response_s"]
+    checks.columns(trials, *columns, *filter(None, [subject]))
+    used = trials.dropna(subset=columns)
+    design = np.column_stack([used[columns[:2]].to_numpy(float), np.ones(len(used))])
+    slopes = halves = np.full(3, np.nan)
+    if len(used) > 3 and np.linalg.matrix_rank(design) == 3:
+        inverse = np.linalg.pinv(design)
+        slopes = inverse @ used["response_s"].to_numpy(float)
+        influences = pd.DataFrame(
+            inverse.T * (used["response_s"].to_numpy() - design @ slopes)[:, None]
+        )
+        if subject and used[subject].nunique() > 1:
+            influences = influences.groupby(used[subject].to_numpy()).sum()
+        n = len(influences)
+        variances = (
+            (influences**2).sum().to_numpy() * n / (n - 1) * (len(used) - 1) / (len(used) - 3)
+        )
+        halves = t_quantile(np.array(n - 1)) * np.sqrt(variances)
+    row = {"n": len(used)} | around("slope", slopes[0], halves[0])
+    return pd.DataFrame([row | around("previous_slope", slopes[1], halves[1], signed=True)])
+
+
+def gap_summary(trials: pd.DataFrame, gap_start: float) -> pd.DataFrame:
+    """A row a target and `gap_s`: `shift_s` is the mean response less that with a gap of 0.
+
+    Trials of one number are compared in pairs, of which both must have a response. `n_early`
+    counts those that responded before the gap, which it could not shift.
+    """
+    checks.columns(trials, "gap_s", "trial", "response_s")
+    rows = []
+    for labels, own in groups(trials, ["target_s"]):
+        responses = own.pivot(index="trial", columns="gap_s", values="response_s")
+        for gap in responses:
+            shifts = (responses[gap] - responses[0]).dropna()
+            half = float(t_quantile(np.array(shifts.size - 1))) * shifts.sem()
+            shift = around("shift_s", shifts.mean(), half, signed=True)
+            early = {"n_early": int((responses[gap] <= gap_start).sum())}
+            rows.append(labels | {"gap_s": gap} | shift | early)
+    summary = (
+        response_summary(trials, ["gap_s"]).filter(regex="^(?!bias)").merge(pd.DataFrame(rows))
+    )
+    first = ["target_s", "gap_s", "n", "n_missed", "n_early", *summary.filter(regex="^shift")]
+    ordered = summary[[*first, *summary.columns.drop(first)]]
+    return ordered.sort_values(["target_s", "gap_s"], ignore_index=True)
+
+
+def trials_to_relearn(responses: np.ndarray, target: float) -> float:
+    """The first column in which the rows' median is within 15% of the target, or NaN.
+
+    A trial without a response counts as late.
+    """
+    medians = np.median(np.nan_to_num(responses, nan=1e9 * target), axis=0)
+    near = np.flatnonzero(abs(medians / target - 1) <= RELEARNED_WITHIN)
+    return float(near[0]) if near.size else np.nan
+
+
+def settled_summary(trials: pd.DataFrame) -> pd.DataFrame:
+    """A row a `block`, with the statistics of those of its trials that are `settled`."""
+    summary = trials[["block", "target_s"]].drop_duplicates()
+    summary = summary.merge(response_summary(trials[trials["settled"]], ["block"]), how="left")
+    return summary.fillna({"n": 0, "n_missed": 0}).astype({"n": int, "n_missed": int})
+
+
+def relearning_summary(trials: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """For several animals: a row a `block`, and whether each trial comes after the relearning."""
+    counts, firsts = [], {}
+    for block, own in trials.groupby("block"):
+        responses = own.pivot(index="animal", columns="trial", values="response_s")
+        counts.append(trials_to_relearn(responses.to_numpy(), own["target_s"].iloc[0]))
+        firsts[block] = own["trial"].min() + counts[-1]
+    settled = trials["trial"] >= trials["block"].map(firsts)
+    return settled_summary(trials.assign(settled=settled)).assign(trials_to_relearn=counts), settled
