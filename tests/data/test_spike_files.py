@@ -36,6 +36,16 @@ def lab(table, tmp_path_factory):
     return lab_file(tmp_path_factory.mktemp("lab") / "lab.nwb", table, 4)
 
 
+@pytest.fixture(scope="module")
+def run_analysis(run):
+    return bt.analyze("spikes", run)
+
+
+@pytest.fixture(scope="module")
+def table_analysis(table):
+    return bt.analyze("spikes", table)
+
+
 def same_numbers(one, other):
     pd.testing.assert_frame_equal(one.summary(), other.summary(), check_exact=True)
     for name in NUMBERS:
@@ -43,7 +53,7 @@ def same_numbers(one, other):
 
 
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
-def test_a_recording_saves_and_loads(run, suffix, tmp_path, monkeypatch):
+def test_a_recording_saves_and_loads(run, run_analysis, suffix, tmp_path, monkeypatch):
     monkeypatch.setattr(storage, "PARQUET_FROM", 1000 if suffix == "parquet" else 10**6)
     run.save(tmp_path)
     assert {f"spikes.{suffix}", "events.csv", "activity.png"} < {p.name for p in tmp_path.iterdir()}
@@ -53,17 +63,17 @@ def test_a_recording_saves_and_loads(run, suffix, tmp_path, monkeypatch):
     assert (again.arrays(0.5)["units.V"] == run.arrays(0.5)["units.V"]).all()
     assert again.run == json.loads(json.dumps(run.run)) and again.run["format_version"] == 2
     path = tmp_path / f"spikes.{suffix}"
-    same_numbers(bt.analyze("spikes", path), bt.analyze("spikes", run))
+    same_numbers(bt.analyze("spikes", path), run_analysis)
     path.write_bytes(path.read_bytes()[:2000])
     with pytest.raises(bt.InputError, match="is damaged"):
         bt.load(tmp_path)
 
 
-def test_a_result_its_nwb_file_and_its_table_give_the_same_numbers(run, tmp_path):
+def test_a_result_its_nwb_file_and_its_table_give_the_same_numbers(run, run_analysis, tmp_path):
     run.to_nwb(tmp_path / "run.nwb")
     run.spikes.sample(frac=1, random_state=1).to_csv(tmp_path / "table.csv")
     for where in ({}, {"group": "units"}):
-        expected = bt.analyze("spikes", run, where=where)
+        expected = bt.analyze("spikes", run, where=where) if where else run_analysis
         for source in (tmp_path / "run.nwb", tmp_path / "table.csv", run.spikes):
             same_numbers(bt.analyze("spikes", source, where=where), expected)
     assert expected.summary()["n_neurons"].tolist() == [10, 10]
@@ -198,11 +208,11 @@ def test_a_file_that_cannot_be_used_says_why(lab, table, tmp_path):
     "written",
     [{"sep": ";", "decimal": ","}, {"sep": "\t", "encoding": "utf-16"}, {"lineterminator": "\r\n"}],
 )
-def test_tables_as_people_save_them(written, table, tmp_path):
+def test_tables_as_people_save_them(written, table, table_analysis, tmp_path):
     theirs = table.assign(time_s=(table["time_s"] * 1000).round(3))
     theirs = theirs.set_axis(["Target", "Trial ID", "cluster", "Spike time (ms)"], axis=1)
     theirs.to_csv(tmp_path / "a.txt", index=False, **written)
-    same_numbers(bt.analyze("spikes", tmp_path / "a.txt"), bt.analyze("spikes", table))
+    same_numbers(bt.analyze("spikes", tmp_path / "a.txt"), table_analysis)
 
 
 @pytest.mark.parametrize(
