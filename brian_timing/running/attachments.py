@@ -10,8 +10,8 @@ from ..circuit.parameters import Parameters
 from ..theory.laws import Law
 from .measurement import Measurement
 from .outcome import Arrays, Outcome
-from .recorder.recorded import Recorded
-from .recorder.request import Request
+from .recorder.activity import Activity
+from .recorder.selection import Selection
 from .result import Result
 
 BRIANS_SCHEDULE = ["start", "groups", "thresholds", "synapses", "resets", "end"]
@@ -24,7 +24,7 @@ class Shortcut:
     # Given the trials' numbers and a seed, it returns what the measurement would.
     run: Callable[[range, int], Outcome]
     # Given some trials' columns and the same seed, it returns their neurons' activity.
-    replay: Callable[[Arrays, int, Request], Recorded]
+    replay: Callable[[Arrays, int, Selection], Activity]
     spiking_parts: Mapping[str, int]  # the parts whose spikes it knows, with their size in a trial
     n_bytes: float  # an estimate of its working memory
 

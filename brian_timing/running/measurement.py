@@ -9,7 +9,7 @@ from ..circuit.circuit import Circuit
 from ..engine.brian.run_spec import RunSpec
 from .outcome import Outcome
 from .recorder.course import Course, from_the_threshold
-from .recorder.request import Request
+from .recorder.selection import Selection
 
 MAX_TIME_IN_TARGETS = 10
 
@@ -53,7 +53,7 @@ class Measurement:
     def warn_of_edits(self) -> None:
         """Say what the measurement would miss in a circuit that a user's builder has changed."""
 
-    def warn_of_recording(self, request: Request) -> None:
+    def warn_of_recording(self, selection: Selection) -> None:
         """Say so if the recorded spikes of Brian's objects will not be the responses."""
 
 

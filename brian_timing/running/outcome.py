@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..readout.curves import curve_summary, jackknife_intervals
-from .recorder.recorded import Recorded, one_after_another
+from .recorder.activity import Activity, one_after_another
 
 Arrays = dict[str, np.ndarray]
 _FOR_THE_JACKKNIFE = ("envelope_parts", "envelope_shares")
@@ -24,7 +24,7 @@ class Outcome:
     fixed: Arrays = field(default_factory=dict)  # the same for every trial
     measures: dict[str, float] = field(default_factory=dict)  # for the summary
     record: dict[str, Any] = field(default_factory=dict)  # for run.json
-    recorded: Recorded | None = None  # the neurons' activity, if it was asked for
+    activity: Activity | None = None  # the neurons' activity, if it was asked for
 
     def __len__(self) -> int:
         return len(self.columns["response_s"])
@@ -71,10 +71,10 @@ def joined(pieces: Iterable[Outcome]) -> Outcome:
         sums = {k: sums.get(k, 0) + len(piece) * mean for k, mean in piece.means.items()}
         kept.append(replace(piece, means={}, fixed={} if kept else piece.fixed))
     first, size = kept[0], sum(map(len, kept))
-    recorded = [piece.recorded for piece in kept if piece.recorded]
+    recorded = [piece.activity for piece in kept if piece.activity]
     return replace(
         first,
-        recorded=one_after_another(recorded) if recorded else None,
+        activity=one_after_another(recorded) if recorded else None,
         columns={k: np.concatenate([p.columns[k] for p in kept]) for k in first.columns},
         rows={k: np.concatenate([p.rows[k] for p in kept]) for k in first.rows},
         means={k: total / size for k, total in sums.items()},

@@ -23,10 +23,10 @@ from ..running import routes
 from ..running.attachments import Shortcut
 from ..running.measurement import Measurement
 from ..running.outcome import Outcome, joined
-from ..running.record import Asked, request_for
+from ..running.record_options import RecordOptions, select
 from ..running.recorder import rows
 from ..running.recorder.monitors import Monitors
-from ..running.recorder.request import Request
+from ..running.recorder.selection import Selection
 from .inspection import Family, check_rows, family_of, family_unbuilt, whole_circuit
 
 
@@ -39,19 +39,19 @@ def _set_up(
     build: Builder,
     target: Quantity,
     trials: int,
-    request: Request | None = None,
+    selection: Selection | None = None,
     layout: rows.Trials | None = None,
 ) -> tuple[Circuit, RunSpec[Outcome]]:
     circuit = build(target, trials=trials)
     measurement = measurement_of(circuit, target)
     plain, period = measurement.run_spec(circuit, trials), measurement.period
-    if request is None:
+    if selection is None:
         return circuit, plain
-    layout = layout or rows.in_order(circuit, request.contents, 1 if period else trials)
-    monitors = Monitors(circuit, request, layout, (period or 0) * request.trials.start, period)
+    layout = layout or rows.in_order(circuit, selection.contents, 1 if period else trials)
+    monitors = Monitors(circuit, selection, layout, (period or 0) * selection.trials.start, period)
 
     def read() -> Outcome:
-        return replace(plain.read(), recorded=monitors.read())
+        return replace(plain.read(), activity=monitors.read())
 
     return circuit, replace(plain, read=read, window=monitors.window)
 
@@ -66,7 +66,7 @@ class Plan:
     route: routes.Route
     shortcut: Shortcut | None  # if the route takes it
     record: dict[str, Any]  # for run.json
-    request: Request | None = None  # of the neurons' activity
+    selection: Selection | None = None  # of the neurons' activity
     layouts: Mapping[int, rows.Trials] = field(default_factory=dict)  # by the trials in a build
 
     def blocks(self) -> list[range]:
@@ -83,25 +83,27 @@ class Plan:
     def run(self, trials: range, seed: int) -> Outcome:
         """Run one batch. A trial moves the progress bar by the length of the target."""
         seed, job = seeds.derive(seed, seconds(self.target)), work.current()
-        request = self.request and self.request.within(trials)
+        selection = self.selection and self.selection.within(trials)
         with work.using(replace(job, report=lambda done: job.report(done * float(self.target)))):
             if self.shortcut:
-                outcome = _run_shortcut(self.shortcut, trials, seed, request)
+                outcome = _run_shortcut(self.shortcut, trials, seed, selection)
             else:
                 size = len(trials)
                 layout = self.layouts.get(size)
-                set_up = partial(_set_up, self.build, self.target, size, request, layout)
+                set_up = partial(_set_up, self.build, self.target, size, selection, layout)
                 outcome = routes.run(set_up, self.route, seeds.derive(seed, trials.start), size)
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
 
-def _run_shortcut(shortcut: Shortcut, trials: range, seed: int, request: Request | None) -> Outcome:
+def _run_shortcut(
+    shortcut: Shortcut, trials: range, seed: int, selection: Selection | None
+) -> Outcome:
     outcome = shortcut.run(trials, seed)
-    if request is None:
+    if selection is None:
         return outcome
-    kept = {k: v[np.array(request.trials) - trials.start] for k, v in outcome.columns.items()}
+    kept = {k: v[np.array(selection.trials) - trials.start] for k, v in outcome.columns.items()}
     with work.using(replace(work.current(), report=lambda amount: None)):
-        return replace(outcome, recorded=shortcut.replay(kept, seed, request))
+        return replace(outcome, activity=shortcut.replay(kept, seed, selection))
 
 
 def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
@@ -119,7 +121,7 @@ def make_plan(
     parameters: Mapping[str, Any],
     trials: int | None,
     engine: str,
-    wish: Asked | None = None,
+    options: RecordOptions | None = None,
     trained: bool = False,
 ) -> Plan:
     """With `trained`, any training trials that the model needs come before the `trials`."""
@@ -155,11 +157,11 @@ def make_plan(
     record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": route.shortcut}
     record = quantities.to_json(record | measurement.findings())
     plan = Plan(target, training + trials, build, measurement, family, route, shortcut, record)
-    if wish is None:
+    if options is None:
         return plan
     # Reading a variable may run code, which must not go to the user's device.
     with scratch_device():
-        return _with_recording(plan, wish, range(training, plan.trials), circuit)
+        return _with_recording(plan, options, range(training, plan.trials), circuit)
 
 
 def _warn_if_untrained(name: str, circuit: Circuit, measurement: Measurement) -> None:
@@ -170,7 +172,9 @@ def _warn_if_untrained(name: str, circuit: Circuit, measurement: Measurement) ->
         )
 
 
-def _with_recording(plan: Plan, wish: Asked, trials: range, first_build: Circuit | None) -> Plan:
+def _with_recording(
+    plan: Plan, options: RecordOptions, trials: range, first_build: Circuit | None
+) -> Plan:
     def built(trials: int) -> Circuit:
         if first_build is not None and len(first_build.output) == trials:
             return first_build
@@ -189,14 +193,14 @@ def _with_recording(plan: Plan, wish: Asked, trials: range, first_build: Circuit
     known = None
     if plan.shortcut and plan.family:
         known = plan.shortcut.spiking_parts, float(plan.family.model.dt)
-    request = request_for(wish, plan.measurement, trials, sample, known)
+    selection = select(options, plan.measurement, trials, sample, known)
     if not plan.shortcut:
-        plan.measurement.warn_of_recording(request)
+        plan.measurement.warn_of_recording(selection)
     if is_in_order:
-        return replace(plan, request=request)
-    sizes = {len(block) for block in plan.blocks() if request.within(block)}
+        return replace(plan, selection=selection)
+    sizes = {len(block) for block in plan.blocks() if selection.within(block)}
     layouts = {
-        n: settled if n == size and settled else rows.by_synapses(built(n), request.contents, n)
+        n: settled if n == size and settled else rows.by_synapses(built(n), selection.contents, n)
         for n in sizes
     }
-    return replace(plan, request=request, layouts=layouts)
+    return replace(plan, selection=selection, layouts=layouts)

@@ -12,12 +12,15 @@ from ..engine.brian import seeds
 from ..errors import InputError, notify
 from ..models.catalogue import label, own_parameters
 from ..readout.responses import response_summary, scalar_summary
-from ..running import activity
+from ..running import recording_tables
 from ..running.outcome import Outcome
-from ..running.record import TO_LOWER, asked
+from ..running.record_options import OPTIONS, checked_options
 from ..running.result import Result
 from .plan import Plan, make_plan, run_plans, seconds
 
+TO_LOWER = (
+    "Lower record_trials, record_neurons or record_until, lengthen record_step, or record less."
+)
 Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
 
 
@@ -26,6 +29,26 @@ def distinct_targets(targets: Any) -> list[Any]:
     if len({seconds(target) for target in result}) < len(result):
         raise InputError(f"A target is given twice in {targets}.")
     return result
+
+
+def make_plans(
+    model: Builder | str,
+    targets: Sequence[Any],
+    keywords: dict[str, Any],
+    trials: int | None,
+    engine: str,
+    trained: bool = False,
+) -> list[Plan]:
+    """Plan each target. This takes the recording options out of `keywords`."""
+    given = [name for name in OPTIONS if name in keywords]
+    builders_own = own_parameters(model) if given else {}
+    taken = {name: keywords.pop(name) for name in given if name not in builders_own}
+    set_options = {name: value for name, value in taken.items() if value is not None}
+    options = checked_options(set_options, max(map(seconds, targets)))
+    plans = [make_plan(model, t, keywords, trials, engine, options, trained) for t in targets]
+    size = sum(p.selection.n_bytes(p.measurement.spike_rate) for p in plans if p.selection)
+    checks.fits_in_memory("The recording", size, TO_LOWER)
+    return plans
 
 
 def record_of(
@@ -81,36 +104,38 @@ def simulate(
     record_step: Any = None,
     **parameters: Any,
 ) -> Result:
-    """Run `trials` trials of a builder, or of a named model, at each target.
+    """Run many trials of a model at each target.
 
-    `engine` is "fast", "standalone", "runtime" or "auto", which takes the fastest that computes
-    the whole circuit; `result.run["engine"]` says which ran. One `seed` gives the same trials
-    whatever `jobs`. Further keywords go to the builder.
-
-    `record` lists what to keep of the neurons, as in ["units.spikes", "units.x"]; True takes what
-    shows the model's mechanism. It changes no response. At each target it keeps `record_trials`
-    trials (20) and at most `record_neurons` neurons of a part, from the cue to `record_until` (two
-    targets). Variables are sampled every `record_step`. See `Result.spikes` and `Result.arrays`.
+    Args:
+        model: A builder, or the name of a model.
+        targets: The interval to time, or several.
+        trials: The number of trials at each target. The default is the model's own, usually 1,000.
+        seed: Fixes the trials, whatever the number of `jobs`. Without it, one is drawn.
+        engine: "fast", "standalone", "runtime" or "auto", which takes the fastest that computes the
+            whole circuit. `result.run["engine"]` says which one ran.
+        jobs: The number of cores to use. The default is all.
+        progress: Whether to show a progress bar.
+        record: What to keep of the neurons, as in ["units.spikes", "units.x"]. True takes what
+            shows the model's mechanism. It changes no response. See `Result.spikes` and
+            `Result.arrays`.
+        record_trials: The number of trials to record at each target. The default is 20.
+        record_neurons: The most neurons to record from one part.
+        record_until: How long after the cue a recording ends. The default is two targets.
+        record_step: The time between samples of a variable.
+        **parameters: Keywords for the builder.
     """
     seed, times = seeds.chosen(seed), distinct_targets(targets)
-    options = {"record": record, "record_trials": record_trials, "record_neurons": record_neurons}
-    options |= {"record_until": record_until, "record_step": record_step}
-    given = {name: value for name, value in options.items() if value is not None}
-    builders_own = own_parameters(model) if given else {}  # such a parameter stays the builder's
-    parameters |= {name: given.pop(name) for name in list(given) if name in builders_own}
-    wish = asked(given, [seconds(target) for target in times])
+    values = record, record_trials, record_neurons, record_until, record_step
+    parameters |= {k: value for k, value in zip(OPTIONS, values, strict=True) if value is not None}
     with work.limits(jobs, progress):
-        plans = [make_plan(model, target, parameters, trials, engine, wish) for target in times]
-        requests = [plan.request for plan in plans if plan.request]
-        size = sum(p.request.n_bytes(p.measurement.spike_rate) for p in plans if p.request)
-        checks.fits_in_memory("The recording", size, TO_LOWER)
+        plans = make_plans(model, times, parameters, trials, engine)
         outcomes = run_plans(plans, seed)
     run = record_of(model, times, plans, seed, parameters)
     points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
     result = assemble(points, run)
-    if requests:
+    if selections := [plan.selection for plan in plans if plan.selection]:
         with work.limits(jobs, progress):
-            activity.add_to(result, requests, outcomes)
+            recording_tables.add_to(result, selections, outcomes)
     if len(times) > 1 and not any(plan.measurement.period for plan in plans):
         scalar = scalar_summary(result.trials)
         result.tables.update({"scalar": scalar} if len(scalar) else {})

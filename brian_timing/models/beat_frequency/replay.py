@@ -7,8 +7,8 @@ from brian2 import second
 
 from ...circuit.circuit import Circuit
 from ...running.outcome import Arrays
-from ...running.recorder.recorded import Recorded, one_spike_each
-from ...running.recorder.request import Request
+from ...running.recorder.activity import Activity, one_spike_each
+from ...running.recorder.selection import Selection
 from ...running.replaying import through_the_circuit
 from .builder import beat_frequency
 from .calibration import BeatFrequency
@@ -36,22 +36,25 @@ def _circuit(model: BeatFrequency, trials: range, seed: int) -> Circuit:
     return bank
 
 
-def _matches(model: BeatFrequency, seed: int, request: Request) -> np.ndarray:
+def _matches(model: BeatFrequency, seed: int, selection: Selection) -> np.ndarray:
     """`output.match`, which is summed in the step before the one in which a monitor sees it."""
-    bank, sums = Bank(model, seed), ExponentialSums(request.n_samples)
-    synthesis, matches = Synthesis(model, bank), np.empty((len(request.trials), request.n_samples))
-    for row, trial in enumerate(request.trials):
+    bank, sums = Bank(model, seed), ExponentialSums(selection.n_samples)
+    synthesis, matches = (
+        Synthesis(model, bank),
+        np.empty((len(selection.trials), selection.n_samples)),
+    )
+    for row, trial in enumerate(selection.trials):
         if row == 0 or model.frequency_noise:
             synthesis.tune(bank.test_frequencies(trial))
-            sums.place(synthesis.overtones * request.step)
-            centred = synthesis.at(sums.middle * request.step - synthesis.dt)
+            sums.place(synthesis.overtones * selection.step)
+            centred = synthesis.at(sums.middle * selection.step - synthesis.dt)
         retrieved = bank.memory(trial).retrieved
         matches[row] = sums(centred * retrieved / (retrieved @ retrieved)).real
-    return matches * (request.times > 0)
+    return matches * (selection.times > 0)
 
 
-def run(model: BeatFrequency, kept: Arrays, seed: int, request: Request) -> Recorded:
-    known = one_spike_each("output.spikes", kept["response_s"][:, None], request)
-    known |= Recorded(course=_matches(model, seed, request))
-    build = partial(_circuit, model, request.trials, seed)
-    return known | through_the_circuit(build, request.without("output.spikes"))
+def run(model: BeatFrequency, kept: Arrays, seed: int, selection: Selection) -> Activity:
+    known = one_spike_each("output.spikes", kept["response_s"][:, None], selection)
+    known |= Activity(course=_matches(model, seed, selection))
+    build = partial(_circuit, model, selection.trials, seed)
+    return known | through_the_circuit(build, selection.without("output.spikes"))

@@ -4,8 +4,8 @@ from ...engine.brian import seeds
 from ...engine.toolchain import compiler
 from ...running.attachments import Attachments, Shortcut, suits_a_shortcut
 from ...running.outcome import Arrays, Outcome
-from ...running.recorder.recorded import Recorded
-from ...running.recorder.request import Request
+from ...running.recorder.activity import Activity
+from ...running.recorder.selection import Selection
 from ...theory import pacemakers as theory
 from . import replay, shortcut
 from .calibration import conclude
@@ -28,8 +28,8 @@ def _shortcut(model: PacemakerTimer) -> Shortcut | None:
         (cells, seed), n = cells_and_jitter(seed), len(trials)
         return conclude(model, shortcut.run(model, cells, n, model.fresh_trials(n), seed), n)
 
-    def run_again(kept: Arrays, seed: int, request: Request) -> Recorded:
-        return replay.run(model, *cells_and_jitter(seed), kept, request)
+    def run_again(kept: Arrays, seed: int, selection: Selection) -> Activity:
+        return replay.run(model, *cells_and_jitter(seed), kept, selection)
 
     size = model.describe()["n_pacemakers"]
     return Shortcut(run, run_again, {"pacemakers": size, "detector": 1, "output": 1}, 150.0 * size)

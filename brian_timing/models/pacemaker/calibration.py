@@ -13,7 +13,7 @@ from .population import Population
 
 
 @dataclass(frozen=True)
-class Activity:
+class DetectorInput:
     """A row a trial: the learning trials, then any fresh ones with the weights frozen."""
 
     input: np.ndarray
@@ -54,9 +54,9 @@ def _input_peaks(model: PacemakerTimer, in_sds: np.ndarray, scored: slice) -> tu
     return columns, peak
 
 
-def conclude(model: PacemakerTimer, activity: Activity, trials: int) -> Outcome:
+def conclude(model: PacemakerTimer, binned: DetectorInput, trials: int) -> Outcome:
     target, delay = float(model.target), float(model.effector_delay)
-    in_sds, fresh = np.split(activity.in_sds, [trials])
+    in_sds, fresh = np.split(binned.in_sds, [trials])
     scored = slice(trials // 2, trials)
     # The detector may fire at the end of a bin that lies between the blank and the stimulus.
     steps = np.arange(1, in_sds.shape[1] + 1) * model.bin_steps
@@ -76,15 +76,15 @@ def conclude(model: PacemakerTimer, activity: Activity, trials: int) -> Outcome:
         fired = first_crossings(inputs, ends, threshold, stimulus)
         thresholds = np.full(trials + 1, threshold)
     peak_columns, peak = _input_peaks(model, in_sds, scored)
-    weights = activity.cells.weights
+    weights = binned.cells.weights
     outcome = Outcome(
         {"threshold_sd": thresholds[:-1], **peak_columns},
-        rows={"input": activity.input[:trials], "input_sd": in_sds},
+        rows={"input": binned.input[:trials], "input_sd": in_sds},
         fixed={
             "time_s": (np.arange(in_sds.shape[1]) + 0.5) * theory.BIN,
             "blank_s": np.array(float(model.blanked)),
             "threshold_sd": thresholds[-1:],
-            **vars(activity.cells),
+            **vars(binned.cells),
             **fixed,
         },
         measures={

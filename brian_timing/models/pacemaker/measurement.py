@@ -11,10 +11,10 @@ from ...engine.brian.run_spec import RunSpec
 from ...errors import InputError, notify
 from ...running.measurement import Measurement
 from ...running.outcome import Outcome
-from ...running.recorder.request import Request
+from ...running.recorder.selection import Selection
 from ...theory import pacemakers as theory
 from . import stdp
-from .calibration import Activity, conclude, with_responses
+from .calibration import DetectorInput, conclude, with_responses
 from .circuit import check_step
 from .parameters import TRAINING_TRIALS, PacemakerTimer
 
@@ -48,7 +48,9 @@ class PacemakerMeasurement(Measurement):
         def read() -> Outcome:
             inputs, mean, variance = (getattr(bins, name)[:].reshape(total, -1) for name in names)
             cells = replace(circuit.cells, weights=stdp.pending_weights(circuit.synapses))
-            outcome = conclude(model, Activity(inputs, mean[:, 0], variance[:, 0], cells), trials)
+            outcome = conclude(
+                model, DetectorInput(inputs, mean[:, 0], variance[:, 0], cells), trials
+            )
             if model.threshold == "search":
                 return outcome
             responses = np.full(trials, np.nan)
@@ -77,8 +79,8 @@ class PacemakerMeasurement(Measurement):
                 "output's spikes."
             )
 
-    def warn_of_recording(self, request: Request) -> None:
-        late = {"detector.spikes", "output.spikes"} & set(request.events)
+    def warn_of_recording(self, selection: Selection) -> None:
+        late = {"detector.spikes", "output.spikes"} & set(selection.events)
         if late and self.model.threshold == "search":
             notify(
                 "The threshold is searched for after the run, so the recorded spikes of the "

@@ -10,8 +10,8 @@ from ... import work
 from ...circuit.circuit import Circuit
 from ...engine.numerics.table import table
 from ...running.outcome import Arrays
-from ...running.recorder.recorded import Events, Recorded, one_spike_each
-from ...running.recorder.request import Request
+from ...running.recorder.activity import Activity, Events, one_spike_each
+from ...running.recorder.selection import Selection
 from ...running.replaying import through_the_circuit
 from . import shortcut
 from .builder import pacemaker_timer
@@ -34,19 +34,19 @@ def _spike_steps(model: PacemakerTimer, cells: Population, seed: int, trial: int
         room *= 2
 
 
-def _spikes(model: PacemakerTimer, cells: Population, seed: int, request: Request) -> Recorded:
-    neurons, dt = request.neurons(cells.weights.size), float(model.dt)
+def _spikes(model: PacemakerTimer, cells: Population, seed: int, selection: Selection) -> Activity:
+    neurons, dt = selection.neurons(cells.weights.size), float(model.dt)
     smallest = np.min_scalar_type(model.trial_steps)
 
     def of_trial(trial: int) -> Events:
         steps = _spike_steps(model, cells, seed, trial)
         steps = steps[neurons] if neurons.size < len(steps) else steps
-        inside = steps < int(np.ceil(request.until / dt - 1e-6))
+        inside = steps < int(np.ceil(selection.until / dt - 1e-6))
         counts = inside.argmin(axis=1).astype(np.int32)  # each row rises, and ends outside
         return Events(trial, neurons, counts, steps[inside].astype(smallest), dt)
 
-    events = list(work.in_parallel(of_trial, request.trials))
-    return Recorded({"pacemakers.spikes": events}, neurons={"pacemakers": neurons})
+    events = list(work.in_parallel(of_trial, selection.trials))
+    return Activity({"pacemakers.spikes": events}, neurons={"pacemakers": neurons})
 
 
 def _circuit(
@@ -76,12 +76,12 @@ def _circuit(
 
 
 def run(
-    model: PacemakerTimer, cells: Population, seed: int, kept: Arrays, request: Request
-) -> Recorded:
+    model: PacemakerTimer, cells: Population, seed: int, kept: Arrays, selection: Selection
+) -> Activity:
     responses = kept["response_s"][:, None]
-    known = one_spike_each("output.spikes", responses, request)
-    known |= one_spike_each("detector.spikes", responses - float(model.effector_delay), request)
-    if "pacemakers.spikes" in request.events:
-        known |= _spikes(model, cells, seed, request)
-    build = partial(_circuit, model, cells, seed, request.trials, float(kept["threshold_sd"][0]))
-    return known | through_the_circuit(build, request.without(*known.events), float(model.length))
+    known = one_spike_each("output.spikes", responses, selection)
+    known |= one_spike_each("detector.spikes", responses - float(model.effector_delay), selection)
+    if "pacemakers.spikes" in selection.events:
+        known |= _spikes(model, cells, seed, selection)
+    build = partial(_circuit, model, cells, seed, selection.trials, float(kept["threshold_sd"][0]))
+    return known | through_the_circuit(build, selection.without(*known.events), float(model.length))

@@ -9,7 +9,7 @@ import numpy as np
 from ... import work
 from ...engine.backends.cpu.library import load_file, pointer
 from ...running.routes import blocks
-from .calibration import Activity
+from .calibration import DetectorInput
 from .parameters import PacemakerTimer
 from .population import SHORTEST, Population
 
@@ -24,7 +24,7 @@ def run(
     seed: int,
     spikes: np.ndarray | None = None,
     first_trial: int = 0,
-) -> Activity:
+) -> DetectorInput:
     """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
     kernel = load_file(Path(__file__).with_name("pacemakers.cpp")).run_cells
     kernel.restype = ctypes.c_bool
@@ -58,4 +58,4 @@ def run(
     chunks = blocks(range(n_cells), CHUNK if spikes is None else n_cells)
     total = sum(work.in_parallel(run_chunk, chunks, abort=lambda: stop.fill(1)), np.zeros(shape))
     learned = replace(cells, weights=table[:, -1].copy())
-    return Activity(total[:, :-2], total[:, -2], total[:, -1], learned)
+    return DetectorInput(total[:, :-2], total[:, -2], total[:, -1], learned)

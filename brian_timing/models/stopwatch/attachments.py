@@ -2,8 +2,8 @@
 
 from ...running.attachments import Attachments, Shortcut
 from ...running.outcome import Arrays, Outcome
-from ...running.recorder.recorded import Recorded
-from ...running.recorder.request import Request
+from ...running.recorder.activity import Activity
+from ...running.recorder.selection import Selection
 from ...theory import laws
 from . import replay, shortcut
 from .experiment import learning_experiment
@@ -19,8 +19,8 @@ def _shortcut(model: Stopwatch) -> Shortcut | None:
     def run(trials: range, seed: int) -> Outcome:
         return with_theory(model, shortcut.run(model, calibration.setting.control, trials, seed))
 
-    def run_again(kept: Arrays, seed: int, request: Request) -> Recorded:
-        return replay.run(model, calibration.setting.control, kept["response_s"], seed, request)
+    def run_again(kept: Arrays, seed: int, selection: Selection) -> Activity:
+        return replay.run(model, calibration.setting.control, kept["response_s"], seed, selection)
 
     parts = {"output": 1}
     if unit.spike or unit.n_cells == 1:

@@ -12,8 +12,8 @@ from ...circuit.circuit import Circuit
 from ...engine.brian import expressions
 from ...engine.brian.sandbox import scratch_device
 from ...errors import InputError, collecting_notices, notify
-from ...running.recorder.recorded import Recorded, gathered, one_spike_each
-from ...running.recorder.request import Request, part_of
+from ...running.recorder.activity import Activity, gathered, one_spike_each
+from ...running.recorder.selection import Selection, part_of
 from .circuit import network
 from .kernel import following
 from .kernel import trials as kernel
@@ -23,12 +23,12 @@ from .shortcut import step_of
 MOST_DRIFT = 0.01  # of the target
 
 
-def _needed(watch: Circuit, request: Request) -> tuple[str, ...]:
+def _needed(watch: Circuit, selection: Selection) -> tuple[str, ...]:
     """The units' stored variables, from which those that are asked for follow."""
-    if others := [name for name in request.variables if part_of(name) not in ("units", "output")]:
+    if others := [name for name in selection.variables if part_of(name) not in ("units", "output")]:
         raise InputError(f"The shortcut leaves out {others[0]}. Use engine 'standalone'.")
     equations, found = watch.units.equations, set()
-    pending = [name.rpartition(".")[2] for name in request.variables if part_of(name) == "units"]
+    pending = [name.rpartition(".")[2] for name in selection.variables if part_of(name) == "units"]
     while pending:
         name = pending.pop()
         if name in equations.subexpr_names:
@@ -38,7 +38,7 @@ def _needed(watch: Circuit, request: Request) -> tuple[str, ...]:
     return tuple(sorted(found))
 
 
-def _passages(model: Stopwatch, control: float, seed: int, request: Request) -> np.ndarray:
+def _passages(model: Stopwatch, control: float, seed: int, selection: Selection) -> np.ndarray:
     """Steps to each unit's activation, or inf. The code that gave the responses gives these."""
     unit, step = model.noisy_unit, step_of(model)
     assert step is not None
@@ -46,10 +46,10 @@ def _passages(model: Stopwatch, control: float, seed: int, request: Request) -> 
         step,
         unit.values(control),
         seed=seed,
-        trials=request.trials,
+        trials=selection.trials,
         n_units=model.n_units,
         threshold=model.count_needed,
-        max_time=request.until,
+        max_time=selection.until,
         every_unit=True,
     ).activations
     assert times is not None
@@ -57,7 +57,7 @@ def _passages(model: Stopwatch, control: float, seed: int, request: Request) -> 
 
 
 def _follow(
-    model: Stopwatch, control: float, seed: int, request: Request, names: tuple[str, ...]
+    model: Stopwatch, control: float, seed: int, selection: Selection, names: tuple[str, ...]
 ) -> following.Followed:
     unit, step = model.noisy_unit, step_of(model, names)
     assert step is not None
@@ -65,20 +65,20 @@ def _follow(
         step,
         unit.values(control),
         seed=seed,
-        trials=request.trials,
+        trials=selection.trials,
         n_units=model.n_units,
-        n_steps=math.ceil(request.until / float(model.dt) - 1e-6),
-        sample_steps=_sample_steps(model, request),
+        n_steps=math.ceil(selection.until / float(model.dt) - 1e-6),
+        sample_steps=_sample_steps(model, selection),
         holds=unit.hold,
     )
 
 
-def _sample_steps(model: Stopwatch, request: Request) -> np.ndarray:
+def _sample_steps(model: Stopwatch, selection: Selection) -> np.ndarray:
     """How many steps are done when each sample is taken."""
-    return np.ceil(request.times / float(model.dt) - 1e-6).astype(np.int64)
+    return np.ceil(selection.times / float(model.dt) - 1e-6).astype(np.int64)
 
 
-def _variables(watch: Circuit, request: Request, known: dict[str, dict[str, Any]]) -> Recorded:
+def _variables(watch: Circuit, selection: Selection, known: dict[str, dict[str, Any]]) -> Activity:
     """`known` has what changes in the units and the output, by trial, row and sample."""
     units, equations = watch.units, watch.units.equations
     values = {
@@ -87,19 +87,19 @@ def _variables(watch: Circuit, request: Request, known: dict[str, dict[str, Any]
     for name, variable in units.variables.items():
         if isinstance(variable, ArrayVariable) and name[0] != "_":
             values[name] = variable.get_value()[:, None]
-    values |= {"t": request.times, "N": len(units), **known["units"]}
+    values |= {"t": selection.times, "N": len(units), **known["units"]}
 
     def of_units(name: str) -> np.ndarray:
-        shape = len(request.trials), len(units), request.n_samples
+        shape = len(selection.trials), len(units), selection.n_samples
         return np.broadcast_to(expressions.evaluate(name, values, equations), shape)
 
     traces, neurons = {}, {}
-    for name in request.variables:
+    for name in selection.variables:
         part, _, variable = name.rpartition(".")
         whole = known[part][variable] if part == "output" else of_units(variable)
-        neurons[part] = request.neurons(whole.shape[1])
+        neurons[part] = selection.neurons(whole.shape[1])
         traces[name] = whole[:, neurons[part]].astype(float, copy=False)
-    return Recorded(traces=traces, neurons=neurons)
+    return Activity(traces=traces, neurons=neurons)
 
 
 def _check_agreement(model: Stopwatch, passages: np.ndarray, followed: np.ndarray) -> None:
@@ -116,35 +116,37 @@ def _check_agreement(model: Stopwatch, passages: np.ndarray, followed: np.ndarra
 
 
 def run(
-    model: Stopwatch, control: float, responses: np.ndarray, seed: int, request: Request
-) -> Recorded:
-    unit, dt, done = model.noisy_unit, float(model.dt), _sample_steps(model, request)
-    passages = _passages(model, control, seed, request)
+    model: Stopwatch, control: float, responses: np.ndarray, seed: int, selection: Selection
+) -> Activity:
+    unit, dt, done = model.noisy_unit, float(model.dt), _sample_steps(model, selection)
+    passages = _passages(model, control, seed, selection)
     count = np.array([np.sort(own).searchsorted(done, "right") for own in passages], float)
     of_cells = np.repeat(passages, unit.n_cells, axis=1)
     switch = "units.activation" if unit.spike or unit.n_cells > 1 else "units.spikes"
-    recorded = Recorded(course=count) | one_spike_each("output.spikes", responses[:, None], request)
+    recorded = Activity(course=count) | one_spike_each(
+        "output.spikes", responses[:, None], selection
+    )
     # Brian stamps an event with the start of its step.
-    recorded |= one_spike_each(switch, (of_cells - 1) * dt, request)
-    if request.without(*recorded.events) is None:
+    recorded |= one_spike_each(switch, (of_cells - 1) * dt, selection)
+    if selection.without(*recorded.events) is None:
         return recorded
 
     watch = None
-    if request.variables:
+    if selection.variables:
         with scratch_device(), collecting_notices():
             watch = network(model, Build.of(model, 1, "watch"), control)
-    followed = _follow(model, control, seed, request, _needed(watch, request) if watch else ())
+    followed = _follow(model, control, seed, selection, _needed(watch, selection) if watch else ())
     _check_agreement(model, passages, followed.passages)
-    if unit.spike and "units.spikes" in request.events:
-        neurons, (rows, steps) = request.neurons(of_cells.shape[1]), followed.spikes.T
+    if unit.spike and "units.spikes" in selection.events:
+        neurons, (rows, steps) = selection.neurons(of_cells.shape[1]), followed.spikes.T
         wanted = np.arange(of_cells.size).reshape(of_cells.shape)[:, neurons]
-        events = gathered(rows, steps * dt, wanted, request.trials, neurons)
-        recorded |= Recorded({"units.spikes": events}, neurons={"units": neurons})
+        events = gathered(rows, steps * dt, wanted, selection.trials, neurons)
+        recorded |= Activity({"units.spikes": events}, neurons={"units": neurons})
     if watch:
         activated = done >= of_cells[..., None]
         responded = done > np.round(responses / dt)[:, None, None]
         of_units = followed.states | {"activated": activated, "armed": ~activated}
         of_units["bt_counted"] = activated
         of_output = {"count": count[:, None], "armed": ~responded}
-        recorded |= _variables(watch, request, {"units": of_units, "output": of_output})
+        recorded |= _variables(watch, selection, {"units": of_units, "output": of_output})
     return recorded

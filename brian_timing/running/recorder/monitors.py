@@ -9,10 +9,10 @@ from brian2 import Clock, EventMonitor, NeuronGroup, StateMonitor, second
 
 from ...circuit.circuit import Circuit
 from ...engine.brian.run_spec import Window
+from .activity import Activity, Events, gathered
 from .parts import SPIKES, parts_of, whole_group
-from .recorded import Events, Recorded, gathered
-from .request import Request, part_of
 from .rows import NO_ROW, Trials, rows_by_trial
+from .selection import Selection, part_of
 
 
 class Monitors:
@@ -21,27 +21,27 @@ class Monitors:
     def __init__(
         self,
         circuit: Circuit,
-        request: Request,
+        selection: Selection,
         trials: Trials,
         first_cue: float = 0,
         period: float | None = None,
     ) -> None:
-        self._request, self._first_cue, self._period = request, first_cue, period
+        self._request, self._first_cue, self._period = selection, first_cue, period
         self._parts = parts_of(circuit)
         self._monitors: list[Any] = []
-        self._clock = Clock(request.step * second, name="bt_samples")
-        side_by_side = 1 if period else len(request.trials)
-        course = [f"output.{request.course.variable}"] if request.course else []
+        self._clock = Clock(selection.step * second, name="bt_samples")
+        side_by_side = 1 if period else len(selection.trials)
+        course = [f"output.{selection.course.variable}"] if selection.course else []
         self._rows, self._neurons = {}, {}
-        for part in dict.fromkeys(map(part_of, [*request.events, *request.variables, *course])):
+        for part in dict.fromkeys(map(part_of, [*selection.events, *selection.variables, *course])):
             rows = rows_by_trial(self._parts[part], circuit, trials, side_by_side)
-            self._neurons[part] = request.neurons(rows.shape[1])
+            self._neurons[part] = selection.neurons(rows.shape[1])
             self._rows[part] = rows[:, self._neurons[part]]
-        self._events = {name: self._watch_events(name) for name in request.events}
-        self._traces = {name: self._watch_variable(name) for name in request.variables}
+        self._events = {name: self._watch_events(name) for name in selection.events}
+        self._traces = {name: self._watch_variable(name) for name in selection.variables}
         self._course = self._watch_variable(*course) if course else None
-        last_cue = first_cue + (period or 0) * (len(request.trials) - 1)
-        self.window = Window(self._monitors, first_cue, last_cue + request.until, side_by_side)
+        last_cue = first_cue + (period or 0) * (len(selection.trials) - 1)
+        self.window = Window(self._monitors, first_cue, last_cue + selection.until, side_by_side)
 
     def _add(self, kind: Any, *arguments: Any, **options: Any) -> Any:
         self._monitors.append(kind(*arguments, name=f"bt_record_{len(self._monitors)}", **options))
@@ -79,13 +79,13 @@ class Monitors:
         monitor = self._add(StateMonitor, self._parts[part], variable, watched, clock=self._clock)
 
         def read() -> np.ndarray:
-            values, request = np.asarray(getattr(monitor, f"{variable}_")), self._request
-            cues = self._first_cue + (self._period or 0) * np.arange(len(request.trials))
-            firsts = monitor.t_[:].searchsorted(cues - request.step / 2)
-            traces = np.full((len(cues), rows.shape[1], request.n_samples), np.nan)
+            values, selection = np.asarray(getattr(monitor, f"{variable}_")), self._request
+            cues = self._first_cue + (self._period or 0) * np.arange(len(selection.trials))
+            firsts = monitor.t_[:].searchsorted(cues - selection.step / 2)
+            traces = np.full((len(cues), rows.shape[1], selection.n_samples), np.nan)
             for k, (trace, first) in enumerate(zip(traces, firsts, strict=True)):
                 own = rows[k % len(rows)]
-                taken = values[:, first : first + request.n_samples]
+                taken = values[:, first : first + selection.n_samples]
                 trace[own != NO_ROW, : taken.shape[1]] = taken[
                     watched.searchsorted(own[own != NO_ROW])
                 ]
@@ -93,8 +93,8 @@ class Monitors:
 
         return read
 
-    def read(self) -> Recorded:
+    def read(self) -> Activity:
         events = {name: read() for name, read in self._events.items()}
         traces = {name: read() for name, read in self._traces.items()}
         neurons = {part_of(name): self._neurons[part_of(name)] for name in [*events, *traces]}
-        return Recorded(events, traces, neurons, self._course()[:, 0] if self._course else None)
+        return Activity(events, traces, neurons, self._course()[:, 0] if self._course else None)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import runs_from
-from .request import Request, part_of
+from .selection import Selection, part_of
 
 
 class Events(NamedTuple):
@@ -34,33 +34,33 @@ def gathered(
 
 
 @dataclass(frozen=True)
-class Recorded:
+class Activity:
     events: dict[str, list[Events]] = field(default_factory=dict)
     traces: dict[str, np.ndarray] = field(default_factory=dict)  # by trial, neuron and sample
     neurons: dict[str, np.ndarray] = field(default_factory=dict)  # by part, those that were kept
     course: np.ndarray | None = None  # by trial and sample
 
-    def __or__(self, other: "Recorded") -> "Recorded":
+    def __or__(self, other: "Activity") -> "Activity":
         course = other.course if self.course is None else self.course
         events, traces = self.events | other.events, self.traces | other.traces
-        return Recorded(events, traces, self.neurons | other.neurons, course)
+        return Activity(events, traces, self.neurons | other.neurons, course)
 
 
-def one_spike_each(name: str, times: np.ndarray, request: Request) -> Recorded:
+def one_spike_each(name: str, times: np.ndarray, selection: Selection) -> Activity:
     """`times` is by trial and neuron, and NaN for a neuron without. Empty unless asked for."""
-    if name not in request.events:
-        return Recorded()
-    neurons = request.neurons(times.shape[1])
+    if name not in selection.events:
+        return Activity()
+    neurons = selection.neurons(times.shape[1])
     kept = times[:, neurons]
-    fired = kept < request.until - 1e-9
+    fired = kept < selection.until - 1e-9
     events = [
         Events(trial, neurons, fired[k] * 1, kept[k, fired[k]])
-        for k, trial in enumerate(request.trials)
+        for k, trial in enumerate(selection.trials)
     ]
-    return Recorded({name: events}, neurons={part_of(name): neurons})
+    return Activity({name: events}, neurons={part_of(name): neurons})
 
 
-def one_after_another(pieces: Sequence[Recorded]) -> Recorded:
+def one_after_another(pieces: Sequence[Activity]) -> Activity:
     """Consecutive trials, as one."""
     first = pieces[0]
     if len(pieces) == 1:
@@ -70,7 +70,7 @@ def one_after_another(pieces: Sequence[Recorded]) -> Recorded:
         for part in first.neurons
     }
 
-    def padded(piece: Recorded, name: str) -> np.ndarray:
+    def padded(piece: Activity, name: str) -> np.ndarray:
         """Random connections give each build a number of synapses of its own."""
         own, everyone = piece.traces[name], neurons[part_of(name)]
         whole = np.full((len(own), everyone.size, own.shape[2]), np.nan)
@@ -80,4 +80,4 @@ def one_after_another(pieces: Sequence[Recorded]) -> Recorded:
     events = {name: [each for p in pieces for each in p.events[name]] for name in first.events}
     traces = {name: np.concatenate([padded(p, name) for p in pieces]) for name in first.traces}
     courses = [piece.course for piece in pieces if piece.course is not None]
-    return Recorded(events, traces, neurons, np.concatenate(courses) if courses else None)
+    return Activity(events, traces, neurons, np.concatenate(courses) if courses else None)

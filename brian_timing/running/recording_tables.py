@@ -12,36 +12,36 @@ from .. import quantities, work
 from ..data.spikes.aligned import DIGITS
 from ..errors import notify
 from .outcome import Arrays, Outcome
+from .recorder.activity import Activity, Events
 from .recorder.parts import SPIKES
-from .recorder.recorded import Events, Recorded
-from .recorder.request import Request, part_of
+from .recorder.selection import Selection, part_of
 from .result import WITH_SPIKES, Result
 
 THREADS_FROM = 1_000_000  # spikes
 BASE_UNITS = "m", "kg", "s", "A", "K", "mol", "cd"
 
 
-def _described(request: Request) -> dict[str, Any]:
+def _described(selection: Selection) -> dict[str, Any]:
     traces = {}
-    for name in request.variables:
-        dimensions = request.contents[part_of(name)].variables[name.rpartition(".")[2]]
+    for name in selection.variables:
+        dimensions = selection.contents[part_of(name)].variables[name.rpartition(".")[2]]
         powers = {base: float(dimensions.get_dimension(base)) for base in BASE_UNITS}
         unit = quantities.unit_name(dimensions)
         traces[name] = {"unit": unit, "powers": {k: v for k, v in powers.items() if v}}
     return {
-        "until_s": request.until,
-        "step_s": request.step,
-        "spikes": [part_of(name) for name in request.events if name.endswith(f".{SPIKES}")],
-        "events": [name for name in request.events if not name.endswith(f".{SPIKES}")],
+        "until_s": selection.until,
+        "step_s": selection.step,
+        "spikes": [part_of(name) for name in selection.events if name.endswith(f".{SPIKES}")],
+        "events": [name for name in selection.events if not name.endswith(f".{SPIKES}")],
         "traces": traces,
-        "course": request.course and asdict(request.course),
+        "course": selection.course and asdict(selection.course),
     }
 
 
-def _arrays(request: Request, recorded: Recorded) -> Arrays:
+def _arrays(selection: Selection, recorded: Activity) -> Arrays:
     arrays = {
-        "recorded_trial": np.array(request.trials),
-        "recorded_time_s": request.times.round(12),
+        "recorded_trial": np.array(selection.trials),
+        "recorded_time_s": selection.times.round(12),
     }
     arrays |= {f"{part}.i": neurons for part, neurons in recorded.neurons.items()}
     return (
@@ -78,22 +78,22 @@ def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.D
     return pd.DataFrame(columns | {"neuron": neuron, "time_s": time}, copy=False)
 
 
-def add_to(result: Result, requests: Sequence[Request], outcomes: Sequence[Outcome]) -> None:
-    """A request and an outcome for each target of the result."""
+def add_to(result: Result, selections: Sequence[Selection], outcomes: Sequence[Outcome]) -> None:
+    """A selection and an outcome for each target of the result."""
     lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], "events": []}
     n_late = 0
-    for point, request, outcome in zip(result.run["points"], requests, outcomes, strict=True):
-        assert outcome.recorded is not None
-        target, point["recording"] = point["target_s"], _described(request)
-        result.arrays(target).update(_arrays(request, outcome.recorded))
-        for name in request.events:
+    for point, selection, outcome in zip(result.run["points"], selections, outcomes, strict=True):
+        assert outcome.activity is not None
+        target, point["recording"] = point["target_s"], _described(selection)
+        result.arrays(target).update(_arrays(selection, outcome.activity))
+        for name in selection.events:
             kind = "spikes" if name.endswith(f".{SPIKES}") else "events"
-            lists[kind] += [(target, name, each) for each in outcome.recorded.events[name]]
-        n_late += int((outcome.columns["response_s"][request.trials] >= request.until).sum())
+            lists[kind] += [(target, name, each) for each in outcome.activity.events[name]]
+        n_late += int((outcome.columns["response_s"][selection.trials] >= selection.until).sum())
     result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
     result.run["format_version"] = WITH_SPIKES
-    for part in dict.fromkeys(map(part_of, requests[0].events)):
-        if len({request.contents[part].size for request in requests}) > 1:
+    for part in dict.fromkeys(map(part_of, selections[0].events)):
+        if len({selection.contents[part].size for selection in selections}) > 1:
             notify(
                 f"The size of {part} differs by target, so a number is not one cell throughout. In "
                 "an analysis, a cell counts as silent at a target that lacks it."

@@ -14,7 +14,7 @@ def part_of(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Request:
+class Selection:
     """Names are PART.spikes, PART.EVENT or PART.VARIABLE. Times are in seconds from the cue."""
 
     events: tuple[str, ...]
@@ -40,11 +40,11 @@ class Request:
         kept = min(size, self.most_neurons or size)
         return np.arange(kept) * size // max(kept, 1)
 
-    def within(self, trials: range) -> "Request | None":
+    def within(self, trials: range) -> "Selection | None":
         kept = range(max(trials.start, self.trials.start), min(trials.stop, self.trials.stop))
         return replace(self, trials=kept) if kept else None
 
-    def without(self, *names: str) -> "Request | None":
+    def without(self, *names: str) -> "Selection | None":
         """What is left for Brian's objects, once a shortcut has given these and the course."""
         events = tuple(name for name in self.events if name not in names)
         return replace(self, events=events, course=None) if events or self.variables else None
