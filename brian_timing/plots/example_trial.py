@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import evenly
-from ..data.spikes.simulated import recordings
+from ..data.spikes.simulated import recordings, timers_trials
 
 CYCLES_SHOWN = 6  # of an oscillator, at the cue and again at the response
 IN_STEP = 0.1  # of a cycle
@@ -16,14 +16,16 @@ class ExampleTrial:
     """One target of a recording. Its trial is the one with the median response."""
 
     def __init__(self, result: Any, target: float, most_rows: int) -> None:
-        self._result, self._most_rows, self._kind = result, most_rows, result.run["kind"]
+        self._result, self._most_rows = result, most_rows
+        self._point = next(each for each in result.run["points"] if each["target_s"] == target)
+        self._kind = self._point.get("kind", result.run["kind"])
         self.target, self.arrays, self.about = (
             target,
             result.arrays(target),
             recordings(result)[target],
         )
         self.until, kept = self.about["until_s"], self.arrays["recorded_trial"]
-        trials = result.trials[result.trials["target_s"] == target].set_index("trial")
+        trials = timers_trials(result).query("target_s == @target").set_index("trial")
         responses = trials["response_s"][kept].to_numpy()
         self.place = int(np.argsort(responses)[max(np.isfinite(responses).sum() - 1, 0) // 2])
         self.trial, self.response = int(kept[self.place]), float(responses[self.place])
@@ -44,8 +46,7 @@ class ExampleTrial:
     @cached_property
     def _cycle(self) -> float:
         """In seconds, in the middle of the band."""
-        settings = next(p for p in self._result.run["points"] if p["target_s"] == self.target)
-        ends = (float(settings["parameters"][end].split()[0]) for end in ("f_min", "f_max"))
+        ends = (float(self._point["parameters"][end].split()[0]) for end in ("f_min", "f_max"))
         return 2 / sum(ends)
 
     @cached_property

@@ -33,6 +33,12 @@ class Outcome:
         means = {k: v for k, v in self.means.items() if k not in _FOR_THE_JACKKNIFE}
         return self.rows | means | self.fixed
 
+    def after(self, n_trials: int) -> "Outcome":
+        """Leave out the first trials, which were not recorded, and number the others from 0."""
+        columns, rows = ({k: v[n_trials:] for k, v in x.items()} for x in (self.columns, self.rows))
+        activity = self.activity and self.activity.renumbered(-n_trials)
+        return replace(self, columns=columns, rows=rows, activity=activity)
+
     def all_measures(self) -> dict[str, float]:
         """With the shape of the output's envelope, which is known only once all trials are in."""
         if "envelope_parts" not in self.means:

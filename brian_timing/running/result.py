@@ -64,6 +64,9 @@ class Result:
 
     def arrays(self, target: Any = None, **where: Any) -> dict[str, np.ndarray]:
         """The arrays of one row of the summary, picked by its target and any other columns."""
+        # A bisection task has one row, whose arrays are those of the one target of its timer.
+        if target is not None and "target_s" not in self._summary and "timer" in self.tables:
+            target = None
         if target is not None:
             where["target_s"] = float(target)
         checks.known_names(where, list(self._summary), "column")

@@ -30,6 +30,11 @@ def recordings(result: Any) -> dict[float, dict[str, Any]]:
     return {point["target_s"]: point["recording"] for point in result.run["points"]}
 
 
+def timers_trials(result: Any) -> pd.DataFrame:
+    """A task's trials are presses or choices, so it lists the timer's own trials apart."""
+    return result.tables.get("timer", result.trials)
+
+
 def recorded_trials(result: Any) -> pd.DataFrame:
     """Their rows of `result.trials`, and when each recording ends."""
     kept = [
@@ -38,7 +43,7 @@ def recorded_trials(result: Any) -> pd.DataFrame:
         )
         for target, about in sorted(recordings(result).items())
     ]
-    return pd.concat(kept).merge(result.trials, on=TRIAL, how="left")
+    return pd.concat(kept).merge(timers_trials(result), on=TRIAL, how="left")
 
 
 def neuron_numbers(result: Any, part: str) -> np.ndarray:

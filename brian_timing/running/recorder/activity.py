@@ -1,7 +1,7 @@
 """What was recorded at one target, whichever engine ran it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +44,13 @@ class Activity:
         course = other.course if self.course is None else self.course
         events, traces = self.events | other.events, self.traces | other.traces
         return Activity(events, traces, self.neurons | other.neurons, course)
+
+    def renumbered(self, shift: int) -> "Activity":
+        events = {
+            name: [each._replace(trial=each.trial + shift) for each in trials]
+            for name, trials in self.events.items()
+        }
+        return replace(self, events=events)
 
 
 def one_spike_each(name: str, times: np.ndarray, selection: Selection) -> Activity:
