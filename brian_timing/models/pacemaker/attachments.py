@@ -3,6 +3,7 @@
 from ...engine.brian import seeds
 from ...engine.toolchain import compiler
 from ...running.attachments import Attachments, Shortcut, suits_a_shortcut
+from ...running.measurement import Measurement
 from ...running.outcome import Arrays, Outcome
 from ...running.recorder.activity import Activity
 from ...running.recorder.selection import Selection
@@ -14,8 +15,13 @@ from .parameters import PacemakerTimer
 from .population import Population
 
 
+def _measurement(model: PacemakerTimer) -> Measurement:
+    """Animals in rows are measured like any other timer's trials."""
+    return Measurement(model.target) if model.animals else PacemakerMeasurement(model)
+
+
 def _shortcut(model: PacemakerTimer) -> Shortcut | None:
-    if not suits_a_shortcut(model) or compiler.find() is None:
+    if model.animals or not suits_a_shortcut(model) or compiler.find() is None:
         return None
 
     def cells_and_jitter(seed: int) -> tuple[Population, int]:
@@ -44,7 +50,7 @@ def _hopeless(model: PacemakerTimer) -> str | None:
 
 ATTACHMENTS = Attachments(
     PacemakerTimer,
-    PacemakerMeasurement,
+    _measurement,
     _shortcut,
     hopeless=_hopeless,
     fit_grid={"interval_cv": [0.02, 0.04, 0.06, 0.08]},

@@ -1,9 +1,11 @@
 """The pacemaker timer as users call it."""
 
+from dataclasses import replace
 from typing import Any
 
 from brian2 import Equations, Quantity, ms, second
 
+from ... import checks
 from ...circuit.building import Build, suggests_names
 from ...circuit.circuit import Circuit
 from ...theory import pacemakers as paper
@@ -16,6 +18,7 @@ def pacemaker_timer(
     target: Quantity,
     *,
     trials: int = 1,
+    animals: int | None = None,
     name: str = "pacemaker_timer*",
     cue: Any = None,
     stimulus: Any = None,
@@ -47,8 +50,12 @@ def pacemaker_timer(
     Args:
         target: The interval to learn.
         trials: How many times the circuit cues itself. This takes `circuit.duration`.
+        animals: The number of animals, each with its own population. Output neuron k is animal k,
+            so a builder that wraps this one passes its own `trials` here. The default is one
+            animal, whose course of learning `simulate` measures.
         name: The start of every part's name. A final * is replaced to make it unique.
-        cue: A spiking group whose spikes start the trials, in place of the circuit's own cues.
+        cue: A spiking group with one neuron, or one for each animal. Its spikes start the trials,
+            in place of the circuit's own cues.
         stimulus: A spiking group whose spikes are the stimulus. Without it, the stimulus comes
             `target` after each cue.
         seed: Fixes the population. Without it, `brian2.seed` does.
@@ -65,7 +72,10 @@ def pacemaker_timer(
         threshold: The detector's threshold in baseline SDs, "search" for eq. 4, or "online". A
             running circuit cannot search afterwards, so there "search" means "online".
         trial_length: The time from cue to cue. The default is the target plus 200 ms.
-        resume: A result whose cells and weights the circuit starts with.
+        resume: A result whose cells and weights every animal starts with.
     """
     model = PacemakerTimer.of(pacemaker_timer, target, locals())
-    return network(model, Build.of(model, trials, name, seed), cue, stimulus)
+    if animals is not None:
+        model = replace(model, animals=checks.count("animals", animals))
+    build = Build.of(model, model.animals or 1, name, seed)
+    return network(model, build, checks.count("trials", trials), cue, stimulus)

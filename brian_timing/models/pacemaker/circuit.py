@@ -14,7 +14,7 @@ from brian2 import Equations, NeuronGroup, Quantity, Synapses, linked_var, secon
 
 from ...circuit.building import Build, schedule_event
 from ...circuit.circuit import Circuit, Label
-from ...engine.brian import private
+from ...engine.brian import private, seeds
 from ...engine.numerics import noise
 from ...engine.numerics.heun import heun
 from ...errors import InputError
@@ -73,9 +73,13 @@ ONLINE_RULE = (
 )
 
 
-def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Circuit:
-    build.check_memory(300.0 * model.n_pacemakers / build.trials)
-    cells = model.population(build.seed)
+def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus: Any) -> Circuit:
+    """The build's rows are animals. Without a `cue`, each gives itself `n_cues` trials."""
+    build.check_memory(300.0 * model.n_pacemakers)
+    animals = np.arange(build.trials)
+    # The first animal is the same however many others there are.
+    own_seeds = [build.seed, *(seeds.derive(build.seed, int(k)) for k in animals[1:])]
+    cells = Population.joined([model.population(seed) for seed in own_seeds])
 
     # Groups
     constants = {**noise.functions(), "bt_first_cv": model.first_cv, "bt_least": SHORTEST * second}
@@ -101,7 +105,7 @@ def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Cir
         "bt_stimulates_itself": int(stimulus is None),
     }
     detector = NeuronGroup(
-        1,
+        animals.size,
         DETECTOR,
         threshold=FIRES,
         reset="armed = 0\nfired = t",
@@ -112,7 +116,8 @@ def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Cir
     detector.run_on_event("bin", "input = 0", when="before_synapses")
     detector.run_regularly("stimulated = 0", when="resets", name=f"{detector.name}_unstimulated")
 
-    output = NeuronGroup(1, "due : 1", threshold="due > 0", reset="due = 0", **build.part("output"))
+    fires = {"threshold": "due > 0", "reset": "due = 0"}
+    output = NeuronGroup(animals.size, "due : 1", **fires, **build.part("output"))
     timer = Circuit(output, name=build.name, pacemakers=pacemakers, detector=detector)
 
     # Synapses. The stimulus pairs with each cell's spikes, and the next cue applies the change.
@@ -128,7 +133,8 @@ def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Cir
         equations=SHARE,
         **build.part("synapses", constants),
     )
-    synapses.connect(i=np.arange(len(pacemakers)), j=0)
+    rows = np.arange(len(pacemakers))
+    synapses.connect(i=rows, j=rows // (rows.size // animals.size))
     synapses.weight = cells.weights
     # The first release stored `share`.
     private.migrate_states(synapses, lambda state: {k: state[k] for k in state if k != "share"})
@@ -138,26 +144,28 @@ def network(model: PacemakerTimer, build: Build, cue: Any, stimulus: Any) -> Cir
 
     delay, named = model.effector_delay, build.part("effector")
     timer.effector = Synapses(detector, output, on_pre="due_post = 1", delay=delay, **named)
-    timer.effector.connect(i=0, j=0)
+    timer.effector.connect(i=animals, j=animals)
     # Both come before the output's threshold, so that the effector adds no step to its delay.
     detector.set_event_schedule("spike", when="thresholds", order=-2)
     timer.effector.pre.when, timer.effector.pre.order = "thresholds", -1
 
     # The cue and the stimulus
     if cue is None:
-        timer.schedule = _own_cues(detector, model.length, build)
+        timer.schedule = _own_cues(detector, model.length, n_cues, build)
     if stimulus is not None:
         timer.stimulus_detector = build.link(
-            "stimulus_detector", stimulus, detector, "stimulated = 1", what="stimulus"
+            "stimulus_detector", stimulus, detector, "stimulated = 1", animals, what="stimulus"
         )
 
     _declare_abilities(timer)
     timer.drawn_once = "synapses.weight", "pacemakers"
-    timer.training_trials, timer.training_period = TRAINING_TRIALS, model.length
+    is_trained = model.animals and model.resume is not None
+    timer.training_trials = 0 if is_trained else TRAINING_TRIALS
+    timer.training_period = model.length
     timer.usual_record = "pacemakers.spikes", "detector.input", "output.spikes"
     timer.cells = Label(partial(_cells, synapses), "Set the pacemakers' variables, or the weights.")
     # The last bin ends in the step after the last trial.
-    length, clock = build.trials * model.length, build.clock
+    length, clock = n_cues * model.length, build.clock
     timer.duration = Label(lambda: length + clock.dt, "Set schedule.remaining.")
     return build.finish(timer, timer.schedule if cue is None else cue, check_step)
 
@@ -181,17 +189,17 @@ def _declare_abilities(timer: Circuit) -> None:
     timer.usual_targets = (0.35 * second, 0.5 * second)
 
 
-def _own_cues(detector: NeuronGroup, length: Quantity, build: Build) -> NeuronGroup:
-    """Gives a cue in its first step, and another at the end of each trial."""
+def _own_cues(detector: NeuronGroup, length: Quantity, n_cues: int, build: Build) -> NeuronGroup:
+    """A group that gives a cue in its first step, and another at the end of each trial."""
     schedule = NeuronGroup(
-        1,
+        len(detector),
         "remaining : 1\nonset : second (linked)\nn_cues : 1 (linked)",
         threshold="remaining > 0 and (n_cues == 0 or t - onset > bt_length - dt/2)",
         reset="remaining -= 1",
         **build.part("schedule", {"bt_length": length}),
     )
     schedule.onset, schedule.n_cues = linked_var(detector, "onset"), linked_var(detector, "n_cues")
-    schedule.remaining = build.trials
+    schedule.remaining = n_cues
     return schedule
 
 

@@ -43,7 +43,8 @@ class PacemakerTimer(Parameters):
     threshold: float | str = checked(_threshold)
     trial_length: Quantity | None = checked(quantities.duration)
     resume: dict[str, np.ndarray] | None = checked(checked_resume)
-    step: Quantity = field(default_factory=lambda: DT)  # another only for a changed clock's record
+    animals: int | None = None
+    step: Quantity = field(default_factory=lambda: DT)  # differs if the user changes the clock
 
     def __post_init__(self) -> None:
         if self.target_steps <= self.blank_steps + self.bin_steps:
@@ -129,7 +130,7 @@ class PacemakerTimer(Parameters):
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
         changed = [name for name in of_cells if not self.is_default(name)]
         if self.resume is not None and changed:
-            notify(f"The cells come from `resume`, so {' and '.join(changed)} do not apply.")
+            notify(f"The cells come from `resume`, which overrides {' and '.join(changed)}.")
 
     def __str__(self) -> str:
         return f"n_pacemakers={self.n_pacemakers:,}"

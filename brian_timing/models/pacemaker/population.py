@@ -1,6 +1,6 @@
 """The pacemakers' fixed properties, and the weights that they have learned."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -29,6 +29,11 @@ class Population:
     @classmethod
     def of(cls, arrays: Mapping[str, Any]) -> "Population":
         return cls(*(np.asarray(arrays[field.name], float) for field in fields(cls)))
+
+    @classmethod
+    def joined(cls, animals: Sequence["Population"]) -> "Population":
+        columns = zip(*(vars(each).values() for each in animals), strict=True)
+        return cls(*map(np.concatenate, columns))
 
 
 def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
