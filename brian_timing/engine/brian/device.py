@@ -21,7 +21,7 @@ from ..toolchain import compiler
 from . import compatibility, namespaces, private
 from .brians_builds import cython_for_this_processor
 from .capture import CodeStub, capture, check_objects
-from .keys import Keys
+from .keys import Keys, NoiseStream
 from .network import Progress, follow_run
 from .simulation import Simulation
 
@@ -105,11 +105,15 @@ class Device(RuntimeDevice):
         self._keys.stream = None
 
     def get_random_state(self) -> dict[str, Any]:
-        return {**super().get_random_state(), "brian_timing": self._keys.state()}
+        """Return the state of the noise, which `Network.store` saves."""
+        stream = self._keys.stream
+        return {**super().get_random_state(), "brian_timing": stream and tuple(stream)}
 
     def set_random_state(self, state: Mapping[str, Any]) -> None:
+        """Continue the noise from `state`, which `get_random_state` has returned."""
         super().set_random_state(state)
-        self._keys.set_state(state.get("brian_timing"))
+        stream = state.get("brian_timing")
+        self._keys.stream = NoiseStream(*stream) if stream else None
 
     # Code objects
 

@@ -26,22 +26,22 @@ class Prepared:
     Args:
         device: The device on which the circuit was built.
         circuit: The circuit.
-        recording: What to record, and when to stop.
+        spec: What to record, and when to stop.
         build: Whether to compile it. Otherwise it can be inspected but not run.
     """
 
     def __init__(
-        self, device: Device, circuit: BrianObject, recording: RunSpec[Any], *, build: bool
+        self, device: Device, circuit: BrianObject, spec: RunSpec[Any], *, build: bool
     ) -> None:
         self.device = device
         self.counters = [
             EventMonitor(group, event, record=False, name=f"bt_awaited_{number}")
-            for number, (group, event) in enumerate(recording.until)
+            for number, (group, event) in enumerate(spec.until)
         ]
-        monitors = *recording.monitors, *recording.window.monitors, *self.counters
+        monitors = *spec.monitors, *spec.window.monitors, *self.counters
         self.network = Network(circuit, *monitors)
         try:
-            model = device.capture(self.network, recording.duration, {})
+            model = device.capture(self.network, spec.duration, {})
             self.program = Program(model, describe_step(model))
         finally:
             private.mark_as_used(self.network.sorted_objects)
@@ -60,20 +60,20 @@ class Prepared:
 
 
 def run(
-    prepared: Prepared, recording: RunSpec[Any], weight: float, let_go: Callable[[], object]
+    prepared: Prepared, spec: RunSpec[Any], weight: float, let_go: Callable[[], object]
 ) -> None:
-    """Run until all trials have finished, or to the end of the recording.
+    """Run until all trials have finished, or to the end of the spec.
 
     Args:
         prepared: The compiled circuit.
-        recording: The one that it was prepared with.
+        spec: The one that it was prepared with.
         weight: How far the progress bar moves in all.
         let_go: Is called once Brian's device is no longer needed, to free it for other threads.
     """
     network, job, reported = prepared.network, work.current(), 0.0
-    state, expected = private.RunState(network), float(recording.expected)
-    groups = [group for group, _ in recording.until]
-    n_trials, window = min(map(len, groups), default=0), recording.window
+    state, expected = private.RunState(network), float(spec.expected)
+    groups = [group for group, _ in spec.until]
+    n_trials, window = min(map(len, groups), default=0), spec.window
 
     with prepared.device.simulation(network, prepared.program) as simulation:
         if not (with_python := simulation.model.calls_python):

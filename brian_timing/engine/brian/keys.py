@@ -27,12 +27,6 @@ class Keys:
         self.stream: NoiseStream | None = None
         self._time = 0.0
 
-    def state(self) -> tuple[Any, ...] | None:
-        return self.stream and tuple(self.stream)
-
-    def set_state(self, state: tuple[Any, ...] | None) -> None:
-        self.stream = NoiseStream(*state) if state else None
-
     def start_run(self, time: float) -> None:
         self._time = time
         if self.stream and self.stream[2:] != (time, generator_state()):

@@ -1,4 +1,4 @@
-"""Run Brian objects to the end of a recording, in a process that is ours to configure."""
+"""Run Brian objects to the end of a spec, in a process that is ours to configure."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -100,7 +100,7 @@ def choose_device(engine: str, target: str, random_seed: int, settings: Settings
     seed(random_seed % 2**32)
 
 
-def _standalone_watch(recording: RunSpec[Any]) -> list[BrianObject]:
+def _standalone_watch(spec: RunSpec[Any]) -> list[BrianObject]:
     report = Function(lambda done: 0, arg_units=[1], return_unit=1, stateless=False)
     prints = f'std::cout << "{PROGRESS}" << done << std::endl;'
     code = f"double bt_report(double done) {{ {prints} return 0; }}"
@@ -110,45 +110,45 @@ def _standalone_watch(recording: RunSpec[Any]) -> list[BrianObject]:
         "pending : 1\nunused : 1",
         threshold="pending < 0.5 and t >= earliest",
         reset="unused = bt_stop()",
-        dt=recording.expected / CHECKS_PER_RUN,
+        dt=spec.expected / CHECKS_PER_RUN,
         name="bt_watch",
         namespace={
             "bt_stop": private.standalone_stop(),
             "bt_report": report,
-            "expected": recording.expected,
-            "earliest": recording.window.stop * second,
+            "expected": spec.expected,
+            "earliest": spec.window.stop * second,
         },
     )
     watch.run_regularly("unused = bt_report(t/expected)")
-    watch.pending = sum(len(group) for group, _ in recording.until) or 1
+    watch.pending = sum(len(group) for group, _ in spec.until) or 1
     on_pre, links = "pending_post -= 1 - bt_seen\nbt_seen = 1", []
-    for group, event in recording.until:
+    for group, event in spec.until:
         link = Synapses(group, watch, "bt_seen : 1", on_pre=on_pre, on_event=event, name="bt_link*")
         link.connect(i=np.arange(len(group)), j=0)
         links.append(link)
     return [watch, *links]
 
 
-def _runtime_watch(recording: RunSpec[Any], network: Network) -> list[BrianObject]:
-    counters = [EventMonitor(group, event, record=False) for group, event in recording.until]
+def _runtime_watch(spec: RunSpec[Any], network: Network) -> list[BrianObject]:
+    counters = [EventMonitor(group, event, record=False) for group, event in spec.until]
 
     def watch(t: Any) -> None:
-        print(f"{PROGRESS}{t[:] / recording.expected}", flush=True)
+        print(f"{PROGRESS}{t[:] / spec.expected}", flush=True)
         finished = counters and all(counter.count[:].all() for counter in counters)
-        if finished and float(t[:]) >= recording.window.stop:
+        if finished and float(t[:]) >= spec.window.stop:
             network.stop()
 
-    return [*counters, NetworkOperation(watch, dt=recording.expected / CHECKS_PER_RUN)]
+    return [*counters, NetworkOperation(watch, dt=spec.expected / CHECKS_PER_RUN)]
 
 
-def run(objects: Iterable[BrianObject], recording: RunSpec[Reading], engine: str) -> Reading:
+def run(objects: Iterable[BrianObject], spec: RunSpec[Reading], engine: str) -> Reading:
     """`objects` is a circuit and then all that it contains."""
     circuit, *contained = objects
-    window = recording.window
-    network = Network(circuit, *recording.monitors, *window.monitors)
+    window = spec.window
+    network = Network(circuit, *spec.monitors, *window.monitors)
     standalone = engine == "standalone"
-    network.add(_standalone_watch(recording) if standalone else _runtime_watch(recording, network))
-    stretches = (0, window.start), (window.start, window.stop), (window.stop, recording.duration)
+    network.add(_standalone_watch(spec) if standalone else _runtime_watch(spec, network))
+    stretches = (0, window.start), (window.start, window.stop), (window.stop, spec.duration)
     for (begin, end), is_open in zip(stretches, [False, True, False], strict=True):
         for monitor in window.monitors:
             monitor.active = is_open
@@ -161,4 +161,4 @@ def run(objects: Iterable[BrianObject], recording: RunSpec[Reading], engine: str
         for name in sorted(group.equations.diff_eq_names):
             if not np.isfinite(group.state(name, use_units=False)[:]).all():
                 raise not_finite(name, group.name)
-    return recording.read()
+    return spec.read()

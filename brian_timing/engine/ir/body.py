@@ -8,7 +8,7 @@ from brian2.core.variables import ArrayVariable
 
 from .arithmetic import Arithmetic
 from .graph import Node, Type, walk
-from .model import Access, CopyOf, Model, Path, Space
+from .model import Access, CopyOf, IndexPath, Model, Space
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Location:
     """The element of a variable that each row of the loop uses."""
 
     variable: ArrayVariable
-    path: Path = ()
+    path: IndexPath = ()
     index: Node | None = None  # Replaces the path if the index changes during the run.
     # Read from a copy made before the loop, so that no row sees what the loop wrote to another.
     copy: bool = False

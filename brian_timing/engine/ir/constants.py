@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from .graph import Node, Type, walk
-from .model import Path
+from .model import IndexPath
 
 _DTYPES = {Type.BOOL: bool, Type.INT: np.int64, Type.LONG: np.int64}
 
@@ -48,7 +48,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate(root: Node, rows: Callable[[Path], Any]) -> np.ndarray:
+def evaluate(root: Node, rows: Callable[[IndexPath], Any]) -> np.ndarray:
     """Return the value of `root`. `rows(path)` selects the wanted rows of a variable."""
     values: dict[Node, np.ndarray] = {}
     with np.errstate(all="ignore"):
@@ -65,7 +65,7 @@ def evaluate(root: Node, rows: Callable[[Path], Any]) -> np.ndarray:
     return values[root]
 
 
-def _leaf(node: Node, rows: Callable[[Path], Any]) -> Any:
+def _leaf(node: Node, rows: Callable[[IndexPath], Any]) -> Any:
     if node.op == "literal":
         return node.detail
     if node.op == "number":

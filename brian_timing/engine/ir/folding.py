@@ -75,10 +75,7 @@ class _Folder:
         if factor is None:
             return terms
         return [
-            Term(
-                factor if t.factor is None else self.coefficient("multiply", t.factor, factor),
-                t.value,
-            )
+            Term(self.coefficient("multiply", t.factor, factor) if t.factor else factor, t.value)
             for t in terms
         ]
 

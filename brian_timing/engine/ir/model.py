@@ -12,7 +12,7 @@ from .operation import Operation, Schedule
 from .precision import single_variables
 
 # The index arrays that lead from one row to another, in the order in which they are applied.
-Path = tuple[Any, ...]
+IndexPath = tuple[Any, ...]
 FIRST_ROW = "0"  # An index in a path that leads from every row to row 0.
 _ON_EVENTS = "reset", "synapses"
 
@@ -26,14 +26,14 @@ class Space:
     # The state of a packed space is copied into aligned arrays. Others stay in Brian's arrays.
     packed: bool
     # The path to the row whose partition each of these rows shares, such as a synapse's target.
-    anchor: "tuple[Path, Space] | None" = None
+    anchor: "tuple[IndexPath, Space] | None" = None
 
 
 @dataclass(frozen=True)
 class Access:
     """A stage reads or writes `resource`, at the rows of `space` that `path` leads to."""
 
-    path: Path
+    path: IndexPath
     space: Space
     resource: Hashable  # A variable, or a `CopyOf` one.
     writes: bool
@@ -125,7 +125,7 @@ class Model:
         return dtype
 
 
-def follow(path: Path, rows: np.ndarray | None, n_rows: int) -> np.ndarray | None:
+def follow(path: IndexPath, rows: np.ndarray | None, n_rows: int) -> np.ndarray | None:
     """Return the rows that `path` leads to from `rows`. None stands for `range(n_rows)`."""
     for index in path:
         if index is FIRST_ROW:
@@ -138,7 +138,7 @@ def follow(path: Path, rows: np.ndarray | None, n_rows: int) -> np.ndarray | Non
     return rows
 
 
-def follow_into(space: Space, path: Path, rows: np.ndarray | None, n_rows: int) -> np.ndarray:
+def follow_into(space: Space, path: IndexPath, rows: np.ndarray | None, n_rows: int) -> np.ndarray:
     """Follow `path`, and raise `IndexError` if it leads outside `space`."""
     found = follow(path, rows, n_rows)
     found = np.arange(n_rows, dtype=np.int32) if found is None else found

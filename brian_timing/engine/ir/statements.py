@@ -15,7 +15,7 @@ from ...errors import Unsupported
 from . import functions
 from .body import Body, Location
 from .graph import Node, Type, type_of_number
-from .model import FIRST_ROW, Path
+from .model import FIRST_ROW, IndexPath
 from .operation import Operation
 
 STORABLE = tuple(map(np.dtype, (bool, np.int32, np.int64, np.float32, np.float64)))
@@ -35,7 +35,7 @@ class Translator:
     `start` is the path from a row of the loop to the row that the operation calls `_idx`.
     """
 
-    def __init__(self, body: Body, operation: Operation, start: Path = ()) -> None:
+    def __init__(self, body: Body, operation: Operation, start: IndexPath = ()) -> None:
         self.body, self.operation, self.start = body, operation, start
         self.locals: dict[str, Node] = {}
         self.in_subgroup = isinstance(operation.group, Subgroup)

@@ -12,7 +12,7 @@ from brian2.utils.stringtools import word_substitute
 from ...errors import OnlyInPython, Unsupported
 from .operation import Operation
 
-_DRAWS = {DEFAULT_FUNCTIONS["rand"]: "uniform", DEFAULT_FUNCTIONS["randn"]: "normal"}
+_DRAWS = {DEFAULT_FUNCTIONS["rand"]: "_rand", DEFAULT_FUNCTIONS["randn"]: "_randn"}
 INCLUDE = re.compile(r"^[ \t]*#[ \t]*include[ \t]*([<\"].*?[>\"]).*$", re.MULTILINE)
 _STATIC_VARIABLE = re.compile(r"\bstatic\s+(?!const)[^(){};=\[]*[=;\[]")
 
@@ -38,7 +38,7 @@ class UserFunction:
     def _add(self, name: str, function: Function) -> str:
         """Add a function's code after that of its dependencies, and return its C++ name."""
         if function in _DRAWS:
-            return "_rand" if _DRAWS[function] == "uniform" else "_randn"
+            return _DRAWS[function]
         try:
             implementation = function.implementations[CPPStandaloneCodeObject]
         except KeyError:

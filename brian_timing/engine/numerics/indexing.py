@@ -5,7 +5,6 @@ counting sort for them.
 """
 
 import ctypes
-import functools
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -20,11 +19,6 @@ _SOURCE = {"main.cpp": Path(__file__).with_suffix(".cpp").read_text(encoding="ut
 
 def load() -> ctypes.CDLL:
     """Build the routines, unless the cache has them."""
-    return _load(compiler.find())
-
-
-@functools.cache
-def _load(built_by: compiler.Compiler | None) -> ctypes.CDLL:
     return compiler.load(_SOURCE)
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ir.model import Path, Space, follow_into
+from ..ir.model import IndexPath, Space, follow_into
 from ..numerics.indexing import group_by, int32, take
 
 PADDING = 16  # Partitions are padded to a multiple of this, to fill whole vectors and cache lines.
@@ -51,7 +51,7 @@ class Layout:
             return self._partitions[space]
         return self.partitions_along(space, *space.anchor)
 
-    def partitions_along(self, space: Space, path: Path, other: Space) -> np.ndarray:
+    def partitions_along(self, space: Space, path: IndexPath, other: Space) -> np.ndarray:
         """Return the partition of the row of `other` that `path` leads to, for each row."""
         return take(self.partitions(other), follow_into(other, path, None, space.size))
 

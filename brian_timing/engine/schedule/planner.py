@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..ir.model import Access, Model, Path, Space, follow_into
+from ..ir.model import Access, IndexPath, Model, Space, follow_into
 from ..numerics.indexing import connected_components, take
 from .layout import PADDING, Layout
 from .stages import Stage
@@ -25,7 +25,7 @@ class Hardware:
     team_share: float  # A team is used if one component has more than this share of the work.
 
 
-def _anchored(path: Path, space: Space) -> tuple[Path, Space]:
+def _anchored(path: IndexPath, space: Space) -> tuple[IndexPath, Space]:
     """Extend `path` along anchors, up to the rows that decide the partition."""
     while space.anchor:
         path, space = (*path, *space.anchor[0]), space.anchor[1]
@@ -45,7 +45,7 @@ class Components:
             for access in stage.accesses
         )
 
-        def nodes(start: Space, path: Path, end: Space) -> tuple[np.ndarray, int]:
+        def nodes(start: Space, path: IndexPath, end: Space) -> tuple[np.ndarray, int]:
             return follow_into(end, path, None, start.size), self._offsets[end]
 
         edges = ((*nodes(space, *a), *nodes(space, *b)) for space, a, b in links if a != b)

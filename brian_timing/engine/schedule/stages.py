@@ -10,7 +10,7 @@ from brian2.core.variables import ArrayVariable
 from ..ir.body import Body, Location
 from ..ir.folding import fold
 from ..ir.graph import Node, Type
-from ..ir.model import Access, CopyOf, Model, Path, Space
+from ..ir.model import Access, CopyOf, IndexPath, Model, Space
 from ..ir.operation import Operation
 from ..ir.statements import Translator
 
@@ -44,7 +44,7 @@ class Stage:
         self.clock = model.clock_number(operations[0].runner.clock)
         self.name = ", ".join(operation.name for operation in operations)
         # The index path that selects the partition which owns each row.
-        self.owner: tuple[Path, Space] = (), space
+        self.owner: tuple[IndexPath, Space] = (), space
         self.accesses: list[Access] = []
         self.shared: set[tuple[Hashable, bool]] = set()  # Shared variables; True if written.
         self.cost = Cost(0, 0)

@@ -52,7 +52,7 @@ def _find(named: str, arch: str, path: str) -> Compiler | None:
     return None
 
 
-def _tried(program: drivers.Program, arch: str) -> Compiler:
+def _tried(program: drivers.Command, arch: str) -> Compiler:
     """A program may answer to a compiler's name, and lack its headers, its linker, or all."""
     compiler = native = drivers.tuned(program)
     if arch:

@@ -18,7 +18,7 @@ PROBE = Path(__file__).with_name("probe.cpp")
 USUAL_NAMES = ("g++", "clang++", "c++")
 # No -ffast-math: compensated sums and NaN checks rely on IEEE arithmetic.
 FLAGS = ("-std=c++17", "-O3", "-fno-math-errno", "-ffp-contract=fast", "-fPIC", "-w")
-Program = tuple[str, ...]
+Command = tuple[str, ...]
 
 
 class Failed(Exception):
@@ -27,7 +27,7 @@ class Failed(Exception):
 
 @dataclass(frozen=True)
 class Compiler:
-    program: Program
+    program: Command
     tuning: tuple[str, ...]  # the flag that names the processor
     # These name its version, the C library's, and each instruction set that it will use, so a
     # cache on a shared disk never hands one processor another's binary.
@@ -42,17 +42,17 @@ class Compiler:
         return ".dll" if self.macro("_WIN32") else ".dylib" if self.macro("__APPLE__") else ".so"
 
 
-def is_zig(program: Program) -> bool:
+def is_zig(program: Command) -> bool:
     return Path(program[0]).stem == "zig" and program[1:2] == ("c++",)
 
 
-def ziglang() -> Program | None:
+def ziglang() -> Command | None:
     spec = importlib.util.find_spec("ziglang")
     zig = spec and spec.origin and shutil.which("zig", path=os.path.dirname(spec.origin))
     return (os.path.abspath(zig), "c++") if zig else None
 
 
-def program_named(name: str) -> Program:
+def program_named(name: str) -> Command:
     """`name` is a path, which may hold spaces, or a command with arguments, or "ziglang"."""
     if name == "ziglang":
         if zig := ziglang():
@@ -98,7 +98,7 @@ def _run(command: Sequence[str], folder: str, zig_cache: Path | None) -> str:
     return done.stdout
 
 
-def tuned(program: Program, arch: str = "") -> Compiler:
+def tuned(program: Command, arch: str = "") -> Compiler:
     """The compiler, set to build for `arch`, or for this very processor."""
     if arch:
         tunings = [[f"-march={arch.replace('-', '_') if is_zig(program) else arch}"]]

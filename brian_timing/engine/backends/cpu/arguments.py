@@ -8,9 +8,9 @@ import numpy as np
 
 from ...ir.constants import evaluate
 from ...ir.graph import Node
-from ...ir.model import Path, Space, follow, follow_into
+from ...ir.model import IndexPath, Space, follow, follow_into
 from ...numerics.indexing import int32
-from .memory import Memory
+from .memory import RunMemory
 
 REALS = "float", "double"
 
@@ -21,17 +21,17 @@ class Rows:
     `origin` has Brian's index for each row of the loop, or is None if the order is Brian's.
     """
 
-    def __init__(self, memory: Memory, space: Space, origin: np.ndarray | None) -> None:
+    def __init__(self, memory: RunMemory, space: Space, origin: np.ndarray | None) -> None:
         self.memory, self.origin = memory, origin
         self.size = space.size if origin is None else len(origin)
         self.given: dict[str, Any] = {}  # The values of the arguments from `Arguments.declare`.
 
     @classmethod
-    def packed(cls, memory: Memory, space: Space) -> "Rows":
+    def packed(cls, memory: RunMemory, space: Space) -> "Rows":
         """Return the rows in the order of the packed arrays of `space`."""
         return cls(memory, space, memory.layout.packing(space).rows)
 
-    def _index(self, path: Path) -> Any:
+    def _index(self, path: IndexPath) -> Any:
         rows = follow(path, self.origin, self.size)
         return slice(0, self.size) if rows is None else rows
 
@@ -46,7 +46,7 @@ class Rows:
             values[:] = evaluate(node, self._index)
         return values
 
-    def table(self, path: Path, space: Space) -> np.ndarray:
+    def table(self, path: IndexPath, space: Space) -> np.ndarray:
         """Return the position in the arrays of `space` that `path` leads to, for each row."""
         rows = follow_into(space, path, self.origin, self.size)
         return int32(self.memory.layout.locate(space, rows))

@@ -13,7 +13,7 @@ from ...schedule.planner import Hardware, barriers, plan, step_nanoseconds
 from . import native
 from .clocks import Clocks
 from .kernels.synapses import PathwayKernel
-from .memory import Memory
+from .memory import RunMemory
 from .program import Program
 from .thread_pool import ThreadPool
 
@@ -47,7 +47,7 @@ class Executor:
         model, stages, self._kernels = program.model, program.stages, [*program.kernels.values()]
         self.clocks = Clocks(model, noise_start, program.runtime)
         self.layout = layout = plan(model, stages, jobs, CPU)
-        self.memory = Memory(model, layout, program.runtime.lanes(), key)
+        self.memory = RunMemory(model, layout, program.runtime.lanes(), key)
         self._bound = [each.arguments.bind(each.set_up(self.memory)) for each in self._kernels]
         table = np.zeros(len(stages), native.STAGE)
         table["function"], table["clock"] = program.addresses, [stage.clock for stage in stages]

@@ -1,6 +1,8 @@
 """The state of a network while it runs, and the copying to and from Brian's arrays."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from ...schedule.layout import Layout, Packing
 from . import native
 
 
-class Events:
+class EventLists:
     """The rows that have just had an event.
 
     Each partition lists their positions in its own part of `positions`. Its row of `fired` says
@@ -67,7 +69,7 @@ class Blocks:
         self.spans[:, 0], self.spans[:, 1] = bounds[:-1], np.diff(bounds)
 
 
-class Memory:
+class RunMemory:
     """The arrays that the kernels of one run share. Each is allocated when it is first asked for.
 
     `lanes` is the number of rows in a block, and `key` gives the key of each site's random stream.
@@ -79,10 +81,13 @@ class Memory:
         self.model, self.layout, self.lanes, self.key = model, layout, lanes, key
         self.arrays: dict[ArrayVariable, np.ndarray] = {}
         self.all_blocks: dict[tuple[Space, Any], Blocks] = {}
-        self._events: dict[ArrayVariable, Events] = {}
+        self._events: dict[ArrayVariable, EventLists] = {}
         self._scratch: dict[Hashable, np.ndarray] = {}
-        self._faults: dict[ArrayVariable, np.ndarray] = {}
-        self._edits: dict[ArrayVariable, np.ndarray] = {}
+        self.counters = partial(native.per_partition, layout.n_partitions, np.int64)
+        # For each variable: how often events or Python have changed it, and a flag that a kernel
+        # sets if an index into it is out of range.
+        self.edits: dict[ArrayVariable, np.ndarray] = defaultdict(self.counters)
+        self.index_faults: dict[ArrayVariable, np.ndarray] = defaultdict(self.counters)
         self._n_allocated = 0
 
     def allocate(self, size: int, dtype: Any) -> np.ndarray:
@@ -115,10 +120,10 @@ class Memory:
         array = self.array(variable)
         return self.scratch(("copy", variable), len(array), array.dtype)
 
-    def events(self, eventspace: ArrayVariable) -> Events:
+    def events(self, eventspace: ArrayVariable) -> EventLists:
         if eventspace not in self._events:
             space = self.model.space(eventspace.owner)
-            self._events[eventspace] = Events(eventspace, self.layout, space)
+            self._events[eventspace] = EventLists(eventspace, self.layout, space)
         return self._events[eventspace]
 
     def blocks(self, space: Space, subgroup: ArrayVariable | None = None) -> dict[str, np.ndarray]:
@@ -129,22 +134,9 @@ class Memory:
         blocks = self.all_blocks[space, subgroup]
         return {"blocks": blocks.array, "spans": blocks.spans}
 
-    def counters(self) -> np.ndarray:
-        return native.per_partition(self.layout.n_partitions, np.int64)
-
-    def edits(self, variable: ArrayVariable) -> np.ndarray:
-        """Return the counters of how often events or Python have changed `variable`."""
-        if variable not in self._edits:
-            self._edits[variable] = self.counters()
-        return self._edits[variable]
-
-    def index_fault(self, variable: ArrayVariable) -> np.ndarray:
-        """Return the flag that a kernel sets if an index into `variable` is out of range."""
-        return self._faults.setdefault(variable, np.zeros(1, np.int64))
-
     def check_indices(self) -> None:
-        for variable, failed in self._faults.items():
-            if failed[0]:
+        for variable, failed in self.index_faults.items():
+            if failed[0, 0]:
                 raise IndexError(
                     f"An index into {variable.name} of {variable.owner.name}, which has "
                     f"{len(variable)} rows, went out of range during the run."
@@ -158,7 +150,7 @@ class Memory:
                 array[:] = values[0] if variable.scalar else values[self.packing(variable).rows]
         for events in self._events.values():
             events.load()
-        for edits in self._edits.values():
+        for edits in self.edits.values():
             edits += 1
 
     def save(self) -> None:

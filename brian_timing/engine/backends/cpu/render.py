@@ -85,11 +85,8 @@ class Renderer:
             name = self.arguments.add("", held, lambda rows: rows.constant(node), (node, held))
             return converted(name, held, wanted)
         if node.op == "count" and type == Type.SINGLE:
-            return converted(
-                self.value(node.inputs[0], Type.BOOL, vector=vector),
-                held_as(Type.BOOL, vector),
-                wanted,
-            )
+            condition = self.value(node.inputs[0], Type.BOOL, vector=vector)
+            return converted(condition, held_as(Type.BOOL, vector), wanted)
         self._compute(node)
         return converted(self._names[node], held, wanted)
 
@@ -104,10 +101,7 @@ class Renderer:
                 "size", "int64_t", lambda _: len(variable), (variable, "size")
             )
             failed = self.arguments.add(
-                "failed",
-                "int64_t*",
-                lambda rows: rows.memory.index_fault(variable),
-                (variable, "!"),
+                "failed", "int64_t*", lambda r: r.memory.index_faults[variable], (variable, "!")
             )
             return f"{array}[checked({index}, {size}, {failed})]"
         if self.body.is_direct(location):
@@ -121,7 +115,7 @@ class Renderer:
     def edits(self, variable: ArrayVariable) -> str:
         """Return C++ for the number of times that events have changed `variable`."""
         counters = self.arguments.add(
-            "edits", "Own<int64_t>*", lambda rows: rows.memory.edits(variable), (variable, "edits")
+            "edits", "Own<int64_t>*", lambda rows: rows.memory.edits[variable], (variable, "edits")
         )
         return f"{counters}[part].value"
 
@@ -219,9 +213,7 @@ class Renderer:
             return self.address(location)
         array = self.array(location)
         if self.body.is_direct(location):
-            return (
-                f"{'load_condition' if node.type == Type.BOOL else 'load'}({array} + {self._row})"
-            )
+            return self._load_block(array, node.type)
         gathered = f"gather({array}, {self._table(location)} + {self._row})"
         return f"{gathered} != vdouble{{}}" if node.type == Type.BOOL else gathered
 

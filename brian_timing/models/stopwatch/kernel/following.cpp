@@ -25,13 +25,13 @@ struct Recorder {
         spikes[2 * n_spikes] = row, spikes[2 * n_spikes + 1] = step;
         if (++n_spikes == SPIKES_AT_ONCE) hand_over();
     }
-    void sample(const Block& block, int64_t number) {
+    void sample(const UnitBlock& block, int64_t number) {
         for (int lane = 0; lane < LANES && !is_spare(block.unit[lane]); lane++)
             for (int64_t k = 0; k < job.n_slots; k++)
                 samples[(block.unit[lane] * job.n_slots + k) * job.n_samples + number] =
                     block.state.slot(slots[k], lane);
     }
-    __attribute__((noinline)) void events(Block& block, vint activated, const vint* fired, int64_t step) {
+    __attribute__((noinline)) void events(UnitBlock& block, vint activated, const vint* fired, int64_t step) {
         for (int lane = 0; lane < LANES && !is_spare(block.unit[lane]); lane++) {
             const int64_t unit = block.unit[lane];
             for (int cell = 0; cell < N_SPIKING; cell++)
@@ -56,22 +56,22 @@ extern "C" void follow(const double* coefficients, const double* start, double d
     Recorder recorder{*job, slots, passages, samples, at_activation, take};
     const int64_t n_steps = job->n_steps;
     const vint goes_on = as_mask(!job->holds);
-    for (int64_t first = 0; !recorder.is_spare(first); first += TILE * LANES) {
-        Block tile[TILE] = {};
-        Draws draws[TILE];
-        for (int k = 0; k < TILE * LANES; k++) {
-            tile[k / LANES].start(first + k, start, seed, job->first_trial, job->n_units);
-            tile[k / LANES].waiting[k % LANES] = -!recorder.is_spare(first + k);
+    for (int64_t first = 0; !recorder.is_spare(first); first += INTERLEAVED * LANES) {
+        UnitBlock blocks[INTERLEAVED] = {};
+        Draws draws[INTERLEAVED];
+        for (int k = 0; k < INTERLEAVED * LANES; k++) {
+            blocks[k / LANES].start(first + k, start, seed, job->first_trial, job->n_units);
+            blocks[k / LANES].waiting[k % LANES] = -!recorder.is_spare(first + k);
         }
         for (int64_t step = 0, next = 0; step <= n_steps && !*stop; step++) {
             for (; sample_steps[next] == step; next++)
-                for (const Block& block : tile) recorder.sample(block, next);
+                for (const UnitBlock& block : blocks) recorder.sample(block, next);
             if (step == n_steps) break;
             if (step % BURST == 0)
-                for (int b = 0; b < TILE; b++) draw(tile[b], draws[b]);
+                for (int b = 0; b < INTERLEAVED; b++) draw(blocks[b], draws[b]);
 #pragma GCC unroll 8
-            for (int b = 0; b < TILE; b++) {
-                Block& block = tile[b];
+            for (int b = 0; b < INTERLEAVED; b++) {
+                UnitBlock& block = blocks[b];
                 vint fired[N_SPIKING + 1];
                 const vfloat* const noise = &draws[b][0][step % BURST];
                 const vint activated = step_unit(block.state, fixed, noise, step * dt, fired) & block.waiting;

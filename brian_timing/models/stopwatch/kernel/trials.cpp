@@ -6,17 +6,17 @@
 constexpr int EPOCH = 256;  // steps between sweeps for finished units
 
 template <int size>
-static void advance(Block* __restrict tile, const Fixed& __restrict fixed,
+static void advance(UnitBlock* __restrict blocks, const Fixed& __restrict fixed,
                     int64_t first_step, double dt) {
     Draws draws[size];
-    for (int b = 0; b < size; b++) tile[b].waiting = ~vint{}, tile[b].waited = vint{};
+    for (int b = 0; b < size; b++) blocks[b].waiting = ~vint{}, blocks[b].waited = vint{};
     for (int64_t burst = first_step; burst < first_step + EPOCH; burst += BURST) {
-        for (int b = 0; b < size; b++) draw(tile[b], draws[b]);
+        for (int b = 0; b < size; b++) draw(blocks[b], draws[b]);
         for (int step = 0; step < BURST; step++) {
             const double t = (burst + step) * dt;
 #pragma GCC unroll 8
             for (int b = 0; b < size; b++) {
-                Block& block = tile[b];
+                UnitBlock& block = blocks[b];
                 block.waiting &= ~step_unit(block.state, fixed, &draws[b][0][step], t);
                 block.waited -= block.waiting;
             }
@@ -35,8 +35,8 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
     FlushDenormals flush;
     const Fixed fixed(coefficients);
     int64_t live = n_trials * n_units;
-    const Zeros<Block> memory((live + LANES - 1) / LANES);
-    Block* const blocks = memory.items;
+    const Zeros<UnitBlock> memory((live + LANES - 1) / LANES);
+    UnitBlock* const blocks = memory.items;
     if (!blocks) return NO_MEMORY;
     for (int64_t k = 0; k < live; k++) blocks[k / LANES].start(k, start, seed, first_trial, n_units);
 
@@ -44,14 +44,14 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
     for (int64_t step = 0; live && step < max_steps && status == DONE; step += EPOCH) {
         const int64_t n_blocks = (live + LANES - 1) / LANES;
         int64_t done = 0;
-        for (; done + TILE <= n_blocks && !*stop; done += TILE)
-            advance<TILE>(blocks + done, fixed, step, dt);
+        for (; done + INTERLEAVED <= n_blocks && !*stop; done += INTERLEAVED)
+            advance<INTERLEAVED>(blocks + done, fixed, step, dt);
         for (; done < n_blocks && !*stop; done++) advance<1>(blocks + done, fixed, step, dt);
         if (*stop) status = STOPPED;
 
         bool trial_ended = false;
         for (int64_t b = n_blocks - 1; b >= 0; b--) {
-            Block& block = blocks[b];
+            UnitBlock& block = blocks[b];
             const vint plain = block.waiting & block.state.finite();
             const bool all_plain = !lanes_of(~plain);
             for (int lane = LANES - 1; lane >= 0 && !all_plain; lane--) {
@@ -67,7 +67,7 @@ extern "C" int run_trials(const double* coefficients, const double* start, doubl
             }
         }
         for (int64_t k = live - 1; k >= 0 && trial_ended; k--) {
-            Block& block = blocks[k / LANES];
+            UnitBlock& block = blocks[k / LANES];
             if (counts[block.unit[k % LANES] / n_units] < enough) continue;
             live--;
             block.copy_lane(k % LANES, blocks[live / LANES], live % LANES);

@@ -6,10 +6,10 @@
 using namespace bt;
 
 // Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
-constexpr int TILE = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
+constexpr int INTERLEAVED = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
 constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
 
-struct Block {
+struct UnitBlock {
     State state;
     Streams own, shared;
     vint waiting, waited;
@@ -23,7 +23,7 @@ struct Block {
         shared.start(lane, seed, first_trial + k / n_units, 0);
         unit[lane] = k;
     }
-    void copy_lane(int lane, const Block& from, int from_lane) {
+    void copy_lane(int lane, const UnitBlock& from, int from_lane) {
         state.copy_lane(lane, from.state, from_lane);
         own.copy_lane(lane, from.own, from_lane);
         if (N_SHARED) shared.copy_lane(lane, from.shared, from_lane);
@@ -33,7 +33,7 @@ struct Block {
 
 typedef vfloat Draws[N_DRAWS + !N_DRAWS][BURST];
 
-BT_INLINE void draw(Block& block, Draws& draws) {
+BT_INLINE void draw(UnitBlock& block, Draws& draws) {
     for (int k = 0; k < N_NORMAL; k++) block.own.normals(draws[k]);
     for (int k = N_NORMAL; k < N_NORMAL + N_SHARED; k++) block.shared.normals(draws[k]);
     for (int k = N_NORMAL + N_SHARED; k < N_DRAWS; k++) block.own.uniforms(draws[k]);

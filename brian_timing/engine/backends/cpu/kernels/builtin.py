@@ -7,7 +7,7 @@ from ....numerics.noise import scramble
 from ....schedule.stages import Copy, Cost, SpikeGenerator, Stage, Update
 from .. import native
 from ..arguments import Rows
-from ..memory import Memory
+from ..memory import RunMemory
 from ..render import Draw
 from .kernel import Kernel
 
@@ -27,7 +27,7 @@ class NoiseKernel(Kernel[Noise]):
         self.arguments.declare(drawn="void*", size="int64_t", key="int64_t", clock="int64_t")
         return []
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, draw, rows = self.stage, self.stage.draw, Rows.packed(memory, self.stage.space)
         row_keys = memory.allocate(rows.size, np.uint32)
         row_keys[:] = scramble(rows.fixed(draw.row, np.int64).view(np.uint64) & 0xFFFFFFFF)
@@ -45,7 +45,7 @@ class CopyKernel(Kernel[Copy]):
         self.arguments.declare(item_size="int64_t")
         return []
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         rows, source = Rows.packed(memory, self.stage.space), memory.array(self.stage.variable)
         rows.given.update(memory.blocks(self.stage.space), item_size=source.itemsize)
         rows.given.update(source=source, to=memory.copy(self.stage.variable))
@@ -61,7 +61,7 @@ class SpikeGeneratorKernel(Kernel[SpikeGenerator]):
         self.arguments.declare(n_spikes="int64_t", period="int64_t", clock="int64_t")
         return []
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, layout, rows = self.stage, memory.layout, Rows.packed(memory, self.stage.space)
         events = memory.events(stage.variables["_spikespace"])
         neurons, steps, period, last = (

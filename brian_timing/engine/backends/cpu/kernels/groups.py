@@ -7,7 +7,7 @@ import numpy as np
 from ....ir.graph import Node, Type, walk
 from ....schedule.stages import OnEvents, Reset, Update
 from ..arguments import Rows
-from ..memory import Memory
+from ..memory import RunMemory
 from ..render import Renderer
 from .kernel import Kernel, indented
 
@@ -97,7 +97,7 @@ class UpdateKernel(Kernel[Update]):
             "}",
         ]
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, rows = self.stage, Rows.packed(memory, self.stage.space)
         rows.given.update(memory.blocks(stage.space, stage.subgroup), seen=memory.counters())
         for k, threshold in enumerate(stage.thresholds):
@@ -120,7 +120,7 @@ class OnEventsKernel(Kernel[EventStage]):
             "}",
         ]
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         rows, events = Rows.packed(memory, self.stage.space), memory.events(self.stage.eventspace)
         rows.given.update(events=events.positions, fired=events.fired, ranks=events.ranks)
         return rows

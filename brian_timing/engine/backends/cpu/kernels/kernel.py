@@ -7,7 +7,7 @@ import numpy as np
 
 from ....schedule.stages import Stage
 from ..arguments import Arguments, Rows
-from ..memory import Memory
+from ..memory import RunMemory
 from ..render import Renderer
 from ..user_code import UserCode
 
@@ -34,7 +34,7 @@ class Kernel(Generic[Described]):
         self.renderer = Renderer(self.stage.body, self.arguments, self.user_code, vector=False)
         return self.renderer.render()
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         """Order the rows for a run, and give the declared arguments their values."""
         raise NotImplementedError
 

@@ -10,7 +10,7 @@ from ....numerics.indexing import group_by
 from ....schedule.stages import EventRecorder, StateRecorder
 from .. import native
 from ..arguments import Rows
-from ..memory import Memory
+from ..memory import RunMemory
 from .groups import OnEventsKernel
 from .kernel import Kernel, indented
 
@@ -42,7 +42,7 @@ class EventKernel(OnEventsKernel[EventRecorder]):
         opening = f"if (Argument* const record = lists[2 * part].extend({self._width})) {{"
         return self.loop(code, [opening, *indented(record), "}"])
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, rows, variables = self.stage, super().set_up(memory), self.stage.monitor.variables
         # Only every other list is used, so that each has a cache line to itself.
         self._lists = native.Lists(2 * memory.layout.n_partitions)
@@ -122,7 +122,7 @@ class StateKernel(Kernel[StateRecorder]):
             "}",
         ]
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         space = self.stage.space
         order, starts = group_by(memory.layout.partitions(space), memory.layout.n_partitions)
         rows = Rows(memory, space, order)

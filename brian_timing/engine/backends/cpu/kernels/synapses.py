@@ -9,7 +9,7 @@ from ....numerics.indexing import group_by, int32, take
 from ....schedule.stages import Pathway, Summed
 from .. import native
 from ..arguments import Rows
-from ..memory import Memory
+from ..memory import RunMemory
 from .kernel import Kernel, indented
 
 
@@ -46,7 +46,7 @@ class PathwayKernel(Kernel[Pathway]):
             "due.size = 0;",
         ]
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, layout, events = self.stage, memory.layout, memory.events(self.stage.eventspace)
         keys = layout.locate(stage.source, stage.pathway.synapse_sources.get_value())
         n_keys = n_places = len(events.positions)
@@ -143,7 +143,7 @@ class SummedKernel(Kernel[Summed]):
             "    }",
         ]
 
-    def set_up(self, memory: Memory) -> Rows:
+    def set_up(self, memory: RunMemory) -> Rows:
         stage, layout = self.stage, memory.layout
         targets = layout.locate(stage.target, stage.index.get_value())
         order, starts = group_by(targets, len(layout.packing(stage.target)))
