@@ -19,24 +19,25 @@ _WORDS = {"true": True, "false": False, "none": None}
 
 
 def unit_name(value: Any) -> str:
-    """The SI unit of `value`, as Brian's equations write it."""
+    """Return the SI unit of `value`, as Brian's equations write it."""
     dimensions = get_dimensions(value)
     name = "1" if dimensions.is_dimensionless else repr(get_unit(dimensions))
     try:
         Equations(f"x : {name}")
-    except EquationError:  # such as second2, or anything with brackets
+    except EquationError:  # Equations accept no name such as second2, and none with brackets.
         return repr(dimensions)
     return name
 
 
 def like(si_value: Any, example: Any) -> Any:
+    """Return a number in SI units as a quantity with the dimensions of `example`."""
     return Quantity(si_value, dim=get_dimensions(example))
 
 
 def quantity(
     name: str, value: Any, unit: Any, low: float = -math.inf, *, above: bool = False
 ) -> Any:
-    """Check one finite value with the dimensions of `unit`; `low` is in SI units."""
+    """Require one finite value with the dimensions of `unit`, at least or `above` `low` (in SI)."""
     if get_dimensions(unit).is_dimensionless:
         return checks.number(name, value, low, above=above)
     if not isinstance(value, Quantity):
@@ -68,7 +69,7 @@ def durations(name: str, values: Any) -> list[Any]:
 
 
 def round_step(most: float) -> float:
-    """The longest step up to `most` that is 1, 2 or 5 times a power of ten."""
+    """Return the longest step up to `most` that is 1, 2 or 5 times a power of ten."""
     most *= 1 + 1e-9
     power = 10.0 ** math.floor(math.log10(most))
     return max(k * power for k in (1, 2, 5) if k * power <= most)
@@ -89,7 +90,7 @@ def from_text(text: str) -> Any:
 
 
 def to_json(value: Any) -> Any:
-    """A parameter's value for run.json. Quantities become text that `from_text` reads."""
+    """Convert a parameter's value for run.json. Quantities become text that `from_text` reads."""
     if hasattr(value, "describe") and not hasattr(value, "shape"):
         return to_json(value.describe())
     if isinstance(value, dict):
@@ -106,6 +107,6 @@ def to_json(value: Any) -> Any:
         return None
     if value is None or isinstance(value, str | int | float):
         return value
-    if hasattr(value, "dist"):  # a frozen SciPy distribution
+    if hasattr(value, "dist"):  # This is a frozen SciPy distribution.
         return to_json({"scipy": value.dist.name, "args": value.args, "keywords": value.kwds})
     return str(value)

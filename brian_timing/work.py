@@ -26,7 +26,7 @@ def available_cores() -> int:
 
 @dataclass(frozen=True)
 class Work:
-    """How the present job may use the machine."""
+    """The threads that the present job may use, its progress report, and its stop signal."""
 
     jobs: int = field(default_factory=available_cores)
     show_progress: bool = True
@@ -34,13 +34,13 @@ class Work:
     cancelled: threading.Event = field(default_factory=threading.Event)
 
     def advance(self, amount: float = 0) -> None:
-        """Report progress. This is also where work on a thread learns that it should stop."""
+        """Report progress, or raise `CancelledError` if the job has been cancelled."""
         if self.cancelled.is_set():
             raise CancelledError
         self.report(amount)
 
 
-# A context, not an argument: calibration is reached through users' own builders.
+# This is a context variable because an argument could not pass through a user's own builder.
 _current: ContextVar[Work | None] = ContextVar("brian_timing_work", default=None)
 
 
@@ -59,6 +59,7 @@ def using(work: Work) -> Iterator[Work]:
 
 @contextmanager
 def limits(jobs: int | None, show_progress: bool) -> Iterator[Work]:
+    """Set the number of threads within the block, and hide progress bars if asked to."""
     outer = current()
     jobs = outer.jobs if jobs is None else checks.count("jobs", jobs)
     shown = show_progress and outer.show_progress
@@ -68,7 +69,7 @@ def limits(jobs: int | None, show_progress: bool) -> Iterator[Work]:
 
 @contextmanager
 def progress_bar(label: str, total: float) -> Iterator[Work]:
-    """Send the progress made inside to a bar, which appears once the work has taken a second."""
+    """Show the block's progress on a bar, which appears once the work has taken a second."""
     from tqdm import tqdm
 
     outer = current()
@@ -78,7 +79,7 @@ def progress_bar(label: str, total: float) -> Iterator[Work]:
         total=total,
         desc=label,
         delay=1,
-        mininterval=0.3 if sys.stderr.isatty() else 3,  # a log file keeps every update
+        mininterval=0.3 if sys.stderr.isatty() else 3,  # A log file would keep every update.
         smoothing=0.05,
         leave=False,
         bar_format=layout,
@@ -100,9 +101,9 @@ def in_parallel(
     poll: Callable[[], object] = lambda: None,
     abort: Callable[[], object] = lambda: None,
 ) -> Iterator[Answer]:
-    """Map on threads, in order, with few answers held at once.
+    """Yield `function(item)` for each item, in order. Threads compute only a few answers ahead.
 
-    `poll` runs while waiting. `abort` runs on an error or Ctrl+C, to stop native code.
+    `poll` is called while we wait. `abort` is called on an error or Ctrl+C, to stop compiled code.
     """
     outer = current()
     inner = replace(outer, jobs=1, cancelled=threading.Event())

@@ -1,4 +1,4 @@
-"""What Brian's own compiled targets, Cython and standalone, need of the machine."""
+"""Check and set up the tools that Brian's own compiled targets, Cython and standalone, need."""
 
 import functools
 import hashlib
@@ -22,6 +22,7 @@ _CYTHON = "codegen.runtime.cython"
 
 
 def compiler_obstacle() -> str | None:
+    """Return the reason why Brian cannot compile on this machine, or None if it can."""
     if sys.platform == "win32":
         return None if private.finds_visual_studio() else "Brian needs Visual Studio's compiler"
     found = compiler.find()
@@ -39,11 +40,11 @@ def standalone_obstacle() -> str | None:
 
 
 def hand_over_the_compiler() -> None:
-    """In a process of ours. Brian would call gcc and g++, whatever it was that we found."""
+    """Make Brian use the compiler that we found. This changes the process's environment."""
     found = compiler.find()
     if found is None or sys.platform == "win32" or compiler_obstacle():
         return
-    # Brian, make and setuptools each split a command in their own way, so they get one word.
+    # Brian, make and setuptools each split a command in their own way, so we give a script.
     text = f'#!/bin/sh\nexec {shlex.join(found.program)} "$@"\n'
     script = cache.entry("compiler", text, ".sh", text.encode)
     if not os.access(script, os.X_OK):
@@ -56,17 +57,17 @@ def hand_over_the_compiler() -> None:
 
 
 def cython_preferences() -> dict[str, Any]:
-    """Brian builds for the native processor, and its cache does not tell one from another."""
+    """Give Cython a cache for each kind of processor, since Brian's own would mix their code."""
     flags = repr([prefs[name] for name in _FLAGS])
     return _cython_preferences(cache.folder(), compiler.find(), flags)
 
 
 @functools.cache
 def _cython_preferences(shared: Path, found: drivers.Compiler | None, flags: str) -> dict[str, Any]:
-    native = found and drivers.tuned(found.program)  # whatever BRIAN_TIMING_ARCH says
+    native = found and drivers.tuned(found.program)  # Brian ignores BRIAN_TIMING_ARCH.
     name = hashlib.sha256(repr((native, flags)).encode()).hexdigest()[:16]
     folder = cache.with_locks(f"cython-{name}")
-    # Brian would wait for ever for a lock that is refused. Such a folder is this process's own.
+    # Brian would wait for ever on a disk without locks. There we use a private folder instead.
     return {
         f"{_CYTHON}.cache_dir": str(folder),
         f"{_CYTHON}.multiprocess_safe": locks.work_in(folder.parent),
@@ -75,7 +76,7 @@ def _cython_preferences(shared: Path, found: drivers.Compiler | None, flags: str
 
 @contextmanager
 def cython_for_this_processor() -> Iterator[None]:
-    """In the user's process, unless they have chosen a folder."""
+    """Apply `cython_preferences` within the block, unless the user has chosen a cache folder."""
     unneeded = prefs.codegen.target == "numpy" or prefs[f"{_CYTHON}.cache_dir"] is not None
     ours = {} if unneeded else cython_preferences()
     before = {name: prefs[name] for name in ours}

@@ -37,7 +37,7 @@ def obstacle(device_class: type[Any]) -> str | None:
 
 
 def _fault_in_trial_run(device_class: type[Any]) -> str:
-    """An interface may keep its name and change its meaning. That can crash, so a child tries."""
+    """Look for interfaces whose meaning has changed, in a child process in case that crashes."""
     if compiler.find() is None:
         return ""
 

@@ -128,7 +128,12 @@ class Device(RuntimeDevice):
     def code_object_class(
         self, codeobj_class: Any = None, fallback_pref: str = "codegen.target"
     ) -> Any:
-        """Choose NumPy for `connect` and assignments by string, so that they compile nothing."""
+        """Choose NumPy for `connect` and assignments by string, so that they compile nothing.
+
+        Args:
+            codeobj_class: The class that the object asks for, if any.
+            fallback_pref: The name of the preference that decides otherwise.
+        """
         left_to_us = codeobj_class is None and prefs[fallback_pref] == "auto"
         if self._making in ("stubs", "NumPy's") or (self._making == "helpers" and left_to_us):
             return NumpyCodeObject
@@ -136,6 +141,7 @@ class Device(RuntimeDevice):
             return super().code_object_class(codeobj_class, fallback_pref)
 
     def code_object(self, *arguments: Any, **request: Any) -> Any:
+        """Make a code object for Brian's `arguments` and `request`, or a stub during a capture."""
         if self._making == "stubs" and request.get("template_name") in STAGES:
             return CodeStub(request, partial(RuntimeDevice.code_object, self))
         with cython_for_this_processor():
@@ -156,6 +162,7 @@ class Device(RuntimeDevice):
         profile: bool | None = None,
         level: int = 0,
     ) -> None:
+        """Carry out `network.run(...)`. The other arguments are those of `brian2.Network.run`."""
         if namespace is None:
             namespace = get_local_namespace(level=level + 3)
         profile = self.build_options.get("profile", False) if profile is None else profile
@@ -248,11 +255,13 @@ class Device(RuntimeDevice):
             Network.before_run.original_function(network, run_namespace)
 
     def network_store(self, network: Network, *arguments: Any, **keywords: Any) -> None:
+        """Carry out `network.store(*arguments, **keywords)`, even in the middle of a run."""
         if network.id in self._running:
             self._running[network.id].write_back()
         Network.store.original_function(network, *arguments, **keywords)
 
     def network_restore(self, network: Network, *arguments: Any, **keywords: Any) -> None:
+        """Carry out `network.restore(*arguments, **keywords)`, unless the network is running."""
         if network.id in self._running:
             raise NotImplementedError("On bt.device, restore a network between its runs.")
         Network.restore.original_function(network, *arguments, **keywords)

@@ -50,7 +50,7 @@ _CPP_KEYWORDS = frozenset(
 
 
 def identifier(what: str, name: Any) -> str:
-    """Names become C++ identifiers."""
+    """Return `name` if it is a valid identifier in Python and in C++, into which Brian puts it."""
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", name):
         raise InputError(f"{what} {name!r} must be a letter, then letters, digits or underscores.")
     if keyword.iskeyword(name) or name in _CPP_KEYWORDS:
@@ -109,7 +109,7 @@ class Scope:
         return found
 
     def check(self, what: str, code: Any, dimensions: Any = None) -> None:
-        """Refuse `code` unless it has `dimensions` or, without them, is a condition."""
+        """Raise an error unless `code` has `dimensions` or, if they are None, is a condition."""
         try:
             variables = self._variables(what, code)
             found = parse_expression_dimensions(code.strip(), variables)
@@ -125,14 +125,14 @@ class Scope:
 
 
 def assignments(code: str | None) -> list[tuple[str, str]]:
-    """Brian statements as plain assignments."""
+    """Return statements as pairs of a name and an expression, with `x += a` as `x + (a)`."""
     lines = [line.split("#")[0] for line in (code or "").replace(";", "\n").splitlines()]
     parsed = [parse_statement(line.strip()) for line in lines if line.strip()]
     return [(v, e if op == "=" else f"{v} {op[:-1]} ({e})") for v, op, e, _ in parsed]
 
 
 def evaluate(code: str, values: Mapping[str, Any], equations: Equations | None = None) -> Any:
-    """The value, in SI units, of an expression that `Scope` has checked."""
+    """Return the value, in SI units, of an expression that `Scope` has checked."""
     names: dict[str, Any] = {"logical_not": np.logical_not}
     for name in get_identifiers(code):
         if name in values:

@@ -62,13 +62,13 @@ class Prepared:
 def run(
     prepared: Prepared, spec: RunSpec[Any], weight: float, let_go: Callable[[], object]
 ) -> None:
-    """Run until all trials have finished, or to the end of the spec.
+    """Run until all trials have finished, or for the whole duration of `spec`.
 
     Args:
         prepared: The compiled circuit.
-        spec: The one that it was prepared with.
+        spec: The description of the run with which `prepared` was made.
         weight: How far the progress bar moves in all.
-        let_go: Is called once Brian's device is no longer needed, to free it for other threads.
+        let_go: A function that frees Brian's device for other threads. We call it when we can.
     """
     network, job, reported = prepared.network, work.current(), 0.0
     state, expected = private.RunState(network), float(spec.expected)

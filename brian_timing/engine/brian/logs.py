@@ -12,7 +12,7 @@ NAME_CONFLICT = "brian2.groups.group.Group.resolve.resolution_conflict"
 
 @contextmanager
 def intercepted(name: str) -> Iterator[list[str]]:
-    """Those of this thread alone: another may be collecting the garbage of an older network."""
+    """Collect this thread's messages to the logger `name`. Other threads' may be about anything."""
     messages: list[str] = []
     thread = threading.get_ident()
 

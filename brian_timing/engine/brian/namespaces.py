@@ -20,10 +20,10 @@ _BRIANS_NAMES = frozenset([*DEFAULT_CONSTANTS, *DEFAULT_FUNCTIONS, *DEFAULT_UNIT
 
 
 class _QuietPreparation:
-    """An object's `before_run`, less the script's names that it would not have used anyway."""
+    """Replaces an object's `before_run`, and hides the script's names that it would not use."""
 
     def __init__(self, obj: BrianObject, users_names: Collection[str], check_clocks: bool) -> None:
-        self._obj = weakref.ref(obj)  # a cycle would keep it alive, and in the magic network
+        self._obj = weakref.ref(obj)  # A cycle would keep a deleted object in `run()`'s network.
         self._users_names, self._check_clocks = users_names, check_clocks
 
     def visible(self, run_namespace: Mapping[str, Any]) -> dict[str, Any]:

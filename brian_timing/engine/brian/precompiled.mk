@@ -1,4 +1,4 @@
-# Read after Brian's makefile. Its many small files spend their time on the same headers.
+# make reads this after Brian's makefile. It precompiles the headers that all of Brian's files use.
 $(OBJS): bt_common.h.gch
 $(OBJS): CXXFLAGS += -include bt_common.h
 

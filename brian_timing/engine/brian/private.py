@@ -1,4 +1,4 @@
-"""Private interfaces of Brian. tests/engine/test_private.py and test_device.py cover them."""
+"""Our uses of Brian's private interfaces. test_private.py and test_device.py cover them."""
 
 import inspect
 import pkgutil
@@ -13,7 +13,7 @@ from typing import Any
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
 
-# What the device keeps in common with Brian's runtime.
+# The device shares these attributes with Brian's runtime device.
 SHARED = "arrays defaultclock rand_buffer randn_buffer rand_buffer_index randn_buffer_index".split()
 _HOOKS = [
     *(f"Network.{name}.original_function" for name in ("run", "before_run", "store", "restore")),
@@ -25,6 +25,7 @@ _HOOKS = [
 
 
 def missing_hook() -> str | None:
+    """Return a message if this Brian lacks an interface that the device needs."""
     for name in _HOOKS:
         try:
             pkgutil.resolve_name(f"brian2.{name}")
@@ -46,8 +47,8 @@ def living_objects() -> list[BrianObject]:
 
 @contextmanager
 def fresh_names() -> Iterator[None]:
-    """Hide all existing objects. Automatic names decide ties in the schedule, and so results."""
-    # Held, so that no warning about an older object that is collected meanwhile is taken for ours.
+    """Number new objects from the start, since names break ties in the schedule and so matter."""
+    # Older objects are kept alive, or Brian's warning that one was never run would seem to be ours.
     before, held = InstanceFollower.instance_sets, living_objects()
     InstanceFollower.instance_sets = defaultdict(InstanceTrackerSet)
     try:
@@ -58,18 +59,18 @@ def fresh_names() -> Iterator[None]:
 
 
 def declare_synapses(objects: Iterable[BrianObject]) -> None:
-    """A standalone build declares only the `Synapses` at a `Network`'s top level: add these."""
+    """Declare nested `Synapses` to a standalone build, which finds only those at the top level."""
     declared: set[Synapses] = getattr(get_device(), "synapses", set())
     declared.update(obj for obj in objects if isinstance(obj, Synapses))
 
 
 def promise_one_event_a_target(synapses: Synapses) -> None:
-    """Otherwise Brian warns that `x_post = rand()` depends on the synapses' order."""
+    """Keep Brian from warning that `x_post = rand()` depends on the order of the synapses."""
     synapses.variables["_postsynaptic_idx"].unique = True
 
 
 def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any]]) -> None:
-    """Pass what `restore` gives `group`, an array a variable, through `migrate`."""
+    """Let `migrate` convert the stored arrays of `group`, by name, whenever it is restored."""
     restore, owner = type(group)._restore_from_full_state, weakref.ref(group)
 
     def restore_migrated(state: dict[str, Any]) -> None:
@@ -81,14 +82,9 @@ def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any
 
 
 def quick_make_arguments() -> list[str]:
-    """Build once, with a precompiled header and no dependency scan. Uses the makefile's names."""
-    return [
-        "-f",
-        "makefile",
-        "-f",
-        shlex.quote(str(Path(__file__).with_name("precompiled.mk"))),
-        "DEPS=",
-    ]
+    """Return arguments that make Brian's build precompile its headers and skip dependency scans."""
+    rules = shlex.quote(str(Path(__file__).with_name("precompiled.mk")))
+    return ["-f", "makefile", "-f", rules, "DEPS="]
 
 
 def finds_visual_studio() -> bool:
@@ -102,7 +98,7 @@ def finds_visual_studio() -> bool:
 
 
 def standalone_seed() -> tuple[int, int] | None:
-    """The last `brian2.seed` of a standalone script, and how far the script has got since."""
+    """Return a standalone script's last `brian2.seed`, and the number of actions queued since."""
     queue = getattr(get_device(), "main_queue", [])
     seeds = [(at, value) for at, (action, value) in enumerate(queue) if action == "seed"]
     if not seeds or seeds[-1][1] is None:
@@ -111,7 +107,7 @@ def standalone_seed() -> tuple[int, int] | None:
 
 
 def standalone_stop() -> Function:
-    """`bt_stop()` ends a standalone run after the present step."""
+    """Return the function `bt_stop()`, which ends a standalone run after the present step."""
     stop = Function(lambda: 0, arg_units=[], return_unit=1, stateless=False)
     code = "static inline double bt_stop() { Network::_globally_stopped = true; return 1; }"
     stop.implementations.add_implementation(
@@ -121,14 +117,14 @@ def standalone_stop() -> Function:
 
 
 def timed_array_fineness(array: Any, clock: Any) -> int:
-    """Brian rounds a time to this fraction of the array's step before it looks a value up."""
+    """Return K, where Brian rounds a time to 1/K of the array's step before looking a value up."""
     from brian2.input.timedarray import _find_K
 
     return int(_find_K(clock.dt_, array.dt))
 
 
 def binomial_parameters(function: Function) -> dict[str, float]:
-    """`n` and `p`, or `loc` and `scale` where Brian takes the normal approximation."""
+    """Return `n` and `p`, or `loc` and `scale` if Brian uses the normal approximation."""
     sample = function.implementations[NumpyCodeObject].get_code(None)
     return dict(inspect.getclosurevars(sample).nonlocals)
 
@@ -138,12 +134,12 @@ def return_type(function: Function) -> str:
 
 
 def end(clock: Any) -> int:
-    """The step at which the present run ends."""
+    """Return the step at which the present run ends."""
     return int(clock._i_end)
 
 
 def spikes_in_flight(pathway: Any) -> list[list[int]] | None:
-    """The synapses that are due in 0, 1, 2 ... steps. None for a queue of another kind."""
+    """Return the synapses that are due in 0, 1, 2 ... steps, or None for an unknown queue."""
     state = pathway.queue._full_state()
     if len(state) != 2:
         return None
@@ -161,7 +157,7 @@ def has_new_spikes(generator: Any) -> bool:
 
 
 def remake_code_objects(runner: Any, namespace: Any) -> None:
-    """For the target that is in force now, without preparing the object a second time."""
+    """Make code objects for the present target, without preparing `runner` a second time."""
     if hasattr(runner, "_pushspikes_codeobj"):
         runner._pushspikes_codeobj = None
     runner.create_code_objects(namespace)
@@ -169,7 +165,7 @@ def remake_code_objects(runner: Any, namespace: Any) -> None:
 
 
 class RunState:
-    """What `Network.run` keeps on the network and on the device."""
+    """The private attributes that `Network.run` sets on the network and on the device."""
 
     def __init__(self, network: Network) -> None:
         self._network, self._device = network, get_device()

@@ -1,4 +1,4 @@
-"""Run Brian objects to the end of a spec, in a process that is ours to configure."""
+"""The description of a run, and how a child process carries it out on Brian's own devices."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ from .process import PROGRESS
 
 Reading = TypeVar("Reading")
 CHECKS_PER_RUN = 100
-# Those that can change a result.
+# These preferences of Brian can change a result.
 PREFERENCES = (
     "core.default_float_dtype",
     "core.default_integer_dtype",
@@ -40,28 +40,31 @@ PREFERENCES = (
 
 @dataclass(frozen=True)
 class Window:
-    """Monitors that are wanted from `start` to `stop` only. They may hold a little more."""
+    """Monitors that record only from `start` to `stop`, in seconds. They may hold a little more."""
 
     monitors: Sequence[BrianObject] = ()
     start: float = 0
     stop: float = 0
-    n_trials: int = 0  # so many, the first, go on to `stop` though they have finished
+    n_trials: int = 0  # The first `n_trials` trials run until `stop`, even if they finish sooner.
 
 
 @dataclass(frozen=True)
 class RunSpec(Generic[Reading]):
+    """What to record in a run, when to stop it, and how to `read` the monitors afterwards."""
+
     monitors: list[BrianObject]
     duration: Quantity
-    expected: Quantity  # how much of it will probably be needed
+    expected: Quantity  # The part of the duration that will probably be needed.
     read: Callable[[], Reading]
-    # End once each neuron of each of these groups has had the event. Rows are in trials' order.
+    # Pairs of a group, whose rows are ordered by trial, and an event. The run ends early once every
+    # neuron of these groups has had its event.
     until: tuple[tuple[Any, str], ...] = ()
     window: Window = Window()
 
 
 @dataclass(frozen=True)
 class Settings:
-    """What a builder sees of the script that calls it."""
+    """The default step and the Brian preferences of the user's script, for use in a worker."""
 
     dt: float
     preferences: dict[str, Any]
@@ -85,6 +88,7 @@ def not_finite(variable: str, group: str) -> SimulationError:
 
 
 def choose_device(engine: str, target: str, random_seed: int, settings: Settings) -> None:
+    """Set Brian up for `engine`. This changes global state, so call it only in a child process."""
     settings.apply()
     if engine == "standalone":
         set_device("cpp_standalone", build_on_run=False)
@@ -101,6 +105,7 @@ def choose_device(engine: str, target: str, random_seed: int, settings: Settings
 
 
 def _standalone_watch(spec: RunSpec[Any]) -> list[BrianObject]:
+    """Return objects that print the progress of a standalone run, and stop it when it is done."""
     report = Function(lambda done: 0, arg_units=[1], return_unit=1, stateless=False)
     prints = f'std::cout << "{PROGRESS}" << done << std::endl;'
     code = f"double bt_report(double done) {{ {prints} return 0; }}"
@@ -142,7 +147,7 @@ def _runtime_watch(spec: RunSpec[Any], network: Network) -> list[BrianObject]:
 
 
 def run(objects: Iterable[BrianObject], spec: RunSpec[Reading], engine: str) -> Reading:
-    """`objects` is a circuit and then all that it contains."""
+    """Run a circuit on Brian's `engine`. `objects` has the circuit first, and then its contents."""
     circuit, *contained = objects
     window = spec.window
     network = Network(circuit, *spec.monitors, *window.monitors)

@@ -16,22 +16,22 @@ lock = threading.RLock()
 
 
 def adopt(settings: Settings) -> None:
-    """On a worker, take over the step and the preferences of the script that it works for."""
+    """Give a worker the default step and the preferences of the user's script."""
     with lock:
         Settings(settings.dt, {name: settings.preferences[name] for name in PREFERENCES}).apply()
 
 
 @contextmanager
 def scratch_device(seed: int = 0, *, compiled: bool = True) -> Iterator[Device]:
-    """A device, a default clock and names of its own. It sees the caller's step and preferences.
+    """Switch to a temporary device, with its own default clock and its own automatic names.
 
-    Unless `compiled`, networks run on Brian's NumPy target.
+    It has the caller's step and preferences. Unless `compiled`, it runs on Brian's NumPy target.
     """
     with lock, private.fresh_names(), seeds.counting_anew():
         runtime, preferences, dt = all_devices["runtime"], dict(prefs), defaultclock.dt
         random_state, device = runtime.get_random_state(), Device()
         device.compiles = compiled
-        device.defaultclock = None  # so that it makes its own
+        device.defaultclock = None  # The device then makes a clock of its own.
         set_device(device)
         try:
             prefs.codegen.target = "numpy"
@@ -45,5 +45,5 @@ def scratch_device(seed: int = 0, *, compiled: bool = True) -> Iterator[Device]:
                 if prefs[name] is not value:
                     prefs[name] = value
             runtime.set_random_state(random_state)
-            device.defaultclock.dt = dt  # Brian carries it over to the next device
+            device.defaultclock.dt = dt  # Brian carries the step over to the next device.
             reset_device()

@@ -1,4 +1,4 @@
-"""Where random numbers start from."""
+"""Choose and derive the seeds of runs, and of the random draws that builders make."""
 
 import hashlib
 import secrets
@@ -18,26 +18,26 @@ _builds_since = 0
 
 
 def chosen(seed: Any) -> int:
-    """The user's seed, or a fresh one to record with the result."""
+    """Return the user's seed or, if that is None, a random one to record with the result."""
     return secrets.randbelow(2**31) if seed is None else checks.count("seed", seed, low=0)
 
 
 def derive(*parts: int | float | str | bytes) -> int:
-    """A 64-bit seed that depends on every part, and not on the process."""
+    """Return a 64-bit seed that depends on all `parts`, and is the same in every process."""
     return int.from_bytes(hashlib.sha256(repr(parts).encode()).digest()[:8], "little")
 
 
 def generator_state() -> bytes:
-    """Of NumPy's global generator, which is Brian's."""
+    """Return the state of NumPy's global generator, which is the one that Brian uses."""
     state: Any = np.random.get_state()  # noqa: NPY002
     return bytes(state[1].tobytes() + bytes(str(state[2]), "ascii"))
 
 
 def from_brian() -> int:
-    """A seed for draws made while building, which `brian2.seed` determines.
+    """Return a seed for a builder's random draws, which follows from `brian2.seed`.
 
-    Brian's generator is read and not advanced. Circuits built between two runs are told apart by
-    their order.
+    We read Brian's generator without advancing it. Circuits that are built between the same two
+    runs get different seeds because we count them.
     """
     global _last_state, _builds_since
     if not isinstance(get_device(), RuntimeDevice):
@@ -50,7 +50,7 @@ def from_brian() -> int:
 
 @contextmanager
 def counting_anew() -> Iterator[None]:
-    """Builds inside do not depend on those before, and those after do not depend on them."""
+    """Count the circuits built within the block apart, so that other circuits keep their seeds."""
     global _last_state, _builds_since
     before, _last_state = (_last_state, _builds_since), b""
     try:
@@ -62,8 +62,8 @@ def counting_anew() -> Iterator[None]:
 class FirstRun:
     """Advances Brian's generator once in a circuit's life, even if the circuit has no noise.
 
-    Otherwise a loop that builds and runs could not be told from a script that seeds again. Whether
-    it has happened is a variable of `group`, and so is stored and restored.
+    Otherwise a loop that builds and runs circuits would look like a script that sets the same seed
+    again. The flag for this is a variable of `group`, so that `store` and `restore` include it.
     """
 
     def __init__(self, group: Any) -> None:

@@ -1,4 +1,4 @@
-"""`exprel` for Brian code: on the NumPy target its own takes milliseconds a call."""
+"""A faster `exprel` for Brian code. Brian's own takes milliseconds a call on the NumPy target."""
 
 from brian2 import Function
 from scipy.special import exprel

@@ -24,7 +24,7 @@ class Scheme:
 
 
 def _noise_degree(node: ast.AST, terms: set[str]) -> int:
-    """0 without noise, 1 if linear in it, more if not."""
+    """Return 0 if the expression has no noise, 1 if it is linear in the noise, and more if not."""
     if isinstance(node, ast.Name):
         return int(node.id in terms)
     degrees = [_noise_degree(child, terms) for child in ast.iter_child_nodes(node)]
@@ -39,7 +39,7 @@ def _noise_degree(node: ast.AST, terms: set[str]) -> int:
 
 
 def scheme(equations: Equations) -> Scheme:
-    """Predictor and corrector, for drift and noise alike, with one draw serving both."""
+    """Write out one step of `equations`. The predictor and the corrector use the same noise."""
     terms = sorted(equations.stochastic_variables)
     slopes = {name: expr.code for name, expr in sorted(equations.diff_eq_expressions)}
     for name, slope in slopes.items():
@@ -77,8 +77,11 @@ class Heun(StateUpdateMethod):
     """Heun's predictor-corrector with vectorised noise: pass `bt.heun` as a group's `method`.
 
     It is of second order in the drift (Brian's "heun" takes an Euler step there) and converges to
-    the Stratonovich solution. With `rows_per_trial`, noise terms whose names start with
-    `xi_shared` are common to each run of that many rows.
+    the Stratonovich solution.
+
+    Args:
+        rows_per_trial: This many adjacent neurons share each noise term whose name starts with
+            `xi_shared`.
     """
 
     def __init__(self, rows_per_trial: int = 1) -> None:
@@ -94,13 +97,13 @@ class Heun(StateUpdateMethod):
             raise ValueError(f"bt.heun takes no method_options, got {method_options!r}.")
         step = scheme(equations)
 
-        # A callable, because the noise functions must reach the namespace of each group.
+        # We return a function, so that it can add the noise functions to each group's namespace.
         def abstract_code(updater: Any) -> str:
             if step.draws:
                 updater.group.namespace.update(noise.functions())
             lines = []
             for number, (term, draw) in enumerate(step.draws.items()):
-                if isinstance(updater.group, Synapses):  # there `i` is not the row
+                if isinstance(updater.group, Synapses):  # There `i` is the source, not the synapse.
                     lines.append(f"{draw} = randn()")
                     continue
                 row = f"i // {self.rows_per_trial}" if term.startswith(SHARED_PREFIX) else "i"

@@ -1,5 +1,5 @@
-// Noise for Brian's own loops: a hash of one random key a step and the row, so that it vectorises.
-// engine/noise.py has the NumPy twin.
+// Noise for Brian's own loops. It hashes the row with one random key for each step, so it has no
+// state and the loops vectorise. noise.py computes the same numbers with NumPy.
 #ifndef BT_KEYED_NOISE_H
 #define BT_KEYED_NOISE_H
 namespace bt {

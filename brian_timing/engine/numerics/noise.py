@@ -1,8 +1,8 @@
 """Noise that vectorises inside Brian's loops, on the NumPy, Cython and standalone targets.
 
-Each step takes one key from Brian's own generator, so `brian2.seed` and `restore` govern it.
-A row's number is a hash of that key and the row: it depends neither on the size of the group
-nor on the number of threads.
+Each step draws one key from Brian's own generator, so the noise follows `brian2.seed` and
+`restore`. A neuron's random number is a hash of that key and its index, and so depends neither on
+the size of the group nor on the number of threads.
 """
 
 import functools
@@ -59,9 +59,9 @@ def _row_function(name: str, in_numpy: Callable[..., Any]) -> Function:
 
 @functools.cache
 def functions() -> dict[str, Function]:
-    """What a group's namespace needs in order to run `keyed` code."""
-    # Declared stateless so that Brian does lift it out of the loop over rows; `term` keeps Brian
-    # from merging two calls.
+    """Return the functions that a group's namespace needs in order to run `keyed` code."""
+    # We call it stateless so that Brian draws the key once, before the loop over neurons. The
+    # argument `term` keeps Brian from merging two calls.
     key = Function(_key, arg_units=[second, 1], return_unit=1, stateless=True)
     key.implementations.add_implementation("numpy", _key)
     key.implementations.add_implementation(
@@ -70,7 +70,7 @@ def functions() -> dict[str, Function]:
         dependencies={"_rand": DEFAULT_FUNCTIONS["rand"]},
         name="bt_key",
     )
-    # Not Brian's rand(): 2.9.0 stores the address of its buffer, which crashes another process.
+    # Brian 2.9.0 compiles a buffer's address into its rand(), which crashes any other process.
     cython = "cdef double bt_key(double t, int term):\n    return _numpy.random.random()"
     key.implementations.add_implementation("cython", cython, name="bt_key")
     return {

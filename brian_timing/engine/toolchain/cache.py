@@ -23,6 +23,7 @@ from . import locks
 
 
 def folder() -> Path:
+    """Return the cache's folder, or a temporary one if that cannot be written."""
     wanted = os.environ.get("BRIAN_TIMING_CACHE") or platformdirs.user_cache_dir("brian_timing")
     return _writable(wanted)
 
@@ -50,14 +51,14 @@ def _temporary() -> Path:
 
 
 def with_locks(name: str) -> Path:
-    """A folder for the cache of a tool that cannot do without the system's locks."""
+    """Return a cache folder for a tool that needs `flock`. It is temporary if the disk lacks it."""
     shared = folder()
     shared.mkdir(parents=True, exist_ok=True)
     return (shared if locks.work_in(shared) else _temporary()) / name
 
 
 def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
-    """The file for `key`, made by at most one process, and made again if it is damaged."""
+    """Return the cached file for `key`. If it is missing or damaged, one process calls `make`."""
     name = hashlib.sha256(f"{__version__}\n{key}".encode()).hexdigest()[:32]
     path = folder() / f"{kind}-{name}{suffix}"
     checksum = path.with_suffix(".sha256")
@@ -86,6 +87,8 @@ def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
 
 
 def arrays(kind: str, key: str, make: Callable[[], dict[str, Any]]) -> dict[str, np.ndarray]:
+    """Return the cached arrays for `key`, which `make` computes the first time."""
+
     def packed() -> bytes:
         buffer = io.BytesIO()
         np.savez(buffer, **make())

@@ -1,4 +1,4 @@
-"""Choose a compiler that works, and compile C++ for this processor, once."""
+"""Find a compiler that works, compile C++ for this processor, and cache the libraries."""
 
 import ctypes
 import functools
@@ -19,7 +19,7 @@ NO_COMPILER = (
     "no C++ compiler was found that works (pip install ziglang, or install g++ or clang++, or "
     "name one in CXX)"
 )
-SILENT_SECONDS = 7  # a compile that takes longer says so
+SILENT_SECONDS = 7  # If compiling takes longer than this, we tell the user what is going on.
 _INSTRUCTIONS = re.compile(r"#define __((?:S?SSE|AVX|FMA|BMI)\w*)__ ")
 
 
@@ -28,11 +28,11 @@ class Options:
     """What a user's own C++ adds to a build."""
 
     arguments: tuple[str, ...] = ()
-    contents: tuple[bytes, ...] = ()  # of the files that it reads, so that an edit builds anew
+    contents: tuple[bytes, ...] = ()  # The user's files, so that an edit changes the cache key.
 
 
 def find() -> Compiler | None:
-    """The first that works of `CXX`, or else of the system's compilers, and then ziglang's."""
+    """Return the first compiler that works: `CXX` if set, or else the system's; then ziglang's."""
     settings = (os.environ.get(name, "") for name in ("CXX", "BRIAN_TIMING_ARCH", "PATH"))
     return _find(*settings)
 
@@ -53,7 +53,7 @@ def _find(named: str, arch: str, path: str) -> Compiler | None:
 
 
 def _tried(program: drivers.Command, arch: str) -> Compiler:
-    """A program may answer to a compiler's name, and lack its headers, its linker, or all."""
+    """Build and load a probe, because an installed compiler may lack its headers or its linker."""
     compiler = native = drivers.tuned(program)
     if arch:
         try:

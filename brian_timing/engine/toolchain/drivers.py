@@ -1,6 +1,6 @@
 """Drive GCC, Clang, or the Clang in the `ziglang` package.
 
-This needs nothing but Python, because start.py asks it before anything is installed.
+This module uses only the standard library, because start.py calls it before anything is installed.
 """
 
 import importlib.util
@@ -22,15 +22,15 @@ Command = tuple[str, ...]
 
 
 class Failed(Exception):
-    """A compiler did not do its job. The message is what it said."""
+    """A compiler failed. The message is its error output."""
 
 
 @dataclass(frozen=True)
 class Compiler:
     program: Command
-    tuning: tuple[str, ...]  # the flag that names the processor
-    # These name its version, the C library's, and each instruction set that it will use, so a
-    # cache on a shared disk never hands one processor another's binary.
+    tuning: tuple[str, ...]  # The flag that selects the processor, such as -march=native.
+    # The predefined macros give the versions of the compiler and the C library, and the instruction
+    # sets. They are part of the cache key, so different processors can share one cache.
     macros: str
 
     def macro(self, name: str) -> str | None:
@@ -53,7 +53,7 @@ def ziglang() -> Command | None:
 
 
 def program_named(name: str) -> Command:
-    """`name` is a path, which may hold spaces, or a command with arguments, or "ziglang"."""
+    """Find a compiler by its path (which may have spaces), its command line, or "ziglang"."""
     if name == "ziglang":
         if zig := ziglang():
             return zig
@@ -61,7 +61,7 @@ def program_named(name: str) -> Command:
     try:
         # On Windows a backslash is part of the path.
         words = shlex.split(name.replace("\\", "\\\\") if sys.platform == "win32" else name)
-    except ValueError:  # an apostrophe in a path
+    except ValueError:  # The path has an apostrophe.
         words = []
     for first, *rest in ([name], words or [name]):
         if path := shutil.which(first):
@@ -72,7 +72,7 @@ def program_named(name: str) -> Command:
 
 
 def _is_apples_stub(path: str) -> bool:
-    """Asked beforehand, because running the stub opens a dialog."""
+    """Recognise macOS's placeholder for a compiler without running it, which opens a dialog."""
     if sys.platform != "darwin" or os.path.dirname(path) != "/usr/bin":
         return False
     return subprocess.run(["/usr/bin/xcode-select", "-p"], capture_output=True).returncode != 0
@@ -99,7 +99,7 @@ def _run(command: Sequence[str], folder: str, zig_cache: Path | None) -> str:
 
 
 def tuned(program: Command, arch: str = "") -> Compiler:
-    """The compiler, set to build for `arch`, or for this very processor."""
+    """Return the compiler with flags for `arch`, or by default for this machine's processor."""
     if arch:
         tunings = [[f"-march={arch.replace('-', '_') if is_zig(program) else arch}"]]
     else:
@@ -123,7 +123,7 @@ def build(
     arguments: Sequence[str] = (),
     zig_cache: Path | None = None,
 ) -> bytes:
-    """The library that `files["main.cpp"]` makes. `arguments` come with a user's own C++."""
+    """Compile `files["main.cpp"]` and return the library. `arguments` are for a user's own C++."""
     # Our own code throws nothing, and so needs no C++ library to unwind it.
     flags = [*compiler.tuning, *FLAGS, *([] if arguments else ["-fno-exceptions"])]
     if compiler.macro("_WIN32"):
@@ -153,7 +153,7 @@ def _build_with_zig(
     scratch: str,
     zig_cache: Path | None,
 ) -> None:
-    """Link as C if that is enough: to link as C++, zig first spends a minute building libc++."""
+    """Link as C if possible, because zig spends a minute building libc++ before it links C++."""
     zig, _, *given = compiler.program
     flags = [*given, *flags, "-g0"]
     for_headers = [each for each in arguments if each.startswith(("-I", "-D"))]
@@ -173,6 +173,6 @@ def build_probe(compiler: Compiler, zig_cache: Path | None = None) -> bytes:
 
 
 def system_names() -> Sequence[str]:
-    """The compilers to try before ziglang's."""
+    """Return the names of the compilers to try before ziglang's."""
     named = os.environ.get("CXX", "").strip()
     return [named] if named else USUAL_NAMES

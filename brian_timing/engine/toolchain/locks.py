@@ -1,4 +1,4 @@
-"""Locks between processes, also on the disks of clusters that refuse them."""
+"""Locks between processes, which also work on the network disks of clusters that lack `flock`."""
 
 import errno
 import sys
@@ -7,13 +7,13 @@ from pathlib import Path
 
 import filelock
 
-# Without locks, the holder touches a file now and then, and is taken for dead after so long.
+# Without `flock` we use a lease file, which expires this long after its holder last renewed it.
 LEASE_SECONDS = 30
 _REFUSALS = {errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP, errno.EINVAL}
 
 
 def work_in(folder: Path) -> bool:
-    """Whether the system's locks do."""
+    """Whether the operating system's file locks work in `folder`."""
     if sys.platform == "win32":
         return True
     import fcntl
@@ -29,7 +29,7 @@ def work_in(folder: Path) -> bool:
 
 
 def lock_for(folder: Path, name: str) -> tuple[filelock.BaseFileLock, float]:
-    """A lock in `folder`, and how long it takes to tell a living holder from a dead one."""
+    """Return a lock in `folder`, and the seconds that it may stay locked after its holder dies."""
     if work_in(folder):
         return filelock.FileLock(folder / f"{name}.lock"), 0
     lease = filelock.SoftFileLease(folder / f"{name}.lease", lease_duration=LEASE_SECONDS)

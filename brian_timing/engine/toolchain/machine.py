@@ -1,4 +1,4 @@
-"""What, beside the model and the seed, decides the last digits of a result."""
+"""Describe the processor and the compiler, which decide the last digits of a result."""
 
 import functools
 import platform
@@ -7,7 +7,7 @@ from pathlib import Path
 
 from . import compiler, drivers
 
-# By the macro that the compiler defines, widest first.
+# The compiler's macro for each instruction set, from the widest vectors to the narrowest.
 _INSTRUCTIONS = {
     "__AVX512F__": "AVX-512",
     "__AVX2__": "AVX2",

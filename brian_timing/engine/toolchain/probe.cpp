@@ -1,4 +1,4 @@
-// Shows that a compiler works: it needs C++17, the system's headers, vector types and a linker.
+// A compiler that can build this has C++17, the system's headers, vector types and a linker.
 #include <cstdlib>
 
 typedef int pair __attribute__((vector_size(8)));

@@ -1,11 +1,11 @@
-// The units of trials.cpp again, with the same noise, but followed to a given step and recorded.
+// Repeats the units of trials.cpp with the same noise, and records them up to a given step.
 #include "unit_block.h"
 
 struct Job {
     int64_t first_trial, n_trials, n_units, n_steps, n_samples, n_slots;
-    int64_t holds;  // whether a unit stands still once it is activated
+    int64_t holds;  // Whether a unit keeps its state once it has activated.
 };
-typedef void (*Take)(const int64_t* spikes, int64_t n);  // n pairs of a row and a step
+typedef void (*Take)(const int64_t* spikes, int64_t n);  // Receives n pairs of a row and a step.
 constexpr int SPIKES_AT_ONCE = 4096;
 
 struct Recorder {
@@ -45,8 +45,8 @@ struct Recorder {
     }
 };
 
-// samples[unit][slot][k] gets the state after sample_steps[k] steps; that list ends with a step
-// that never comes. passages[unit] is as in trials.cpp.
+// samples[unit][slot][k] gets the state after sample_steps[k] steps. That list ends with -1.
+// passages[unit] gets the activation time, as in trials.cpp.
 extern "C" void follow(const double* coefficients, const double* start, double dt, uint64_t seed,
                        const Job* job, const int64_t* sample_steps, const int64_t* slots,
                        int64_t* passages, double* samples, double* at_activation, Take take,

@@ -1,9 +1,9 @@
-// The trial kernel. All units of a batch advance together, an epoch at a time; after each epoch
-// the lanes of activated units, and of trials that have reached their count, are given up.
+// Runs a batch of trials. All units advance together, one epoch at a time. After each epoch we
+// remove the units that have activated, and those of finished trials, and fill their lanes.
 #include "system.h"
 #include "unit_block.h"
 
-constexpr int EPOCH = 256;  // steps between sweeps for finished units
+constexpr int EPOCH = 256;  // The number of steps in an epoch.
 
 template <int size>
 static void advance(UnitBlock* __restrict blocks, const Fixed& __restrict fixed,
@@ -26,7 +26,7 @@ static void advance(UnitBlock* __restrict blocks, const Fixed& __restrict fixed,
 
 enum Status { DONE, STOPPED, NOT_FINITE, NO_MEMORY };
 
-// passages[trial * n_units + unit] gets the number of steps that the unit took; it comes as zeros.
+// passages[trial * n_units + unit] starts as 0, and gets the unit's activation time in steps.
 // `counts` holds each trial's activations so far, for the caller's progress bar.
 extern "C" int run_trials(const double* coefficients, const double* start, double dt, uint64_t seed,
                           int64_t first_trial, int64_t n_trials, int64_t n_units, int64_t enough,

@@ -1,11 +1,12 @@
-// LANES units with their noise, for trials.cpp and following.cpp.
+// A block of LANES units with their random streams, for trials.cpp and following.cpp.
 // "unit.h" is generated from the circuit's Brian objects.
 #pragma once
 #include "unit.h"
 
 using namespace bt;
 
-// Vectors stepped side by side, to hide each step's latency. A large unit hides its own.
+// We step this many blocks side by side, so that the processor can overlap their instructions.
+// A large unit has enough independent work of its own.
 constexpr int INTERLEAVED = N_SINGLES + N_DOUBLES > 12 ? 1 : 4;
 constexpr int N_DRAWS = N_NORMAL + N_SHARED + N_UNIFORM;
 
@@ -15,7 +16,7 @@ struct UnitBlock {
     vint waiting, waited;
     int64_t unit[LANES];
 
-    // Unit k of a batch. Its noise depends on its trial and its number alone.
+    // Starts unit k of a batch. Its noise depends only on the seed, its trial and its number.
     void start(int64_t k, const double* values, uint64_t seed, int64_t first_trial, int64_t n_units) {
         const int lane = k % LANES;
         if (!lane) state.start(values);

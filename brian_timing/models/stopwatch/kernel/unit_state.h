@@ -13,7 +13,7 @@ BT_INLINE void set_lane(vdouble& x, int lane, double value) {
     else x.high[lane - LANES / 2] = value;
 }
 
-// What stays the same in a run, in both precisions.
+// The constants of a run, in both precisions.
 template <int n> struct FixedOf {
     float singles[n + !n];
     double doubles[n + !n];
@@ -38,7 +38,7 @@ template <int n_flags, int n_singles, int n_doubles> struct StateOf {
         for (int k = 0; k < n_singles; k++) singles[k][lane] = from.singles[k][from_lane];
         for (int k = 0; k < n_doubles; k++) set_lane(doubles[k], lane, get_lane(from.doubles[k], from_lane));
     }
-    // Slots are counted as in `start`.
+    // Returns the k-th variable of a lane, in the order of the values that `start` reads.
     double slot(int k, int lane) const {
         if (k < n_flags) return flags[k][lane] != 0;
         if (k < n_flags + n_singles) return singles[k - n_flags][lane];

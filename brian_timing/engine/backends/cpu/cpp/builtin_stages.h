@@ -1,4 +1,4 @@
-// Stages that need no generated code. Their classes in engine/stages give the arguments in this order.
+// Kernels that need no generated code. kernels/builtin.py gives the arguments in the structs' order.
 #pragma once
 #include <cstring>
 
@@ -6,8 +6,8 @@
 
 namespace bt {
 
-// Random bits for a block: a hash of each row's key and of 64 fresh bits for the step. One row's
-// numbers are as independent as those fresh bits, and no state has to be kept or moved.
+// Returns random bits for a block, by hashing each row's key with 64 bits that are new in each step.
+// A row's successive numbers are as independent as those bits, and the generator needs no state.
 BT_INLINE vbits hashed(vbits row_keys, uint64_t fresh) {
     vbits x = row_keys + (uint32_t)fresh;
     x = (x ^ (x >> 16)) * 0x21f0aaadu;
@@ -15,18 +15,18 @@ BT_INLINE vbits hashed(vbits row_keys, uint64_t fresh) {
     return x ^ (x >> 15);
 }
 
-// A second number from the first. Only its high bits, which an angle needs, are well mixed.
+// Derives a second number from the first. Only its high bits, which an angle needs, are well mixed.
 BT_INLINE vbits rehashed(vbits bits, uint64_t fresh) { return (bits ^ (uint32_t)fresh) * ((uint32_t)(fresh >> 32) | 1); }
 
 struct Draw {
     const Block* blocks;
     const Span* spans;
     const uint32_t* row_keys;
-    uint32_t* numbers;  // for the even step, then `size` later for the odd one
-    Own<int64_t>* drawn;  // which pair of steps they are for, plus 1
+    uint32_t* numbers;  // `size` numbers for the even step, and then `size` for the odd step.
+    Own<int64_t>* drawn;  // The number of the pair of steps that they belong to, plus 1.
     int64_t size, key, clock;
 
-    // False if this pair of steps has its numbers already.
+    // Returns false if this pair of steps has its numbers already.
     bool start(int part, const Tick* now, uint64_t& first, uint64_t& second) const {
         const int64_t pair = now[clock].count / 2;
         if (drawn[part].value == pair + 1) return false;
@@ -53,7 +53,7 @@ extern "C" void draw_uniforms(const Argument* given, int part, const Tick* now) 
     }
 }
 
-// In three loops, each with a chain of instructions short enough for the processor to overlap.
+// The work is split into three loops, each short enough for the processor to overlap its iterations.
 extern "C" void draw_normals(const Argument* given, int part, const Tick* now) {
     const Draw draw = unpack<Draw>(given);
     uint64_t first, second;
@@ -94,7 +94,7 @@ extern "C" void copy_rows(const Argument* given, int part, const Tick*) {
     }
 }
 
-// The first of `values` in [begin, end) that is above `limit`.
+// Returns the position of the first of the sorted `values` in [begin, end) that is above `limit`.
 BT_INLINE int32_t first_above(const int32_t* values, int32_t begin, int32_t end, int64_t limit) {
     while (begin < end) {
         const int32_t middle = begin + (end - begin) / 2;
@@ -104,13 +104,13 @@ BT_INLINE int32_t first_above(const int32_t* values, int32_t begin, int32_t end,
     return begin;
 }
 
-// A SpikeGeneratorGroup. Every part follows the whole list of spikes, and emits its own.
+// A SpikeGeneratorGroup. Every partition steps through the whole list of spikes, and emits its own.
 struct Generator {
     int32_t* events;
     Span* fired;
-    int32_t* ranks;  // for each row, the number of its last spike
+    int32_t* ranks;  // For each row, the number of its last spike.
     const int32_t* steps;
-    const int32_t *own, *own_starts, *rows;  // each part's spikes, by number, and each spike's row
+    const int32_t *own, *own_starts, *rows;  // Each partition's spikes, and each spike's row.
     const int32_t* capacity;
     Own<int32_t>* next;
     int64_t n_spikes, period, clock;

@@ -5,7 +5,7 @@
 
 namespace bt {
 
-// Adding these leaves the nearest whole number in a value's lowest bits.
+// Adding one of these to a value puts the nearest integer into the lowest bits of the sum.
 constexpr float SINGLE_ROUNDER = 0x1.8p23f;
 constexpr double DOUBLE_ROUNDER = 0x1.8p52;
 

@@ -125,7 +125,7 @@ static inline double binomial(double u, double n, double odds, double none) {
     }
     return k;
 }
-// The same for a block: all lanes take each step, until none has any chance left.
+// The same for a block. The loop goes on until every lane has found its count.
 BT_INLINE vdouble binomial(vdouble u, double n, double odds, double none) {
     vdouble count = {}, left = as_doubles(1) - u;
     for (double k = 0, chance = none; k < n && chance > 0; k++) {

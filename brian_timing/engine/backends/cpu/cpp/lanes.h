@@ -1,5 +1,5 @@
-// The values of a block of LANES rows, and of one row, under the same names. Generated code is
-// written with these, so that it reads alike in a vector loop and in a scalar one.
+// Operations that have the same name for a block of LANES rows and for one row, so that generated
+// code looks the same in a vector loop and in a scalar one.
 #pragma once
 #include <type_traits>
 
@@ -10,8 +10,8 @@ namespace bt {
 template <class Half> struct Two {
     Half low, high;
 };
-typedef Two<hdouble> vdouble;  // whole numbers too, which it holds exactly
-typedef Two<hmask> wide_mask;  // from comparing doubles; comparing floats gives a vint
+typedef Two<hdouble> vdouble;  // This also holds integers, exactly.
+typedef Two<hmask> wide_mask;  // Comparing doubles gives this, and comparing floats gives a vint.
 
 #define BT_BY_HALF(Result, Operand, sign) \
     BT_INLINE Result operator sign(Operand a, Operand b) { return {a.low sign b.low, a.high sign b.high}; }
@@ -117,7 +117,7 @@ template <class T> BT_INLINE vdouble gather(const T* from, const int32_t* rows) 
     return {gather_as<hdouble>(from, rows), gather_as<hdouble>(from, rows + LANES / 2)};
 }
 
-// For functions that have no vector version.
+// These go lane by lane, for functions that have no vector version.
 
 template <class F, class... Rest> BT_INLINE double by_lane(F function, Rest... arguments) {
     return function(arguments...);

@@ -63,7 +63,7 @@ template <class Mask> BT_INLINE Mask as_bits(Mask mask) {
     return mask;
 }
 
-// `yes` in the lanes where a comparison held.
+// Returns `yes` in the lanes where a comparison held, and `no` in the others.
 template <class Mask, class V> BT_INLINE V where(Mask mask, V yes, V no) {
 #if defined(__AVX2__)
     return mask ? yes : no;
@@ -91,7 +91,7 @@ BT_INLINE hdouble round_down(hdouble x) { return BT_X86(floor_pd)(x); }
 BT_INLINE vfloat round_down(vfloat x) { return vrndmq_f32(x); }
 BT_INLINE hdouble round_down(hdouble x) { return vrndmq_f64(x); }
 #else
-// All numbers from `whole` on are whole, so adding it to a smaller one rounds that.
+// Floats of at least `whole` have no fraction, so adding `whole` to a smaller number rounds it.
 template <class Mask, class V, class T> BT_INLINE V round_down_by_adding(V x, T whole) {
     const Mask sign = (Mask)x & (Mask)-V{};
     const V size = (V)((Mask)x ^ sign), nearest = (V)((Mask)((size + whole) - whole) | sign);
@@ -101,7 +101,7 @@ BT_INLINE vfloat round_down(vfloat x) { return round_down_by_adding<vint>(x, 0x1
 BT_INLINE hdouble round_down(hdouble x) { return round_down_by_adding<hmask>(x, 0x1p52); }
 #endif
 
-// x, or the bound if x is beyond it. NaN passes through.
+// These limit x to a bound, and pass NaN through.
 #if defined(BT_X86)
 BT_INLINE vfloat at_least(vfloat x, vfloat low) { return BT_X86(max_ps)(low, x); }
 BT_INLINE hdouble at_least(hdouble x, hdouble low) { return BT_X86(max_pd)(low, x); }
@@ -112,7 +112,7 @@ template <class V> BT_INLINE V at_least(V x, V low) { return low > x ? low : x; 
 template <class V> BT_INLINE V at_most(V x, V high) { return high < x ? high : x; }
 #endif
 
-// A bit for each lane in which a comparison held.
+// Returns a bit for each lane in which a comparison held.
 #if defined(__AVX512F__)
 BT_INLINE unsigned lanes_of(vint m) { return _mm512_test_epi32_mask((__m512i)m, (__m512i)m); }
 BT_INLINE unsigned lanes_of(hmask m) { return _mm512_test_epi64_mask((__m512i)m, (__m512i)m); }
@@ -127,7 +127,7 @@ BT_INLINE unsigned lanes_of(vint mask) { return lanes_one_by_one(mask); }
 BT_INLINE unsigned lanes_of(hmask mask) { return lanes_one_by_one(mask); }
 #endif
 
-// Between one register of narrow lanes and two of wide ones.
+// Conversions between one register of 32-bit lanes and two registers of 64-bit lanes.
 #if defined(__AVX512F__)
 BT_INLINE __m256i half_of(__m512i all, int half) {
     return half ? _mm512_extracti64x4_epi64(all, 1) : _mm512_castsi512_si256(all);

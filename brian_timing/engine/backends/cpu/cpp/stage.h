@@ -1,6 +1,7 @@
-// What a stage of the step is given. engine/native.py has the same layouts, for NumPy.
+// The types and helpers that kernels use. native.py describes the same structures for NumPy.
+// In the C++, `part` is the number of the partition that a kernel is working on.
 #pragma once
-#define _USE_MATH_DEFINES  // or Windows has no M_PI, which Brian's functions use
+#define _USE_MATH_DEFINES  // Otherwise Windows has no M_PI, which Brian's functions use.
 #include <cstdlib>
 
 #include "functions.h"
@@ -13,7 +14,7 @@ union Argument {
     int64_t whole;
 };
 
-// One clock at one moment of the run. `count` is its steps since the noise was keyed.
+// One clock at one moment of the run. `count` is the number of steps since its noise started.
 struct Tick {
     double t;
     int64_t step, count, due, number;
@@ -22,13 +23,13 @@ struct Tick {
 // `now` has a Tick for each clock.
 typedef void StageFunction(const Argument* given, int part, const Tick* now);
 
-// LANES rows from `first`, with a bit for each that is neither padding nor dropped.
+// LANES rows, starting at `first`. `live` has a bit for each that is neither padding nor dropped.
 struct Block {
     int32_t first;
     uint32_t live;
 };
 
-// What one part changes as it runs has a cache line to itself.
+// These fill a cache line each, so that the threads of different partitions never write to one line.
 struct Span {
     int32_t begin, size, padding[14];
 };
@@ -49,12 +50,12 @@ template <class T> BT_INLINE Range<T> range(T* items, const Span& span) {
 #define BT_EACH_ROW(row, block, lanes) \
     for (unsigned left = (lanes), row; left && (row = block.first + __builtin_ctz(left), true); left &= left - 1)
 
-// An odd block is paired with itself, and its twin has no live row.
+// Loops over two blocks at a time. An odd last block is paired with a copy that has no live row.
 #define BT_EACH_PAIR(a, b, blocks, span)                                                          \
     for (const Block *next = blocks + span.begin, *end = next + span.size; next < end; next += 2) \
         if (const Block a = next[0], b = next + 1 < end ? next[1] : Block{a.first, 0}; true)
 
-// A list that grows. If memory runs out it drops what comes, and Python raises the error.
+// A list that grows. If memory runs out, it sets `failed` and Python raises the error.
 struct List {
     Argument* items;
     int64_t size, capacity, failed;
@@ -72,7 +73,7 @@ struct List {
     }
 };
 
-// Spikes on their way. Each is a stretch [begin, end) of the pathway's table of synapses.
+// The spikes that are waiting for their delays. Each is a bundle: a range [begin, end) of synapses.
 struct Queue {
     List* slots;
     int64_t last_slot, &turn;  // the number of slots is a power of two
@@ -88,7 +89,7 @@ BT_INLINE Range<const Argument> bundles(const List& list) { return {list.items, 
 BT_INLINE int64_t first_row(Argument bundle) { return bundle.whole >> 32; }
 BT_INLINE int64_t end_row(Argument bundle) { return int32_t(bundle.whole); }
 
-// A spike's synapses are seldom in the cache. Asked for together, their lines arrive together.
+// A spike's synapses are seldom in the cache, so we prefetch them all and the loads overlap.
 template <class T> BT_INLINE void fetch_ahead(const T* array, Argument bundle) {
     const T *const first = array + first_row(bundle), *const end = array + end_row(bundle);
     for (const T* line = first; line < end && line < first + 512 / sizeof(T); line += 64 / sizeof(T))
@@ -96,9 +97,9 @@ template <class T> BT_INLINE void fetch_ahead(const T* array, Argument bundle) {
     __builtin_prefetch(end - 1);
 }
 
-// Puts the spikes of some parts into the queue, and returns what is due now. The synapses of the
-// row at `place` are the bundles from first_bundles[place] on, and each bundle has one delay.
-// If all delays are alike there is a bundle a place, and no `first_bundles`.
+// Queues the spikes of `n_parts` partitions, and returns the bundles that are due now. The bundles
+// of the source at `place` start at first_bundles[place], and each has one delay. If all delays are
+// equal, each source has one bundle and `first_bundles` is null.
 BT_INLINE List& arrivals(const Queue& queue, const int32_t* events, const Span* fired, int64_t n_parts,
                          int64_t first_place, const int32_t* first_bundles, const int32_t* starts, const int32_t* delays) {
     for (int64_t part = 0; part < n_parts; part++)
@@ -114,7 +115,7 @@ BT_INLINE List& arrivals(const Queue& queue, const int32_t* events, const Span* 
     return due;
 }
 
-// Where a state monitor's variable goes: the row of `first_step`, and the bytes from row to row.
+// The array of a state monitor: the address of the sample at `first_step`, and the bytes a sample.
 struct Trace {
     char* first_row;
     int64_t first_step, stride;
@@ -122,7 +123,7 @@ struct Trace {
     template <class T> T* row(int64_t step) const { return (T*)(first_row + (step - first_step) * stride); }
 };
 
-// An index that the model changes as it runs. One out of range is noted, for Python to raise.
+// Checks an index that changes during the run. If it is out of range, Python raises the error.
 BT_INLINE int64_t checked(int64_t row, int64_t size, int64_t* failed) {
     if (row < 0) row += size;
     if (row >= 0 && row < size) return row;
@@ -130,7 +131,7 @@ BT_INLINE int64_t checked(int64_t row, int64_t size, int64_t* failed) {
     return 0;
 }
 
-// Noise for scalar code: a stream of its own for each place in the code, step and row.
+// Scalar code starts a new random stream for each place in the code, each step and each row.
 struct Stream {
     uint64_t state;
 

@@ -1,8 +1,8 @@
-// A random stream a lane, for the drivers that move units from lane to lane.
+// One random stream for each SIMD lane. The shortcuts use these, and move them with their units.
 #pragma once
 #include "simd.h"
 
-constexpr int BURST = 32;  // random numbers drawn at once, a lane
+constexpr int BURST = 32;  // Each lane draws this many random numbers at a time.
 
 namespace bt {
 
@@ -31,7 +31,7 @@ struct Streams {
         for (int k = 0; k < BURST; k++) out[k] = unit_interval<vfloat, vint, vbits>(local.next());
         *this = local;
     }
-    // In stages: each loop's chain of dependent instructions is short enough for the CPU to overlap.
+    // The work is split into loops that are short enough for the processor to overlap iterations.
     template <int BURST> __attribute__((always_inline)) void normals(vfloat (&out)[BURST]) {
         Streams local = *this;
         vbits bits[BURST];

@@ -1,5 +1,5 @@
-// All that the kernels ask of the operating system. They need nothing of the compiled C++ library,
-// which ziglang would take a minute to build.
+// The kernels' calls to the operating system. They avoid the compiled C++ standard library, which
+// ziglang would take a minute to build.
 #pragma once
 #include <cstdint>
 #include <cstdlib>
