@@ -52,6 +52,8 @@ def main(folder: Path) -> None:
         vector, scalar = inner_loop(compiler, {"main.cpp": SCALAR}, folder)
         expect(scalar and not vector, f"{name}: a scalar loop is seen for what it is")
         for case, files in kernels.sources().items():
+            if "simd.h" not in files:  # The routines for index arrays have no vector code.
+                continue
             vector, scalar = inner_loop(compiler, files, folder)
             by_lane = len([*filter(BY_LANE[case].match, scalar)]) if case in BY_LANE else 0
             size = len(vector + scalar) - by_lane
