@@ -1,1 +1,1 @@
-"""Speed, as ratios to peers measured in the same run. `python -m benchmarks --help`."""
+"""Time the library against other programs, its peers. See `python -m benchmarks --help`."""

@@ -52,7 +52,7 @@ def run_here(name: str, peer_python: str) -> None:
 
 
 def run_apart(names: list[str], peer_python: str) -> None:
-    """A process each, so that no suite counts another's memory, or is stopped by its failure."""
+    """Run each suite in its own process, so that one's memory or failure cannot affect another."""
     command = [sys.executable, "-m", "benchmarks", "--peer-python", peer_python]
     failed = [name for name in names if subprocess.run([*command, name]).returncode]
     if failed:

@@ -1,4 +1,4 @@
-"""What the step size and single precision do to the mean passage time."""
+"""Measure how the step size and single precision change the mean time to activation."""
 
 import numpy as np
 from brian2 import ms, second
@@ -7,7 +7,7 @@ import brian_timing as bt
 
 from .measure import report
 
-# The unit, an input for about 1 s, and trials of 50 units for the precision and the step studies.
+# Each entry has a unit, an input for about 1 s, and the trials (of 50 units) for the two studies.
 CASES = [
     (bt.SaddleNode, -0.0118, 400, 1000),
     (bt.MorrisLecar, 4.5012, 200, 300),

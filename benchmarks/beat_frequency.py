@@ -22,7 +22,7 @@ def run() -> None:
         )
         elapsed = warm(ours)
         report(f"{name}: bt.simulate", run_s=elapsed, peak_s=ours().summary()["peak_s"][0])
-        # The peer is handed its weights and calibrated cells, and its envelope is not timed.
+        # We give the peer its weights and calibrated cells, and do not time its envelope.
         model = BeatFrequency.of(
             bt.beat_frequency, 30 * second, resolve(name, {"n_oscillators": 1000})[1]
         )

@@ -1,4 +1,4 @@
-"""The kernels that ziglang builds, against GCC's. The two take turns."""
+"""Time the kernels that ziglang builds and those that GCC builds, in alternating runs."""
 
 import json
 
@@ -8,7 +8,7 @@ from .turns import ROOT, take_turns
 
 COMPILERS = {"ziglang": "ziglang", "gcc": "g++"}
 WORKERS = [(ROOT, {"CXX": command}) for command in COMPILERS.values()]
-# About a second's work each.
+# Each model needs about a second for this many trials.
 TRIALS = {
     "stopwatch-abstract": 30_000,
     "stopwatch-saddle-node": 1500,
@@ -30,7 +30,7 @@ def models() -> None:
 
 
 def networks() -> None:
-    """In many short turns, since a machine can drift by a fifth within one whole run."""
+    """Alternate many short runs, since a machine's speed can drift by a fifth within a long one."""
     for name, length in NETWORKS.items():
         for precision in ("double", "single"):
             settings = {"network": name, "precision": precision, "trials": 1000, "in_turns": True}
@@ -41,7 +41,7 @@ def networks() -> None:
 
 
 def first_calls() -> None:
-    """With an empty cache, so with the compiler's own set-up, and any calibration."""
+    """Time calls with an empty cache, which include the compiler's set-up and any calibration."""
     for model in TRIALS:
         call = f"bt.simulate({model!r}, 1*second, trials=1, seed=1, progress=False)"
         times = {

@@ -1,4 +1,4 @@
-"""A million trials of made-up data, beside a bare reading of each file; the command's start-up."""
+"""Time the reading of a million made-up trials in each format, and the command's start-up."""
 
 import subprocess
 import sys
@@ -20,7 +20,7 @@ assert len(read_behaviour({task!r}, path, {options!r}).trials) >= {rows}
 
 
 def _files(folder: Path) -> Iterator[tuple[str, str, Path, dict, str]]:
-    """Name, task, file, options, and the code of a library that only loads the file."""
+    """Each case has a name, a task, a file, options, and a peer's code that only loads the file."""
     import pyreadstat
     import rdata
     from scipy.io import savemat

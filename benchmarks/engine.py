@@ -1,4 +1,4 @@
-"""The engine on circuits and networks that have no shortcut."""
+"""Time the engine on circuits and networks that have no shortcut."""
 
 import os
 import statistics
@@ -54,7 +54,7 @@ def edited_stopwatches(trials: int = 1000) -> None:
         before = warm(partial(run, trials=trials))
         script = {"unit": "saddle-node", "with_a_neuron": builder is with_a_neuron}
         plain = plain_brian("brian_stopwatch.py", trials=trials, mu=mu, **script)
-        ours = (before + warm(partial(run, trials=trials))) / 2  # in case the machine drifts
+        ours = (before + warm(partial(run, trials=trials))) / 2  # This evens out drift.
         report(label, run_s=ours, first_call_s=first)
         report("plain Brian2 standalone", **plain, ratio=plain["run_s"] / ours)
 
@@ -118,7 +118,7 @@ def _restore_and_run() -> float:
 
 
 def set_up() -> None:
-    """A run of one step, in a loop over restore() and run()."""
+    """Time a run of one step, in a loop over restore() and run()."""
     prefs.codegen.target = "cython"
     cython = _restore_and_run()
     prefs.codegen.target = "auto"

@@ -1,9 +1,9 @@
-// The limit for the generated kernels: the same noise and functions, with the algebra done by hand,
-// constants compiled in, and no scheduling. Returns the number of unit-steps before activation.
+// A yardstick for the generated kernels. It has the same noise and functions, but its algebra is
+// simplified by hand and its constants are compiled in. It returns the steps taken before activation.
 #include "functions.h"
 #include "streams.h"
 
-constexpr int TILE = 4;
+constexpr int INTERLEAVED = 4;
 constexpr float DT = 0.02f;
 
 struct SaddleNode {
@@ -34,22 +34,22 @@ struct MorrisLecar {
 
 template <class Unit> static int64_t run(int64_t units, int64_t steps) {
     int64_t total = 0;
-    for (int64_t first = 0; first < units; first += TILE * LANES) {
-        Unit tile[TILE];
-        bt::Streams streams[TILE];
-        vint waiting[TILE], waited[TILE] = {};
-        for (int k = 0; k < TILE * LANES; k++) streams[k / LANES].start(k % LANES, 1, first + k, 0);
+    for (int64_t first = 0; first < units; first += INTERLEAVED * LANES) {
+        Unit blocks[INTERLEAVED];
+        bt::Streams streams[INTERLEAVED];
+        vint waiting[INTERLEAVED], waited[INTERLEAVED] = {};
+        for (int k = 0; k < INTERLEAVED * LANES; k++) streams[k / LANES].start(k % LANES, 1, first + k, 0);
         for (auto& mask : waiting) mask = ~vint{};
         for (int64_t step = 0; step < steps; step += BURST) {
-            vfloat normals[TILE][BURST];
-            for (int b = 0; b < TILE; b++) streams[b].normals(normals[b]);
+            vfloat normals[INTERLEAVED][BURST];
+            for (int b = 0; b < INTERLEAVED; b++) streams[b].normals(normals[b]);
             for (int k = 0; k < BURST; k++)
-                for (int b = 0; b < TILE; b++) {
-                    waiting[b] &= ~tile[b].step(normals[b][k]);
+                for (int b = 0; b < INTERLEAVED; b++) {
+                    waiting[b] &= ~blocks[b].step(normals[b][k]);
                     waited[b] -= waiting[b];
                 }
         }
-        for (int k = 0; k < TILE * LANES; k++) total += waited[k / LANES][k % LANES];
+        for (int k = 0; k < INTERLEAVED * LANES; k++) total += waited[k / LANES][k % LANES];
     }
     return total;
 }

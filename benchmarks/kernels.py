@@ -1,4 +1,4 @@
-"""Cost of a unit-step on one core, at an input so low that hardly a unit activates."""
+"""Time one step of one unit on one core, at an input so low that hardly any unit activates."""
 
 import ctypes
 import os

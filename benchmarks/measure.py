@@ -30,7 +30,7 @@ def seconds(call: Callable[[], Any]) -> float:
 
 
 def warm(call: Callable[[], Any], repeats: int = 7) -> float:
-    """The median, after one call that compiles and calibrates."""
+    """Return the median time, after one call that compiles and calibrates."""
     call()
     return statistics.median(seconds(call) for _ in range(repeats))
 
@@ -52,7 +52,7 @@ def peer(script: str, python: str = sys.executable, **settings: Any) -> dict[str
 
 
 def plain_brian(script: str, **settings: Any) -> dict[str, float]:
-    """At the thread setting that is faster over the first twentieth of the run."""
+    """Run a Brian peer with the number of threads that is faster in a pilot of 5% of the run."""
     pilots = {n: peer(script, threads=n, share=0.05, **settings)["run_s"] for n in {0, CORES}}
     threads = min(pilots, key=lambda n: pilots[n])
     return peer(script, threads=threads, share=1, **settings) | {"threads": max(threads, 1)}

@@ -10,7 +10,7 @@ from .measure import fresh, peer, plain_brian, report, warm
 
 
 def run() -> None:
-    # A fixed threshold, like the peers': the search would add 50 fresh trials.
+    # The threshold is fixed, as it is in the peers. Searching for it would add 50 trials.
     ours = partial(bt.simulate, bt.pacemaker_timer, 2 * second, seed=1, threshold=7, progress=False)
     elapsed = warm(ours)
     report("bt.simulate", run_s=elapsed, weight_sd=ours().summary()["weight_sd"][0])

@@ -1,4 +1,4 @@
-"""Do 95% intervals cover? `recover` on made-up experiments of an ordinary size."""
+"""Measure how often the 95% intervals of a fit hold the true value, in simulated experiments."""
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ LEAST, MOST = 0.90, 0.98
 
 
 def _made_up() -> dict[str, pd.DataFrame]:
-    """With 5% lapses, so that no true value lies on the limit of its range."""
+    """The data have 5% lapses, so that no true value lies on the limit of its range."""
     rng, motor = np.random.default_rng(1), {"motor_delay": 80 * ms, "motor_noise": 100 * ms}
     timed = bt.reproduction_task(WATCH, [0.5, 1, 3] * second, trials=150, **motor, **TIMER).trials
     strays = timed.sample(frac=0.05, random_state=1).index

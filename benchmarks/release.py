@@ -1,4 +1,4 @@
-"""The unedited models, against an earlier commit. The two take turns, in processes of their own."""
+"""Time the built-in models in this checkout and in the last release, in alternating runs."""
 
 import subprocess
 import tempfile
@@ -7,7 +7,7 @@ from pathlib import Path
 from .measure import report
 from .turns import ROOT, take_turns
 
-COMMIT = "1687283"
+COMMIT = "d5b431b"
 TRIALS = {
     "stopwatch-abstract": 30_000,
     "stopwatch-saddle-node": 500,

@@ -1,4 +1,4 @@
-"""The rivals, 1,000 trials each, against plain scripts with the same step; and the scorecard."""
+"""Time 1,000 trials of each rival model against a plain Brian script, and time the scorecard."""
 
 from functools import partial
 from typing import Any
@@ -20,7 +20,7 @@ TARGETS = {
 
 
 def _calibration(model: str, target: float) -> dict[str, Any]:
-    """The peer is handed its step and its weights."""
+    """Return the step and the weights of our circuit, so that the peer need not compute them."""
     with scratch_device():
         circuit = getattr(bt, model.replace("-", "_"))(target * second)
         given: dict[str, Any] = {"dt": float(circuit.clock.dt)}

@@ -1,4 +1,4 @@
-"""What a recording adds to a run, and the analysis of ten million spikes."""
+"""Measure the time that recording adds to a run, and time the analysis of ten million spikes."""
 
 import statistics
 import tempfile
@@ -16,7 +16,7 @@ import brian_timing as bt
 from .engine import with_a_neuron
 from .measure import fresh, report, seconds
 
-NEURONS, TARGETS, SPIKES_EACH = 500, (1.0, 2.0), 20  # of a neuron in a trial
+NEURONS, TARGETS, SPIKES_EACH = 500, (1.0, 2.0), 20  # A neuron fires 20 spikes in each trial.
 RUNS = {
     "abstract units": ("stopwatch-abstract", 1, ["units"], 301),
     "saddle-node": ("stopwatch-saddle-node", 1, ["units"], 11),
@@ -30,7 +30,7 @@ RUNS = {
 
 
 def recording() -> None:
-    """All spikes of 20 of 1,000 trials. The two runs take turns, after a pair that compiles."""
+    """Alternate plain runs of 1,000 trials with runs that record all spikes of 20 of them."""
     warnings.simplefilter("ignore", bt.TimingWarning)
     for name, (model, target, parts, repeats) in RUNS.items():
         plain = partial(bt.simulate, model, target * second, trials=1000, seed=1, progress=False)
@@ -44,7 +44,7 @@ def recording() -> None:
 
 
 def _table(n_trials: int) -> pd.DataFrame:
-    """Each neuron has a field that scales, which holds half of its spikes."""
+    """Half of each neuron's spikes fall in a time field that scales with the target."""
     rng, size = np.random.default_rng(1), n_trials * NEURONS * SPIKES_EACH
     trial, neuron = np.sort(rng.integers(n_trials, size=size)), rng.integers(NEURONS, size=size)
     peaks, targets = (0.1 + 0.7 * neuron / NEURONS), np.take(TARGETS, trial % len(TARGETS))
@@ -80,7 +80,7 @@ BARE = {
 
 
 def analysis() -> None:
-    """The whole command in a new process, with its files and figure, beside a bare reading."""
+    """Time the whole command, with its files and figure, against only loading the spikes."""
     for n_trials in (250, 1000, 2000):
         table = _table(n_trials)
         with tempfile.TemporaryDirectory() as folder:

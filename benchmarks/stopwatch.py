@@ -27,7 +27,7 @@ def _against_plain(name: str, unit: bt.Unit, trials: int) -> tuple[float, float,
     first = fresh(call, LOADED, cold=True)["run_s"]
     mean = result.summary()["mean_s"][0]
     plain = plain_brian("brian_stopwatch.py", unit=name, trials=trials, mu=mu)
-    elapsed = (elapsed + _ours(unit, trials)[0]) / 2  # before and after, in case the machine drifts
+    elapsed = (elapsed + _ours(unit, trials)[0]) / 2  # Timing twice evens out the machine's drift.
     report(f"{name}, {trials} trials: bt.simulate", run_s=elapsed, compile_s=first, mean_s=mean)
     report("plain Brian2 standalone", **plain, ratio=plain["run_s"] / elapsed)
     return elapsed, plain["run_s"], mu
@@ -71,7 +71,7 @@ def other_units() -> None:
 
 
 def in_script() -> None:
-    """The builder's objects in a user's standalone script."""
+    """Time the builder's objects in a user's own standalone script."""
     for trials, repeats in [(200, 1), (1, 20)]:
         settings = {"trials": trials, "mu": -0.01179, "length": 1.8 * repeats}
         plain = plain_brian("brian_stopwatch.py", unit="saddle-node", **settings)

@@ -1,4 +1,4 @@
-"""Dask's scaling, the cost of a point, and the client's memory."""
+"""Measure how a sweep scales on Dask, the overhead of one point, and the client's memory."""
 
 import os
 import tempfile
@@ -67,7 +67,7 @@ def run() -> None:
 
 
 def _large_run(workers: int) -> float:
-    """One cluster at a time: an idle one would take its share of the cores."""
+    """Only one cluster runs at a time, because even an idle one would use the cores."""
     with _cluster(workers) as cluster, Client(cluster) as client:
         job = partial(
             bt.sweep, "stopwatch-saddle-node", 1 * second, seed=1, progress=False, scheduler=client

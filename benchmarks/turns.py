@@ -1,4 +1,4 @@
-"""Two processes take turns at the same models, so that a machine's drift falls on both."""
+"""Time two processes in alternating runs, so that drift in the machine's speed affects both."""
 
 import os
 import statistics
@@ -40,10 +40,10 @@ def take_turns(
     pairs: int,
     script: Sequence[str] = ("-c", WORKER),
 ) -> Iterator[tuple[str, float, float, float]]:
-    """For each job, the medians of both times and of their ratio, after a pair that compiles.
+    """Yield each job with the medians of both times and of their ratio, after a warm-up pair.
 
-    A worker is the folder that has its package, and its environment variables. Its script is
-    sent a job's name and size on a line, and answers with the time.
+    Each of the `workers` is given as the folder that has its package, and its environment
+    variables. Its `script` reads a job's name and size from a line, and prints the time.
     """
     with _worker(script, *workers[0]) as first, _worker(script, *workers[1]) as second:
         for job in jobs.items():

@@ -16,7 +16,7 @@ size = 100 * settings["trials"] if trials else 4000
 
 
 def projection(first: int, last: int, weight: float) -> bp.dnn.EventCSRLinear:
-    """From the cells numbered `first` to `last` in each network."""
+    """Connect the cells numbered `first` to `last` in each network to their targets."""
     width = 100 if trials else size
     sources, offsets = np.nonzero(generator.random((size, width)) < (0.2 if trials else 0.02))
     chosen = (sources % width >= first) & (sources % width < last)

@@ -76,7 +76,7 @@ def time_cells():
 
 
 def recurrent_reward():
-    """With one summed conductance a trial, as ours has. All to all would take far longer."""
+    """Like ours, this has one summed conductance a trial. All-to-all synapses are far slower."""
     equations = """
     dv/dt = (10*nS*(-60*mV - v) + g*(-5*mV - v) + sigma*xi)/C : volt (unless refractory)
     ds/dt = -s/(80*ms) : 1

@@ -1,4 +1,4 @@
-"""Spike by spike, vectorised over cells."""
+"""The pacemakers in NumPy, which advances all cells by one spike at a time."""
 
 import numpy as np
 from timed import answer, seconds

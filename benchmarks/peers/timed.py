@@ -1,4 +1,4 @@
-"""Shared by the peers: their settings come as JSON, and so does their answer."""
+"""Helpers for the peers' scripts, which read their settings and print their results as JSON."""
 
 import contextlib
 import json
@@ -40,7 +40,7 @@ def peak_mb(process: int | str = "self") -> float:
 
 
 def binary_peak_mb() -> float:
-    """Of the standalone program, which is run once more. It lives beside the script's process."""
+    """Run the standalone program again to measure its memory, which adds to the script's."""
     child, peak = subprocess.Popen(["./main"], cwd="build", stdout=subprocess.DEVNULL), 0.0
     while child.poll() is None:
         with contextlib.suppress(OSError, IndexError):
@@ -50,7 +50,7 @@ def binary_peak_mb() -> float:
 
 
 def mean_response(passages: Any) -> float:
-    """From each unit's passage time, which is infinite if it had none."""
+    """Summarise the responses, given each unit's activation time (infinite if it had none)."""
     responses = np.sort(np.reshape(passages, (-1, 50)))[:, 39]
     return float(np.mean(responses[np.isfinite(responses)])) if np.isfinite(responses).any() else 0
 

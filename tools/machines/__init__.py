@@ -1,1 +1,1 @@
-"""Checks on other processors, systems and clusters, which one Debian machine stands in for."""
+"""Checks on other processors, systems and clusters, all emulated on one Debian machine."""

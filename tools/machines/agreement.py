@@ -1,4 +1,4 @@
-"""Hold another machine's sample to this one's."""
+"""Compare the sample of results from another machine with the one from this machine."""
 
 import functools
 import json
@@ -11,8 +11,8 @@ import numpy as np
 from .common import expect, run
 
 MODULE = "tools.machines.sample"
-NOISE_GAP = 2e-4  # as between the C++ and its NumPy twin
-NETWORK_GAP = 1e-9  # as between the device and Brian's runtime
+NOISE_GAP = 2e-4  # The C++ generator and its NumPy version may differ by this much.
+NETWORK_GAP = 1e-9  # The device and Brian's runtime may differ by this much.
 
 
 @functools.cache
@@ -27,7 +27,7 @@ def _maker(sample: dict[str, np.ndarray]) -> str:
 
 
 def _trials_agree(found: np.ndarray, expected: np.ndarray) -> tuple[bool, str]:
-    """Rounding may send a trial another way. Other noise would send them all another way."""
+    """Allow rounding to change some trials, but detect different noise, which changes them all."""
     same = (found == expected) | (np.isnan(found) & np.isnan(expected))
     gaps = np.where(same, 0, np.nan_to_num(found - expected, nan=np.inf))
     close = np.median(abs(gaps)) <= 0.1 * np.nanstd(expected)

@@ -1,4 +1,4 @@
-"""With SSE2 alone, and on an emulated ARM processor, noise and results are this machine's."""
+"""Compare this machine's noise and results with those on SSE2 alone and on an emulated ARM."""
 
 import platform
 import shlex
@@ -14,14 +14,14 @@ TESTS = ["tests/engine/test_simd.py", "tests/engine/test_objects.py"]
 
 
 def python_for_arm(folder: Path) -> list[str]:
-    """Debian's own, with this package's dependencies as wheels for ARM."""
+    """Install Debian's Python for ARM with our dependencies, and return the command to run it."""
     root, user = folder / "root", folder / "user"
     if not root.exists():
         release = platform.freedesktop_os_release()["VERSION_CODENAME"]
         options = ["--variant=extract", "--arch=arm64", "--include=python3,libstdc++6"]
         run("mmdebstrap", *options, release, root)
     python = (root / "usr/bin/python3").resolve()
-    packages = user / "lib" / python.name / "site-packages"  # setuptools needs its .pth file read
+    packages = user / "lib" / python.name / "site-packages"  # Python reads setuptools' .pth here.
     if not packages.exists():
         tags = [f"--platform=manylinux{glibc}_aarch64" for glibc in ("2014", "_2_27", "_2_28")]
         options = ["--only-binary=:all:", f"--python-version={python.name.removeprefix('python')}"]

@@ -1,4 +1,4 @@
-"""The inner loops are vector code, with SSE2 alone and on ARM."""
+"""Check that the inner loops are vector code, with SSE2 alone and on ARM."""
 
 import re
 from collections.abc import Mapping
@@ -28,7 +28,7 @@ extern "C" float chain(float x, int n) { while (n--) x = x * x + 0.1f / x; retur
 def inner_loop(
     compiler: drivers.Compiler, files: Mapping[str, str], folder: Path
 ) -> list[list[str]]:
-    """The vector and the scalar instructions of the loop that has the most of both."""
+    """Return the vector and the scalar instructions of the loop with the most arithmetic."""
     kinds = PATTERNS["x86" if compiler.macro("__SSE2__") else "arm"]
     # Resets and pathways run only for the rows that have an event, one by one.
     stages = re.findall(r'extern "C" void (stage\d+)(.*?)^}', files["main.cpp"], re.M | re.S)

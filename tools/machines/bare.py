@@ -1,4 +1,4 @@
-"""A Debian root with Python and nothing more: the README's two commands, and every model."""
+"""Run the README's commands and every model on a Debian system that has only Python."""
 
 import platform
 import re
@@ -15,14 +15,14 @@ ABSENT = ["g++", "gcc", "cc", "c++", "clang++", "make", "as", "ld"]
 
 
 def fetch_wheels(folder: Path, *options: str) -> None:
-    """All that start.py would download, so that the machine needs none of our network settings."""
+    """Download all that start.py installs, so that the system under test needs no network."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
     builders = [*project["build-system"]["requires"], "editables"]
     pip("download", "--dest", folder, *options, f"{ROOT}[compiler,test]", *builders)
 
 
 def inside(root: Path, command: str) -> subprocess.CompletedProcess:
-    """As a user other than root. The mounts end with the command."""
+    """Run a command in `root` as an ordinary user. The mounts last only as long as the command."""
     mounts = 'for each in /dev /proc /sys; do mount --rbind $each "$0$each"; done'
     settings = "HOME=/home/user PATH=/usr/bin LANG=C.UTF-8 PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels"
     shell = f"env -i {settings} sh -c {shlex.quote(f'cd ~/project && {command}')}"

@@ -1,4 +1,4 @@
-"""A scheduler and workers in network namespaces, with no disk in common.
+"""Run a sweep on a Dask scheduler and workers in network namespaces, with no disk in common.
 
 The client has a namespace too, and nothing links any of them to this machine's network.
 """
@@ -21,7 +21,7 @@ ADDRESS = "tcp://10.77.0.1:8786"
 SWEEP = """sweep stopwatch-saddle-node --target 1s 2s --trials 4000 --seed 1
     --vary n_units=40,45,50,55,60,65""".split()
 N_PIECES = 2 * 4 * 6
-SILENCE = "20s"  # after which the scheduler gives a worker up; Dask's default is 5 minutes
+SILENCE = "20s"  # The scheduler drops a worker that is silent for this long. The default is 5 min.
 
 
 def namespace(host: str) -> str:
@@ -30,7 +30,7 @@ def namespace(host: str) -> str:
 
 @contextmanager
 def network() -> Iterator[None]:
-    """A bridge in the scheduler's namespace, with a link to each other host."""
+    """Create a bridge in the scheduler's namespace, with a link to each other host."""
     hub = ["ip", "-netns", namespace("scheduler")]
     with ExitStack() as stack:
         for number, host in enumerate(HOSTS, 1):
@@ -54,7 +54,7 @@ class Cluster:
         self.folder, self.disks = folder, anew(folder / "disks")
 
     def on(self, host: str, *arguments: object) -> list[object]:
-        """A host sees its own folder where all hosts' folders would be, and nothing of theirs."""
+        """Return a command that runs Python on `host`, where the other hosts' files are hidden."""
         (self.disks / host / "tmp").mkdir(parents=True, exist_ok=True)
         own_disk = 'mount --bind "$0" "$0/.." && cd "$HOME" && exec "$@"'
         settings = ["-u", "BRIAN_TIMING_CACHE", "-u", "XDG_CACHE_HOME", f"HOME={self.disks}"]
@@ -86,7 +86,7 @@ class Cluster:
 
 
 def check_pieces(result: bt.Result, local: bt.Result) -> set[str]:
-    """Returns the instruction sets in the record."""
+    """Compare a sweep with the local run, and return the instruction sets that its workers had."""
     listed = [piece for machine in result.run["machines"] for piece in machine["pieces"]]
     labels = ["n_units", "target_s", "trial"]
     whole = len(listed) == len(set(listed)) == N_PIECES and not result.run["n_failed"]

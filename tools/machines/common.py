@@ -1,4 +1,4 @@
-"""Commands, packages, and the tally of what failed."""
+"""Run commands, install packages, and keep the list of the checks that failed."""
 
 import os
 import shlex
@@ -24,7 +24,7 @@ def expect(holds: Any, claim: str) -> None:
 
 
 def attempt(*command: Any, cwd: Path = ROOT, **environment: Any) -> subprocess.CompletedProcess:
-    """Its `stdout` has both streams."""
+    """Run a command that may fail. The result's `stdout` includes its standard error."""
     return subprocess.run(
         [*map(str, command)],
         cwd=cwd,
@@ -53,7 +53,7 @@ def expect_tests(done: subprocess.CompletedProcess, log: Path, where: str) -> No
 
 @contextmanager
 def started(*command: Any, log: Path, **environment: Any) -> Iterator[subprocess.Popen]:
-    """It ends with the block, and so do its children."""
+    """Start a command in the background, and kill it and its children when the block ends."""
     given = os.environ | {name: str(value) for name, value in environment.items()}
     with open(log, "w") as file:
         process = subprocess.Popen(
@@ -100,7 +100,7 @@ def anew(folder: Path) -> Path:
 
 
 def copy_of_project(folder: Path) -> Path:
-    """What a clone would have, with any changes that are not yet committed."""
+    """Copy the files that a clone would have, including changes that are not yet committed."""
     anew(folder)
     listing = run("git", "ls-files", "-z", "--cached", "--others", "--exclude-standard")
     for name in filter(None, listing.split("\0")):

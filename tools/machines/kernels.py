@@ -1,4 +1,4 @@
-"""The C++ of every model, and compilers for other machines."""
+"""Collect the C++ of every model, and compile it for other machines."""
 
 import functools
 import os
@@ -19,7 +19,7 @@ from . import sample
 
 @functools.cache
 def sources() -> dict[str, Mapping[str, str]]:
-    """The files of each kernel that the sample loads, by the case that first needs it."""
+    """Return the files of each library that the sample loads, by the case that first needs it."""
     found: dict[str, Mapping[str, str]] = {}
     loaded, load = [], compiler.load
 
@@ -37,7 +37,7 @@ def sources() -> dict[str, Mapping[str, str]]:
         loaded.clear()
 
     with (
-        tempfile.TemporaryDirectory() as empty,  # a cached calibration would load no kernel
+        tempfile.TemporaryDirectory() as empty,  # A cached calibration would load no kernel.
         mock.patch.dict(os.environ, BRIAN_TIMING_CACHE=empty),
         mock.patch.object(compiler, "load", noting),
     ):
@@ -60,7 +60,7 @@ def zig_for(target: str, arch: str) -> drivers.Compiler:
 
 
 def built(maker: drivers.Compiler, files: Mapping[str, str], folder: Path) -> Path:
-    """The library, made as the package makes it."""
+    """Build a library with the package's own flags, and return its path."""
     library = folder / f"kernel{maker.suffix}"
     library.write_bytes(drivers.build(maker, files, (), cache.with_locks("zig")))
     return library

@@ -1,4 +1,4 @@
-"""The loops of a compiled library, from the jumps in its disassembly."""
+"""Find the loops of a compiled library, from the jumps in its disassembly."""
 
 import re
 from collections.abc import Iterator
@@ -36,7 +36,7 @@ def _loops(flow: networkx.DiGraph) -> Iterator[set[int]]:
 
 
 def of(library: Path) -> Iterator[tuple[str, list[str]]]:
-    """Each loop's function, and its instructions without those of the loops inside it."""
+    """Yield each loop's function and its instructions, without those of the loops inside it."""
     listing = run("llvm-objdump", "--disassemble", "--no-show-raw-insn", library)
     _, *parts = FUNCTION.split(listing)
     for function, text in zip(parts[::2], parts[1::2], strict=True):

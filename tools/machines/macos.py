@@ -1,4 +1,4 @@
-"""Every kernel compiles for macOS, and needs nothing but the system's library. None is run."""
+"""Compile every kernel for macOS, and check that it needs only the system library. None is run."""
 
 import re
 from pathlib import Path

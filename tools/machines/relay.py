@@ -1,7 +1,7 @@
 """Stands in for Windows' zig.exe, which needs a kind of file lock that Wine does not have.
 
-Under Wine, `python relay.py FOLDER ARGUMENT...` leaves its call in the folder, and waits. On Linux,
-`serving` hands each call to Linux's build of the same compiler, set to build for Windows.
+Under Wine, `python relay.py FOLDER ARGUMENT...` writes its arguments to a file in the folder, and
+waits for the answer. On Linux, `serving` passes them to the same compiler with a Windows target.
 """
 
 import json
@@ -58,7 +58,7 @@ def serving(folder: Path, zig: str, drives: Path) -> Iterator[None]:
 
     def serve() -> None:
         while not stop.wait(0.02):
-            # Calls stay where they are: Wine fails a rename if the file is gone a moment later.
+            # We keep the files, because a rename fails in Wine if the file is gone a moment later.
             calls = set(folder.glob("*.call"))
             for call in calls - answered:
                 _answer(call, zig, drives)

@@ -1,6 +1,6 @@
 """Seeded noise and trials of every model: `python -m tools.machines.sample FILE.npz`.
 
-Any machine can run this. `agreement.py` holds what it saves to another machine's.
+Any machine can run this. `agreement.py` compares the files from two machines.
 """
 
 import ctypes
@@ -33,7 +33,7 @@ extern "C" void draw(float* out, int64_t rows) {
     }
 }
 """
-# A given input spares the calibration, which is slow under emulation.
+# Giving `mu` skips the calibration, which is slow under emulation.
 STOPWATCHES = {
     "stopwatch-abstract": {},
     "stopwatch-saddle-node": {"mu": -0.005},

@@ -1,4 +1,4 @@
-"""One cache for this processor and an emulated older one, and a disk that refuses locks."""
+"""Share one cache with an emulated older processor, and use it on a disk that refuses locks."""
 
 import json
 import shlex
@@ -9,9 +9,9 @@ from pathlib import Path
 
 from .common import anew, apt, attempt, expect, run
 
-# Without AVX, it stops at a kernel of this machine's. NumPy must choose its own code there too.
+# Nehalem lacks AVX, so this machine's kernels crash on it. OpenBLAS must detect it afresh too.
 OLDER = ["qemu-x86_64", "-cpu", "Nehalem", "-U", "OPENBLAS_CORETYPE"]
-# The kernel of a stop-watch, and then a network that the device leaves to Brian's Cython.
+# This runs a stop-watch's kernel, and then a network that falls back to Brian's Cython target.
 SCRIPT = """
 import json, sys, warnings
 from brian2 import *
@@ -39,7 +39,7 @@ def outcome(*prefix: object, out: Path, **environment: object) -> list:
 
 
 def two_processors(folder: Path) -> list:
-    # The same command on both, as on a cluster. GCC asks the processor that it runs on.
+    # Both use the same compiler command, as on a cluster. GCC detects the processor that runs it.
     compiler, home = folder / "g++", anew(folder / "home")
     compiler.write_text(f'#!/bin/sh\nexec $EMULATOR {shlex.quote(shutil.which("g++"))} "$@"\n')
     compiler.chmod(0o755)
@@ -60,7 +60,7 @@ def two_processors(folder: Path) -> list:
 
 
 def without_locks(folder: Path, expected: list) -> None:
-    """strace makes each flock of the process and its children fail."""
+    """Run two sweeps at once, while strace makes every call of `flock` fail."""
     home = anew(folder / "lockless")
 
     def one(number: int, **environment: str) -> list:

@@ -1,4 +1,4 @@
-"""The manual's recipe, as it is written, on a SLURM cluster of one node.
+"""Run the manual's SLURM recipe, exactly as it is written, on a cluster of one node.
 
 The cluster has its own configuration, key, network and processes, and ends with the recipe.
 """

@@ -1,7 +1,7 @@
-"""Every kernel compiles for Windows. Under Wine, Windows' Python runs the README's commands.
+"""Compile every kernel for Windows, and run the README's commands in Windows' Python under Wine.
 
-Windows' PowerShell does not start under Wine 8, so Linux's types the commands. It and the Python
-come from conda-forge, with micromamba. Nor does Windows' zig.exe work there: see relay.py.
+Windows' PowerShell does not start under Wine 8, so we use the one for Linux. micromamba fetches it
+and the Python from conda-forge. Windows' zig.exe does not work there either, so relay.py stands in.
 """
 
 import re
@@ -17,10 +17,10 @@ from . import agreement, kernels, relay
 from .bare import fetch_wheels
 from .common import anew, apt, attempt, copy_of_project, expect, expect_tests, run
 
-PYTHON = "3.11"  # from 3.12 on, Python asks Windows' WMI for the version, and Wine 8 crashes
-# Dask's client waits for ever for a clock that is as coarse as Windows'.
+PYTHON = "3.11"  # Later versions ask WMI for the version of Windows, which crashes Wine 8.
+# Under Wine, Dask's client waits for ever for the clock to become as coarse as it is on Windows.
 NOT_UNDER_WINE = "tests/sweeps/test_sweeps.py::test_prompt_refusals"
-# Wheels that are written in Rust ask a DLL for random bytes, and Wine 8 has it by an older name.
+# Packages written in Rust get random bytes from a function that Wine 8 has only by an older name.
 RANDOM_BYTES = """
 char SystemFunction036(void*, unsigned long);
 int ProcessPrng(void* bytes, unsigned long long size) { return SystemFunction036(bytes, size); }
@@ -59,7 +59,7 @@ class Windows:
         python = from_conda_forge(folder / "python", "--platform=win-64", f"python={PYTHON}")
         self.shell = from_conda_forge(folder / "shell", "powershell") / "bin/pwsh"
         wheels = folder / "wheels"
-        # pip would leave these out, as it takes each "only on Windows" to be about this machine.
+        # These are needed only on Windows, and pip would skip them because it is running on Linux.
         only_there = ["colorama", "py-cpuinfo", "pywin32", "tzdata"]
         tags = ["--only-binary=:all:", "--platform=win_amd64", f"--python-version={PYTHON}"]
         fetch_wheels(wheels, *tags, *only_there)
@@ -74,7 +74,7 @@ class Windows:
             "PATH": f"{self.home}:/usr/bin:/bin",
             "WINEPATH": f"Z:{python};Z:{python}/Library/bin",
             "WINEDEBUG": "-all",
-            # Microsoft's C library, which comes with Python. Wine's wmic leaves its caller waiting.
+            # Use Microsoft's C library, which comes with Python. Disable Wine's wmic, which hangs.
             "WINEDLLOVERRIDES": "ucrtbase=n,b;wmic.exe=d",
             "PIP_NO_INDEX": 1,
             "PIP_FIND_LINKS": f"Z:{wheels}",
