@@ -1,4 +1,4 @@
-"""Run one script on Brian's NumPy target and on the device, and compare all that it leaves."""
+"""Run one script on Brian's NumPy target and on the device, and compare all of its variables."""
 
 from contextlib import contextmanager
 from unittest import mock
@@ -11,26 +11,44 @@ from brian2.devices.device import reset_device
 import brian_timing as bt
 from brian_timing.engine.backends.cpu import executor, thread_pool
 from brian_timing.engine.brian import private
-from brian_timing.engine.schedule.planner import Hardware
+from brian_timing.engine.schedule.planner import Hardware, plan
 
-# Small networks are split up as large ones would be.
+# With these sizes, the planner divides small networks as it would divide large ones.
 LAYOUTS = {
-    "one part": executor.CPU,
+    "one partition": Hardware(28_000, np.inf, np.inf, 0.7),
     "tiles": Hardware(300, 1e-3, 1500, 0.7),
     "team": Hardware(28_000, 1e-3, 1e-3, 0),
 }
 
 
+def name_of(layout):
+    return "team" if layout.team else "tiles" if layout.n_partitions > 1 else "one partition"
+
+
 @contextmanager
-def device(layout="one part", **options):
-    dt = defaultclock.dt
+def device(layout=None, runs_as=(), **options):
+    """Switch to the device, and yield a list that gets the name of each run's layout.
+
+    With a `layout`, the planner is steered towards it, and every run must have it. For a network
+    that the planner may not divide in that way, `runs_as` lists the layouts to accept instead.
+    """
+    dt, ran = defaultclock.dt, []
+
+    def noting(*arguments):
+        planned = plan(*arguments)
+        ran.append(name_of(planned))
+        return planned
+
     set_device(bt.device, **{"strict": True, "jobs": 3, **options})
     try:
         with (
-            mock.patch.object(executor, "CPU", LAYOUTS[layout]),
+            mock.patch.object(executor, "CPU", LAYOUTS[layout] if layout else executor.CPU),
+            mock.patch.object(executor, "plan", noting),
             mock.patch.object(thread_pool, "WAKING_SECONDS", 0),
         ):
-            yield bt.device
+            yield ran
+        if layout:
+            assert ran and set(ran) <= set(runs_as or [layout]), f"asked for {layout}, ran {ran}"
     finally:
         reset_device()
         defaultclock.dt = dt
@@ -68,9 +86,10 @@ def assert_same(found, expected, tolerance=1e-9):
             np.testing.assert_array_equal(found[key], values, err_msg=str(key))
 
 
-def agrees_with_numpy(script, layouts=LAYOUTS, **options):
+def agrees_with_numpy(script, layouts=LAYOUTS, refused=(), **options):
+    """In place of the `refused` layouts, the planner must choose one partition."""
     expected = outcome(script)
     for layout in layouts:
-        with device(layout, **options):
+        with device(layout, ["one partition" if layout in refused else layout], **options):
             assert_same(outcome(script), expected)
     return expected

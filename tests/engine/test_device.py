@@ -130,7 +130,7 @@ def test_restore_gives_fresh_noise_unless_the_generator_is_restored_too():
 
 
 def test_a_new_seed_duration_size_value_or_name_compiles_nothing():
-    with device() as engine:
+    with device():
         Network(ring("+ 0.1*xi/sqrt(ms)")).run(1 * ms)
         before = compiler._load.cache_info().misses
         seed(9)
@@ -138,8 +138,8 @@ def test_a_new_seed_duration_size_value_or_name_compiles_nothing():
         objects = ring("+ 0.2*xi/sqrt(ms)", size=5000, tau=1 * ms)
         Network(objects).run(2 * ms)
         assert compiler._load.cache_info().misses == before
-        assert f"{objects[0].name}_stateupdater" in engine.source()
-        assert 'extern "C" void stage0' in engine.source()
+        assert f"{objects[0].name}_stateupdater" in bt.device.source()
+        assert 'extern "C" void stage0' in bt.device.source()
 
 
 def spatial():
@@ -180,14 +180,14 @@ def test_what_cannot_be_compiled_runs_on_brians_runtime(make, reason):
         return objects
 
     with pytest.warns(bt.TimingWarning, match=reason):
-        agrees_with_numpy(script, ["one part"], strict=False)
+        agrees_with_numpy(script, [None], strict=False)
     with device(), pytest.raises(bt.InputError, match=reason):
         script()
 
 
 def test_without_a_compiler_it_runs_on_numpy(no_compiler):
     with pytest.warns(bt.TimingWarning, match=r"no C\+\+ compiler"):
-        agrees_with_numpy(lambda: noisy(3), ["one part"], strict=False)
+        agrees_with_numpy(lambda: noisy(3), [None], strict=False)
 
 
 def test_nan_is_reported_by_group_and_variable():

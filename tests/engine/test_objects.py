@@ -24,7 +24,7 @@ from brian2 import (
 )
 from brian2.core import clocks
 from helpers import CHANCE, within_error
-from on_device import agrees_with_numpy, device
+from on_device import LAYOUTS, agrees_with_numpy, device
 from scipy import stats
 
 import brian_timing as bt
@@ -129,7 +129,7 @@ def test_an_index_that_the_model_moves():
         reader.run_regularly(f"k += {step}")
         return run(table, reader)
 
-    agrees_with_numpy(script)
+    agrees_with_numpy(script, refused=["tiles", "team"])
     with device(), pytest.raises(IndexError, match="index into y of neurongroup"):
         script(step=2)
 
@@ -147,20 +147,25 @@ def test_synapses_as_source_and_target_of_others():
         acting.connect("j % 4 == i")
         return run(cells, glia, first, sensing, acting, StateMonitor(first, "w", [7, 2]))
 
-    agrees_with_numpy(script)
+    agrees_with_numpy(script, refused=["tiles"])  # It is one connected network.
 
 
-def test_pathways_that_write_to_their_source_and_a_sum_into_it():
+@pytest.mark.parametrize(
+    ("condition", "layouts", "refused"),
+    [("True", LAYOUTS, ["tiles", "team"]), ("i // 10 == j // 10", ["tiles"], [])],
+    ids=["connected", "in trials"],
+)
+def test_pathways_that_write_to_their_source_and_a_sum_into_it(condition, layouts, refused):
     def script():
         model = "dv/dt = (1 + i/9)/ms : 1\nused : 1\nout : 1"
         cells = NeuronGroup(40, model, threshold="v > 2", reset="v = 0", method="euler")
         pathways = {"fast": "used_pre += 0.5", "slow": "v_post += 0.01"}
         synapses = Synapses(cells, cells, "out_pre = v_post : 1 (summed)", on_pre=pathways)
-        synapses.connect(p=0.3)
+        synapses.connect(condition, p=0.3)
         synapses.slow.delay = "j*0.1*ms"
         return run(cells, synapses)
 
-    agrees_with_numpy(script)
+    agrees_with_numpy(script, layouts, refused)
 
 
 def test_generated_spikes_keep_their_order_and_timed_arrays_their_columns():
@@ -200,7 +205,8 @@ def test_a_network_operation_sees_and_sets_the_state(when, dt):
         cells.seen += network.t / ms
         return cells, synapses, spikes
 
-    assert agrees_with_numpy(script)[0, "t"] < 0.008
+    refused = ["tiles", "team"] if dt < 2 * ms else []  # Frequent calls keep it on one thread.
+    assert agrees_with_numpy(script, refused=refused)[0, "t"] < 0.008
 
 
 def test_a_function_with_cpp_code(tmp_path):
@@ -230,26 +236,30 @@ def test_a_function_with_the_name_of_brians_is_the_users():
         exp.implementations.add_implementation("cpp", "#define twice(x) (2*(x))", name="twice")
         return run(NeuronGroup(2, "dv/dt = grow(v + 1)/ms : 1", method="euler"), grow=exp)
 
-    agrees_with_numpy(script, ["one part"])
+    agrees_with_numpy(script, ["one partition"])
 
 
 def test_poisson_groups_inputs_and_counts():
     seed(1)
     with device("tiles"):
         group = PoissonGroup(2000, "(5 + 90*(i % 2))*Hz")
-        cells = NeuronGroup(2000, "few : 1\nmany : 1\ndrawn : 1")
-        cells.run_regularly("drawn = poisson(3.5)", dt=50 * ms)
+        cells = NeuronGroup(2000, "few : 1\nmany : 1")
         inputs = [
             PoissonInput(cells, "few", 10, 5 * Hz, 1),
             PoissonInput(cells, "many", 9000, 50 * Hz, 1),
         ]
         *_, spikes = run(group, cells, *inputs, SpikeMonitor(group), duration=100 * ms)
+    # Brian's C++ for poisson() has a static array, which the engine must take for state.
+    with device("tiles", runs_as=["one partition"]):
+        counting = NeuronGroup(2000, "drawn : 1")
+        counting.run_regularly("drawn = poisson(3.5)", dt=50 * ms)
+        run(counting, duration=100 * ms)
     for counts, tries, chance in [
         (spikes.count[:][::2], 1000, 5e-4),
         (spikes.count[:][1::2], 1000, 95e-4),
         (cells.few[:], 10_000, 5e-4),
         (cells.many[:], 9_000_000, 5e-3),
-        (cells.drawn[:], 1e9, 3.5e-9),
+        (counting.drawn[:], 1e9, 3.5e-9),
     ]:
         mean, variance = tries * chance, tries * chance * (1 - chance)
         within_error(counts.mean(), mean, np.sqrt(variance / counts.size))
@@ -313,4 +323,4 @@ def test_clocks_that_tick_at_given_times():
         trace = StateMonitor(cells, "v", True, clock=clocks.EventClock([0, 0.5, 2.05, 9] * ms))
         return run(cells, trace, SpikeMonitor(cells))
 
-    agrees_with_numpy(script, ["one part"])
+    agrees_with_numpy(script, ["one partition"])

@@ -1,6 +1,7 @@
 """Random small networks, on the device and on Brian's NumPy target."""
 
 import numpy as np
+import pytest
 from brian2 import (
     EventMonitor,
     Network,
@@ -16,7 +17,7 @@ from brian2 import (
 from helpers import within_error
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
-from on_device import LAYOUTS, agrees_with_numpy, assert_same, device, outcome
+from on_device import LAYOUTS, assert_same, device, outcome
 
 DRIVES = ["0", "0.3*sin(t/ms + i)", "0.2*pace(t)", "0.1*tanh(total)", "0.3*int(flag) - 0.01*n"]
 ON_PRE = [
@@ -126,20 +127,45 @@ def run_network(described, noise=""):
     return [*monitors, *cells, *synapses]
 
 
-@settings(max_examples=20, phases=[Phase.generate])
-@given(networks)
-def test_without_noise_the_spikes_and_state_are_numpys(described):
-    agrees_with_numpy(lambda: run_network(described))
+@pytest.fixture
+def on_the_device():
+    """Runs a script in a layout. The planner may refuse that for a few networks, but not most."""
+    as_asked = {layout: [] for layout in LAYOUTS}
+
+    def run(script, layout, **options):
+        with device(layout, [layout, "one partition"], **options) as ran:
+            found = outcome(script)
+        as_asked[layout].append(set(ran) == {layout})
+        return found
+
+    yield run
+    assert all(np.mean(each) >= 0.5 for each in as_asked.values()), as_asked
 
 
-@settings(max_examples=4, phases=[Phase.generate])
-@given(networks)
-def test_with_noise_one_seed_gives_one_result_however_the_work_is_shared(described):
-    results = []
-    for layout, jobs in [("one part", 1), *((layout, 4) for layout in LAYOUTS), ("tiles", 2)]:
-        with device(layout, jobs=jobs):
-            results.append(outcome(lambda: run_network(described, "+ 0.3*xi/sqrt(ms)")))
-        assert_same(results[-1], results[0], tolerance=0)
+@pytest.mark.parametrize("n_networks", [5, pytest.param(20, marks=pytest.mark.slow)])
+def test_without_noise_the_spikes_and_state_are_numpys(n_networks, on_the_device):
+    @settings(max_examples=n_networks, phases=[Phase.generate])
+    @given(networks)
+    def compare(described):
+        expected = outcome(lambda: run_network(described))
+        for layout in LAYOUTS:
+            assert_same(on_the_device(lambda: run_network(described), layout), expected)
+
+    compare()
+
+
+def test_with_noise_one_seed_gives_one_result_however_the_work_is_shared(on_the_device):
+    @settings(max_examples=4, phases=[Phase.generate])
+    @given(networks)
+    def compare(described):
+        def script():
+            return run_network(described, "+ 0.3*xi/sqrt(ms)")
+
+        expected = on_the_device(script, "one partition", jobs=1)
+        for layout, jobs in [*((layout, 4) for layout in LAYOUTS), ("tiles", 2)]:
+            assert_same(on_the_device(script, layout, jobs=jobs), expected, tolerance=0)
+
+    compare()
 
 
 @settings(max_examples=4, phases=[Phase.generate])
