@@ -24,6 +24,7 @@ RUN = [
 ]
 
 
+@pytest.mark.slow
 def test_processes_share_one_compile_and_mend_a_damaged_one(tmp_path, monkeypatch):
     log, (real, *given) = tmp_path / "compiles", compiler.find().program
     count = f'case "$*" in *main.cpp*) [ -f simd.h ] && echo >> "{log}";; esac'
@@ -41,6 +42,14 @@ def test_processes_share_one_compile_and_mend_a_damaged_one(tmp_path, monkeypatc
     library.write_bytes(library.read_bytes()[:3000])
     assert python(*RUN, "1s").stdout == tables[0]
     assert log.read_text().count("\n") == 2
+
+
+def test_an_entry_is_made_again_only_if_it_is_damaged(tmp_path, monkeypatch):
+    monkeypatch.setenv("BRIAN_TIMING_CACHE", str(tmp_path))
+    path = cache.entry("x", "key", ".bin", lambda: b"first")
+    assert cache.entry("x", "key", ".bin", lambda: b"second").read_bytes() == b"first"
+    path.write_bytes(b"fir")
+    assert cache.entry("x", "key", ".bin", lambda: b"third").read_bytes() == b"third"
 
 
 def test_another_cpu_gets_another_binary(tmp_path, monkeypatch):

@@ -109,6 +109,7 @@ def test_ziglang_steps_in_for_a_named_compiler_that_fails(monkeypatch):
 
 
 @with_ziglang
+@pytest.mark.slow
 def test_ziglang_alone(tmp_path, monkeypatch):
     """A user's C++ builds too, and what is left to Brian runs on NumPy."""
     monkeypatch.delenv("CXX", raising=False)
@@ -198,6 +199,7 @@ def test_cython_has_a_folder_for_each_processor(real, tmp_path, monkeypatch):
 
 
 @with_ziglang
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["x86_64-windows-gnu", "aarch64-macos"])
 def test_kernels_compile_for_other_systems(target, tmp_path, monkeypatch):
     """Their integer types and their C libraries differ from Linux's."""

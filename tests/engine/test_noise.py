@@ -83,7 +83,7 @@ def test_no_correlation_across_units_steps_groups_or_seeds(draw):
     for other in [*others, draw(1024, 2048, seed=2), draw(1024, 2048, group=1)]:
         within_error((z * other).mean(dtype=float), 0, z.size**-0.5)
         within_error(((z * z - 1) * (other * other - 1)).mean(dtype=float), 0, 2 * z.size**-0.5)
-    # A sum aint64_t either axis would show weak correlations at any lag.
+    # A sum along either axis would show weak correlations at any lag.
     for axis, n in enumerate(z.shape):
         within_error(z.sum(axis).var() / n, 1, np.sqrt(2 * n / z.size))
 

@@ -30,7 +30,7 @@ def test_mark_as_used_silences_only_what_it_marks():
     assert ["'plain'" in message for _, _, message in logs] == [True]
 
 
-@pytest.mark.brian_builds
+@pytest.mark.long_build
 def test_a_standalone_run_stops_once_all_have_responded():
     """It needs the quick makefile and the declared synapses too. Unstopped, it would never end."""
     result = bt.simulate(

@@ -33,6 +33,7 @@ if __name__ == "__main__":
 """
 
 
+@pytest.mark.slow
 def test_the_fast_engine_in_a_spawned_process(tmp_path):
     (tmp_path / "script.py").write_text(SPAWNING)
     assert python(tmp_path / "script.py").stdout.split() == ["fast", "True"] * 2

@@ -20,14 +20,18 @@ OPERATIONS = {
         x.astype(np.float32) <= y.astype(np.float32), x, y
     ),
     "choose(as_doubles(x) != as_doubles(y), x, -x)": lambda x, y, n: np.where(x != y, x, -x),
-    "as_real(as_singles(x))": lambda x, y, n: x.astype(np.float32),
-    "as_real(n)": lambda x, y, n: n.astype(x.dtype),
+    "as_real<REAL>(as_singles(x))": lambda x, y, n: x.astype(np.float32),
+    "as_real<REAL>(n)": lambda x, y, n: n.astype(x.dtype),
 }
 SOURCE = """
 #include "functions.h"
 using namespace bt;
-extern "C" int compute(const REAL* xs, const REAL* ys, const int32_t* ns, REAL* out, bool* less,
-                       int64_t size) {
+template <class REAL> auto as_real = [](auto x) {
+    if constexpr (sizeof(REAL) == 4) return as_singles(x);
+    else return as_doubles(x);
+};
+template <class REAL>
+int compute(const REAL* xs, const REAL* ys, const int32_t* ns, REAL* out, bool* less, int size) {
     for (int64_t row = 0; row < size; row += LANES) {
         const auto x = load(xs + row), y = load(ys + row);
         const auto n = load(ns + row);
@@ -36,6 +40,12 @@ extern "C" int compute(const REAL* xs, const REAL* ys, const int32_t* ns, REAL* 
     }
     return LANES;
 }
+#define FOR(REAL, name) \\
+    extern "C" int name(REAL* x, REAL* y, int32_t* n, REAL* out, bool* less, int64_t size) { \\
+        return compute(x, y, n, out, less, size); \\
+    }
+FOR(float, float32)
+FOR(double, float64)
 extern "C" float halved(float x) {
     const FlushDenormals flush;
     volatile float given = x, half = given / 2;
@@ -52,11 +62,10 @@ def arch(request, monkeypatch):
     return request.param
 
 
-def library(dtype):
-    real, convert = ("float", "as_singles") if dtype == np.float32 else ("double", "as_doubles")
+def library():
+    """One library has both precisions, so that each instruction set is compiled once."""
     stores = [f"store(out + {k} * size + row, {code});" for k, code in enumerate(OPERATIONS)]
-    source = SOURCE.replace("STORES", "\n".join(stores)).replace("as_real", convert)
-    return load(source.replace("REAL", real))
+    return load(SOURCE.replace("STORES", "\n".join(stores)))
 
 
 def aligned(values, dtype):
@@ -88,7 +97,8 @@ def check_operations(arch, dtype):
     y = aligned(np.where(rng.random(size) < 0.2, x, rng.permutation(x)), dtype)
     n = aligned(rng.integers(-(2**31), 2**31, size), np.int32)
     out, less = native.aligned(len(OPERATIONS) * size, dtype), np.zeros(size, bool)
-    lanes = library(dtype).compute(*map(pointer, (x, y, n, out, less)), ctypes.c_int64(size))
+    compute = library()[np.dtype(dtype).name]
+    lanes = compute(*map(pointer, (x, y, n, out, less)), ctypes.c_int64(size))
     assert lanes == LANES.get(arch, lanes) == native.runtime().lanes()
     np.testing.assert_array_equal(less, x < y)
     for (code, operation), found in zip(OPERATIONS.items(), out.reshape(-1, size), strict=True):
@@ -100,7 +110,7 @@ def check_operations(arch, dtype):
 
 
 def test_denormals_are_dropped_inside_a_kernel_only(arch):
-    halved, least = library(np.float32).halved, np.finfo(np.float32).smallest_normal
+    halved, least = library().halved, np.finfo(np.float32).smallest_normal
     halved.argtypes, halved.restype = [ctypes.c_float], ctypes.c_float
     assert (halved(2 * least), halved(least)) == (least, 0)
     assert least / np.float32(2) > 0

@@ -35,6 +35,7 @@ def test_one_seed_whatever_the_jobs_batches_and_length(monkeypatch):
     assert not reference[:100].equals(responses(100, seed=2))
 
 
+@pytest.mark.slow
 def test_one_seed_whatever_the_hash_seed():
     code = """
 import brian_timing as bt
