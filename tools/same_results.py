@@ -1,8 +1,8 @@
 """Check that a change moves no seeded result: `python tools/same_results.py COMMIT [WORD ...]`.
 
-It runs every model on every engine, the tasks and protocols, recordings, and users' own networks, in
-this checkout and at COMMIT. It compares tables, arrays, run.json and generated C++ exactly. With
-words, it runs only the cases whose name has one. All of them take about six minutes.
+It runs every model on every engine, the tasks and protocols, recordings, and users' own networks,
+in this checkout and at COMMIT. It compares tables, arrays, run.json and generated C++ exactly. With
+words, it runs only the cases whose name has one. All of them take about ten minutes.
 """
 
 import argparse
@@ -158,7 +158,20 @@ def users_networks() -> Cases:
         brian2.set_device("runtime")
         return bt.device.source() if source else repr([spikes.i[:].tolist(), spikes.t_[:].tolist()])
 
+    def next_animal(build: Callable[..., Any], cued: bool) -> str:
+        """In a standalone script, a circuit's animal depends on all that was built before it."""
+        brian2.set_device("cpp_standalone", build_on_run=False)
+        brian2.seed(1)
+        cue = brian2.SpikeGeneratorGroup(1, [0], [10] * ms) if cued else None
+        both = build(cue=cue), bt.beat_frequency(target, n_oscillators=40)
+        retrieved = repr(both[1].retrieved)
+        brian2.device.reinit()
+        brian2.set_device("runtime")
+        return retrieved
+
     for name, build in circuits.items():
+        yield f"standalone animal after {name}", partial(next_animal, build, cued=False)
+        yield f"standalone animal after cued {name}", partial(next_animal, build, cued=True)
         yield f"cued {name}, C++", partial(run, build, bt.device, source=True)
         yield f"cued {name}, device", partial(run, build, bt.device)
         yield f"cued {name}, runtime", partial(run, build, "runtime")

@@ -61,11 +61,11 @@ class Build:
     @classmethod
     def of(cls, model: Parameters, trials: int, name: str, seed: int | None = None) -> Self:
         """For a circuit that `model` describes in full. Without a seed, Brian's gives one."""
-        build = cls(name, model.dt, trials, seed)
+        # In a standalone script this seed depends on how many objects have been made, so it must
+        # be drawn before the clock is made.
+        build = cls(name, model.dt, trials, seeds.from_brian() if seed is None else seed)
+        build._model, build._has_users_input = model, seed is not None
         model.give_notices()
-        build._model = model
-        if seed is None:
-            build.seed = seeds.from_brian()
         return build
 
     def check_memory(self, bytes_a_trial: float) -> None:

@@ -49,3 +49,14 @@ print(cell.v[0])
 def test_our_noise_goes_on_in_another_process_on_cython(tmp_path):
     stored, restored = (python("-c", ON_CYTHON, tmp_path, job) for job in ("store", "restore"))
     assert float(stored.stdout) == float(restored.stdout) != 0
+
+
+def test_a_seed_gives_a_standalone_script_the_animal_that_it_gave_in_a_release():
+    code = """
+import brian2, brian_timing as bt
+brian2.set_device("cpp_standalone", build_on_run=False)
+brian2.seed(1)
+banks = [bt.beat_frequency(0.4 * brian2.second, n_oscillators=40) for _ in range(2)]
+print(float(banks[1].retrieved[0]))
+"""
+    assert float(python(code)) == pytest.approx(0.41008484)
