@@ -1,4 +1,4 @@
-"""Checks of plain values, each refusing by name."""
+"""Checks of plain values. Each raises an `InputError` that names the argument at fault."""
 
 import difflib
 import importlib
@@ -62,6 +62,7 @@ def columns(table: Any, *names: str) -> None:
 
 
 def closest(name: str, known: Collection[str]) -> str | None:
+    """Return the known name that `name` is most likely a misspelling of, if there is one."""
     return next(iter(difflib.get_close_matches(name, list(known), n=1)), None)
 
 
@@ -72,6 +73,7 @@ def suggestion(name: str, known: Collection[str]) -> str:
 
 
 def fits_in_memory(what: str, n_bytes: float, remedy: str = "Use a smaller size.") -> None:
+    """Refuse a job, described by `what`, that needs over 80% of the machine's memory."""
     import psutil
 
     total = psutil.virtual_memory().total

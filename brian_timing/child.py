@@ -25,7 +25,7 @@ class ChildDied(Exception):
 
 
 class Child:
-    """Starts a child with these further environment variables. `on_line` gets what it prints."""
+    """A child with extra `environment` variables. `on_line` receives each line it prints."""
 
     def __init__(
         self, environment: Mapping[str, str], on_line: Callable[[str], object] = lambda line: None

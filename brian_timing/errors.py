@@ -1,4 +1,4 @@
-"""What the library raises, and how it gives notice."""
+"""The library's exceptions, and the notices that it gives as warnings."""
 
 import re
 import warnings
@@ -28,25 +28,26 @@ class Unsupported(Exception):
 
 
 class OnlyInPython(Unsupported):
-    """It calls a function that only Brian's NumPy target can run."""
+    """The object calls a function that only Brian's NumPy target can run."""
 
 
 class TimingWarning(UserWarning):
-    """Something that changes how a result should be read, or how long it takes."""
+    """A notice about something that affects the meaning of a result, or its run time."""
 
 
 def listed(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
+    """Join the first `most` names for a message, and say how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return separator.join(names[:most]) + more
 
 
 def printable(text: str) -> str:
-    """Users' text, without the control characters that a terminal would obey."""
+    """Replace the control characters in a user's text, which a terminal would obey."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 def reason(error: BaseException) -> str:
-    """Brian wraps what goes wrong while it prepares a run."""
+    """Describe the cause of an error. Brian wraps errors that occur as it prepares a run."""
     cause = error.__cause__ or error
     return f"{type(cause).__name__}: {cause}"
 
@@ -55,6 +56,7 @@ _collected: ContextVar[list[str] | None] = ContextVar("brian_timing_notices", de
 
 
 def notify(message: str) -> None:
+    """Give a `TimingWarning`, or add the message to the list of `collecting_notices`."""
     collected = _collected.get()
     if collected is None:
         warnings.warn(message, TimingWarning, stacklevel=3)
@@ -64,7 +66,7 @@ def notify(message: str) -> None:
 
 @contextmanager
 def collecting_notices() -> Iterator[list[str]]:
-    """Keep notices instead of giving them. Unlike `warnings.catch_warnings`, safe on threads."""
+    """Gather notices in a list. Unlike `warnings.catch_warnings`, this is thread-safe."""
     notices: list[str] = []
     token = _collected.set(notices)
     try:

@@ -1,1 +1,1 @@
-"""Reading users' files, and writing tables and arrays atomically."""
+"""Reading of users' files, and writing of tables and recordings."""

@@ -1,4 +1,4 @@
-"""Files and folders that appear whole or not at all."""
+"""Atomic writing, so that an interrupted run never leaves half a file or folder."""
 
 import os
 import shutil
@@ -29,7 +29,7 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 
 def check_free(folder: Path) -> None:
-    """Refuse, before any work, a folder that holds something or could not be written."""
+    """Check, before any work is done, that a folder is empty or absent and can be written."""
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise InputError(
             f"{folder} already exists and is not empty. Nothing is overwritten: choose another "
@@ -71,7 +71,7 @@ def new_folder(folder: Path) -> Iterator[Path]:
         check_free(folder)
         if folder.exists():
             # Keep the folder itself, which may be a working directory or a mount point.
-            # run.json goes last: without it nothing is taken for a result.
+            # run.json is moved last, because a folder counts as a result only once it has one.
             for path in sorted(scratch.iterdir(), key=lambda path: path.name == "run.json"):
                 shutil.move(path, folder / path.name)
         else:

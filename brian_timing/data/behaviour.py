@@ -1,4 +1,4 @@
-"""Users' files, or a DataFrame, as one table of trials."""
+"""Read behavioural data, from files or a DataFrame, into one table of trials."""
 
 import os
 import shlex
@@ -24,11 +24,13 @@ TASKS = ("reproduction", "bisection", "peak")
 
 @dataclass(frozen=True)
 class Behaviour:
+    """The trials, and a record of how they were read."""
+
     trials: pd.DataFrame
-    subject: str | None  # the column, if there is one
+    subject: str | None  # the name of the column of subjects, if there is one
     left_out: dict[str, int]
     sources: list[str]
-    units: dict[str, list[str]]  # that targets and responses were read in
+    units: dict[str, list[str]]  # the units in which targets and responses were read
     notices: list[str]
 
 
@@ -56,6 +58,7 @@ def _check_not_empty(trials: pd.DataFrame, tally: Tally) -> None:
 
 
 def _long_answers(answers: pd.Series, long: Any) -> pd.Series:
+    """Code the answers as 1 for "long", 0 for the other answer, and NaN for a miss."""
     counts, wanted = answers.value_counts(), cells.meaning(long)
     if wanted == 1 and wanted not in counts.index and "long" in counts.index:
         long = wanted = "long"
@@ -85,6 +88,7 @@ def _whole_numbers_if_so(labels: pd.Series) -> pd.Series:
 
 
 def _a_row_for_a_silent_probe(presses: pd.DataFrame) -> pd.DataFrame:
+    """Drop the empty rows, except for one in each probe that has no press."""
     answered = presses["response_s"].notna()
     silent = ~answered.groupby(presses["trial"]).transform("any") & ~presses["trial"].duplicated()
     return presses[answered | silent]
@@ -112,11 +116,11 @@ def _joined(task: str, parts: list[pd.DataFrame], layout: FileLayout) -> pd.Data
 
 
 def read(task: str, data: Any, layout: FileLayout) -> Behaviour:
-    """`data` is a path, several paths, or a DataFrame."""
+    """Read the trials of a task from a path, a list of paths or a DataFrame."""
     wanted, tally = WantedColumns(task, layout), Tally()
     data = data if isinstance(data, pd.DataFrame) else _paths(data)
     try:
-        with collecting_notices() as notices:  # so that fifty files do not give one fifty times
+        with collecting_notices() as notices:  # several files may give the same notice
             parts = [trials_in(table, wanted, file, tally) for table, file in _tables(data, wanted)]
             events.check_codes(layout, tally.events)
             _check_not_empty(max(parts, key=len), tally)

@@ -1,4 +1,4 @@
-"""Cells of text as numbers, and as labels."""
+"""Interpret single cells of a table as numbers, labels or missing values."""
 
 import functools
 import re
@@ -39,7 +39,7 @@ def is_missing(cell: object) -> bool:
 
 
 def as_text(cell: object) -> str:
-    """A workbook or a MATLAB file stores subject 7 as 7.0."""
+    """Return a cell as text. Workbooks and MATLAB store subject 7 as 7.0, which becomes "7"."""
     if isinstance(cell, float):
         return "" if cell != cell else str(int(cell) if cell.is_integer() else float(cell))
     return str(list(cell) if isinstance(cell, tuple) else cell)
@@ -47,21 +47,21 @@ def as_text(cell: object) -> str:
 
 @functools.lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
-    """Names match whatever their letter case, spaces, underscores and hyphens."""
+    """Normalise a name, so that letter case, spaces, underscores and hyphens do not matter."""
     normal = unicodedata.normalize("NFKC", unescaped(name))
     return re.sub(r"[\s_\-\u200b]+", "", normal).strip('"#').casefold()
 
 
 def looks_numeric(cell: object) -> bool:
-    """With either decimal mark, and any unit."""
+    """Whether a cell is a number, with either decimal mark and with or without a unit."""
     text = units.in_cell(tidy(as_text(cell)))[0]
     return not is_missing(text) and any(number(text, mark) is not None for mark in ".,")
 
 
 def items(cell: object) -> tuple[object, ...]:
-    """PsychoPy and jsPsych write a trial's keys or times as a list in one cell.
+    """Split a cell that holds a list, which is how PsychoPy and jsPsych log keys and times.
 
-    Python and JavaScript write these numbers, so their decimal mark is always a point.
+    Python or JavaScript wrote these numbers, so their decimal mark is always a point.
     """
     if not isinstance(cell, str):
         return cell if isinstance(cell, tuple) else (cell,)
@@ -77,7 +77,7 @@ def items(cell: object) -> tuple[object, ...]:
 
 
 def per_value(column: pd.Series, function: Callable[[Any], Any]) -> np.ndarray:
-    """Calls `function` once for each distinct cell."""
+    """Map `function` over a column, calling it only once for each distinct value."""
     codes, values = pd.factorize(column.to_numpy(), use_na_sentinel=False)
     return np.fromiter(map(function, values.tolist()), object, len(values))[codes]
 
@@ -90,7 +90,7 @@ def _could_group_thousands(numbers: list[str], delimiter: str | None) -> bool:
 
 
 def decimal_mark(where: str, numbers: list[str], delimiter: str | None) -> str:
-    """The mark that the numbers prove. Where they prove nothing, semicolons imply a comma."""
+    """Infer the decimal mark from the numbers. If they are ambiguous, ";" implies a comma."""
     everything = " ".join(numbers)
     if "," not in everything:
         if delimiter not in (",", None) and _could_group_thousands(numbers, delimiter):
@@ -124,7 +124,7 @@ def decimal_mark(where: str, numbers: list[str], delimiter: str | None) -> str:
 
 
 def plain_numbers(column: list[Any], decimal: str) -> np.ndarray | None:
-    """A quick reading of a column that needs no tidying; None for any other."""
+    """Parse a column of clean numbers quickly, or return None if a cell needs tidying."""
     if set(map(type, column)) - {str}:
         return None
     joined = "\n".join(column)
@@ -140,7 +140,7 @@ def plain_numbers(column: list[Any], decimal: str) -> np.ndarray | None:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """NaN for a cell that marks a missing value; None for one that is no number."""
+    """Parse a cell. Return NaN if it marks a missing value, and None if it is not a number."""
     if decimal == "." and len(cell) < 30 and _DECIMAL.fullmatch(cell):
         return float(cell)
     cell = tidy(cell)
@@ -161,7 +161,7 @@ def label(cell: object) -> str:
 
 
 def meaning(cell: object) -> float | str:
-    """For comparing values: 1, 1.0, "1,0" and True are one value, and letter case is ignored."""
+    """Return a key for comparing cells. 1, 1.0, "1,0" and True are equal; case is ignored."""
     text = unicodedata.normalize("NFKC", label(cell)).casefold()
     if text in _TRUTH:
         return _TRUTH[text]

@@ -1,4 +1,4 @@
-"""Which column plays which part: by the options, or by a plain heading."""
+"""Find the columns that hold the target, the response and so on, by options or by headings."""
 
 import re
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ from .cells import plain_name
 from .layout import FileLayout, as_list
 
 DEFAULT_NAMES = {"target": "target_s", "response": "response_s", "time": "time", "event": "event"}
-# Patterns for a plain name without its unit, the likeliest first.
+# Headings that need no option, as `plain_name` gives them and without a unit. The first match wins.
 _PLAINLY = {
     "target": ["target", "target(duration|interval|time)", "duration"],
     "response": ["reproduction|production", "(re)?produced(duration|interval|time)?"],
@@ -18,7 +18,7 @@ _PLAINLY = {
     "time": ["time|timestamp"],
     "event": ["event|eventname|eventtype|eventcode"],
 }
-# No trial spans two values of one of these.
+# Headings of columns whose value cannot change within a trial
 SESSION_LIKE = re.compile(
     "(block|session|day|date|run|participant|subj|sub|subject|rat|mouse|animal|box)"
     r"(id|no|nr|num|number)?"
@@ -33,16 +33,19 @@ _DURATION = re.compile(r"([^\W\d]*[ _=]?)(-?\d[\d.,]*(?:[eE][-+]?\d+)?|\.\d+)")
 
 @dataclass(frozen=True)
 class Software:
-    """Names are plain, as `plain_name` gives them, and patterns match whole names."""
+    """The conventions of a program that runs experiments.
+
+    Each string is a regular expression for a whole heading, as `plain_name` gives it.
+    """
 
     name: str = ""
-    marks: Sequence[str] = ()  # columns that all its files have
+    marks: Sequence[str] = ()  # the columns by which we recognise its files
     in_milliseconds: bool = False
     response_time: str = "response"
     answer: str = "response"
     subject: str = "subject"
     screen: Sequence[str] = ()  # columns that tell a trial's several rows apart
-    carry_over: float | None = None  # a press this early is left over from the screen before
+    carry_over: float | None = None  # an earlier press (s) belongs to the previous screen
 
 
 OTHER = Software()
@@ -82,15 +85,15 @@ def software_of(header: Sequence[str]) -> Software:
 
 @dataclass
 class FoundColumns:
-    """Positions in a header."""
+    """The positions of the wanted columns in a header."""
 
     program: Software
     parts: dict[str, int] = field(default_factory=dict)  # target, response, count, total, ...
-    named: dict[str, int] = field(default_factory=dict)  # for labels, selections and trials
-    durations: dict[int, str] = field(default_factory=dict)  # of a wide table
+    named: dict[str, int] = field(default_factory=dict)  # those that group, select or number rows
+    durations: dict[int, str] = field(default_factory=dict)  # the targets of a wide table
     subject: str | None = None
-    guessed: set[str] = field(default_factory=set)  # parts found by a plain heading
-    absent: dict[str, str] = field(default_factory=dict)  # name, and the option that gives it
+    guessed: set[str] = field(default_factory=set)  # the parts that no option named
+    absent: dict[str, str] = field(default_factory=dict)  # each missing name, and its option
 
 
 def _position(header: Sequence[str], name: str) -> int | None:
@@ -106,7 +109,7 @@ def _stem(heading: str) -> str:
 
 
 def durations(header: Sequence[str]) -> dict[int, str]:
-    """Headings such as 0.6 or 600ms. Failing those, a family such as R's X0.6, X1.2."""
+    """Find headings that are durations, such as 0.6 or 600ms, or else R's X0.6 and X1.2."""
     families: dict[str, dict[int, str]] = {}
     for position, heading in enumerate(header):
         number, unit = units.in_cell(cells.tidy(heading))
@@ -119,7 +122,7 @@ def durations(header: Sequence[str]) -> dict[int, str]:
 
 
 class WantedColumns:
-    """The columns that a task and its options ask of a table."""
+    """The columns that a table must have for a task, given the user's options."""
 
     def __init__(self, task: str, layout: FileLayout) -> None:
         self.task, self.layout = task, layout
@@ -131,7 +134,7 @@ class WantedColumns:
         if layout.subject_column:
             self.named[layout.subject_column] = "subject_column"
         if layout.is_event_log:
-            self.named.pop("trial", None)  # its probes are numbered later
+            self.named.pop("trial", None)  # an event log has no such column until we add it
         elif task == "peak":
             self.named |= dict.fromkeys(as_list(layout.trial_column), "trial_column")
 
@@ -184,16 +187,16 @@ class WantedColumns:
         return not found.absent and bool(found.durations) == self.layout.wide
 
     def score(self, row: Sequence[str]) -> float:
-        """How many of the wanted columns this row would name, as a header. A guess counts less."""
+        """Count the wanted columns that a row names. A column without an option counts less."""
         n_wanted = len(self.parts) + len(self.named)
         try:
             found = self.find(list(set(row)))
-        except InputError:  # names that stand twice; the full reading will say which
+        except InputError:  # a name appears twice, which `find` reports when the table is read
             return n_wanted
         return n_wanted - len(found.absent) - 0.1 * len(found.guessed & found.parts.keys())
 
     def keeps(self, heading: str) -> bool:
-        """Whether a column may matter. The others are not held in memory."""
+        """Whether the analysis may need this column. The others are dropped to save memory."""
         name, given = plain_name(heading), [*self.named, *filter(None, self.parts.values())]
         if self.layout.wide or self.layout.no_header or name in ("subject", "file", "long"):
             return True
@@ -211,7 +214,7 @@ class WantedColumns:
         )
 
     def opens_objects(self, header: Sequence[str]) -> dict[str, tuple[int, str]]:
-        """Absent names such as `response.Q0`, with the column and the field that may hold each."""
+        """Map each absent name such as `response.Q0` to its column and its JSON field."""
         paths = {name: name.rpartition(".") for name in self.find(header).absent}
         places = {name: _position(header, path[0]) for name, path in paths.items() if path[0]}
         return {name: (k, paths[name][2]) for name, k in places.items() if k is not None}

@@ -1,4 +1,4 @@
-"""From events on a session's clock to presses in probes."""
+"""Turn a log of events on a session's clock into presses, timed from the start of each probe."""
 
 import re
 from collections import Counter
@@ -12,12 +12,12 @@ from . import cells, probes, times
 from .layout import CODES, FileLayout, flag
 from .rows import TrialRows
 
-MOST_STEPS_BACK = 0.1  # of a probe's; a few are events that were logged out of turn
+MOST_STEPS_BACK = 0.1  # the share of a probe's events that may be logged out of order
 Probe = tuple[int, list[int], int]  # the rows of its start, its presses and its end
 
 
 def _clock_times(rows: TrialRows) -> np.ndarray:
-    """Seconds, from 10:03:22.5 or 2020-01-02 10:03:22.5."""
+    """Convert times such as 10:03:22.5 or 2020-01-02 10:03:22.5 to seconds."""
     texts = pd.Series([cells.tidy(cells.as_text(cell)) for cell in rows.cells["time"]])
     texts = texts.str.replace(",", ".").where(~texts.map(cells.is_missing))
     dated = texts.where(texts.str.contains("-", na=True), "2000-01-01 " + texts)
@@ -34,7 +34,7 @@ def _sessions(rows: TrialRows) -> list[np.ndarray]:
 
 
 def read_clock(rows: TrialRows, layout: FileLayout, tick: float | None) -> None:
-    """Leaves "time" as numbers that count from some origin."""
+    """Replace the "time" column with numbers that count from a fixed origin."""
     if tick is None and any(re.search(r"\d:\d\d", str(cell)) for cell in rows.cells["time"][:20]):
         clock, rows.units["time"] = _clock_times(rows), "s"
     else:
@@ -51,7 +51,7 @@ def read_clock(rows: TrialRows, layout: FileLayout, tick: float | None) -> None:
 
 
 def _streams(rows: TrialRows, labels: list[str], is_start: np.ndarray) -> list[np.ndarray]:
-    """The rows of each session. A label that only some events carry does not make one."""
+    """Split the rows into sessions. A label splits them only if start events carry it too."""
     keys = _sessions(rows)
     for column in (cells.per_value(rows.named(name), cells.label) for name in labels):
         if set(column) == set(column[is_start]):
@@ -61,7 +61,7 @@ def _streams(rows: TrialRows, labels: list[str], is_start: np.ndarray) -> list[n
 
 
 def _in_time_order(stream: np.ndarray, clock: np.ndarray, kinds: np.ndarray) -> np.ndarray:
-    """Some logs list all events of one kind, then all of the next, or run from the last."""
+    """Sort a log that runs backwards, or that lists its events one kind after another."""
     steps, changes = np.diff(clock[stream]), kinds[stream][1:] != kinds[stream][:-1]
     if stream.size > 5 and (steps <= 0).all():
         return stream[::-1]
@@ -108,16 +108,16 @@ def to_presses(
     tick: float | None,
     seen: Counter[float | str],
 ) -> None:
-    """A row a press, with the cells of its probe's start; an empty one for a probe without.
+    """Replace the events with one row per press, or one empty row for a probe without any.
 
-    `seen` counts the events of each kind.
+    Each row takes its labels from its probe's start event. `seen` counts the events of each kind.
     """
     kinds = cells.per_value(rows.cells["event"], cells.meaning)
     seen.update(kinds.tolist())
     codes = [{cells.meaning(code) for code in getattr(layout, name)} for name in CODES]
     roles = np.array([pd.Series(kinds, dtype=object).isin(each) for each in codes])
     matters = roles.any(axis=0)
-    if tick is None and not matters.all():  # a misspelt press would otherwise go unseen
+    if tick is None and not matters.all():  # a misspelt code would otherwise go unnoticed
         others = sorted(cells.as_text(kind)[:30] for kind in set(kinds[~matters]))
         rows.left_out[f"events of other kinds ({listed(others, 8)})"] += int((~matters).sum())
     rows.cells, kinds, roles = rows.cells[matters].copy(), kinds[matters], roles[:, matters]

@@ -1,4 +1,4 @@
-"""A recording in the forms that other tools take: NWB, Neo and pynapple."""
+"""Export a recording to NWB, Neo or pynapple."""
 
 import json
 import math
@@ -38,17 +38,19 @@ class Trace:
 
 
 class Timeline:
+    """A result's recorded trials, laid end to end on the clock of an imaginary session."""
+
     def __init__(self, result: Any) -> None:
         self.result, self.about = result, next(iter(recordings(result).values()))
         trials = recorded_trials(result)
-        # Cues are over the longest target apart, so no analysis up to a target meets the next.
+        # Cues are further apart than the longest target, so no analysis reaches the next trial.
         periods = np.ceil(np.maximum(trials["until_s"], trials["target_s"].max()) + PAUSE)
         self.cues = (periods.cumsum() - periods).to_numpy() + PAUSE
         self.ends = self.cues + trials.pop("until_s").to_numpy()
         self.trials = trials
 
     def trains(self, spikes: AlignedSpikes) -> tuple[np.ndarray, np.ndarray]:
-        """All times, neuron after neuron, and where each neuron's end."""
+        """Return all spike times, sorted by neuron, and the index at which each neuron ends."""
         times = self.cues[spikes.trial_row] + spikes.time
         counts = np.bincount(spikes.neuron_row, minlength=len(spikes.neurons))
         return times[np.lexsort((times, spikes.neuron_row))], np.cumsum(counts)
@@ -170,7 +172,7 @@ def _neo_unit(powers: dict[str, float]) -> Any:
 
 
 def _by_trial(spikes: AlignedSpikes) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """The neurons' rows and the times, in the order of neuron and time."""
+    """Yield each trial's neuron rows and spike times, sorted by neuron and then by time."""
     order = np.lexsort((spikes.time, spikes.neuron_row, spikes.trial_row))
     ends = np.cumsum(np.bincount(spikes.trial_row, minlength=len(spikes.trials)))
     for own in np.split(order, ends[:-1]):

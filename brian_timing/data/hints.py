@@ -17,7 +17,7 @@ from .layout import CODES, TIMES, as_list, flag
 from .table import Table
 
 Suggestion = dict[str, Any]
-# Parts of plain names, the likeliest first.
+# Fragments of headings that suggest what a column holds. The first match wins.
 _WORDS = {
     "target": ["target|duration", "dur|interval|sample|^ts$", "stim|level|comp|probe|isi|soa"],
     "response": ["repro|prod|estim|^tp$", r"resp(onse)?time|(^|\.)rt|rt$|latency", "resp|time"],
@@ -34,7 +34,7 @@ SHOWN_ROWS, SHOWN_COLUMNS, SHOWN_LETTERS = 4, 8, 24
 
 
 class _Candidates:
-    """Columns to choose from, by their names and, failing those, by their first cells."""
+    """Guesses the role of each unused column from its heading, or else from its first cells."""
 
     def __init__(self, header: list[str], rows: list[list[Any]], taken: list[Any]) -> None:
         self.header, self.names = header, list(map(cells.plain_name, header))
@@ -87,7 +87,7 @@ class _Candidates:
 
 
 def _shape(table: Table) -> str | None:
-    """The option for a table whose header holds numbers."""
+    """For a header that holds numbers, choose between the options "wide" and "no_header"."""
     numeric = [k for k, heading in enumerate(table.header) if cells.looks_numeric(heading)]
     if not numeric or table.header[:2] in (["1", "2"], ["1"], ["1", "position"]):
         return None
@@ -101,7 +101,7 @@ def _shape(table: Table) -> str | None:
 
 
 def _corrected(table: Table, wanted: WantedColumns) -> Suggestion:
-    """The options given, with each misspelt name replaced by the closest, or left out."""
+    """Return the user's options, with misspelt column names corrected or dropped."""
     options = wanted.layout.given()
     for name, option in wanted.find(table.header).absent.items():
         closest = checks.closest(name, table.header)
@@ -153,7 +153,7 @@ def _likeliest_options(table: Table, wanted: WantedColumns) -> Suggestion:
         header, rows = [str(k + 1) for k in range(len(header))], [header, *rows]
     if "wide" in options:
         return options
-    if header is table.header:  # what was found stays found
+    if header is table.header:  # keep the columns that were already found
         options |= {f"{part}_column": header[k] for part, k in wanted.find(header).parts.items()}
     taken = [name for value in options.values() for name in as_list(value)]
     return options | _columns_for(wanted, _Candidates(header, rows, taken), options)
@@ -164,7 +164,7 @@ def _printable(cell: object) -> str:
 
 
 def _preview(table: Table, options: Suggestion) -> list[str]:
-    """Of many columns, the first few and those that the command names."""
+    """Format the first rows. Of many columns, those that the command names have priority."""
     rows = [table.header, *table.first_rows[:SHOWN_ROWS]]
     width = max(map(len, rows))
     named = {name for value in options.values() for name in as_list(value) if isinstance(name, str)}

@@ -1,4 +1,4 @@
-"""The options that say where things are in users' files."""
+"""The options that describe the layout of a user's files of behavioural data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ TIMES = ("target", "tick", "min_response", "standard")
 
 @dataclass(frozen=True, kw_only=True)
 class FileLayout:
-    """Times are in seconds."""
+    """The reading options of `analyze`, which its `--help` explains. Times are in seconds."""
 
     target_column: str | None = None
     response_column: str | None = None
@@ -105,7 +105,7 @@ class FileLayout:
             raise InputError(f"{what}, which needs {', '.join(absent)}.")
 
     def given(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
+        """Return the options that differ from their defaults."""
         default = vars(FileLayout())
         changed = {name: value for name, value in vars(self).items() if value != default[name]}
         return {name: value for name, value in changed.items() if value != []}

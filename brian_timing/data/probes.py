@@ -1,4 +1,4 @@
-"""Which presses belong to one probe, where trial numbers start again."""
+"""Decide which presses belong to the same probe, even if trial numbers restart within a file."""
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
 
 
 def outer_loops(rows: TrialRows, trial: str) -> list[str]:
-    """PsychoPy's counters of the loops around a trial. Call this before rows are selected."""
+    """Find PsychoPy's counters of the loops around a trial. Call this before selecting rows."""
     counters = {
         h: c for h, c in rows.others().items() if LOOP_COUNTER.fullmatch(cells.plain_name(h))
     }
@@ -36,7 +36,7 @@ def outer_loops(rows: TrialRows, trial: str) -> list[str]:
 
 
 def session_columns(rows: TrialRows) -> dict[str, pd.Series]:
-    """Blocks, sessions, subjects and their like, where every row has one."""
+    """Find the columns, such as block or subject, that vary and are filled in every row."""
     found = {}
     for heading, column in rows.others().items():
         if SESSION_LIKE.fullmatch(cells.plain_name(heading)):
@@ -48,7 +48,7 @@ def session_columns(rows: TrialRows) -> dict[str, pd.Series]:
 
 
 def _starts_again(trial: pd.Series, probe: np.ndarray) -> bool:
-    """Numbers that count up, and come back to a probe that had ended."""
+    """Whether the trial numbers mostly increase, but return to a probe that had ended."""
     firsts = np.flatnonzero(np.diff(probe, prepend=-1))
     if np.unique(probe).size == firsts.size:
         return False
@@ -57,7 +57,7 @@ def _starts_again(trial: pd.Series, probe: np.ndarray) -> bool:
 
 
 def number(rows: TrialRows, names: list[str], loops: list[str], labels: pd.DataFrame) -> np.ndarray:
-    """A number for each row's probe. `labels` has what else tells probes apart."""
+    """Number the probe of each row. Rows whose `labels` differ are in different probes."""
     known = [pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels]
     probe = _joined([*known, *(_codes(rows.named(name)) for name in names)])
     others, used = rows.others(), list[str]()

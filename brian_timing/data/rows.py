@@ -1,4 +1,4 @@
-"""A table's rows on their way to becoming trials."""
+"""The working copy of a table, which is changed step by step until each row is a trial."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,7 +14,7 @@ from .table import Table, as_column
 
 
 class TrialRows:
-    """`cells` has each column by its position, and again by its part, such as "target"."""
+    """In `cells`, each column is keyed by its position and by any role, such as "target"."""
 
     def __init__(
         self, table: Table, columns: FoundColumns, file: str, left_out: Counter[str]
@@ -39,7 +39,7 @@ class TrialRows:
         return self.cells[self.places[name]]
 
     def others(self) -> dict[str, pd.Series]:
-        """The columns that were kept and play no part, by heading."""
+        """Return, by heading, the columns that were kept but have no role."""
         used = {*self.columns.parts.values(), *self.columns.durations}
         kept = (k for k in self.cells if isinstance(k, int) and k not in used)
         return {self.header[k]: self.cells[k] for k in kept}
@@ -58,7 +58,7 @@ class TrialRows:
             self.cells = self.cells[~unwanted].copy()
 
     def select(self, where: Mapping[str, Sequence[Any]], seen: dict[str, set[str]]) -> None:
-        """`seen` gathers some of each column's values, for the message if nothing is left."""
+        """Keep the rows that match. `seen` collects values to show if no row is left."""
         for name, values in where.items():
             meanings, column = {cells.meaning(value) for value in values}, self.named(name)
             seen.setdefault(name, set()).update(map(cells.label, column.unique()[:20]))
@@ -66,6 +66,7 @@ class TrialRows:
             self.drop(others, f"rows where {name} is not {' or '.join(map(str, values))}")
 
     def refuse(self, faulty: Any, part: str, fault: str) -> None:
+        """Raise an error that quotes the first cell marked in `faulty`, if there is one."""
         places = np.flatnonzero(faulty)
         if places.size:
             cell = cells.as_text(self.cells[part].iloc[places[0]])[:60]

@@ -1,4 +1,4 @@
-"""Tables that are not yet a row a trial: a row of units, wide tables, lists, and counts."""
+"""Reshape a table to one row per trial: rows of units, wide tables, lists and counts."""
 
 import numpy as np
 import pandas as pd
@@ -12,14 +12,14 @@ from .table import check_rows
 
 
 def take_units(rows: TrialRows) -> None:
-    """A row of units stands first, and again wherever files were joined."""
+    """Read and drop a row of units under the header. Joined files repeat it further down."""
     timed = [part for part in ("target", "response", "time") if part in rows.headings]
     keys = [*timed, *rows.columns.durations]
     first = [cells.as_text(rows.cells[key].iloc[0]) for key in keys] if len(rows) else []
     found = {
         key: unit for key, cell in zip(keys, first, strict=False) if (unit := units.named(cell))
     }
-    # In bisection a response of "s" is a key, and then the target beside it is a number.
+    # In bisection "s" may be the key for "short". A number beside it shows that the row is a trial.
     if not found or any(map(cells.looks_numeric, first)):
         return
     of_durations = {unit for key, unit in found.items() if key in rows.columns.durations}
@@ -31,6 +31,7 @@ def take_units(rows: TrialRows) -> None:
 
 
 def stack_wide(rows: TrialRows) -> None:
+    """Turn a table with one column per target into one with one row per trial."""
     durations = rows.columns.durations
     responses = rows.cells[list(durations)].to_numpy(object)
     past_the_end = np.zeros(responses.shape, bool)
@@ -53,7 +54,7 @@ def stack_wide(rows: TrialRows) -> None:
 
 
 def unlist(rows: TrialRows, several: bool) -> None:
-    """A row for each item of a response that is a list."""
+    """Expand each response that is a list into one row per item."""
     column = rows.cells["response"]
     if column.dtype != object:
         return
@@ -77,14 +78,14 @@ def _counts(rows: TrialRows, layout: FileLayout, part: str) -> np.ndarray:
 
 def repeat_counted(rows: TrialRows, layout: FileLayout, task: str) -> None:
     counts = _counts(rows, layout, "count")
-    if task == "peak":  # it counts presses, and a probe without one is still a probe
+    if task == "peak":  # the count is of presses, and a probe without any must keep its row
         rows.put("response", np.where(counts > 0, rows.cells["response"].to_numpy(object), ""))
         counts = np.maximum(counts, 1)
     rows.repeat(counts)
 
 
 def spell_out_totals(rows: TrialRows, layout: FileLayout) -> None:
-    """So many "long" answers out of a total become that many trials of each answer."""
+    """Expand each count of "long" answers, out of a total, into single trials."""
     totals, longs = _counts(rows, layout, "total"), _counts(rows, layout, "response")
     rows.refuse(longs > totals, "response", "is more than the total beside it.")
     rows.repeat(totals)
@@ -101,7 +102,7 @@ def _could_be_counts(column: pd.Series) -> bool:
 
 
 def remark_on_counts(rows: TrialRows, task: str, trials: pd.DataFrame) -> None:
-    """By a column's name, or because no bisection trial is ever repeated."""
+    """Warn if rows seem to be counts, going by a heading or by answers that never repeat."""
     total = ", or --total-column if the response counts 'long' answers" * (task == "bisection")
     for heading, column in rows.others().items():
         is_free = heading not in rows.columns.named

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..checks import optional_library
 
-# The tables that can run to millions of rows, and their columns of few names
+# The tables that can have millions of rows, and their columns that are loaded as categories
 LONG_TABLES, LABELS = ("spikes", "events", "rates"), ("group", "event")
 PARQUET_FROM = 1_000_000  # rows: about what a spreadsheet opens
 
@@ -36,7 +36,7 @@ def _mapped(column: pd.Series, change: Any) -> pd.Series:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
-    """Returns the columns' types, which `read_csv` needs."""
+    """Write a table, and return the types of its columns, which `read_csv` needs."""
     kinds = {str(name): _kind(table[name]) for name in table}
     safe, line_end = table.copy(deep=False), "\n"
     for name in (name for name, kind in kinds.items() if kind == "text"):
@@ -66,7 +66,7 @@ def read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
 
 
 def takes_parquet(name: str, table: pd.DataFrame) -> bool:
-    """Without pyarrow a long table is CSV too, which is only slower."""
+    """Whether to save a table as Parquet. Without pyarrow, long tables are slower CSV."""
     is_long = name in LONG_TABLES and len(table) > PARQUET_FROM
     return is_long and importlib.util.find_spec("pyarrow") is not None
 

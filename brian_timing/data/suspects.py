@@ -1,4 +1,4 @@
-"""Values that cannot be responses, and times in the wrong unit. They are named, never changed."""
+"""Warn about implausible responses, and times in the wrong unit. Nothing here changes data."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from .cells import as_text
 from .layout import FileLayout
 
 IMPLAUSIBLE_SECONDS = 200
-FAR, ABSURD = 3, 10  # times the response that the target leads one to expect
+FAR, ABSURD = 3, 10  # multiples of the typical response at a target
 NEIGHBOURS = 20
 
 
@@ -27,7 +27,7 @@ def _warn(written: pd.Series, what: str, also: str = "") -> None:
 
 
 def _overrepresented(written: pd.Series, candidates: np.ndarray) -> list[float]:
-    """Those that are repeated far more often than the values next to them."""
+    """Return the candidates that are repeated far more often than the values next to them."""
     values, counts = np.unique(written, return_counts=True)
     found = []
     for k in values.searchsorted(candidates):
@@ -41,7 +41,7 @@ def _overrepresented(written: pd.Series, candidates: np.ndarray) -> list[float]:
 
 
 def _placeholders(trials: pd.DataFrame) -> pd.Series:
-    """Placeholders such as 999, and the deadline that a program logs for a miss."""
+    """Find placeholders such as 999, and deadlines that a program logged for a miss."""
     written, ratios = trials["written_response"], trials["response_s"] / trials["target_s"]
     ratios /= ratios[~written.duplicated()].median()  # a placeholder counts once
     far = (ratios > FAR) | (ratios < 1 / FAR)
@@ -49,15 +49,15 @@ def _placeholders(trials: pd.DataFrame) -> pd.Series:
     seen = written[far | highest].value_counts()
     repeated = seen.index[seen > 1].to_numpy()
     beyond = written.isin(repeated) & far & (written >= 2 * written[~far].max())
-    absurd = ratios > np.where(written % 1 == 0, ABSURD, 5 * ABSURD)  # even once
+    absurd = ratios > np.where(written % 1 == 0, ABSURD, 5 * ABSURD)  # even if it is not repeated
     return written[beyond | absurd | written.isin(_overrepresented(written, repeated))]
 
 
 def warn_about_responses(trials: pd.DataFrame, task: str) -> None:
-    """`written_response` has each response as it stands in its file."""
+    """Warn about odd responses, quoted from `written_response` as the file has them."""
     trials = trials.dropna(subset="response_s")
     written, responses = trials["written_response"], trials["response_s"]
-    if task == "peak":  # what lies outside a probe is counted elsewhere; a press can come at 0
+    if task == "peak":  # a real press can come at 0, and late ones are reported elsewhere
         alone = ~trials["trial"].duplicated(keep=False)
         is_frequent = (responses == 0).any() and _overrepresented(responses, np.zeros(1))
         _warn(written[(responses == 0) & (alone | bool(is_frequent))], "exactly zero")

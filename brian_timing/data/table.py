@@ -18,18 +18,18 @@ MAX_ROWS = 20_000_000
 
 @dataclass
 class Table:
-    """A cell is text, a number that the file stored as one, or a tuple of several."""
+    """A table whose cells are text, numbers, or tuples of these."""
 
-    source: str  # for messages
+    source: str  # the file's name, for messages
     header: list[str]
-    cells: pd.DataFrame  # by position in the header and by row number; only columns that may matter
-    first_rows: list[list[Any]]  # whole, to show
+    cells: pd.DataFrame  # the needed columns, keyed by position and indexed by the file's rows
+    first_rows: list[list[Any]]  # with all their columns, for error messages
     delimiter: str | None = None
     left_out: Counter[str] = field(default_factory=Counter)
-    positions: list[str] = field(default_factory=list)  # the columns that a * made
-    tick: float | None = None  # if it lists events on a clock of its own, as MED-PC does
+    positions: list[str] = field(default_factory=list)  # columns made by a * in `variable`
+    tick: float | None = None  # seconds per clock tick, for MED-PC's events
     contents: str = ""  # what else the file holds
-    options: dict[str, str] = field(default_factory=dict)  # that pick this table from the file
+    options: dict[str, str] = field(default_factory=dict)  # those that select this table
 
 
 def check_rows(source: str, n_rows: float) -> None:
@@ -40,12 +40,12 @@ def check_rows(source: str, n_rows: float) -> None:
 
 
 def as_column(cells: Sequence[Any] | np.ndarray) -> np.ndarray:
-    """NumPy and pandas would turn mixed cells into text, and tuples into a further axis."""
+    """Make an array of objects. `np.array` would turn mixed cells into text, and nest tuples."""
     return cells if isinstance(cells, np.ndarray) else np.fromiter(cells, object, len(cells))
 
 
 def _compact(column: np.ndarray) -> np.ndarray:
-    """Numbers alone take a quarter of the memory as an array, and need no reading cell by cell."""
+    """Store a purely numeric column as floats, which need no parsing and less memory."""
     kind = pd.api.types.infer_dtype(column, skipna=False) if column.dtype == object else ""
     if kind in ("floating", "integer", "mixed-integer-float") and not (abs(column) > 2**53).any():
         return column.astype(float)
@@ -62,7 +62,7 @@ def as_frame(columns: dict[Any, Any], index: Any) -> pd.DataFrame:
 def from_columns(
     source: str, columns: dict[str, Any], keeps: Callable[[str], bool] = lambda name: True
 ) -> Table:
-    """A column that is not kept needs only its first rows."""
+    """Build a table from named columns. Those that `keeps` rejects need only their first rows."""
     n_rows = max(map(len, columns.values()), default=0)
     check_rows(source, n_rows)
     kept = {k: column for k, (name, column) in enumerate(columns.items()) if keeps(name)}

@@ -1,11 +1,11 @@
-"""Targets as they were meant: jitter grouped, and continuous ones in bins."""
+"""Recover the intended targets: group those logged with jitter, and bin continuous ones."""
 
 import numpy as np
 import pandas as pd
 
 from ..errors import listed, notify
 
-# Neighbours closer than this (a share of the duration, or seconds) may be one target.
+# Tolerances to try, as a share of the duration and in seconds. Closer values may be one target.
 CLOSENESS = [(0.003, 0.0015), (0.01, 0.005), (0.025, 0.018), (0.05, 0.04)]
 FRAME = 1 / 60
 FEWEST_TRIALS = 3  # at a target
@@ -13,9 +13,9 @@ TRIALS_A_BIN, MOST_BINS = 20, 10
 
 
 def _is_by_design(centres: np.ndarray, counts: np.ndarray, is_widespread: bool) -> bool:
-    """Close levels that each have their share of trials.
+    """Whether close values are separate levels, because each has a fair share of the trials.
 
-    A clock's tick or a screen's frame gives such levels too, but then at most targets.
+    Clock ticks and screen frames split a target in the same way, but they do so at most targets.
     """
     has_its_share = counts.min() >= np.clip(counts.max() / 2, FEWEST_TRIALS + 1, 10)
     steps = np.diff(centres)
@@ -24,7 +24,7 @@ def _is_by_design(centres: np.ndarray, counts: np.ndarray, is_widespread: bool) 
 
 
 def _clusters(values: np.ndarray, counts: np.ndarray, fewest: int) -> np.ndarray:
-    """The first of the sorted `values` in each cluster: as coarse as still leaves clear gaps."""
+    """Cluster sorted values as coarsely as clear gaps allow. Return each first index."""
     best = np.arange(values.size)
     for share, seconds in CLOSENESS:
         reach = np.maximum(share * abs(values), seconds)
@@ -50,7 +50,7 @@ def _clusters(values: np.ndarray, counts: np.ndarray, fewest: int) -> np.ndarray
 
 
 def _meant(logged: np.ndarray) -> float:
-    """The roundest number that is as near the median as the jitter allows."""
+    """Return the roundest number that lies within one interquartile range of the median."""
     low, median, high = np.quantile(logged, [0.25, 0.5, 0.75], method="nearest")
     rounded = (round(float(median), digits) for digits in range(10))
     return next(value for value in rounded if abs(value - median) <= high - low + 1e-9)
@@ -81,7 +81,7 @@ def are_continuous(targets: pd.Series) -> bool:
 
 
 def in_bins(trials: pd.DataFrame, task: str, n_bins: int | None) -> pd.DataFrame:
-    """Bins with equal numbers of trials, each named by its mean target."""
+    """Put the trials into bins of equal size, each labelled with its mean target."""
     targets = trials["target_s"]
     if n_bins is None:
         n_bins = int(np.clip(len(targets) // TRIALS_A_BIN, 3, MOST_BINS))
@@ -91,7 +91,7 @@ def in_bins(trials: pd.DataFrame, task: str, n_bins: int | None) -> pd.DataFrame
         )
     shares = (targets.rank(method="average") - 0.5) / len(targets)
     centres = targets.groupby((shares * n_bins).astype(int)).transform("mean").round(6)
-    if task == "peak":  # a rate curve is of one target
+    if task == "peak":  # a rate curve needs a single target
         return trials.assign(target_s=centres, logged_target_s=targets)
     return trials.assign(target_bin_s=centres)
 

@@ -1,4 +1,4 @@
-"""Columns of cells as numbers, and as seconds."""
+"""Parse columns as numbers, work out their units, and convert them to seconds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from .layout import FileLayout
 from .rows import TrialRows
 from .units import SECONDS_PER
 
-# In a program that counts in milliseconds, a larger time is taken to be in them too.
+# If the program that wrote a file logs milliseconds, times larger than this are read as such.
 MOST_SECONDS = 100
 
 
@@ -32,7 +32,7 @@ def decimal_mark(rows: TrialRows, layout: FileLayout, *parts: str) -> str:
 
 
 def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, float]:
-    """The number and the seconds in its unit. Infinity marks a cell that is no number."""
+    """Return a cell's number (infinity if it is none) and the size of its unit in seconds."""
     if isinstance(cell, float):
         return cell, np.nan
     text = cells.as_text(cell)
@@ -75,7 +75,7 @@ def _stated_unit(
             bare = np.isnan(written.scales) & (abs(written.values) > 0)
             rows.refuse(bare, part, f"has no unit, unlike others. Give --{part}-unit for these.")
         return option or own or "s"
-    # Our own default names are all that many files have, whatever their unit.
+    # Many files use our default headings, such as target_s, whatever their real unit is.
     if option and own and option != own and cells.plain_name(heading) != f"{part}s":
         notify(
             f"The column {heading!r} seems to be in {own}, and was read in {option} as you asked. "
@@ -85,7 +85,7 @@ def _stated_unit(
 
 
 def _typical(values: Any) -> float:
-    """Over distinct values, so that a placeholder counts once."""
+    """Return the median of the distinct sizes, so that a placeholder counts only once."""
     sizes = abs(pd.unique(np.ravel(values)[:100_000].astype(float)))
     return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else np.nan
 
@@ -96,14 +96,14 @@ def _likely_units(
     written: dict[str, ParsedColumn],
     stated: dict[str, str | None],
 ) -> dict[str, str]:
-    """A column whose unit nothing states is in seconds, unless its size shows milliseconds."""
+    """Assume seconds where no unit is stated, unless the values' size implies milliseconds."""
     sizes = {part: _typical(_scaled(each, stated[part] or "s")) for part, each in written.items()}
     sizes.setdefault("target", layout.target or np.nan)
     taken = {part: unit or "s" for part, unit in stated.items()}
     open_parts = [part for part in ("response", "target") if part in stated and not stated[part]]
     for part in open_parts:
         other = "target" if part == "response" else "response"
-        # A lab may have converted a program's columns, so its habit alone does not decide.
+        # A lab may have converted a program's columns, so its usual unit is not proof.
         by_habit = rows.columns.program.in_milliseconds and sizes[part] > MOST_SECONDS
         is_alone = other in open_parts[1:] or other not in sizes
         if 100 < sizes[part] / sizes.get(other, np.nan) < 10_000 or (by_habit and is_alone):
@@ -122,7 +122,7 @@ def _scaled(written: ParsedColumn, unit: str) -> np.ndarray:
 def seconds(
     rows: TrialRows, layout: FileLayout, written: dict[str, ParsedColumn]
 ) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """The "target" and the "response", and the unit that each was read in."""
+    """Return the "target" and the "response" in seconds, and the unit each was read in."""
     stated = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
     taken = _likely_units(rows, layout, written, stated)
     found = {part: _scaled(written[part], unit) for part, unit in taken.items()}

@@ -1,4 +1,4 @@
-"""The one path from a table, of any format, to trials."""
+"""Turn a `Table` into trials. Every file format goes through these same steps."""
 
 import re
 from collections import Counter
@@ -18,7 +18,7 @@ from .table import Table
 
 @dataclass
 class Tally:
-    """What the files of one analysis held."""
+    """Counts and sample values from all the files of an analysis, for its notices."""
 
     left_out: Counter[str] = field(default_factory=Counter)
     events: Counter[float | str] = field(default_factory=Counter)
@@ -36,7 +36,7 @@ def _is_missing(column: pd.Series, codes: Any = ()) -> np.ndarray:
 
 
 def _drop_rows_of_other_tasks(rows: TrialRows, options: FileLayout, task: str) -> None:
-    """Scripts leave their target empty, or give it the code for a missing response too."""
+    """Drop the rows whose target is empty, or holds the code for a missing response."""
     rows.drop(_is_missing(rows.cells["target"]), "rows without a target")
     meanings = cells.per_value(rows.cells["target"], cells.meaning) if options.missing else None
     unwanted = np.zeros(len(rows), bool)
@@ -60,7 +60,7 @@ def _remark_on_screens(rows: TrialRows) -> None:
 
 
 def _timeouts(rows: TrialRows, values: np.ndarray) -> np.ndarray:
-    """OpenSesame logs a miss with the deadline as its time, and E-Prime with 0."""
+    """Find misses, which OpenSesame logs with the deadline as their time, and E-Prime with 0."""
     program, name = rows.columns.program, cells.plain_name(rows.headings["response"])
     missed = np.zeros(len(rows), bool)
     if program is EPRIME and re.fullmatch(program.response_time, name):
@@ -95,7 +95,7 @@ def _check_targets(rows: TrialRows, targets: np.ndarray, options: FileLayout, ta
 
 
 def _timed(rows: TrialRows, options: FileLayout, task: str, tally: Tally) -> dict[str, Any]:
-    """The target and the response, or the answer."""
+    """Return the columns of targets and responses in seconds, or of targets and answers."""
     parts = ["target"] * (not options.target) + ["response"] * (task != "bisection")
     together = None if options.wide else times.decimal_mark(rows, options, *parts)
     written = {}
@@ -136,7 +136,7 @@ def _presses(
     options.require(f"{rows.source} is an event log", *CODES)
     later = {name: options.where[name] for name in options.where if name not in rows.places}
     first = {name: options.where[name] for name in options.where if name in rows.places}
-    # Times since the last event need every event; otherwise the selection comes first.
+    # Relative times must be summed over all events, before any is left out.
     if options.relative:
         events.read_clock(rows, options, tick)
     rows.select(first, tally.values)
@@ -155,7 +155,7 @@ def _rows(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> Trial
 
 
 def trials_in(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> pd.DataFrame:
-    """Labels, `target_s`, and `response_s` or `long`. Peak data have a row a press, and `trial`."""
+    """Return the labels, `target_s`, and `response_s` or `long`. Peak data also get `trial`."""
     task, options = wanted.task, wanted.layout
     if table.tick:
         in_seconds: Any = {"unit": None, "response_unit": "s", "response_column": None}

@@ -20,7 +20,7 @@ def named(word: str) -> str | None:
 
 
 def in_heading(heading: str) -> tuple[str, str | None]:
-    """`target_ms` and `Target (ms)` give a stem and "ms"."""
+    """Split a heading such as `target_ms` or `Target (ms)` into its stem and its unit."""
     if (match := _IN_BRACKETS.fullmatch(heading)) and (unit := named(match[2])):
         return match[1], unit
     # As a suffix, "min" is as often a minimum, and "us" an unconditioned stimulus.

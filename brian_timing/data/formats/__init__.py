@@ -1,1 +1,1 @@
-"""A file a format. Each turns its files into a plain `Table`."""
+"""One module for each file format. Each turns a file into a plain `Table`."""

@@ -1,4 +1,4 @@
-"""CSV, TSV and their like, from spreadsheets, PsychoPy, jsPsych, OpenSesame and E-Prime."""
+"""Delimited text such as CSV and TSV, as spreadsheets and experiment software write it."""
 
 import csv
 import itertools
@@ -12,7 +12,7 @@ from . import grid
 from .text import lines
 
 DELIMITERS = ",;\t| "
-LONGEST_CELL = 10_000_000  # jsPsych keeps whole pages, and recordings, in cells
+LONGEST_CELL = 10_000_000  # jsPsych stores whole web pages and audio in cells
 Head = list[list[str]]  # the first rows of a file
 
 

@@ -72,7 +72,7 @@ def _refuse_unsupported(path: Path, content: bytes) -> None:
 
 
 def _unpacked(source: str, content: bytes) -> bytes:
-    """Anything else comes back as it is."""
+    """Decompress gzip, bzip2 or xz, and return any other content unchanged."""
     opener = next((each for mark, each in _OPENERS.items() if re.match(mark, content)), None)
     if opener is None:
         return content
@@ -100,7 +100,7 @@ def read(path: Path, wanted: WantedColumns, guarded: GuardedReader) -> Table:
     if records.start(text.decode(path, content[:20_000], encoding, "ignore")) is not None:
         wanted = WantedColumns(wanted.task, replace(wanted.layout, encoding=encoding))
         return guarded.read(JSON, source, content, wanted, size)
-    if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # text is read without the caps
+    if len(content) > max(LARGE_TEXT, MOST_UNPACKING * size):  # no cap on memory guards text
         raise InputError(
             f"{source} expands {len(content) // size}-fold, past the size limit for compressed "
             "text. If it is sound, unpack it first."

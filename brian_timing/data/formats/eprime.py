@@ -1,6 +1,6 @@
-"""The text log that E-Prime writes beside each .edat, as the table that E-DataAid would show.
+"""Read the text log that E-Prime writes beside each .edat file, as E-DataAid would show it.
 
-A frame is written when it ends, so a block's frame follows those of its trials.
+E-Prime writes a frame when it ends, so the frame of a block comes after those of its trials.
 """
 
 import re
@@ -27,9 +27,9 @@ def is_log(text: str) -> bool:
 
 
 def _frames(text: str, left_out: Counter[str]) -> tuple[list[_Frame], list[str]]:
-    """Those without frames inside them, and the names of the levels."""
+    """Return the innermost frames, which are the trials, and the names of the levels."""
     leaves: list[_Frame] = []
-    waiting: list[_Frame] = []  # for the frame around them
+    waiting: list[_Frame] = []  # frames whose parent has not been read yet
     level_names: list[str] = []
     session, frame, level = _Frame(1), None, 1
     for line in (line.strip(' \t\n"') for line in lines(text)):
@@ -47,7 +47,7 @@ def _frames(text: str, left_out: Counter[str]) -> tuple[list[_Frame], list[str]]
             else:
                 while waiting and waiting[-1].level > frame.level:
                     waiting.pop().parent, frame.has_children = frame, True
-                frame.parent = session  # until the frame around it comes, if the run gets that far
+                frame.parent = session  # stays so if the run ends before its real parent is logged
                 waiting.append(frame)
                 leaves += [] if frame.has_children else [frame]
             frame = None

@@ -1,4 +1,4 @@
-"""Rows of cells, from text or a workbook: find the header, and take the columns under it."""
+"""Find the header among the rows of a text file or a sheet, and collect the columns under it."""
 
 import itertools
 import operator
@@ -23,7 +23,7 @@ Row = Sequence[Any]
 
 @dataclass(frozen=True)
 class Header:
-    """Where the table starts, and how well that reading of the rows suits the options."""
+    """A candidate header row, and a score for how well it matches the wanted columns."""
 
     score: tuple[float, ...]
     row: int
@@ -58,7 +58,7 @@ def find_header(head: Sequence[Row], wanted: WantedColumns) -> Header:
     def score(row: list[str], below: list[str]) -> tuple[float, ...]:
         if wanted.layout.wide:  # its data are numbers too, so the first full row wins
             is_full = len(row) >= max(widest - 1, min(widest, 2))
-            heads_a_table = len(row) == len(below) == widest  # even if by words, which is refused
+            heads_a_table = len(row) == len(below) == widest  # words too, to be refused later
             return wanted.score(row), heads_a_table or (is_full and bool(columns.durations(row)))
         words = {cell for cell in row if not cells.looks_numeric(cell)}
         return wanted.score(row), len(row) > 0.7 * widest, len(words)
@@ -71,7 +71,7 @@ def find_header(head: Sequence[Row], wanted: WantedColumns) -> Header:
 
 
 class _Skipper:
-    """Knows the rows that hold no trial."""
+    """Recognises the rows that are not trials: blanks, totals and repeated headers."""
 
     def __init__(self, header: list[str], has_header: bool) -> None:
         self.titles = self._plain(header) if has_header else None
@@ -113,7 +113,7 @@ def table(
         return Table(source, header, as_frame({}, []), first_rows, delimiter)
 
     kept = [position for position, name in enumerate(header) if wanted.keeps(name)]
-    pick = operator.itemgetter(*kept, 0)  # with one position it would give no tuple
+    pick = operator.itemgetter(*kept, 0)  # the extra 0 makes it always return a tuple
     skipper, width = _Skipper(header, has_header), len(header)
     taken: list[Any] = []
     skipped: dict[int, str] = {}

@@ -17,7 +17,7 @@ import psutil
 from ...child import Child, ChildDied
 from ...errors import InputError, collecting_notices, notify
 
-# Each cap grows with the file: a large one has a right to more than a small one that unpacks.
+# The caps grow with a file's size on disk, so that large but sound files can be read.
 MEMORY, MEMORY_PER_BYTE = 800_000_000, 20
 SECONDS, SECONDS_PER_BYTE = 20, 1e-5
 # The second setting stops HDF5 from loading plug-ins that a file asks for.
@@ -57,7 +57,7 @@ def read_here(format: Format, source: str, content: bytes, wanted: Any) -> Any:
 
 
 def _limit_memory(cap: int) -> None:
-    """Where the system can, it refuses a huge request at once. Elsewhere the parent watches."""
+    """On Linux, make a huge allocation fail at once. The parent also watches the memory."""
     if sys.platform == "linux":
         import resource
 
@@ -69,7 +69,7 @@ def _limit_memory(cap: int) -> None:
 def _read_in_child(cap: int, format: Format, *arguments: Any) -> tuple[Any, list[str]]:
     """Return the reader's result or its refusal, and the notices that it gave."""
     gc.collect()  # what the previous file left behind
-    gc.disable()  # or it would walk a million records again and again
+    gc.disable()  # the collector would scan millions of records again and again
     with collecting_notices() as notices:
         try:
             format.load()  # importing a library does not count against the cap

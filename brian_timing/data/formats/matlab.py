@@ -39,7 +39,7 @@ def _object(kind: Any) -> Unreadable:
 def _numbers(array: np.ndarray) -> Any:
     if array.dtype.kind not in "biuf":
         return _object("complex array")
-    if array.dtype == np.float32:  # 0.6, and not 0.600000024
+    if array.dtype == np.float32:  # go through text, so that 0.6 does not become 0.600000024
         array = array.astype(str).astype(float) if array.size < 10**7 else array.astype(float)
     array = array.astype(np.uint8) if array.dtype == bool else array
     if array.size < 2:
@@ -48,7 +48,7 @@ def _numbers(array: np.ndarray) -> Any:
 
 
 def _cells(items: list[Any], shape: tuple[int, ...]) -> Any:
-    """`items` run down the columns."""
+    """Arrange the items of a cell array, which MATLAB lists column by column."""
     is_matrix = len(shape) == 2 and min(shape) > 1
     return as_column(items).reshape(shape, order="F") if is_matrix else items
 
@@ -74,7 +74,7 @@ def _from_scipy(value: Any) -> Any:
 
 
 def _check_unpacked_size(source: str, content: bytes) -> None:
-    """Each variable is a type, a length and its bytes, which may be compressed."""
+    """Check the size after decompression. Each variable is a type, a length and its bytes."""
     order, start, size = "<" if content[126:128] == b"IM" else ">", HEADER_BYTES, 0
     while start < len(content):
         kind, length = struct.unpack_from(f"{order}II", content, start)
@@ -107,13 +107,13 @@ def _version_5(source: str, content: bytes) -> dict[str, Any]:
 
 
 class _Version73:
-    """HDF5, with every array transposed, and cells and struct arrays as references."""
+    """Reads version 7.3, which is HDF5 with transposed arrays, and references for cells."""
 
     def __init__(self, source: str, h5py: Any, file: Any) -> None:
         self.source, self.h5py, self.file, self.size = source, h5py, file, 0
 
     def members(self, group: Any) -> dict[str, Any]:
-        """Links to other files are not followed."""
+        """Return the members of a group, without following links to other files."""
         names = (name for name in group if not name.startswith("#"))
         links = {name: group.get(name, getlink=True) for name in names}
         return {k: group[k] for k, link in links.items() if isinstance(link, self.h5py.HardLink)}

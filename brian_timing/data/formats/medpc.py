@@ -1,4 +1,4 @@
-"""Raw MED-PC files, as a table of events."""
+"""Read a raw MED-PC file as a table of events."""
 
 import re
 from dataclasses import replace
@@ -39,7 +39,7 @@ def _field(session: str, name: str) -> str:
 
 
 def _values(where: str, arrays: dict[str, str], letter: str) -> list[str]:
-    """Up to the seal, and without the zeros that fill an array's unused end."""
+    """Return an array's values up to its end marker, without the zeros that pad it."""
     body = arrays.get(letter.upper())
     if body is None:
         raise InputError(
@@ -70,14 +70,14 @@ def _values(where: str, arrays: dict[str, str], letter: str) -> list[str]:
 
 
 def _packed(values: list[str]) -> Events:
-    """Each value is time.code."""
+    """Split values of the form time.code into times and codes."""
     pairs = [value.partition(".")[::2] for value in values]
     digits = max([3, *(len(code) for _, code in pairs)])
     return [float(t) for t, _ in pairs], [int(code.ljust(digits, "0")) for _, code in pairs]
 
 
 def _paired(where: str, times: list[str], codes: list[str], relative: bool) -> Events:
-    if relative:  # a last event may have come at once after the one before
+    if relative:  # a last interval of 0 was stripped along with the padding
         times = times + ["0"] * min(len(codes) - len(times), 2)
     if len(times) != len(codes):
         raise InputError(
@@ -88,7 +88,7 @@ def _paired(where: str, times: list[str], codes: list[str], relative: bool) -> E
 
 
 def _an_array_each(where: str, arrays: dict[str, str], layout: FileLayout) -> Events:
-    """At the same tick, an end comes before a start, and a start before a press."""
+    """Merge one array per kind of event. Ties go in the order end, start, press."""
     letters = dict.fromkeys([*layout.end_code, *layout.start_code, *layout.response_code])
     times = [np.array(_values(where, arrays, letter), float) for letter in letters]
     times = [each.cumsum() if layout.relative else each for each in times]

@@ -1,7 +1,7 @@
-"""A nested value as columns.
+"""Turn a nested value from a MATLAB, R or JSON file into columns.
 
-MATLAB, R and JSON all come down to these: a dict (a struct, a data frame), a list (a cell array, a
-struct array), an array (of numbers, or a matrix of cells), and single values.
+The readers reduce their files to dicts (structs and data frames), lists (cell arrays and struct
+arrays), NumPy arrays (of numbers or of cells) and single values.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from . import grid
 
 ColumnArrays = dict[str, np.ndarray]
 _PLAIN = {str, int, float, bool}
-SAMPLE = 200  # records, from which a list's columns are judged
+SAMPLE = 200  # the number of records that are inspected to find a list's columns
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def describe(node: Any) -> str:
 
 
 def _flat(struct: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """A struct within a struct gives names such as stimulus.duration."""
+    """Flatten nested structs, which gives names such as stimulus.duration."""
     for name, value in struct.items():
         if isinstance(value, dict) and prefix.count(".") < 3:
             yield from _flat(value, f"{prefix}{name}.")
@@ -87,7 +87,7 @@ def _are_records(node: Any) -> bool:
 
 
 def _as_matrix(node: Any) -> Any:
-    """JSON writes a matrix as a list of rows, and a vector as a list."""
+    """Turn JSON's list of rows into a matrix, and its list of values into a vector."""
     if not isinstance(node, list) or not node or _are_records(node):
         return node
     if all(type(each) in _PLAIN for each in node):
@@ -103,7 +103,7 @@ def _lies_on_its_side(matrix: np.ndarray) -> bool:
 
 
 def _matrix_header(matrix: np.ndarray, wanted: WantedColumns) -> tuple[list[str], int]:
-    """The names of its columns, and the rows above its data."""
+    """Return the names of a matrix's columns, and the number of rows above its data."""
     head = [list(map(_cell, row)) for row in matrix[: grid.HEADER_WITHIN, :1000].tolist()]
     if not wanted.layout.no_header and (matrix.dtype == object or wanted.layout.wide) and head:
         start = grid.find_header(head, wanted)
@@ -113,7 +113,7 @@ def _matrix_header(matrix: np.ndarray, wanted: WantedColumns) -> tuple[list[str]
 
 
 def header(node: Any, wanted: WantedColumns) -> list[str]:
-    """The columns that `node` would have, without making them."""
+    """Return the names of the columns that `node` would give, without building them."""
     node = _as_matrix(node[:SAMPLE] if isinstance(node, list) else node)
     if isinstance(node, dict):
         has_matrix = any(len(_shape(value)) == 2 for value in node.values())
@@ -150,7 +150,7 @@ def _needed(names: list[str], wanted: WantedColumns) -> list[str]:
 
 
 def _of_struct(where: str, struct: dict[str, Any], wanted: WantedColumns) -> ColumnArrays:
-    """Its fields of one size are the columns. A single value holds for every row."""
+    """Take the fields of equal size as columns, and repeat a single value in every row."""
     fields = {name: value for name, value in _flat(struct) if not _are_records(value)}
     needed = _needed(list(fields), wanted)
     for name in needed:
@@ -178,7 +178,7 @@ def _of_struct(where: str, struct: dict[str, Any], wanted: WantedColumns) -> Col
 
 
 def _each_holds_many(records: list[dict[str, Any]], wanted: WantedColumns) -> bool:
-    """Whether a record is a session or a subject, and not a trial."""
+    """Whether each record is a whole session or subject, rather than one trial."""
     for fields in (dict(_flat(record)) for record in records[:SAMPLE]):
         names = list(fields)
         found = wanted.find(names)
@@ -221,7 +221,7 @@ def _columns(where: str, node: Any, wanted: WantedColumns) -> ColumnArrays:
 def stacked(
     where: str, parts: list[tuple[dict[str, Any], Any]], wanted: WantedColumns
 ) -> ColumnArrays:
-    """One under another, each with its labels."""
+    """Concatenate the tables in `parts`, adding the labels of each as columns."""
     tables, lengths = [], []
     for labels, node in parts:
         is_empty = _shape(node) == (0,)

@@ -1,4 +1,4 @@
-"""R's .rds and .rda files, through rdata, which parses them and evaluates nothing."""
+"""Read R's .rds and .rda files with rdata, which parses them without running any code."""
 
 import warnings
 from collections.abc import Iterator
@@ -62,7 +62,7 @@ def _value(value: Any) -> Any:
 
 
 def _saved_objects(pairs: Any) -> Iterator[tuple[str, Any]]:
-    """An .rda file is a chain of pairs: an object, tagged with its name, and the rest."""
+    """Yield the names and objects of an .rda file, which stores them as a linked list."""
     while pairs.info.type.name == "LIST":
         symbol = pairs.tag.referenced_object or pairs.tag
         saved, pairs = pairs.value
@@ -80,7 +80,7 @@ def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
         except (AssertionError, NotImplementedError):  # so that a workspace's data are still read
             return _CODE
 
-    with warnings.catch_warnings(action="ignore"):  # of classes that it reads as their plain base
+    with warnings.catch_warnings(action="ignore"):  # rdata warns of each class that it lacks
         parsed = rdata.parser.parse_data(content)
         if content.startswith(b"RD"):
             root = {name: converted(saved) for name, saved in _saved_objects(parsed.object)}

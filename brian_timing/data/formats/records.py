@@ -1,4 +1,4 @@
-"""JSON, as jsPsych, JATOS and OSWeb write it: a list of trials, or one such list a line."""
+"""Read JSON from jsPsych, JATOS or OSWeb: a list of trials, or one such list on each line."""
 
 import json
 import re
@@ -34,7 +34,7 @@ def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
         return [name for name in names if wanted.keeps(name) or name in fields]
 
     def pruned(record: dict[str, Any]) -> dict[str, Any]:
-        """Whole records would not fit in memory. The first stay whole, to be shown."""
+        """Drop unneeded fields to save memory. The first records stay whole, for messages."""
         nonlocal n_seen
         n_seen += 1
         if n_seen <= SAMPLE or not _NESTING.isdisjoint(map(type, record.values())):

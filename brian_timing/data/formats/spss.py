@@ -10,7 +10,7 @@ from ..table import FIRST_ROWS, MAX_ROWS, Table, as_column, check_rows, from_col
 
 
 def _asked_for(name: str, wanted: WantedColumns) -> set[float | str]:
-    """Values that the options name in this column."""
+    """Return the values that the user's options may refer to in this column."""
     layout, plain = wanted.layout, cells.plain_name(name)
     values = [v for k, each in layout.where.items() if cells.plain_name(k) == plain for v in each]
     values += [*layout.start_code, *layout.end_code, *layout.response_code]
@@ -20,7 +20,7 @@ def _asked_for(name: str, wanted: WantedColumns) -> set[float | str]:
 
 
 def _labels(labels: dict[Any, str], name: str, wanted: WantedColumns) -> dict[Any, str]:
-    """A column's codes stand, unless an option speaks of its labels."""
+    """Return a column's value labels if an option uses them. Otherwise its codes are kept."""
     words = {cells.meaning(label): cells.meaning(code) for code, label in labels.items()}
     asked = {word for word in _asked_for(name, wanted) if isinstance(word, str)}
     long_is_not_one = wanted.layout.long == 1 and words.get("long", 1) != 1

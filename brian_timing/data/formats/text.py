@@ -1,4 +1,4 @@
-"""A user's file as bytes, and as text."""
+"""Read a user's file as bytes, and decode it to text."""
 
 import codecs
 import io
@@ -75,7 +75,7 @@ def decode(path: Path | str, content: bytes, encoding: str, errors: str = "stric
 
 
 def lines(text: str) -> Iterator[str]:
-    """A piece at a time: `StringIO` holds four bytes a character."""
+    """Iterate over the lines in chunks, because `StringIO` takes four bytes per character."""
 
     def pieces() -> Iterator[io.StringIO]:
         start = 0

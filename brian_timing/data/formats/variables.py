@@ -17,7 +17,7 @@ Place = tuple[str, Any]  # a path, and what is there
 
 
 def _items(node: Any) -> list[Any]:
-    """What positions count: elements, a cell matrix's rows, or a matrix's columns or pages."""
+    """List what a position selects: elements, rows of cells, or a matrix's columns or pages."""
     if isinstance(node, np.ndarray) and node.ndim > 1:
         return list(map(list, node) if node.dtype == object else np.moveaxis(node, -1, 0))
     return list(node) if isinstance(node, list | np.ndarray) else [node]
@@ -28,7 +28,7 @@ def _within(where: str, step: Any) -> str:
 
 
 def _follow(where: str, node: Any, steps: list[str]) -> Iterator[tuple[list[Any], Any]]:
-    """Each place that the steps lead to, with the positions that their stars took."""
+    """Yield each value that a path leads to, with the position that each * stood for."""
     nested.check_readable(where, node)
     if not steps:
         yield [], node

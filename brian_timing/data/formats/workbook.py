@@ -16,8 +16,8 @@ from ..table import Table
 from . import grid
 from .text import check_size
 
-# Calamine gives an error such as #DIV/0! as an empty cell, which would count as a miss. These
-# edits of a copy make it text, and do the same for a formula that was never worked out.
+# Calamine reads an error such as #DIV/0! as an empty cell, which would count as a miss. We edit a
+# copy of the workbook so that errors, and formulas that were never calculated, are read as text.
 _AS_TEXT = [
     (b'="e"', rb'(<(?:\w+:)?c [^<>]*)\bt="e"', rb'\1t="str"'),
     (
@@ -54,7 +54,7 @@ def _with_errors_as_text(source: str, content: bytes) -> bytes:
 
 
 def _old_format_rows(content: bytes, name: str) -> Iterator[list[Any]]:
-    """For .xls, xlrd tells errors from empty cells."""
+    """Read a sheet of an .xls file with xlrd, which tells errors from empty cells."""
     import xlrd
 
     sheet = xlrd.open_workbook(file_contents=content, logfile=io.StringIO()).sheet_by_name(name)

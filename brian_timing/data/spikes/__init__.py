@@ -1,1 +1,1 @@
-"""Spikes by trial and neuron: from a result, a table or an NWB file."""
+"""Read spikes, by trial and neuron, from a result, a table or an NWB file."""

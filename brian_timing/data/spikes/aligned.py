@@ -16,23 +16,23 @@ from .. import cells
 
 TRIAL, NEURON = ["target_s", "trial"], ["group", "neuron"]
 COLUMNS = [*TRIAL, *NEURON, "time_s"]
-ONE_GROUP = "units"  # where the source names none
-DIGITS = 9  # of a time, so that one on a bin's edge falls alike from every source
+ONE_GROUP = "units"  # the group's name if the source has no groups
+DIGITS = 9  # times are rounded, so that a spike on an edge falls in the same bin from any source
 ROWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
 class AlignedSpikes:
-    """`trials` and `neurons` list those without spikes too. Times are from the cue."""
+    """Spike times from the cue. The tables also list trials and neurons without spikes."""
 
     trials: pd.DataFrame
     neurons: pd.DataFrame
-    trial_row: np.ndarray  # of each spike
+    trial_row: np.ndarray  # for each spike, its row in `trials`
     neuron_row: np.ndarray
     time: np.ndarray
 
     def taking(self, trials: Any, neurons: Any) -> "AlignedSpikes":
-        """These rows of the two tables, in this order."""
+        """Keep these rows of `trials` and of `neurons`, in this order, with their spikes."""
         moved = []
         pairs = (self.trials, trials, self.trial_row), (self.neurons, neurons, self.neuron_row)
         for table, taken, rows in pairs:
@@ -45,12 +45,12 @@ class AlignedSpikes:
         return AlignedSpikes(next(tables), next(tables), *spikes)
 
     def in_order(self) -> "AlignedSpikes":
-        """Shuffles and folds go by position, so every source must give the same one."""
+        """Sort trials and neurons, so that shuffles and folds do not depend on the source."""
         trials = self.trials.sort_values(TRIAL, kind="stable").index
         return self.taking(trials, self.neurons.sort_values(NEURON, kind="stable").index)
 
     def select(self, where: Mapping[str, Sequence[Any]]) -> "AlignedSpikes":
-        """By columns of the trials or of the neurons."""
+        """Keep the trials and neurons whose columns have one of the given values."""
         tables = self.trials, self.neurons
         checks.known_names(where, [*self.trials, *self.neurons], "column in --where:")
         kept = [np.ones(len(table), bool) for table in tables]
@@ -65,7 +65,7 @@ class AlignedSpikes:
 
 
 def _distinct(table: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
-    """The distinct pairs of two columns, and each row's place among them."""
+    """Return the distinct pairs of values in two columns, and the index of each row's pair."""
     (first, firsts), (second, seconds) = (
         pd.factorize(table[key], use_na_sentinel=False) for key in keys
     )
@@ -75,7 +75,7 @@ def _distinct(table: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np.nd
 
 
 def _names(column: pd.Series) -> pd.Series:
-    """Numbers, if all are, so that 10 comes after 9."""
+    """Convert names to numbers if they all are numbers, so that 10 sorts after 9."""
     if column.dtype.kind not in "iuf":
         texts = pd.Series(cells.per_value(column, cells.label), dtype=object).where(column.notna())
         numbers = pd.to_numeric(texts, errors="coerce")
@@ -102,7 +102,7 @@ def _check(table: pd.DataFrame, source: str) -> None:
 
 
 class _Index:
-    """The trials, or the neurons, that the chunks name."""
+    """Collects the distinct trials, or the distinct neurons, over the chunks of a table."""
 
     def __init__(self, keys: list[str], labels: Sequence[str]) -> None:
         self._keys, self._labels = keys, list(labels)
@@ -110,7 +110,7 @@ class _Index:
         self._rows: list[np.ndarray] = []
 
     def _with_labels(self, table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
-        """A label that changes within one of them is not theirs."""
+        """Find the distinct keys. Drop any label that varies among the rows of one key."""
         owners, rows = _distinct(table, self._keys)
         for name in list(self._labels):
             by_owner = table[name].groupby(rows)
@@ -125,7 +125,7 @@ class _Index:
         self._tables.append(owners)
 
     def merged(self) -> tuple[pd.DataFrame, np.ndarray]:
-        """Each of them once, and the row of each spike's."""
+        """Return the table of distinct trials or neurons, and each spike's row in it."""
         table, (_, name) = pd.concat(self._tables, ignore_index=True), self._keys
         if "group" in table:
             table["group"] = table["group"].fillna("").map(cells.label)
@@ -137,7 +137,7 @@ class _Index:
 def from_chunks(
     chunks: Iterable[pd.DataFrame], labels: Sequence[str], source: str
 ) -> AlignedSpikes:
-    """A row without a time names a trial, or a neuron, that may have no spike.
+    """Align a table with one row per spike. A row without a time lists a trial or a neuron.
 
     `labels` are further columns to keep, each of which describes either trials or neurons.
     """

@@ -1,6 +1,6 @@
-"""The units and the trials of an NWB 2 file, by the format's layout in HDF5.
+"""Read the units and the trials of an NWB 2 file.
 
-h5py reads these two tables alone. pynwb would build the whole file, and fail on a fault anywhere.
+We read just these two tables with h5py. pynwb would load everything, and fail on any fault.
 """
 
 from typing import Any
@@ -14,11 +14,11 @@ from ...errors import InputError, listed, notify
 from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
 from .options import SpikeOptions, named
 
-RAGGED = "_index"  # the column that says where each row of its namesake ends
+RAGGED = "_index"  # the column NAME_index says where each row of the column NAME ends
 
 
 def _child(group: Any, name: str) -> Any:
-    """None if there is none, or if it lies in another file."""
+    """Return a member of an HDF5 group, or None if it is absent or stored in another file."""
     if group is None or type(group.get(name, getlink=True)).__name__ not in (
         "HardLink",
         "SoftLink",
@@ -30,7 +30,7 @@ def _child(group: Any, name: str) -> Any:
 
 
 def _plain_columns(table: Any) -> pd.DataFrame:
-    """Those with one number or one text a row."""
+    """Return the columns that have a single number or string in each row."""
     columns, n_rows = {}, len(_child(table, "id"))
     for name in table:
         column = _child(table, name)
@@ -84,7 +84,7 @@ def _with_labels(ours: pd.DataFrame, theirs: pd.DataFrame, options: SpikeOptions
 
 
 def _neurons(table: pd.DataFrame, source: str, options: SpikeOptions) -> pd.DataFrame:
-    """Our own files name each unit's part of the circuit, and its number there."""
+    """Name the units. The files that we export give each a part and a number within it."""
     neurons = pd.DataFrame({"group": ONE_GROUP, "neuron": table["id"]})
     if options.neuron_column:
         heading = options.require("neuron", list(table), f"The units table of {source}")
@@ -106,7 +106,7 @@ def _usable(trials: pd.DataFrame, source: str) -> pd.DataFrame:
 
 
 def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.DataFrame:
-    """Outside its obs_intervals a unit was not recorded, which is not the same as silent."""
+    """Drop the trials outside every unit's obs_intervals, during which nothing was recorded."""
     middles = (trials["cue_s"] + trials["target_s"] / 2).to_numpy()
     begun, ended = (
         [np.sort(each[:, side]).searchsorted(middles) for each in spans] for side in (0, 1)
@@ -125,9 +125,9 @@ def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.
 
 
 def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: SpikeOptions) -> list[np.ndarray]:
-    """Each spike's trial, neuron and time from the cue. Trials' windows may overlap."""
+    """Return each spike's trial, neuron and time from the cue. Trials' windows may overlap."""
     cues, margin = trials["cue_s"].to_numpy(), 10.0**-DIGITS
-    # Grouping may yet move a trial to a longer target: a little for jitter, and far in bins.
+    # Cut past the target, because grouping or binning may later give the trial a longer one.
     targets = trials["target_s"].to_numpy()
     reach = np.minimum(np.inf if options.target_bins else 1.5 * targets + 0.2, targets.max())
     reach = np.maximum(reach, options.after or 0)
@@ -144,7 +144,7 @@ def _cut(trains: list[np.ndarray], trials: pd.DataFrame, options: SpikeOptions) 
 
 
 def read(source: str, content: bytes, options: SpikeOptions) -> AlignedSpikes:
-    """The file may be gigabytes of raw signal, so it is opened here and `content` is empty."""
+    """Read the file at `source`. `content` is empty, since the file may hold gigabytes."""
     if options.time_column or options.trial_column:
         raise InputError("--time-column and --trial-column are for tables. NWB fixes both.")
     h5py = optional_library("h5py", "spikes", f"{source} is an NWB file, which")
@@ -163,7 +163,7 @@ def read(source: str, content: bytes, options: SpikeOptions) -> AlignedSpikes:
         neurons = _neurons(_plain_columns(units), source, options)
         trains = _ragged(units, "spike_times", source)
         spans = _ragged(units, "obs_intervals", source) if _child(units, "obs_intervals") else None
-    # Before any spike is cut out, since a session may hold many more trials and units than these.
+    # Select trials and units before cutting out spikes, because most of them may be unwanted.
     none = np.empty(0, np.int32)
     chosen = AlignedSpikes(trials, neurons.assign(_row=neurons.index), none, none, none)
     chosen = chosen.select(options.where)

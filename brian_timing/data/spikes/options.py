@@ -1,4 +1,4 @@
-"""The options that say where things are in a file of spikes."""
+"""The options that describe the layout of a file of spikes."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from .. import units
 from ..cells import plain_name
 from ..layout import check_shared_options, flag
 
-# Patterns for a plain heading without its unit, the likeliest first.
+# Headings that need no option, as `plain_name` gives them and without a unit. The first match wins.
 _PLAINLY = {
     "target": ["target", "target(duration|interval|time)"],
     "trial": ["trial", "trial(id|number|no|index)"],
@@ -24,7 +24,7 @@ _PLAINLY = {
 
 @dataclass(frozen=True, kw_only=True)
 class SpikeOptions:
-    """Times are in seconds."""
+    """The reading options of `analyze spikes`. Times are in seconds."""
 
     target_column: str | None = None
     trial_column: str | None = None
@@ -38,7 +38,7 @@ class SpikeOptions:
     where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
     encoding: str | None = None
     decimal: str | None = None
-    before: float = 0  # the cue, and after it: how far spikes are wanted
+    before: float = 0  # spikes are wanted from `before` the cue until `after` it
     after: float | None = None
 
     def __post_init__(self) -> None:
@@ -48,12 +48,12 @@ class SpikeOptions:
             raise InputError("--target and --target-column do not go together.")
 
     def of_layout(self) -> list[str]:
-        """The options given that say how a file is laid out."""
+        """Return the flags of the given options that apply only to a file or a table."""
         general = "target_bins", "where", "before", "after"
         return [flag(name) for name, value in vars(self).items() if value and name not in general]
 
     def find(self, part: str, header: Sequence[str]) -> str | None:
-        """The heading of the column that plays this part."""
+        """Return the heading of the column with this role, such as "neuron", or None."""
         if given := getattr(self, f"{part}_column", None):
             return named(given, header)
         stems = {name: plain_name(units.in_heading(name)[0]) for name in header}

@@ -1,4 +1,4 @@
-"""The recording in a result of `simulate`."""
+"""Read the spikes that a simulation recorded from its `Result`."""
 
 from typing import Any
 
@@ -21,7 +21,7 @@ def has_recording(run: Any) -> bool:
 
 
 def recordings(result: Any) -> dict[float, dict[str, Any]]:
-    """What run.json says of the recording, by target."""
+    """Return run.json's description of the recording at each target."""
     if not has_recording(result.run):
         raise InputError(
             "This result has no recording of neurons. Simulate with record=True, or run with "
@@ -36,7 +36,7 @@ def timers_trials(result: Any) -> pd.DataFrame:
 
 
 def recorded_trials(result: Any) -> pd.DataFrame:
-    """Their rows of `result.trials`, and when each recording ends."""
+    """Return the recorded rows of `result.trials`, with each recording's end as `until_s`."""
     kept = [
         pd.DataFrame({"target_s": target, "trial": result.arrays(target)["recorded_trial"]}).assign(
             until_s=about["until_s"]
@@ -47,13 +47,13 @@ def recorded_trials(result: Any) -> pd.DataFrame:
 
 
 def neuron_numbers(result: Any, part: str) -> np.ndarray:
-    """Those of any target: a bank of oscillators grows with its target."""
+    """List a part's neurons over all targets. A bank of oscillators grows with its target."""
     each = [result.arrays(target)[f"{part}.i"] for target in recordings(result)]
     return np.unique(np.concatenate(each))
 
 
 def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = None) -> AlignedSpikes:
-    """Its spikes or, given a `table` of events and their `parts`, those."""
+    """Align a result's spikes, or else the events in `table`, which come from `parts`."""
     if table is None:
         table, parts = result.spikes, next(iter(recordings(result).values()))["spikes"]
     trials = recorded_trials(result)

@@ -1,4 +1,4 @@
-"""From whatever holds spikes to trials whose targets are as they were meant."""
+"""Read spikes from any source, select those that are wanted, and group their targets."""
 
 from contextlib import closing
 from dataclasses import replace
@@ -62,7 +62,7 @@ def _of_table(spikes: AlignedSpikes, options: SpikeOptions, source: str) -> Alig
 
 
 def _with_meant_targets(spikes: AlignedSpikes, n_bins: int | None) -> AlignedSpikes:
-    """A rate is of one target, as in the peak procedure."""
+    """Group jittered targets as in the peak procedure, since a mean rate needs one target."""
     trials = spikes.trials[["target_s"]].assign(trial=np.arange(len(spikes.trials)))
     grouped = targets.grouped(trials, "peak", n_bins)
     if n_bins is None and targets.are_continuous(grouped["target_s"]):
@@ -77,7 +77,7 @@ def _with_meant_targets(spikes: AlignedSpikes, n_bins: int | None) -> AlignedSpi
 
 
 def read(source: Any, options: SpikeOptions) -> AlignedSpikes:
-    """`source` is a result, a DataFrame or a path."""
+    """Read spikes from a result, a DataFrame or a path."""
     if isinstance(source, pd.DataFrame):
         spikes = _of_table(table_files.from_frame(source, options), options, "the table")
     elif isinstance(source, Path):

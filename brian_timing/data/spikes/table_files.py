@@ -1,6 +1,6 @@
-"""A table with a row a spike: text, Parquet or a DataFrame.
+"""Read a table with one row per spike, from text, Parquet or a DataFrame.
 
-pandas reads it, since the reader of behavioural data is made for a million rows and not for ten.
+pandas parses the text, because our reader of behavioural data is too slow for ten million rows.
 """
 
 from collections.abc import Iterable, Iterator
@@ -23,7 +23,7 @@ PARTS = ("target", "trial", "neuron", "time")
 
 
 def _columns(header: list[str], options: SpikeOptions, source: str) -> dict[str, str]:
-    """The heading of each part, and of each column in `where`."""
+    """Return the heading for each role, and for each column named in `where`."""
     if options.cue_column:
         raise InputError("--cue-column is for NWB files. In a table, times count from the cue.")
     parts = PARTS[1:] if options.target else PARTS
@@ -54,7 +54,7 @@ def _renamed(
     source: str,
     decimal: str = ".",
 ) -> pd.DataFrame:
-    """With our names for the columns, and times in seconds."""
+    """Give the columns our own names, and convert the times to seconds."""
     columns: dict[str, Any] = {"target_s": options.target}
     for part, heading in headings.items():
         if part in ("target", "time"):
@@ -145,7 +145,7 @@ def _read_text(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
 
 
 def _without_other_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
-    """Blank rows, and the headers of files that were joined."""
+    """Drop blank rows, and the repeated headers of files that were joined."""
     is_blank = frame.isna().sum(axis=1) >= frame.shape[1] - 1
     is_blank[is_blank] = frame[is_blank].map(cells.is_missing).all(axis=1).astype(bool)
     if all(frame[name].dtype.kind not in "iuf" for name in frame):
