@@ -1,4 +1,4 @@
-"""Closed forms and numerical references. Plain floats; each module states its time unit."""
+"""Closed forms and numerical references, on plain floats. Each module states its time unit."""
 
 from . import beat_frequency, pacemakers, rivals, saddle_node, stopwatch, time_cells
 

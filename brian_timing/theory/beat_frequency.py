@@ -1,4 +1,7 @@
-"""The striatal beat frequency model (Oprisan & Buhusi 2013). Seconds and hertz."""
+"""Theory of the striatal beat frequency model (Oprisan & Buhusi 2013), in seconds and hertz.
+
+`band` is always the lowest and the highest frequency of the oscillators.
+"""
 
 import math
 
@@ -10,13 +13,23 @@ BAND = (8.0, 13.0)
 
 
 def frequencies(n_oscillators: int, band: tuple[float, float] = BAND) -> np.ndarray:
+    """Return `n_oscillators` evenly spaced frequencies in `band`, without its upper end."""
     return np.linspace(*band, n_oscillators, endpoint=False)
 
 
 def noise_free_output(
     times: ArrayLike, target: float, n_oscillators: int, band: tuple[float, float] = BAND
 ) -> np.ndarray:
-    """The sum over the bank of cos(2 pi f T) cos(2 pi f t), whose peak is N/2 (BMC, eq. 5)."""
+    """Return the sum over oscillators of cos(2 pi f T) cos(2 pi f t), which peaks at N/2.
+
+    This is eq. 5 of the paper in BMC Neuroscience.
+
+    Args:
+        times: The times t since the cue.
+        target: The stored criterion T.
+        n_oscillators: The number N of oscillators.
+        band: Their lowest and highest frequency.
+    """
     spacing = (band[1] - band[0]) / n_oscillators
     centre = (band[0] + band[1] - spacing) / 2
 
@@ -28,7 +41,7 @@ def noise_free_output(
 
 
 def noise_free_width(band: tuple[float, float] = BAND) -> float:
-    """The SD of the Gaussian that best fits the power envelope, sinc^2. Only the band sets it."""
+    """Return the SD of a Gaussian fitted to the power envelope, which depends only on `band`."""
     lags = np.linspace(-20, 20, 4001)
     fit = optimize.curve_fit(
         lambda x, a, sd: a * np.exp(-0.5 * (x / sd) ** 2), lags, np.sinc(lags) ** 2
@@ -37,18 +50,31 @@ def noise_free_width(band: tuple[float, float] = BAND) -> float:
 
 
 def noisy_width(target: float, memory_noise: float, band: tuple[float, float] = BAND) -> float:
-    """The SD of the mean power envelope: the criteria's density, blurred by one burst.
+    """Return the SD of the mean power envelope. The amplitude envelope is up to sqrt(2) wider.
 
-    Once the noise dominates, the amplitude envelope is wider by sqrt(2).
+    Args:
+        target: The mean stored criterion.
+        memory_noise: The coefficient of variation of the stored criteria.
+        band: The oscillators' lowest and highest frequency, which set the width without noise.
     """
     return math.hypot(target * memory_noise, noise_free_width(band))
 
 
 def oscillators_needed(observed: float, criterion: float, band: tuple[float, float] = BAND) -> int:
-    """The aliasing limit: real weights put a mirror peak at 1/df - criterion."""
+    """Return how many oscillators in `band` keep a false peak out of the time `observed`.
+
+    With frequencies df apart, real weights put a mirror image of the peak at 1/df - `criterion`.
+    """
     return math.ceil((band[1] - band[0]) * (observed + criterion))
 
 
 def stored_mean(target: float, factor: float, turnover: float, sessions: int) -> float:
-    """The mean stored criterion after `sessions` under acetylcholine."""
+    """Return the mean stored criterion after some sessions on a cholinergic drug.
+
+    Args:
+        target: The criterion before the drug.
+        factor: The factor by which the drug scales each newly stored criterion.
+        turnover: The share of the memories that each session replaces.
+        sessions: The number of sessions on the drug.
+    """
     return target * (factor + (1 - factor) * (1 - turnover) ** sessions)

@@ -1,4 +1,4 @@
-"""A timer's distribution of responses in relative time, with the parameters that a fit may move."""
+"""Each timer's distribution of responses in relative time, and its parameters for fitting."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,7 +12,7 @@ from . import stopwatch
 
 @dataclass(frozen=True)
 class Range:
-    """Where a parameter may lie, and the scale on which its estimate is near to Gaussian."""
+    """A parameter's bounds, and the scale on which its estimate is close to Gaussian."""
 
     start: float
     low: float
@@ -24,13 +24,15 @@ class Range:
 
 @dataclass(frozen=True, eq=False)
 class Law:
+    """A distribution of response/target, as a function of the parameters in `ranges`."""
+
     ranges: Mapping[str, Range]
-    cdf: Callable[[np.ndarray, Mapping[str, float]], np.ndarray]  # of response / target
-    holds: ClassVar[Mapping[str, float]] = {}  # parameters of the task that it does without
+    cdf: Callable[[np.ndarray, Mapping[str, float]], np.ndarray]
+    holds: ClassVar[Mapping[str, float]] = {}  # task parameters that are fixed for this law
 
 
 def _ratio_cdf(time: np.ndarray, above: float, below: float) -> np.ndarray:
-    """Of (1 + x)/(1 + y) for Gaussian x and y of these SDs, given that it is positive."""
+    """The CDF of (1 + x)/(1 + y), given that it is positive, for Gaussians with these SDs."""
     negative = special.ndtr(-1 / above)
     below_time = special.ndtr((time - 1) / np.hypot(above, below * time))
     return np.maximum(below_time - negative, 0) / (1 - negative)
@@ -53,7 +55,7 @@ def logistic(in_log_time: bool) -> Law:
 
 
 def beat_frequency(frequency_noise: float) -> Law:
-    """The retrieved criterion over the clock's speed, without the spike's lead of some 10 ms."""
+    """The retrieved criterion divided by the clock's speed, ignoring a lead of about 10 ms."""
     ranges = {
         "memory_noise": Range(0.2, 0.015, 1),
         "frequency_noise": Range(frequency_noise, 0, 0.5, "square", free=False),
@@ -63,7 +65,7 @@ def beat_frequency(frequency_noise: float) -> Law:
 
 def order_statistic(passage: stopwatch.Passage, fraction: float) -> Law:
     """A stop-watch of units with this passage distribution, rescaled to a mean of 1."""
-    means: dict[tuple[float, float], float] = {}  # a fit asks for the last few again and again
+    means: dict[tuple[float, float], float] = {}  # a cache, since a fit repeats its last few sizes
 
     def cdf(time: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
         sizes = p["n_units"], max(p["threshold_fraction"] * p["n_units"], 1)

@@ -20,7 +20,7 @@ _ERRORS = np.linspace(-4.5, 4.5, 61)  # of the measurement, in SDs
 
 
 def estimate(measured: ArrayLike, w_m: float, shortest: float, longest: float) -> np.ndarray:
-    """The mean of the posterior, which is the estimate with the least squared error."""
+    """Return the posterior mean, which is the estimate with the least squared error."""
     times = shortest * (longest / shortest) ** ((_NODES + 1) / 2)
     errors = (np.asarray(measured, float)[..., None] - times) / (w_m * times)
     # The density's factor 1/t cancels against dt = t d(log t).
@@ -48,7 +48,7 @@ class Observer:
     def mixture(
         self, targets: np.ndarray, values: Mapping[str, float]
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Response / target as Gaussians: centres and SDs, a row a target, and their weights."""
+        """Return the centres, SDs and weights of Gaussians that sum to response/target."""
         w_m, targets = values["measurement_weber"], targets[:, None]
         measured = targets * (1 + w_m * _ERRORS)
         centres = np.interp(measured, *_tabulated(w_m, self.shortest, self.longest)) / targets

@@ -1,4 +1,4 @@
-"""Jittering pacemakers under STDP (Xu & Baker 2016). Times in seconds."""
+"""Theory of jittering pacemakers under STDP (Xu & Baker 2016), in seconds."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +16,15 @@ def spike_variance(
     first_cv: float = FIRST_CV,
     interval_cv: ArrayLike = INTERVAL_CV,
 ) -> np.ndarray:
-    """Eq. 1: the variance of the time of spike `number` (the first is 1)."""
+    """Return the variance, over trials, of the time of a pacemaker's spike (eq. 1).
+
+    Args:
+        number: Which spike after the cue, counting from 1.
+        first: The mean time of the first spike.
+        interval: The mean interval between spikes.
+        first_cv: The coefficient of variation of the first spike's time.
+        interval_cv: The coefficient of variation of each interval.
+    """
     step = np.multiply(interval_cv, interval) ** 2
     return (first_cv * np.asarray(first)) ** 2 + (np.asarray(number) - 1) * step
 
@@ -28,7 +36,10 @@ def coherence(
     first_cv: float = FIRST_CV,
     interval_cv: ArrayLike = INTERVAL_CV,
 ) -> np.ndarray:
-    """How well a cell's phase at `time` repeats from trial to trial: 1 exactly, 0 not at all."""
+    """Return how well a cell's phase at `time` repeats over trials, from 0 to 1 (exactly).
+
+    `first`, `interval`, `first_cv` and `interval_cv` describe the cell, as in `spike_variance`.
+    """
     number = 1 + (time - np.asarray(first)) / interval
     variance = spike_variance(number, first, interval, first_cv, interval_cv)
     return np.exp(-2 * np.pi**2 * variance / np.square(interval))
@@ -42,11 +53,19 @@ def learned_peak(
     interval_cv: ArrayLike = INTERVAL_CV,
     tau: float = TAU,
 ) -> float:
-    """The learned peak of a population, in baseline SDs, to first order in the coherence.
+    """Return the peak of the learned input in baseline SDs, to first order in the coherence.
 
-    A weight settles at 1/2 + E[F]/(2 E|F|), and E[F] carries one factor of the coherence; the
-    cell's firing rate carries another. So the peak goes as sqrt(cells) x coherence^2, and lies a
-    quarter of an interval before the target.
+    A weight settles at 1/2 + E[F]/(2 E|F|), where F is the STDP window. E[F] is proportional to the
+    coherence, and so is the modulation of the cell's rate. The peak therefore grows as sqrt(cells)
+    x coherence^2. It lies a quarter of an interval before the target.
+
+    Args:
+        target: The interval that was learned.
+        first: The mean time of each cell's first spike.
+        interval: Each cell's mean interval between spikes.
+        first_cv: The coefficient of variation of the first spike's time.
+        interval_cv: The coefficient of variation of each interval.
+        tau: The time constant of the STDP window.
     """
     decay, share = interval / tau, BIN / interval
     sine_part = 8 * np.pi * -np.expm1(-decay) / (decay**2 + 4 * np.pi**2)

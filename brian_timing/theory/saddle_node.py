@@ -1,4 +1,8 @@
-"""Escape of dx = (mu + beta x^2) dt + sigma dW (Almeida & Ledberg 2010, eq. 7). Time in ms."""
+"""Escape of dx = (mu + beta x^2) dt + sigma dW (Almeida & Ledberg 2010, eq. 7), in ms.
+
+`mu` is the input, which is negative, `beta` the curvature and `sigma` the noise. A unit starts at
+its stable point, and is active once x reaches `boundary`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,12 +20,15 @@ BOUNDARY = 2.0
 
 
 def input_scale(beta: float = BETA, sigma: float = SIGMA) -> float:
-    """The size of `mu` at which the well and the noise are of one order."""
+    """Return the size of the input at which a well of curvature `beta` matches noise `sigma`."""
     return float((sigma**4 / beta) ** (1 / 3))
 
 
 def kramers_rate(mu: float, beta: float = BETA, sigma: float = SIGMA) -> float:
-    """Eq. 8. It is 15% too high at the input for 1 s, so nothing is calibrated with it."""
+    """Return Kramers' escape rate (eq. 8) for input `mu`, curvature `beta` and noise `sigma`.
+
+    It is 15% too high at the input for a target of 1 s, so no calibration uses it.
+    """
     barrier = 8 * abs(mu) ** 1.5 / (3 * np.sqrt(beta) * sigma**2)
     return float(np.sqrt(beta * abs(mu)) / np.pi * np.exp(-barrier))
 
@@ -29,7 +36,7 @@ def kramers_rate(mu: float, beta: float = BETA, sigma: float = SIGMA) -> float:
 def _grid(
     mu: float, beta: float, sigma: float, boundary: float, points: int
 ) -> tuple[Floats, Floats, int]:
-    """Positions that end on the boundary, 2U/sigma^2 there, and the index of the start."""
+    """Return positions up to the boundary, 2U/sigma^2 at each, and the index of the start."""
     start = -np.sqrt(abs(mu) / beta)
     step = (boundary - start) / points
     below = int(np.ceil(3 * (sigma**2 / beta) ** (1 / 3) / step))
@@ -40,7 +47,10 @@ def _grid(
 def mean_passage_time(
     mu: float, beta: float = BETA, sigma: float = SIGMA, boundary: float = BOUNDARY
 ) -> float:
-    """Eq. 13, with the signs of its exponents and its starting point corrected."""
+    """Return the mean time to `boundary`, for input `mu`, curvature `beta` and noise `sigma`.
+
+    This is eq. 13, with the signs of its exponents and its starting point corrected.
+    """
     x, energy, start = _grid(mu, beta, sigma, boundary, 20_000)
     step = x[1] - x[0]
     log_trapezia = np.logaddexp(-energy[1:], -energy[:-1]) + np.log(step / 2)
@@ -51,7 +61,10 @@ def mean_passage_time(
 def input_for_passage_time(
     time: float, beta: float = BETA, sigma: float = SIGMA, boundary: float = BOUNDARY
 ) -> float:
-    """The inverse of eq. 13."""
+    """Return the input at which the mean passage takes `time`, by inverting eq. 13.
+
+    `beta` is the curvature, `sigma` the noise, and `boundary` the value at which a unit activates.
+    """
     scale = input_scale(beta, sigma)
     low, high = (mean_passage_time(mu, beta, sigma, boundary) for mu in (0, -3 * scale))
     if not low <= time <= high:
@@ -66,10 +79,16 @@ def input_for_passage_time(
 def passage(
     mu: float, beta: float = BETA, sigma: float = SIGMA, boundary: float = BOUNDARY
 ) -> Passage:
-    """Eq. 14: the passage-time distribution, from the Fokker-Planck equation.
+    """Return the passage-time distribution, from the Fokker-Planck equation (eq. 14).
 
-    Scharfetter-Gummel fluxes in space and second-order backward differences in time, until the
-    density has settled into the shape that decays exponentially.
+    We use Scharfetter-Gummel fluxes in space and second-order backward differences in time, until
+    the density has settled into the shape that decays exponentially.
+
+    Args:
+        mu: The input.
+        beta: The curvature.
+        sigma: The amplitude of the noise.
+        boundary: The value of x at which the unit activates.
     """
     x, energy, start = _grid(mu, beta, sigma, boundary, 700)
     rise = np.diff(energy)
@@ -94,7 +113,8 @@ def passage(
 
 @dataclass(frozen=True)
 class Reduction:
-    """Near its fold a cell follows dV/dt = gain (I - current) + curvature (V - voltage)^2."""
+    """Near its fold a cell follows dV/dt = `gain` (I - `current`) + `curvature` (V - `voltage`)^2.
+    """
 
     current: float
     voltage: float
@@ -107,10 +127,12 @@ def reduce_at_fold(
     steady: Callable[[float], Floats],
     bounds: tuple[float, float],
 ) -> Reduction:
-    """The centre-manifold reduction of d(state)/dt = field(state) + I on the first variable.
+    """Reduce a cell to the normal form of its saddle-node, on the centre manifold.
 
-    `steady(V)` is the state with all other variables at rest; the fold is the first maximum of
-    the holding current within `bounds`.
+    Args:
+        field: Gives d(state)/dt without input. The input current adds to the first variable, V.
+        steady: Gives the state at a voltage V, with all other variables at rest.
+        bounds: The voltages between which to look for the first maximum of the holding current.
     """
 
     def holding(voltage: float) -> float:

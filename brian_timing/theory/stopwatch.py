@@ -1,6 +1,7 @@
 """The stop-watch as an order statistic (Almeida & Ledberg 2010, section 3).
 
-Times are in the inverse of the rate's unit.
+Each of `n_units` units activates at a constant `rate`, and the response comes when `threshold` of
+them are active. Times are in the inverse of the rate's unit.
 """
 
 from dataclasses import dataclass
@@ -13,23 +14,30 @@ Floats = NDArray[np.float64]
 
 
 def mean(rate: float, n_units: float = 50, threshold: float = 40) -> float:
-    """Eq. 1: the mean time until `threshold` units are active."""
+    """Return the mean time until `threshold` of `n_units` activate, each at `rate` (eq. 1)."""
     return float(special.digamma(n_units + 1) - special.digamma(n_units - threshold + 1)) / rate
 
 
 def sd(rate: float, n_units: float = 50, threshold: float = 40) -> float:
-    """Eq. 2."""
+    """Return the SD of the time until `threshold` of `n_units` activate at `rate` (eq. 2)."""
     variance = special.polygamma(1, n_units - threshold + 1) - special.polygamma(1, n_units + 1)
     return float(np.sqrt(variance)) / rate
 
 
 def cv(n_units: float = 50, threshold: float = 40) -> float:
-    """Eq. 3, which does not depend on the rate."""
+    """Return the CV of the time until `threshold` of `n_units` activate, at any rate (eq. 3)."""
     return sd(1, n_units, threshold) / mean(1, n_units, threshold)
 
 
 def density(time: ArrayLike, rate: float, n_units: float = 50, threshold: float = 40) -> Floats:
-    """Eq. 4: the density of response times."""
+    """Return the probability density of the response time (eq. 4).
+
+    Args:
+        time: The times at which to evaluate it.
+        rate: The rate at which each unit activates.
+        n_units: The number of units.
+        threshold: The number of active units that triggers the response.
+    """
     hazard = rate * np.maximum(np.asarray(time, float), 0)
     resting = n_units - threshold + 1
     log_density = special.xlogy(threshold - 1, -np.expm1(-hazard)) - resting * hazard
@@ -37,20 +45,26 @@ def density(time: ArrayLike, rate: float, n_units: float = 50, threshold: float 
 
 
 def cdf(hazard: ArrayLike, n_units: float = 50, threshold: float = 40) -> Floats:
-    """The chance of a response once each unit's cumulative hazard (rate x time) is `hazard`."""
+    """Return the chance that at least `threshold` of `n_units` units are active.
+
+    `hazard` is each unit's cumulative hazard so far, which is rate x time for a constant rate.
+    """
     active = -np.expm1(-np.maximum(np.asarray(hazard, float), 0))
     return special.betainc(threshold, n_units - threshold + 1, active)
 
 
 def count_probability(active: ArrayLike, time: float, rate: float, n_units: int = 50) -> Floats:
-    """Eq. 11: the chance that exactly `active` units are active."""
+    """Return the chance that exactly `active` of `n_units` units are active at `time` (eq. 11).
+
+    Each unit activates at the constant `rate`.
+    """
     from scipy import stats
 
     return stats.binom.pmf(active, n_units, -np.expm1(-rate * time))
 
 
 def best_fraction(n_units: int | None = None) -> float:
-    """The threshold fraction with the least CV; without `n_units`, its large-size limit."""
+    """Return the share of `n_units` whose use as threshold minimises the CV; None is infinity."""
     if n_units is None:
         return float(optimize.brentq(lambda y: y / np.log1p(-y) + 0.5, 0.1, 0.99))
     waits = 1 / np.arange(n_units, 0, -1)
@@ -58,7 +72,13 @@ def best_fraction(n_units: int | None = None) -> float:
 
 
 def coupled_mean(rates: ArrayLike, n_units: int, switch_back: float = 0) -> float:
-    """The mean time to `len(rates)` active units, if a unit's rate is `rates[k]` with k active."""
+    """Return the mean response time of a stop-watch whose units influence each other.
+
+    Args:
+        rates: A unit's rate while 0, 1, 2, ... units are active. Their number is the threshold.
+        n_units: The number of units.
+        switch_back: The rate at which an active unit returns to rest.
+    """
     total = wait = 0.0
     for active, rate in enumerate(np.asarray(rates, float).tolist()):
         wait = (1 + active * switch_back * wait) / ((n_units - active) * rate)
@@ -68,9 +88,12 @@ def coupled_mean(rates: ArrayLike, n_units: int, switch_back: float = 0) -> floa
 
 @dataclass(frozen=True)
 class Passage:
-    """One unit's passage-time distribution, as its cumulative hazard against time.
+    """The distribution of one unit's activation time, given by its cumulative hazard.
 
-    Past the last point the hazard grows at `tail_rate`, as it does for any rare escape.
+    Args:
+        times: Increasing times, from 0.
+        hazards: The cumulative hazard at each time.
+        tail_rate: The constant hazard rate after the last time, as any rare escape has.
     """
 
     times: Floats
@@ -78,20 +101,23 @@ class Passage:
     tail_rate: float
 
     def hazard_at(self, time: ArrayLike) -> Floats:
+        """Return the cumulative hazard at `time`."""
         beyond = np.maximum(np.asarray(time, float) - self.times[-1], 0)
         return np.interp(np.asarray(time), self.times, self.hazards) + beyond * self.tail_rate
 
     def time_at(self, hazard: ArrayLike) -> Floats:
+        """Return the time at which the cumulative hazard reaches `hazard`."""
         beyond = np.maximum(np.asarray(hazard, float) - self.hazards[-1], 0)
         return np.interp(np.asarray(hazard), self.hazards, self.times) + beyond / self.tail_rate
 
     def density(self, time: ArrayLike) -> Floats:
+        """Return the probability density of activation at `time`."""
         slopes = np.gradient(self.hazards, self.times)
         rate = np.interp(np.asarray(time), self.times, slopes, right=self.tail_rate)
         return rate * np.exp(-self.hazard_at(time))
 
     def response_moments(self, n_units: float = 50, threshold: float = 40) -> tuple[float, float]:
-        """Mean and SD of the time at which `threshold` of `n_units` such units have passed."""
+        """Return the mean and SD of the time until `threshold` of `n_units` units activate."""
         centre, spread = mean(1, n_units, threshold), sd(1, n_units, threshold)
         hazards = np.linspace(max(centre - 7 * spread, 0), centre + 14 * spread, 2001)
         hazards = (hazards[1:] + hazards[:-1]) / 2
@@ -102,4 +128,5 @@ class Passage:
 
 
 def exponential_passage(rate: float) -> Passage:
+    """Return the passage-time distribution of a memoryless unit that activates at `rate`."""
     return Passage(np.array([0, 1 / rate]), np.array([0.0, 1.0]), rate)
