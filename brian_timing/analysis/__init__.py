@@ -1,1 +1,1 @@
-"""`analyze`: one readout for real and simulated behaviour and spikes."""
+"""`analyze`, which treats real and simulated data alike."""

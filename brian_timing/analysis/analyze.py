@@ -1,4 +1,4 @@
-"""One readout for real and simulated behaviour."""
+"""Summarise behavioural data, for each group and for each subject."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -15,7 +15,7 @@ from .reading import read_behaviour
 from .spikes import analyze_spikes
 
 Tables = dict[str, pd.DataFrame]
-Groupings = list[list[str]]  # of columns, the finest last
+Groupings = list[list[str]]  # lists of columns to group by, from the coarsest to the finest
 
 
 def _reproduction(trials: pd.DataFrame, groupings: Groupings) -> list[Tables]:
@@ -62,6 +62,7 @@ def summarise(
     subject: str | None = None,
     **settings: Any,
 ) -> Result:
+    """Tabulate trials that are already read, and record `run` and `settings` in the result."""
     tabulate, measures = _TASKS[task]
     several = subject is not None and trials[subject].nunique() > 1
     finer = [[*by, str(subject)]] if several and subject not in by else []
@@ -78,12 +79,19 @@ def summarise(
 
 
 def analyze(task: str, data: Any, **options: Any) -> Result:
-    """Analyse "reproduction", "bisection", "peak" or "spikes": files, a DataFrame or a `Result`.
+    """Analyse behaviour or spikes, whether real or simulated.
 
-    The options are those of `brian-timing analyze`, with underscores; `where` is a dict, and times
-    are seconds or Brian quantities. The summary pools subjects within each group of `by`. Given
-    subjects, `tables["subjects"]` has each alone, and `tables["group"]` their means. For spikes,
-    `tables["neurons"]` has a row a neuron.
+    Args:
+        task: "reproduction", "bisection", "peak" or "spikes".
+        data: A path, a list of paths, a DataFrame or a `Result`.
+        **options: The options of `brian-timing analyze`, with underscores for hyphens, such as
+            `target_column="dur"`. `where` is a dict of columns and the values to keep. Times are
+            numbers of seconds or Brian quantities.
+
+    Returns:
+        A result whose summary pools the subjects within each group of `by`. If there are several
+        subjects, `tables["subjects"]` has each alone and `tables["group"]` has their means. For
+        spikes, `tables["neurons"]` has one row per neuron.
     """
     if checks.choice("task", task, [*_TASKS, "spikes"]) == "spikes":
         return analyze_spikes(data, options)

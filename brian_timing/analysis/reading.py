@@ -1,4 +1,4 @@
-"""From the data and options of `analyze`, `fit` or `recover` to trials, and their record."""
+"""Check the options of `analyze`, `fit` and `recover`, and read their trials."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -30,14 +30,14 @@ TIME_OPTIONS = (*TIMES, "bin", "length")
 class AnalysisInput:
     trials: pd.DataFrame
     by: list[str]
-    subject: str | None  # the column, if there is one
-    settings: dict[str, Any]  # of the task's own analysis
+    subject: str | None  # the name of the column of subjects, if there is one
+    settings: dict[str, Any]  # those of SETTINGS that belong to the task
     set_aside: dict[str, pd.DataFrame]
     record: dict[str, Any]  # for run.json
 
 
 def in_seconds(name: str, time: Any) -> float | None:
-    """A number of seconds, or a Brian time."""
+    """Convert a Brian time to seconds. A plain number already is in seconds."""
     if hasattr(time, "dim"):
         from ..quantities import duration
 
@@ -46,7 +46,7 @@ def in_seconds(name: str, time: Any) -> float | None:
 
 
 def _settings(task: str, given: dict[str, Any], data: Any) -> dict[str, Any]:
-    """Taken out of `given`."""
+    """Remove the settings of the analysis from `given`, check them, and return them."""
     settings = {name: given.pop(name, None) for name in SETTINGS}
     for name, value in settings.items():
         if value and SETTINGS[name] != task:

@@ -1,4 +1,4 @@
-"""One readout for real and simulated spikes."""
+"""Run every measure of timing on real or simulated spikes."""
 
 import os
 from collections.abc import Mapping
@@ -52,7 +52,7 @@ def _options(options: Mapping[str, Any]) -> tuple[SpikeOptions, dict[str, Any]]:
 
 
 def _opened(source: Any, options: SpikeOptions) -> Any:
-    """A saved result's own table of spikes is read with the result, which knows the silent ones."""
+    """Load the saved result that a path belongs to, if any, since it lists silent neurons."""
     if isinstance(source, Result | pd.DataFrame):
         return source
     if not isinstance(source, str | os.PathLike):
@@ -69,7 +69,7 @@ def _opened(source: Any, options: SpikeOptions) -> Any:
 
 
 def _counts(profiles: Profiles) -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
-    """From the cue to the target: the trials, the targets, and each neuron's spikes."""
+    """Count the spikes from the cue to the target: by trial, by target and by neuron."""
     each = [profiles.counts(k, 1)[:, 0] for k in range(len(profiles.targets))]
     trials = profiles.spikes.trials.drop(columns="until_s", errors="ignore")
     summary = {
@@ -121,7 +121,7 @@ def _tables(profiles: Profiles, options: SpikeOptions, bin: float | None) -> Tab
 
 
 def analyze_spikes(data: Any, given: Mapping[str, Any]) -> Result:
-    """Several files are several populations: each is analysed alone, under its name in `file`."""
+    """Analyse each source as a population of its own. The column `file` tells them apart."""
     options, settings = _options(given)
     several = list(data) if isinstance(data, list | tuple) else [data]
     is_path = [isinstance(each, str | os.PathLike) for each in several]

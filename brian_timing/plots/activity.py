@@ -1,4 +1,4 @@
-"""How a model keeps time: a row of panels for each target of a recording."""
+"""The figure of recorded activity, which has one row of panels for each target."""
 
 from typing import Any
 
@@ -38,7 +38,7 @@ def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
 
 
 def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
-    """One above another, on one scale."""
+    """Draw a few traces one above another, all on the same scale."""
     assert shown.variable is not None
     values, numbers = shown.arrays[shown.variable][shown.place], shown.traced(N_TRACES)
     traces = values[shown.numbers(shown.variable).searchsorted(numbers)]
@@ -55,7 +55,7 @@ def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
 def _in_windows(
     figure: Figure, cell: Any, shown: ExampleTrial, draw: Any, is_zoomed: bool
 ) -> list[Axes]:
-    """Oscillators are too fast to see over a whole trial: they get its start and its response."""
+    """Draw a panel. Oscillators are too fast to see whole, so we zoom on cue and response."""
     windows = shown.windows if is_zoomed else [(0, shown.until)]
     places = cell.subgridspec(1, len(windows), wspace=0.02)
     axes = [figure.add_subplot(places[k]) for k in range(len(windows))]
@@ -115,7 +115,7 @@ def _heat_map(ax: Axes, shown: ExampleTrial, profiles: Profiles | None) -> None:
 
 
 def _population_for_the_map(result: Any, shown: ExampleTrial) -> Profiles | None:
-    """The largest. An oscillator's mean rate says little, if there are others to show."""
+    """Choose the largest spiking part, avoiding oscillators, whose mean rates say little."""
     sizes = {part: shown.arrays[f"{part}.i"].size for part in shown.about["spikes"]}
     ranks = {
         part: (size > 1, not shown.oscillates(f"{part}."), size) for part, size in sizes.items()
@@ -127,7 +127,7 @@ def _population_for_the_map(result: Any, shown: ExampleTrial) -> Profiles | None
 
 
 def activity(result: Any) -> Figure:
-    """A raster and traces of one trial, the course of several, and the mean rates, by target."""
+    """Draw one trial's raster and traces, the population's time course, and the mean rates."""
     targets = sorted(recordings(result))
     some = np.unique(np.linspace(0, len(targets) - 1, MOST_TARGETS).round().astype(int))
     rows = [ExampleTrial(result, targets[k], MOST_ROWS) for k in some]

@@ -1,4 +1,4 @@
-"""The customary plot of each task."""
+"""The customary plots of reproduction, bisection and the peak procedure."""
 
 from typing import Any
 
@@ -21,7 +21,13 @@ def log_if_wide(ax: Axes, targets: pd.Series) -> None:
 
 
 def reproduction(result: Any, ax: Axes, measure: str = "mean_s") -> None:
-    """The mean response, or the "cv", against the target."""
+    """Plot the mean response, or its coefficient of variation, against the target.
+
+    Args:
+        result: A simulation or an analysis of reproduction.
+        ax: The axes to draw on.
+        measure: "mean_s" or "cv".
+    """
     summary, by = result.summary(), result.run["by"]
     for _, rows, style in series(summary, by):
         style["label"] = style["label"] or "all trials"
@@ -41,6 +47,7 @@ def reproduction(result: Any, ax: Axes, measure: str = "mean_s") -> None:
 
 
 def psychometric(result: Any, ax: Axes) -> None:
+    """Plot on `ax` the share of "long" answers in a bisection `result`, and the fitted curve."""
     curves = series(result.tables["curves"], result.run["by"])
     for (_, rows, style), fit in zip(curves, result.summary().to_dict("records"), strict=True):
         with_errors(ax, rows["target_s"], rows, "p_long", linestyle="none", **style)
@@ -52,6 +59,13 @@ def psychometric(result: Any, ax: Axes) -> None:
 
 
 def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
+    """Plot the mean response rate over the probe trials, for each group and target.
+
+    Args:
+        result: A simulation or an analysis of the peak procedure.
+        ax: The axes to draw on.
+        relative: Whether to divide time by the target, and each rate by its peak.
+    """
     for labels, rows, style in series(result.tables["curves"], [*result.run["by"], "target_s"]):
         times, rates = rows["time_s"], rows["rate_hz"]
         if relative:
@@ -68,6 +82,7 @@ def rate_curves(result: Any, ax: Axes, relative: bool = False) -> None:
 
 
 def start_stop(result: Any, ax: Axes) -> None:
+    """Plot on `ax` each trial's stop time against its start time, for a peak `result`."""
     for _, rows, style in series(result.tables["bursts"], [*result.run["by"], "target_s"]):
         style |= {"markersize": 3, "alpha": 0.7, "rasterized": True}
         ax.plot(rows["start_s"], rows["stop_s"], "o", **style)

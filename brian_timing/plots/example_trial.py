@@ -1,4 +1,4 @@
-"""Which trial, and which neurons in what order, make a model's mechanism plain to see."""
+"""Choose the trial, the neurons and their order that best show how a model keeps time."""
 
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,10 @@ IN_STEP = 0.1  # of a cycle
 
 
 class ExampleTrial:
-    """One target of a recording. Its trial is the one with the median response."""
+    """The recorded trial with the median response at one target.
+
+    `marked` names the spikes or events in the raster, and `variable` names the traces beside it.
+    """
 
     def __init__(self, result: Any, target: float, most_rows: int) -> None:
         self._result, self._most_rows = result, most_rows
@@ -45,7 +48,7 @@ class ExampleTrial:
 
     @cached_property
     def _cycle(self) -> float:
-        """In seconds, in the middle of the band."""
+        """The period of an oscillator in the middle of the band, in seconds."""
         ends = (float(self._point["parameters"][end].split()[0]) for end in ("f_min", "f_max"))
         return 2 / sum(ends)
 
@@ -65,7 +68,7 @@ class ExampleTrial:
 
     @property
     def _by_trial(self) -> bool:
-        """A lone neuron's raster has a row a trial."""
+        """Whether the raster shows a single neuron, and so has one row per trial."""
         is_of_events = self.marked and self.marked not in self.about["traces"]
         return bool(is_of_events and self._size(self.marked) == 1)
 
@@ -77,7 +80,7 @@ class ExampleTrial:
 
     @cached_property
     def _events(self) -> tuple[np.ndarray, np.ndarray]:
-        """The neurons and the times of what is marked, in the trial."""
+        """The neuron and the time of each marked event in this trial."""
         if not self.marked:
             return np.empty(0, int), np.empty(0)
         if self.marked in self.about["traces"]:
@@ -121,7 +124,7 @@ class ExampleTrial:
 
     @cached_property
     def marks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The raster's rows and times."""
+        """The row and the time of each mark in the raster."""
         if self._by_trial:
             own = self._table()
             return own["trial"].to_numpy() - self.arrays["recorded_trial"][0], own[
@@ -133,7 +136,7 @@ class ExampleTrial:
         return rows[neurons][rows[neurons] >= 0], times[rows[neurons] >= 0]
 
     def traced(self, most: int) -> np.ndarray:
-        """Some of the raster's neurons, if the variable is theirs."""
+        """Choose the neurons to trace, from those in the raster if they have the variable."""
         assert self.variable is not None
         is_theirs = self.variable.rpartition(".")[0] == self.marked.rpartition(".")[0]
         candidates = self.order if is_theirs else self.numbers(self.variable)
@@ -141,7 +144,7 @@ class ExampleTrial:
         return evenly(inner, most)
 
     def course(self) -> tuple[np.ndarray, np.ndarray, str, float | None]:
-        """The times, a row a recorded trial, their label, and the threshold."""
+        """Return the times, each trial's time course, the axis label and the threshold."""
         arrays, kept = self.arrays, self.arrays["recorded_trial"]
         if self._kind == "pacemakers":
             threshold = float(arrays["threshold_sd"][0])

@@ -39,7 +39,7 @@ def _fit(result: Any) -> list[Panel]:
 
 
 def _recover(result: Any) -> list[Panel]:
-    """Every group's confusion and coverage, and the first group's estimates."""
+    """Choose the panels of every group's confusion and coverage, and the first's estimates."""
     chosen = [_from_tables(fits.confusion, t, title) for title, t in _by_group(result, "confusion")]
     if "parameters" in result.tables:  # not if all were held
         chosen += [
@@ -117,7 +117,7 @@ def figure(result: Any) -> Figure:
 
 
 def of_each(result: Any) -> Iterator[tuple[dict[str, Any], Figure]]:
-    """Where a result holds several: each group's, each subject's or each file's."""
+    """Yield the labels and the figure of each group, subject or file, if there are several."""
     if result.run["kind"] == "spikes" and "file" in result.trials:
         for file in result.run["sources"]:
             yield {"file": file}, _drawn(result, _spikes(result, file))

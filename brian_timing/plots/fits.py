@@ -1,4 +1,4 @@
-"""Fits over the data, their comparison across subjects, and their recovery."""
+"""Plots of fitted models against the data, of their ranking, and of parameter recovery."""
 
 from typing import Any
 
@@ -48,7 +48,7 @@ def fit_panel(curves: pd.DataFrame, panel: str, title: str, ax: Axes) -> None:
 
 
 def subject_gaps(subjects: pd.DataFrame, subject: str, title: str, ax: Axes) -> None:
-    """A dot a subject: each model's held-out likelihood, less that of the overall winner."""
+    """Plot each model's held-out log likelihood minus the winner's, with one dot per subject."""
     fitted = subjects.dropna(subset="model")
     scores = fitted.pivot(index=subject, columns="model", values="held_out_log_likelihood")
     order, styles = scores.sum().sort_values().index, _styles(scores)
@@ -88,7 +88,7 @@ def coverage(parameters: pd.DataFrame, title: str, ax: Axes) -> None:
 
 
 def recovered(estimates: pd.DataFrame, parameter: str, title: str, ax: Axes) -> None:
-    """Against the truth where subjects differ in it; otherwise side by side."""
+    """Plot the estimates against the true values, or side by side if there is only one."""
     rows, styles = estimates[estimates["parameter"] == parameter], _styles(estimates["model"])
     differ = rows.groupby("model")["true"].nunique().max() > 1
     for k, (model, own) in enumerate(rows.groupby("model")):

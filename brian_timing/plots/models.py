@@ -9,7 +9,13 @@ from .style import finish, series, with_errors
 
 
 def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
-    """Response distributions, with eq. 4 on top where the result has it."""
+    """Plot the distribution of responses at each target, with the theory's if there is one.
+
+    Args:
+        result: A simulation with one response per trial.
+        ax: The axes to draw on.
+        relative: Whether to divide each response by its target.
+    """
     trials = result.trials.query("settled") if "settled" in result.trials else result.trials
     one_row_a_target = result.summary()["target_s"].is_unique
     spread_out = not relative and trials["target_s"].max() > 12 * trials["target_s"].min()
@@ -28,7 +34,7 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
             y = arrays["theory_density"][1:] * scale * (x if spread_out else 1)
             visible = y > 1e-4 * y.max()
             theories.append((x[visible], y[visible]))
-    # After the targets, which is its place in the legend too.
+    # The theory is drawn last, so that it comes last in the legend.
     for number, (x, y) in enumerate(theories):
         ax.plot(x, y, "k--", linewidth=0.9, label="" if number else "theory (eq. 4)")
     if relative:
@@ -40,6 +46,13 @@ def distributions(result: Any, ax: Axes, relative: bool = False) -> None:
 
 
 def sd_against_target(result: Any, ax: Axes, measure: str = "sd_s") -> None:
+    """Plot the spread of the responses against the target, beside a line through the origin.
+
+    Args:
+        result: A simulation or an analysis with several targets.
+        ax: The axes to draw on.
+        measure: The summary's column for the spread, "sd_s" or "width_s".
+    """
     by, summary = result.run.get("by", []), result.summary()
     for _, rows, style in series(summary, by):
         with_errors(ax, rows["target_s"], rows, measure, linestyle="-" if by else "none", **style)
@@ -51,7 +64,13 @@ def sd_against_target(result: Any, ax: Axes, measure: str = "sd_s") -> None:
 
 
 def envelopes(result: Any, ax: Axes, relative: bool = False) -> None:
-    """The beat frequency model's mean envelope, each scaled to its own peak."""
+    """Plot the mean envelope of the output at each target, scaled to its own peak.
+
+    Args:
+        result: A simulation of the beat frequency model.
+        ax: The axes to draw on.
+        relative: Whether to divide time by the target.
+    """
     for labels, _, style in series(result.summary(), ["target_s"]):
         arrays = result.arrays(labels["target_s"])
         times = arrays["time_s"] / (labels["target_s"] if relative else 1)
@@ -61,7 +80,7 @@ def envelopes(result: Any, ax: Axes, relative: bool = False) -> None:
 
 
 def trial_course(result: Any, ax: Axes) -> None:
-    """Each trial's response, beside its target."""
+    """Plot on `ax` the response and the target of each trial in `result`, in trial order."""
     for _, rows, style in series(result.trials, ["target_s"]):
         size = 2 if len(rows) > 300 else 5
         ax.plot(rows["trial"], rows["response_s"], ".", markersize=size, **style)
@@ -71,7 +90,7 @@ def trial_course(result: Any, ax: Axes) -> None:
 
 
 def pacemaker_input(result: Any, ax: Axes) -> None:
-    """The detector's mean input over the last half of the trials, after the blank."""
+    """Plot on `ax` the detector's mean input in the last half of a pacemaker `result`."""
     for labels, _, style in series(result.summary(), ["target_s"]):
         arrays = result.arrays(labels["target_s"])
         mean = arrays["input_sd"][len(arrays["input_sd"]) // 2 :].mean(axis=0)
@@ -89,7 +108,13 @@ def weight_distributions(result: Any, ax: Axes) -> None:
 
 
 def drug_course(result: Any, ax: Axes, relative: bool = False) -> None:
-    """The output's peak in each session, or else the mean response."""
+    """Plot the output's peak time, or else the mean response, in each session.
+
+    Args:
+        result: A result of `drug_sessions`.
+        ax: The axes to draw on.
+        relative: Whether to divide the times by the target.
+    """
     summary = result.summary()
     measure, name = ("peak", "peak time") if "peak_s" in summary else ("mean", "mean response")
     for labels, rows, style in series(summary, ["target_s"]):

@@ -1,4 +1,4 @@
-"""The analysis of spikes. Each plot takes its result, and `file` if it has several."""
+"""Plots of an analysis of spikes."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ def say(ax: Axes, text: str) -> None:
 
 
 def heat_map(ax: Axes, rows: np.ndarray, end: float, label: str, **style: Any) -> None:
-    """The first row on top."""
+    """Draw `rows` as an image with a colour bar, with the first row at the top."""
     extent = 0, end, len(rows), 0
     image = ax.imshow(rows, aspect="auto", extent=extent, interpolation="nearest", **style)
     ax.locator_params("y", integer=True)
@@ -26,7 +26,14 @@ def heat_map(ax: Axes, rows: np.ndarray, end: float, label: str, **style: Any) -
 
 
 def sorted_rates(result: Any, ax: Axes, target: float, file: str | None = None) -> None:
-    """Mean rates in half of the trials, sorted by their peaks in the other half."""
+    """Draw the mean rates in half of the trials, sorted by their peaks in the other half.
+
+    Args:
+        result: An analysis of spikes.
+        ax: The axes to draw on.
+        target: The target to show, in seconds.
+        file: Which of several analysed files to show. The default is the first.
+    """
     where = _of(result.summary(), file).filter(["file"]).iloc[0].to_dict()
     rows = result.arrays(target, **where)["sorted_rates"]
     heat_map(ax, rows, target, "rate / its peak", vmin=0, vmax=1)
@@ -36,7 +43,10 @@ def sorted_rates(result: Any, ax: Axes, target: float, file: str | None = None) 
 
 
 def scaling_indices(result: Any, ax: Axes, file: str | None = None) -> None:
-    """Each neuron's index in relative time, in plain time, and shuffled."""
+    """Plot on `ax` histograms of the scaling index and its two controls.
+
+    `result` is an analysis of spikes. If it covers several files, `file` chooses one.
+    """
     neurons = _of(result.tables["neurons"], file)
     kinds = {"scaling": "time / target", "absolute": "plain time", "shuffled": "shuffled"}
     for (kind, label), colour in zip(kinds.items(), [*COLOURS[:2], "0.5"], strict=True):
@@ -51,7 +61,10 @@ def scaling_indices(result: Any, ax: Axes, file: str | None = None) -> None:
 
 
 def field_widths(result: Any, ax: Axes, file: str | None = None) -> None:
-    """Each time field's width against its peak, and each target's line."""
+    """Plot on `ax` each time field's width against its peak, with a line for each target.
+
+    `result` is an analysis of spikes. If it covers several files, `file` chooses one.
+    """
     fields, lines = (_of(table, file) for table in (result.tables["fields"], result.summary()))
     for labels, rows, style in series(fields, ["target_s"]):
         ax.plot(rows["field_peak_s"], rows["field_width_s"], ".", markersize=4, **style)
@@ -67,7 +80,10 @@ def field_widths(result: Any, ax: Axes, file: str | None = None) -> None:
 
 
 def ramp_slopes(result: Any, ax: Axes, file: str | None = None) -> None:
-    """The slopes of the ramps against the target, beside those of ramps to a fixed rate."""
+    """Plot on `ax` the slope of each ramp against the target, beside the line 1/target.
+
+    `result` is an analysis of spikes. If it covers several files, `file` chooses one.
+    """
     ramps = _of(result.tables["ramps"], file).query("is_ramp")
     if ramps.empty:
         say(ax, "no ramps")
@@ -82,7 +98,10 @@ def ramp_slopes(result: Any, ax: Axes, file: str | None = None) -> None:
 
 
 def decoding_errors(result: Any, ax: Axes, file: str | None = None) -> None:
-    """The error of decoded time against time, on held-out trials."""
+    """Plot on `ax` the error of decoded time over the interval, beside its chance level.
+
+    `result` is an analysis of spikes. If it covers several files, `file` chooses one.
+    """
     for _, rows, style in series(_of(result.tables["decoding"], file), ["target_s"]):
         times, colour = rows["time_s"], style["color"]
         ax.plot(times, rows["error_s"], **style)
@@ -95,7 +114,14 @@ def decoding_errors(result: Any, ax: Axes, file: str | None = None) -> None:
 
 
 def components(result: Any, ax: Axes, component: int = 1, file: str | None = None) -> None:
-    """A principal component's course at each target, in relative time."""
+    """Plot the time course of a principal component at each target, in relative time.
+
+    Args:
+        result: An analysis of spikes.
+        ax: The axes to draw on.
+        component: The number of the component, counting from 1.
+        file: Which of several analysed files to show. The default is the first.
+    """
     own = _of(result.tables["components"], file).query("component == @component")
     for labels, rows, style in series(own, ["target_s"]):
         ax.plot(rows["time_s"] / labels["target_s"], rows["score_hz"], **style)

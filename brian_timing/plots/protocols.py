@@ -1,4 +1,4 @@
-"""Plots of the protocols."""
+"""Plots of the gap, relearning and ready-set-go protocols."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from .style import finish, series, with_errors
 
 
 def gap_shifts(result: Any, ax: Axes) -> None:
-    """The shift for each gap, beside those of an ideal clock that runs, stops or resets."""
+    """Plot on `ax` the shifts in a gap `result`, and those of clocks that run, stop or reset."""
     summary, start = result.summary(), result.run["gap_start_s"]
     gaps = np.array([0, 1.1 * summary["gap_s"].max()])
     ideal = [("reset", start + gaps, "--"), ("stop", gaps, "-."), ("run", 0 * gaps, ":")]
@@ -22,6 +22,7 @@ def gap_shifts(result: Any, ax: Axes) -> None:
 
 
 def gap_responses(result: Any, ax: Axes) -> None:
+    """Plot on `ax` the cumulative distribution of responses for each gap in a gap `result`."""
     for labels, rows, style in series(result.trials, ["gap_s"]):
         for number, (_, own) in enumerate(rows.groupby("target_s")):
             times = np.sort(own["response_s"].dropna())
@@ -33,6 +34,7 @@ def gap_responses(result: Any, ax: Axes) -> None:
 
 
 def relearning(result: Any, ax: Axes) -> None:
+    """Plot on `ax` the animals' median response on each trial of a relearning `result`."""
     trials = result.trials.groupby("trial")
     low, median, high = (trials["response_s"].quantile(share) for share in (0.25, 0.5, 0.75))
     ax.fill_between(median.index, low, high, color="#0072B2", alpha=0.2, linewidth=0)
@@ -42,6 +44,7 @@ def relearning(result: Any, ax: Axes) -> None:
 
 
 def previous_trial(result: Any, ax: Axes) -> None:
+    """Plot on `ax` the mean error against the previous interval, for a ready-set-go `result`."""
     trials = result.trials
     usual = trials.groupby("target_s")["response_s"].transform("mean")
     errors = (trials["response_s"] - usual).groupby(trials["previous_s"])

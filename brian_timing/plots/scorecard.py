@@ -1,4 +1,4 @@
-"""The scorecard: a row a phenomenon and a column a model."""
+"""The scorecard's figure, with one row per phenomenon and one column per model."""
 
 import math
 import textwrap
@@ -38,7 +38,7 @@ def range_text(low: float, high: float) -> str:
 
 
 def _scale(row: Any) -> tuple[float, float]:
-    """The same for all of a row's cells: it holds the empirical range, and values not far off."""
+    """Choose a row's axis limits. They cover the empirical range, and the values near it."""
     shown = row[["empirical_low", "empirical_high", "value"]].to_numpy(float)
     least, most = shown[0, :2]
     near = np.clip(shown, least - 3 * (most - least), most + 3 * (most - least))

@@ -31,7 +31,7 @@ def colours(n: int) -> list[Any]:
 
 
 def panels(n: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
-    """A figure with `n` axes, of the size that these plots are made for."""
+    """Return a figure and a list of its `n` axes, with up to `columns` of them in each row."""
     columns = min(n, columns)
     rows = -(-n // columns)
     figure = NotebookFigure(
@@ -41,7 +41,7 @@ def panels(n: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
 
 
 def as_text(text: Any) -> str:
-    """Users' names are not to be read as mathtext, nor hidden for a leading underscore."""
+    """Escape a user's name, which Matplotlib could typeset as maths or hide from a legend."""
     return str(text).replace("$", r"\$").replace("_", "\u200b_", str(text).startswith("_"))
 
 
@@ -56,14 +56,14 @@ def describe(labels: dict[str, Any]) -> str:
 def series(
     table: pd.DataFrame, by: Sequence[str]
 ) -> Iterator[tuple[dict[str, Any], pd.DataFrame, dict[str, Any]]]:
-    """Each group's labels and rows, and the keywords that draw it."""
+    """Yield each group's labels, its rows, and the colour and legend entry to draw it with."""
     found = list(groups(table, by))
     for (labels, rows), colour in zip(found, colours(len(found)), strict=True):
         yield labels, rows, {"color": colour, "label": describe(labels) or None}
 
 
 def with_errors(ax: Axes, x: Any, table: pd.DataFrame, name: str, **style: Any) -> None:
-    """Points, with the table's interval for `name` if it has one."""
+    """Plot the column `name` against `x`, with error bars if the table has its interval."""
     low, high = interval_columns(name)
     errors = None
     if low in table:
@@ -72,7 +72,15 @@ def with_errors(ax: Axes, x: Any, table: pd.DataFrame, name: str, **style: Any) 
 
 
 def finish(ax: Axes, x: str, y: str, title: str = "", legend: bool = True) -> None:
-    """Label the axes, and add a legend unless it would be too long."""
+    """Label a plot, and give it the style of the others.
+
+    Args:
+        ax: The axes to label.
+        x: The label of the horizontal axis.
+        y: The label of the vertical axis.
+        title: The title.
+        legend: Whether to add a legend. One with over ten entries is always left out.
+    """
     ax.set(xlabel=x, ylabel=y)
     ax.set_title(title, fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)

@@ -1,4 +1,4 @@
-"""A sweep as lines, or as a heat map."""
+"""Plots of a parameter sweep."""
 
 from typing import Any
 
@@ -16,7 +16,7 @@ MEASURES = {
 
 
 def sweep_panel(result: Any, ax: Axes, measure: str) -> None:
-    """A heat map for two axes of four or more values. Seeds and any further axes are averaged."""
+    """Draw lines, or a heat map if two parameters have over three values. Average the rest."""
     summary = result.summary()
     axes = [name for name in [*result.run["varied"], "target_s"] if summary[name].nunique() > 1]
     shown = ([name for name in axes if name != "seed"] or axes or ["target_s"])[:2]

@@ -25,7 +25,7 @@ QUARTILE = np.log(3)  # the logit of 75%
 def _fit_without_lapses(
     x: np.ndarray, longs: np.ndarray, counts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """a and b by Newton's method, and their covariance."""
+    """Estimate a and b by Newton's method, and return them with their covariance."""
     design = np.column_stack([np.ones_like(x), x])
     line = np.zeros(2)
     for _ in range(100):
@@ -39,7 +39,7 @@ def _fit_without_lapses(
 
 
 def _chance(x: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P(long), and its derivative by each estimate."""
+    """Return P(long), and its derivative with respect to each parameter."""
     a, b, lapse_short, lapse_long = estimates
     sigmoid, span = special.expit(a + b * x), 1 - lapse_short - lapse_long
     steepness = span * sigmoid * (1 - sigmoid)
@@ -50,8 +50,8 @@ def _chance(x: np.ndarray, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarra
 def _fit_with_lapses(
     x: np.ndarray, longs: np.ndarray, counts: np.ndarray, line: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """a, b and the two lapse rates, and their covariance. The search starts from `line`."""
-    # In units of the stimuli's own spread, all four estimates are of one size.
+    """Estimate a, b and both lapse rates, starting from `line`. Return the covariance too."""
+    # The optimiser works on rescaled parameters, so that all four have a similar size.
     to_estimates = np.diag([1, 1 / x.std(), 0.1, 0.1])
     to_estimates[0, 1] = -x.mean() / x.std()
 
@@ -100,7 +100,7 @@ def _estimates(
 
 
 def _measures(a: float, b: float, in_log_time: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The point, the limen and their ratio, and the derivatives of each by a and b."""
+    """Return the bisection point, the limen and their ratio, with derivatives by a and b."""
     middle, quartile = -a / b, QUARTILE / b
     of_middle, of_quartile = np.array([-1 / b, a / b**2]), np.array([0, -quartile / b])
     if in_log_time:
@@ -135,11 +135,17 @@ def _fit(trials: pd.DataFrame, lapses: bool, in_log_time: bool, signed: bool) ->
 def bisection_summary(
     trials: pd.DataFrame, by: Sequence[str] = (), lapses: bool = False, time_scale: str = "linear"
 ) -> pd.DataFrame:
-    """Fit a logistic, in "linear" or "log" time, to `long` (1 or 0) against `target_s`.
+    """Fit a logistic psychometric function to each group, by maximum likelihood.
 
-    The limen is half the span from 25% to 75%; `weber` is the limen over the bisection point. With
-    `lapses`, the curve runs from `lapse_short` to 1 - `lapse_long`, and the percentages are of that
-    range. Levels with a sign are offsets from a standard, and have no `weber`.
+    The limen is half the span from 25% to 75% "long" answers, and `weber` is the limen divided by
+    the bisection point. If some levels are not positive, all are offsets and `weber` is NaN.
+
+    Args:
+        trials: A table with the columns `target_s` and `long`, which is 1 or 0.
+        by: The columns that define the groups.
+        lapses: Whether the curve runs from `lapse_short` to 1 - `lapse_long`, rather than from 0 to
+            1. The percentages above then refer to that range.
+        time_scale: Whether the curve is logistic in "linear" or in "log" time.
     """
     checks.columns(trials, "target_s", "long")
     in_log_time = checks.choice("time scale", time_scale, TIME_SCALES) == "log"
@@ -161,7 +167,7 @@ def bisection_summary(
 
 
 def fitted_curve(fit: Mapping[str, float], durations: np.ndarray, time_scale: str) -> np.ndarray:
-    """P(long), from a row of the summary."""
+    """Return P(long) at these durations, given a row of the summary as `fit`."""
     if time_scale == "log":
         quartiles = np.log(durations / fit["bisection_point_s"]) / np.arcsinh(fit["weber"])
     else:
@@ -171,7 +177,7 @@ def fitted_curve(fit: Mapping[str, float], durations: np.ndarray, time_scale: st
 
 
 def proportions(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """The share of "long" answers at each duration, with Wilson's interval."""
+    """Return the share of "long" answers at each duration, with Wilson's interval."""
     answers = at_bin_centres(trials).groupby([*by, "target_s"], dropna=False)["long"]
     table = answers.agg(n="count", share="mean").reset_index()
     return table.assign(**share("p_long", table["share"], table["n"])).drop(columns="share")

@@ -1,4 +1,4 @@
-"""When a coincidence detector fires, from its binned input (Xu & Baker 2016)."""
+"""Find when a coincidence detector fires, from its binned input (Xu & Baker 2016)."""
 
 import numpy as np
 
@@ -10,7 +10,14 @@ SEARCHED_SD = np.arange(10, 301) / 10
 def first_crossings(
     inputs: np.ndarray, times: np.ndarray, threshold: float, stimulus: float
 ) -> np.ndarray:
-    """The time of the first bin above `threshold` in each row, or of the stimulus if earlier."""
+    """Return the time at which the input first exceeds the threshold in each trial.
+
+    Args:
+        inputs: The detector's input, with one row per trial and one column per time bin.
+        times: The time of each bin.
+        threshold: The threshold, in the unit of `inputs`.
+        stimulus: The time of the stimulus, which is returned if no crossing comes earlier.
+    """
     return np.where(inputs > threshold, times, stimulus).min(axis=-1, initial=stimulus)
 
 
@@ -21,14 +28,20 @@ def best_threshold(
     delay: float,
     stimulus: float | None = None,
 ) -> tuple[float, np.ndarray]:
-    """Of 1 to 30 SD in steps of 0.1: the threshold with the least total error (eq. 4), and the
-    error of each.
+    """Find the threshold, from 1 to 30 SD in steps of 0.1, with the least total error (eq. 4).
 
-    `inputs` is in SDs above the baseline, a row a trial and a column for each of `times`. A
-    response comes `delay` after the first crossing or the stimulus, which defaults to the target.
+    Args:
+        inputs: The input in SDs above baseline, with one row per trial and one column per bin.
+        times: The time of each bin.
+        target: The time at which the response should come.
+        delay: The time from the first crossing, or from the stimulus, to the response.
+        stimulus: The time of the stimulus. The default is the target.
+
+    Returns:
+        The best threshold, and the total error at every threshold that was tried.
     """
     latest = target if stimulus is None else stimulus
     responses = (first_crossings(inputs, times, each, latest) + delay for each in SEARCHED_SD)
     errors = np.round([timing_error(each, target)["total_error_s"] for each in responses], 12)
     best = SEARCHED_SD[errors == errors.min()]
-    return float(best[best.size // 2]), errors  # of equals, the safest on other trials
+    return float(best[best.size // 2]), errors  # among ties, the middle generalises best

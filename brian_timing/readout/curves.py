@@ -1,4 +1,4 @@
-"""Output curves and rate curves: envelopes, Gaussian fits, half width and skew."""
+"""Describe the shape of an output curve or a rate curve: its peak, its width and its skew."""
 
 import warnings
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from .groups import around, t_quantile
 
 @dataclass(frozen=True)
 class GaussianFit:
-    """baseline + height exp(-(t - peak)^2 / 2 width^2). If `failure` is set, the rest is NaN."""
+    """The curve baseline + height exp(-(t - peak)^2 / (2 width^2)). NaN if `failure` is set."""
 
     peak: float = np.nan
     width: float = np.nan
@@ -42,7 +42,17 @@ def _slopes(t: np.ndarray, peak: float, width: float, height: float, baseline: f
 def fit_gaussian(
     times: ArrayLike, curve: ArrayLike, start: GaussianFit | None = None
 ) -> GaussianFit:
-    """Least squares, with a constant baseline."""
+    """Fit a Gaussian on a constant baseline, by least squares.
+
+    Args:
+        times: The times of the curve's points, in increasing order.
+        curve: The value at each time.
+        start: An earlier fit, from which the search starts.
+
+    Returns:
+        The `peak`, `width` (the SD), `height`, `baseline` and `r_squared` as attributes. If the fit
+        fails they are NaN, and `failure` says why. Call the fit with times to evaluate it.
+    """
     t, y = np.asarray(times, float), np.asarray(curve, float)
     if t.size < 5 or not np.isfinite(y).all():
         return GaussianFit(failure="the curve has under 5 points, or gaps")
@@ -74,17 +84,22 @@ def fit_gaussian(
 
 
 def power_envelope(output: ArrayLike) -> np.ndarray:
-    """The squared analytic envelope along the last axis; its root is the amplitude envelope."""
+    """Return the squared analytic envelope of the signal `output`, along its last axis."""
     from scipy.signal import hilbert
 
     return abs(hilbert(np.asarray(output, float))) ** 2
 
 
 def curve_summary(times: ArrayLike, curve: ArrayLike, what: str = "the curve") -> dict[str, float]:
-    """A Gaussian fit (`peak_s`, `width_s`), and measures that assume no shape.
+    """Fit a Gaussian (`peak_s`, `width_s`), and add measures that assume no shape.
 
     `half_width_s` is the full width at half height. `centre_s`, `spread_s` and `skew` are the
-    moments of the part above 2% of the height. A fit that fails gives NaN and a notice.
+    moments of the part above 2% of the height.
+
+    Args:
+        times: The times of the curve's points, in increasing order.
+        curve: The value at each time.
+        what: The curve's name in the notice that is given if the fit fails.
     """
     t, y = np.asarray(times, float), np.asarray(curve, float)
     fit = fit_gaussian(t, y)
@@ -111,7 +126,7 @@ def curve_summary(times: ArrayLike, curve: ArrayLike, what: str = "the curve") -
 def jackknife_intervals(
     times: np.ndarray, sums: np.ndarray, counts: np.ndarray
 ) -> dict[str, float]:
-    """`peak_s` and `width_s` with intervals, from the summed curves of groups of trials."""
+    """Return `peak_s` and `width_s` with intervals, from the summed curves of sets of trials."""
     sums, counts = sums[counts > 0], counts[counts > 0]
     whole = fit_gaussian(times, sums.sum(0) / counts.sum())
     halves = np.full(2, np.nan)

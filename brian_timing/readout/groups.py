@@ -15,11 +15,12 @@ SIGNED = frozenset({"bias_s", "slope", "intercept_s"})
 
 
 def t_quantile(degrees: Any) -> Any:
+    """Return the multiple of a standard error that gives a 95% interval, by Student's t."""
     return special.stdtrit(np.where(degrees > 0, degrees, np.nan), 0.975)
 
 
 def groups(table: pd.DataFrame, by: Sequence[str]) -> Iterator[tuple[dict[str, Any], pd.DataFrame]]:
-    """Each group with its labels; the whole table if `by` is empty."""
+    """Yield the labels and the rows of each group, or the whole table if `by` is empty."""
     checks.columns(table, *by)
     if not by:
         yield {}, table
@@ -34,7 +35,7 @@ def by_target(table: pd.DataFrame, by: Sequence[str]) -> Any:
 
 
 def interval_columns(name: str) -> tuple[str, str]:
-    """The columns that hold a measure's 95% interval: mean_low_s and mean_high_s for mean_s."""
+    """Name the 95% interval's columns: `name="mean_s"` gives `mean_low_s` and `mean_high_s`."""
     stem, unit = (name[:-2], "_s") if name.endswith("_s") else (name, "")
     return f"{stem}_low{unit}", f"{stem}_high{unit}"
 
@@ -47,14 +48,14 @@ def with_interval(name: str, value: Any, low: Any, high: Any) -> dict[str, Any]:
 def around(
     name: str, value: Any, half_width: Any, most: Any = np.inf, signed: bool = False
 ) -> dict[str, Any]:
-    """A symmetric interval, cut to the range of the measure: from 0, unless it has a sign."""
+    """Return columns for a value and its interval, which stops at 0 unless it is `signed`."""
     least = -np.inf if signed or name in SIGNED else np.where(value < 0, -np.inf, 0)
     low, high = np.maximum(value - half_width, least), np.minimum(value + half_width, most)
     return with_interval(name, value, low, high)
 
 
 def share(name: str, value: Any, n: Any) -> dict[str, Any]:
-    """A proportion of `n`, with Wilson's interval."""
+    """Return columns for a proportion of `n` trials and its Wilson interval."""
     centre = (value + Z**2 / (2 * n)) / (1 + Z**2 / n)
     half = Z * np.sqrt(value * (1 - value) / n + Z**2 / (4 * n**2)) / (1 + Z**2 / n)
     low, high = np.clip(centre - half, 0, value), np.clip(centre + half, value, 1)
@@ -64,7 +65,7 @@ def share(name: str, value: Any, n: Any) -> dict[str, Any]:
 def across_subjects(
     subjects: pd.DataFrame, by: Sequence[str], measures: Sequence[str]
 ) -> pd.DataFrame:
-    """The mean over subjects of each measure, with an interval from their spread."""
+    """Average each measure over subjects, with an interval from their spread."""
     rows = []
     for labels, group in groups(subjects, by):
         row = labels | {"n_subjects": len(group)}
@@ -79,7 +80,7 @@ def across_subjects(
 
 
 def at_bin_centres(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Each response, moved along its bin's own line to the bin's centre.
+    """For binned targets, move each response along a regression line to its bin's centre.
 
     Otherwise the spread of the targets within a bin would count as spread of the responses.
     """

@@ -1,4 +1,4 @@
-"""The peak-interval procedure. Tables have a row a press; a trial without one has an empty row."""
+"""The peak-interval procedure. Tables have one row per press, and an empty row for no press."""
 
 import functools
 from collections.abc import Iterator, Sequence
@@ -36,7 +36,7 @@ def bin_edges(target: float, bin_width: float | None, length: float | None) -> n
 
 
 def binned(presses: pd.DataFrame, edges: np.ndarray) -> np.ndarray:
-    """Press counts, a row a trial."""
+    """Count the presses in each bin, with one row per trial."""
     trial, names = pd.factorize(presses["trial"], sort=True, use_na_sentinel=False)
     column = edges.searchsorted(presses["response_s"].to_numpy(float).round(9), "right") - 1
     n_bins = edges.size - 1
@@ -58,7 +58,14 @@ def rate_curves(
     bin_width: float | None = None,
     length: float | None = None,
 ) -> pd.DataFrame:
-    """Mean response rate in each bin: by default 12 to the target, over three targets."""
+    """Return the mean response rate in each time bin, for each group and target.
+
+    Args:
+        presses: A table with `target_s`, `trial` and `response_s`, and one row per press.
+        by: The columns that define the groups.
+        bin_width: The width of a bin in seconds. The default is a twelfth of the target.
+        length: The length of a probe trial in seconds. The default is three times the target.
+    """
     curves = []
     for labels, group in _conditions(presses, by):
         edges = bin_edges(labels["target_s"], bin_width, length)
@@ -72,14 +79,14 @@ def rate_curves(
 
 @functools.lru_cache(maxsize=256)
 def _possible_bursts(total: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last press of each burst of three or more."""
+    """Return the first and the last index of every run of three or more presses."""
     edges = np.linspace(0, total - 1, min(total, MAX_EDGES)).round().astype(int)
     first, last = np.nonzero(edges[None, :] - edges[:, None] >= 2)
     return edges[first], edges[last]
 
 
 def _burst(times: np.ndarray, length: float) -> tuple[float, float]:
-    """The low-high-low Poisson process that is most likely to have given one trial's presses."""
+    """Fit a low-high-low Poisson process to one trial, and return its start and its stop."""
     first, last = _possible_bursts(times.size)
     inside, shortest = last - first, length / 200  # or three quick presses would always win
     outside, span = times.size - inside, times[last] - times[first] + shortest
@@ -93,7 +100,13 @@ def _burst(times: np.ndarray, length: float) -> tuple[float, float]:
 def start_stop_times(
     presses: pd.DataFrame, by: Sequence[str] = (), length: float | None = None
 ) -> pd.DataFrame:
-    """Each trial's burst of responding; NaN for a trial with no burst of at least three presses."""
+    """Find the start and the stop of each trial's burst, or NaN if it has under three presses.
+
+    Args:
+        presses: A table with `target_s`, `trial` and `response_s`, and one row per press.
+        by: The columns that define the groups.
+        length: The length of a probe trial in seconds. The default is three times the target.
+    """
     tables = []
     for labels, group in _conditions(presses, by):
         end = probe_length(labels["target_s"], length)
@@ -116,10 +129,15 @@ def peak_summary(
     bin_width: float | None = None,
     length: float | None = None,
 ) -> pd.DataFrame:
-    """Peak time and width: a Gaussian plus a constant, fitted to the mean rate curve.
+    """Find the peak time and width, by fitting a Gaussian plus a constant to the mean rate.
 
-    `n` counts probe trials and `n_missed` those without a press. Intervals are from a jackknife
-    over trials.
+    `n` counts the probes, and `n_missed` those without a press. Intervals come from a jackknife.
+
+    Args:
+        presses: A table with `target_s`, `trial` and `response_s`, and one row per press.
+        by: The columns that define the groups.
+        bin_width: The width of a bin in seconds. The default is a twelfth of the target.
+        length: The length of a probe trial in seconds. The default is three times the target.
     """
     rows = []
     for labels, group in _conditions(presses, by):
@@ -138,7 +156,7 @@ def peak_summary(
 def burst_summary(
     bursts: pd.DataFrame, by: Sequence[str] = (), length: float | None = None
 ) -> pd.DataFrame:
-    """Mean start and stop of the trials in `start_stop_times` that have a burst."""
+    """Average the starts and stops from `start_stop_times`, over the trials with a burst."""
     grouped = by_target(bursts, by)
     table = grouped["start_s"].count().rename("n_bursts").to_frame()
     ends = [probe_length(target, length) for target in table.index.get_level_values("target_s")]
@@ -149,7 +167,7 @@ def burst_summary(
 
 
 def curve_superposition(curves: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """The share of variance that the targets' normalised curves have in common (1 is all)."""
+    """Return the share of variance that the targets' normalised curves have in common."""
     rows = []
     for labels, group in groups(curves, by):
         parts = [(c["time_s"] / target, c["rate_hz"]) for target, c in group.groupby("target_s")]

@@ -11,11 +11,15 @@ RELEARNED_WITHIN = 0.15
 
 
 def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.DataFrame:
-    """One row: the regression of `response_s` on `target_s` and on the last one, `previous_s`.
+    """Regress each response on its own target and on the previous trial's target.
 
-    A `slope` under 1 is a pull towards the mean, and a `previous_slope` above 0 one towards the
-    last trial. With several values in the column `subject`, the intervals allow a subject's
-    trials to depend on each other.
+    A `slope` under 1 is a pull towards the mean. A `previous_slope` above 0 is a pull towards the
+    previous trial.
+
+    Args:
+        trials: A table with the columns `target_s`, `previous_s` and `response_s`.
+        subject: The column of subjects. If it is given, the intervals allow for dependence among
+            the trials of one subject.
     """
     columns = ["target_s", "previous_s", "response_s"]
     checks.columns(trials, *columns, *filter(None, [subject]))
@@ -40,10 +44,10 @@ def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.Data
 
 
 def gap_summary(trials: pd.DataFrame, gap_start: float) -> pd.DataFrame:
-    """A row a target and `gap_s`: `shift_s` is the mean response less that with a gap of 0.
+    """Summarise each target and gap. `shift_s` is the mean delay relative to a gap of 0.
 
-    Trials of one number are compared in pairs, of which both must have a response. `n_early`
-    counts those that responded before the gap, which it could not shift.
+    Trials with the same number are compared in pairs, and both must have a response. `n_early`
+    counts the responses before `gap_start`, which the gap could not shift.
     """
     checks.columns(trials, "gap_s", "trial", "response_s")
     rows = []
@@ -64,9 +68,9 @@ def gap_summary(trials: pd.DataFrame, gap_start: float) -> pd.DataFrame:
 
 
 def trials_to_relearn(responses: np.ndarray, target: float) -> float:
-    """The first column in which the rows' median is within 15% of the target, or NaN.
+    """Return the first trial at which the median animal is within 15% of the target, or NaN.
 
-    A trial without a response counts as late.
+    `responses` has one row per animal. A trial without a response counts as late.
     """
     medians = np.median(np.nan_to_num(responses, nan=1e9 * target), axis=0)
     near = np.flatnonzero(abs(medians / target - 1) <= RELEARNED_WITHIN)
@@ -74,14 +78,14 @@ def trials_to_relearn(responses: np.ndarray, target: float) -> float:
 
 
 def settled_summary(trials: pd.DataFrame) -> pd.DataFrame:
-    """A row a `block`, with the statistics of those of its trials that are `settled`."""
+    """Summarise each `block`, using only the trials that are marked as `settled`."""
     summary = trials[["block", "target_s"]].drop_duplicates()
     summary = summary.merge(response_summary(trials[trials["settled"]], ["block"]), how="left")
     return summary.fillna({"n": 0, "n_missed": 0}).astype({"n": int, "n_missed": int})
 
 
 def relearning_summary(trials: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
-    """For several animals: a row a `block`, and whether each trial comes after the relearning."""
+    """Summarise each block over animals, and mark the trials that follow the relearning."""
     counts, firsts = [], {}
     for block, own in trials.groupby("block"):
         responses = own.pivot(index="animal", columns="trial", values="response_s")

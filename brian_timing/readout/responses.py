@@ -24,14 +24,18 @@ from .groups import (
 )
 
 MAX_TARGETS_TO_SUPERPOSE = 30
-LOG_MAD_ERROR = 1.166  # times the root of n, for a Gaussian
+LOG_MAD_ERROR = 1.166  # the standard error of log(MAD) times sqrt(n), for Gaussian data
 
 
 def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Mean, bias, SD and CV of `response_s` at each `target_s`.
+    """Return the mean, bias, SD and CV of the responses, for each group and target.
 
-    `n` counts all trials, `n_missed` those without a response. The intervals of SD and CV use the
-    sample's own skew and kurtosis (the delta method, on a log scale).
+    `n` counts all trials, and `n_missed` those without a response. The intervals of the SD and the
+    CV allow for the sample's skew and kurtosis (by the delta method, on a log scale).
+
+    Args:
+        trials: A table with the columns `target_s` and `response_s`.
+        by: The columns that define the groups.
     """
     checks.columns(trials, "target_s", "response_s", *by)
     trials = at_bin_centres(trials, by)
@@ -57,11 +61,14 @@ def response_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFra
 
 
 def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, float]:
-    """How far the targets' response distributions are from coinciding in relative time.
+    """Measure how far the targets' response distributions are from coinciding when rescaled.
 
-    `superposition` is the largest Kolmogorov-Smirnov distance between two targets (0 is perfect),
-    and `superposition_p` the Bonferroni-corrected chance of so much from sampling alone. Time is
-    divided by the "target" or, to compare shapes only, by the "mean" response.
+    `superposition` is the largest Kolmogorov-Smirnov distance between two targets, so 0 is perfect.
+    `superposition_p` is its p-value, with Bonferroni's correction.
+
+    Args:
+        trials: A table with the columns `target_s` and `response_s`.
+        scale: Divide responses by their "target" or, to compare shapes only, by their "mean".
     """
     from scipy.stats import ecdf  # slow to import, and not needed for one target
 
@@ -85,7 +92,7 @@ def superposition(trials: pd.DataFrame, scale: str = "target") -> dict[str, floa
 
 
 def _regression(targets: np.ndarray, responses: np.ndarray) -> dict[str, Any]:
-    """Response on target, with errors that allow the spread to grow with the target."""
+    """Regress response on target, with standard errors that allow for unequal variances."""
     design = np.column_stack([targets, np.ones_like(targets)])
     bread = np.linalg.inv(design.T @ design)
     line = bread @ (design.T @ responses)
@@ -95,10 +102,14 @@ def _regression(targets: np.ndarray, responses: np.ndarray) -> dict[str, Any]:
 
 
 def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """Across targets, a row a group: regression to the mean, Weber's law, and superposition.
+    """Test the scalar property across targets, with one row per group that has several.
 
-    A `slope` under 1 is regression to the mean. `weber` is k in SD = k T; `general_weber` and
-    `constant_sd_s` are k and c in SD^2 = (k T)^2 + c^2. Groups with one target are left out.
+    A `slope` under 1 is regression to the mean. `weber` is k in SD = k T. `general_weber` and
+    `constant_sd_s` are k and c in SD^2 = (k T)^2 + c^2. The `superposition` is included too.
+
+    Args:
+        trials: A table with the columns `target_s` and `response_s`.
+        by: The columns that define the groups.
     """
     rows = []
     summaries = groups(response_summary(trials, by), by)
@@ -120,7 +131,10 @@ def scalar_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
 
 
 def timing_error(responses: ArrayLike, target: float) -> dict[str, float]:
-    """Bias, variance, Weber fraction and total error (Xu & Baker 2016, eq. 4)."""
+    """Return the bias, variance, Weber fraction and total error of `responses` about `target`.
+
+    The total error is the root mean square error (Xu & Baker 2016, eq. 4). Times are in seconds.
+    """
     errors = np.asarray(responses, float) - target
     return {
         "bias_s": float(errors.mean()),
@@ -137,7 +151,17 @@ def sigmoid_rate(
     slope: float = 0.25,
     midpoint: float = 45,
 ) -> np.ndarray:
-    """Almeida & Ledberg (2010), eq. 5: response rate, a row a trial, from activation times."""
+    """Return each trial's response rate, a sigmoid of the number of active units.
+
+    This is eq. 5 of Almeida & Ledberg (2010).
+
+    Args:
+        activations: The activation times, with one row per trial and one column per unit.
+        times: The times at which to give the rate.
+        peak: The highest rate, in Hz.
+        slope: The steepness of the sigmoid, per active unit.
+        midpoint: The number of active units at which the rate is half of its peak.
+    """
     ordered = np.sort(np.asarray(activations, float))
     if ordered.ndim != 2:
         raise InputError("activations must have a row a trial and a column a unit.")
@@ -153,7 +177,12 @@ def _deviations(trials: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
 
 
 def robust_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
-    """The median, and the median absolute deviation scaled to match a Gaussian's SD."""
+    """Return the median and the robust SD, which is the median absolute deviation times 1.48.
+
+    Args:
+        trials: A table with the columns `target_s` and `response_s`.
+        by: The columns that define the groups. Each group has one row per target.
+    """
     grouped = by_target(_deviations(trials, by), by)
     table, n = grouped["response_s"].median().rename("median_s"), grouped["response_s"].count()
     sd = (SD_PER_MAD * grouped["deviation_s"].median()).where(n > 1)
@@ -163,7 +192,13 @@ def robust_summary(trials: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame
 
 
 def are_outliers(trials: pd.DataFrame, limit: float, by: Sequence[str] = ()) -> pd.Series:
-    """More than `limit` robust SDs from the median at their target. A robust SD of 0 marks none."""
+    """Mark the responses that lie far from the median of their group and target.
+
+    Args:
+        trials: A table with the columns `target_s` and `response_s`.
+        limit: The distance, in robust SDs, beyond which to mark. A robust SD of 0 marks nothing.
+        by: The columns that define the groups.
+    """
     checks.number("outliers", limit, 1)
     table = _deviations(trials, by)
     grouped = by_target(table, by)["deviation_s"]

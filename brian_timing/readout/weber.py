@@ -7,24 +7,24 @@ from scipy import optimize, special
 
 from .groups import SD_PER_MAD, Z, with_interval
 
-HUBER = 1.345  # standard errors; a target further from the law pulls no harder
+HUBER = 1.345  # in standard errors; beyond this distance a target's influence stops growing
 
 
 def simple_law(
     targets: np.ndarray, sds: np.ndarray, errors: np.ndarray, degrees: np.ndarray
 ) -> dict[str, Any]:
-    """SD = k T, as Huber's mean of log(SD/T). `errors` are those of log SD."""
+    """Fit SD = k T, as Huber's mean of log(SD/T). `errors` are the standard errors of log SD."""
     observed = np.log(sds / targets)
-    logs = observed - (special.digamma(degrees / 2) - np.log(degrees / 2)) / 2  # log SD runs low
+    logs = observed - (special.digamma(degrees / 2) - np.log(degrees / 2)) / 2  # correct the bias
     centre = np.median(logs)
 
-    # All targets get the same tails. With their own, one that lacks outliers would carry the fit.
+    # Use one kurtosis for all targets, or a target that happens to lack outliers would dominate.
     tails = errors**2 * degrees
     usual_tails = np.quantile(tails, 0.5, method="lower")
     sampling = usual_tails / degrees
     scatter = (SD_PER_MAD * np.median(abs(logs - centre))) ** 2
     variances = sampling + max(scatter - np.median(sampling), 0)
-    # Outliers can only raise an SD, so only a high one is doubted for its own tails.
+    # Outliers can only raise an SD, so only a high SD loses weight for its own kurtosis.
     variances *= np.where(logs > centre, np.maximum(tails / usual_tails, 1), 1)
 
     for _ in range(50):
@@ -38,7 +38,7 @@ def simple_law(
 
 
 def general_law(targets: np.ndarray, sds: np.ndarray, errors: np.ndarray) -> dict[str, Any]:
-    """SD^2 = (k T)^2 + c^2, by weighted least squares."""
+    """Fit SD^2 = (k T)^2 + c^2, by weighted least squares."""
     design = np.column_stack([targets**2, np.ones_like(targets)])
     variances = sds**2
     for _ in range(20):

@@ -1,4 +1,4 @@
-"""The one result type, and its folder on disk."""
+"""`Result`, which every simulation and analysis returns, and its folder on disk."""
 
 import html
 import json
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-# For results with spikes in them. The others keep version 1, so earlier releases still open them.
+# Only results with spikes get version 2, so that earlier releases can still open the others.
 WITH_SPIKES = 2
 
 
@@ -36,9 +36,16 @@ def versions() -> dict[str, str]:
 
 
 class Result:
-    """Trials, their summary, further tables and arrays, and the record of the run.
+    """The trials of a simulation or an analysis, with their summary and a record of the run.
 
-    `trials` is trials.csv, `tables` has the further CSV files by name, and `run` is run.json.
+    `trials`, `run` and `tables` are also attributes.
+
+    Args:
+        trials: One row per trial, saved as trials.csv.
+        summary: One row per target and group, saved as summary.csv.
+        run: The settings and circumstances of the run, saved as run.json.
+        tables: Further tables by name, each saved in a file of that name.
+        arrays: For each row of the summary, its NumPy arrays by name.
     """
 
     def __init__(
@@ -60,10 +67,16 @@ class Result:
         self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(summary))]
 
     def summary(self) -> pd.DataFrame:
+        """Return a copy of the summary, which has one row per target and group."""
         return self._summary.copy()
 
     def arrays(self, target: Any = None, **where: Any) -> dict[str, np.ndarray]:
-        """The arrays of one row of the summary, picked by its target and any other columns."""
+        """Return the arrays, by name, that belong to one row of the summary.
+
+        Args:
+            target: The row's target, in seconds or as a Brian time. Needed if there are several.
+            **where: The values of any other columns that are needed to pick a single row.
+        """
         # A bisection task has one row, whose arrays are those of the one target of its timer.
         if target is not None and "target_s" not in self._summary and "timer" in self.tables:
             target = None
@@ -83,51 +96,53 @@ class Result:
 
     @property
     def spikes(self) -> pd.DataFrame:
-        """A row a recorded spike: target_s, trial, group, neuron, and time_s from the cue."""
+        """The recorded spikes: `target_s`, `trial`, `group`, `neuron`, `time_s` from the cue."""
         recordings(self)
         return self.tables.get("spikes", empty_table())
 
     @property
     def events(self) -> pd.DataFrame:
-        """The same for other recorded events, with each one's name in `event`."""
+        """The other recorded events, in the form of `spikes`, with their names in `event`."""
         recordings(self)
         return self.tables.get("events", empty_table("event"))
 
     def to_nwb(self, path: str | os.PathLike[str]) -> None:
-        """Write the recording as a new NWB file, with its trials end to end on one clock."""
+        """Write the recording to a new NWB file at `path`, with its trials end to end."""
         export.write_nwb(self, Path(path))
 
     def to_pynapple(self) -> dict[str, Any]:
-        """By name: `units` (a TsGroup), `trials` (an IntervalSet), and each trace and event."""
+        """Return a dict of `units` (TsGroup), `trials` (IntervalSet), traces and events."""
         return export.to_pynapple(self)
 
     def to_neo(self) -> Any:
-        """A Block with a Segment for each recorded trial, whose times count from its cue."""
+        """Return a Neo Block with one Segment per recorded trial, timed from its cue."""
         return export.to_neo(self)
 
     def activity_figure(self) -> "Figure":
-        """How the model keeps time, from its recording."""
+        """Draw the recorded activity, which shows how the model keeps time."""
         from ..plots.activity import activity
 
         return activity(self)
 
     def figure(self) -> "Figure":
+        """Draw the standard figure for this kind of result."""
         from ..plots.figures import figure
 
         return figure(self)
 
     def figures(self) -> Iterator[tuple[dict[str, Any], "Figure"]]:
-        """For a fit to several groups, or several files of spikes: each one's labels and figure."""
+        """Yield the labels and figure of each fitted group or subject, or file of spikes."""
         from ..plots.figures import of_each
 
         return of_each(self)
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write a new folder, whole or not at all. One that holds anything is refused."""
+        """Save the result in `folder`, which must be new or empty. `load` opens it again."""
         with atomic.new_folder(Path(folder)) as scratch:
             self.write_into(scratch)
 
     def write_into(self, folder: Path) -> None:
+        """Write the files straight into an existing `folder`, without the checks of `save`."""
         everything = {"trials": self.trials, "summary": self._summary, **self.tables}
         columns = {
             name: storage.write_table(table, folder, name) for name, table in everything.items()
@@ -151,7 +166,7 @@ class Result:
         (folder / "run.json").write_text(text + "\n", encoding="utf-8")
 
     def describe(self) -> dict[str, Any]:
-        """What identifies this result, when it is a parameter of another run."""
+        """Return the settings that identify this result when it is passed to another run."""
         names = "model", "targets_s", "trials", "seed", "parameters"
         return {name: self.run.get(name) for name in names}
 
@@ -175,7 +190,7 @@ class Result:
 
 
 def load(folder: str | os.PathLike[str]) -> Result:
-    """Open a folder written by `Result.save` or by `--out`."""
+    """Open the result that `Result.save` or the option `--out` wrote to `folder`."""
     path = Path(folder)
     if not (path / "run.json").is_file():
         raise InputError(f"{path} is not a saved result: it has no run.json.")

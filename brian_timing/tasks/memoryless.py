@@ -1,4 +1,4 @@
-"""How near to memoryless a unit is."""
+"""Test whether a unit is memoryless, as the stop-watch needs it to be."""
 
 from typing import Any
 
@@ -9,18 +9,26 @@ from ..models.stopwatch.builder import stopwatch
 from ..neurons.unit import Unit
 from .simulate import simulate
 
-# The paper's saddle-node at 1 s, which it finds scale invariant, is at 0.04.
+# For comparison, the paper finds its saddle-node scale invariant, and its distance at 1 s is 0.04.
 NEAR_ENOUGH = 0.1
 
 
 def memorylessness(
     unit: Unit, target: Any, *, trials: int = 200, seed: int | None = None, **parameters: Any
 ) -> dict[str, Any]:
-    """Compare a unit's activation times, at the input for `target`, with an exponential's.
+    """Compare the activation times of a unit with an exponential distribution.
 
-    `cv` is 1 and `distance` (Kolmogorov-Smirnov) is 0 for a memoryless unit; sampling alone keeps
-    the distance under `distance_by_chance`. `dead_time_s` is the fixed delay, mean less SD, that
-    would explain the CV. Further keywords go to `simulate`.
+    Args:
+        unit: The type of unit to test, in a stop-watch.
+        target: The stop-watch's target, which sets the input to the units.
+        trials: The number of trials. Each gives one time for every unit of the stop-watch.
+        seed: The seed of the random numbers.
+        **parameters: Further arguments for `simulate`.
+
+    Returns:
+        A `verdict` in words, and the measures behind it. For a memoryless unit `cv` is 1, and the
+        Kolmogorov-Smirnov `distance` is under `distance_by_chance` in 95% of runs. `dead_time_s`,
+        the mean minus the SD, is the fixed delay that would explain the CV.
     """
     from scipy.stats import expon, ks_1samp
 

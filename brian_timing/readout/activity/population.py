@@ -14,7 +14,7 @@ TIME_BINS = 20
 
 
 def _over_time(rates: np.ndarray) -> np.ndarray:
-    """Targets end to end, each less its mean: a rate that only differs by target is no timing."""
+    """Join the targets end to end, after removing each one's mean, which says nothing of time."""
     return (rates - rates.mean(axis=1, keepdims=True)).reshape(-1, rates.shape[2])
 
 
@@ -26,10 +26,16 @@ def _largest_variance(rates: np.ndarray) -> float:
 def principal_components(
     spikes: Any, *, n: int = 5, shuffles: int = SHUFFLES, seed: int = 0
 ) -> pd.DataFrame:
-    """The first `n` of the smoothed mean rates: `score_hz` by component, target and `time_s`.
+    """Return the time course (`score_hz`) of each principal component of the mean rates.
 
-    `share` is a component's share of the variance. It is `above_chance` if it has more than the
-    first component of 95% of the shuffles.
+    `share` is a component's share of the variance. A component is `above_chance` if it has more
+    variance than the first component has in 95% of the shuffles.
+
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        n: The number of components.
+        shuffles: The number of shuffled controls.
+        seed: The seed of the shuffles.
     """
     from sklearn.decomposition import PCA
 
@@ -58,11 +64,11 @@ def principal_components(
 
 
 def _held_out(counts: np.ndarray, decoder: Any) -> np.ndarray:
-    """The bin decoded for each trial and bin. Odd trials are tested on even ones, and back."""
+    """Decode the time bin of each trial and bin. Train on odd trials for even ones, and back."""
     from sklearn.base import clone
 
     n_trials, n_bins, n_neurons = counts.shape
-    features = np.sqrt(counts, dtype=np.float32)  # which gives Poisson counts one variance
+    features = np.sqrt(counts, dtype=np.float32)  # this equalises Poisson variances
     decoded = np.full((n_trials, n_bins), n_bins // 2)
     for half in (0, 1):
         known, unseen = features[1 - half :: 2], features[half::2]
@@ -76,7 +82,7 @@ def _held_out(counts: np.ndarray, decoder: Any) -> np.ndarray:
 
 
 def _p_value(decoded: np.ndarray, shuffles: int, rng: np.random.Generator) -> float:
-    """Against rotating each tested trial in time. The two halves' tests share the level."""
+    """Test the errors against circular shifts of each trial, correcting for the two halves."""
     n_bins = decoded.shape[1]
     rotated = (np.arange(n_bins) + np.arange(n_bins)[:, None]) % n_bins
     errors = abs(decoded[:, None] - rotated).sum(axis=2)  # by trial and rotation
@@ -89,7 +95,7 @@ def _p_value(decoded: np.ndarray, shuffles: int, rng: np.random.Generator) -> fl
 
 
 def skill_by_trial(profiles: Profiles, k: int) -> np.ndarray:
-    """1 less each trial's error over that of the same answers at random times. Chance is 0."""
+    """Return 1 - error/chance error for each trial, so that 0 is chance and 1 is perfect."""
     from sklearn.neighbors import NearestCentroid
 
     decoded = _held_out(profiles.counts(k, TIME_BINS), NearestCentroid())
@@ -105,11 +111,20 @@ def decode_time(
     shuffles: int = SHUFFLES,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """A row a target and `time_s`: the mean `decoded_s`, and the mean size of its error.
+    """Decode elapsed time from the population, on trials that the decoder was not trained on.
 
-    `chance_error_s` is that of the same answers, given at random times. `p` compares the two over
-    the whole interval. `decoder` is a scikit-learn classifier; the default takes the nearest
-    centroid of the counts' square roots. A target with one trial gets NaN.
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        bins: The number of time bins from the cue to the target.
+        decoder: A scikit-learn classifier, which is given the square roots of the spike counts. The
+            default is `NearestCentroid`.
+        shuffles: The number of shuffled controls.
+        seed: The seed of the shuffles.
+
+    Returns:
+        For each target and bin, the mean `decoded_s` and the mean absolute `error_s`.
+        `chance_error_s` is the error of the same answers given at random times, and `p` compares
+        the two errors over the whole interval. A target with a single trial gets NaN.
     """
     from sklearn.neighbors import NearestCentroid
 

@@ -17,12 +17,12 @@ from ...errors import InputError, notify
 BINS = 50  # from the cue to the target
 SMOOTHING = 0.03  # the SD of a Gaussian, as a share of that time
 SHUFFLES = 200
-LEVEL = 0.05  # the share of findings that may be false
+LEVEL = 0.05  # the false discovery rate
 NUMBERS_AT_ONCE = 4_000_000
 
 
 def smoothed(rates: np.ndarray, share: float = SMOOTHING) -> np.ndarray:
-    """Along the last axis but one, which is time."""
+    """Smooth along the time axis, which is the second to last."""
     from scipy.ndimage import gaussian_filter1d
 
     n_bins = rates.shape[-2]
@@ -31,17 +31,17 @@ def smoothed(rates: np.ndarray, share: float = SMOOTHING) -> np.ndarray:
 
 
 def explained(curves: np.ndarray, fits: np.ndarray) -> np.ndarray:
-    """The share of each smoothed curve's variance. NaN for a flat one."""
+    """Return the share of each smoothed curve's variance that its fit explains; NaN if flat."""
     with np.errstate(all="ignore"):
         total = smoothed(curves).var(axis=0)
         return np.where(total > 0, 1 - smoothed(curves - fits).var(axis=0) / total, np.nan)
 
 
 def against_shuffles(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """P-values, and which of them stand at a false discovery rate of `LEVEL`.
+    """Return p-values, and whether each is significant at a false discovery rate of `LEVEL`.
 
-    `scores` has the real values in its first row, and a shuffle in each other. A column's own
-    shuffles are too few for a p-value that could survive many tests, so all are pooled in SDs.
+    The first row of `scores` is the data, and the others are shuffles. One neuron has too few
+    shuffles for a p-value that survives correction, so we pool the z-scores of all neurons.
     """
     from scipy.stats import false_discovery_control
 
@@ -54,7 +54,7 @@ def against_shuffles(scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Profiles:
-    """Arrays are by time, then neuron. A target is picked by its position `k`."""
+    """Binned spike counts and rates, by time and then neuron. `k` is the index of a target."""
 
     def __init__(self, spikes: AlignedSpikes, shuffles: int = SHUFFLES, seed: int = 0) -> None:
         if spikes.neurons.empty:
@@ -76,7 +76,7 @@ class Profiles:
 
     @cached_property
     def _by_target(self) -> list[Any]:
-        """Its spikes' trials, neurons and times."""
+        """For each target, the trial, the neuron and the time of every spike."""
         spikes, each = self.spikes, []
         for first, size in zip(self._first_trials, self.n_trials, strict=True):
             own = (spikes.trial_row >= first) & (spikes.trial_row < first + size)
@@ -87,7 +87,7 @@ class Profiles:
     def counts(
         self, k: int, n_bins: int, start: float = 0, stop: float | None = None, sets: int = 0
     ) -> np.ndarray:
-        """Spikes by trial, bin and neuron. With `sets`, trials are dealt into so many sums."""
+        """Count spikes by trial, bin and neuron. `sets` sums the trials into so many sets."""
         trial, neuron, time = self._by_target[k]
         width = ((stop or self.targets[k]) - start) / n_bins
         bins = np.floor((time - start) / width + 1e-9)
@@ -100,7 +100,7 @@ class Profiles:
         return np.bincount(places, minlength=np.prod(shape)).reshape(shape)
 
     def rates(self, k: int, n_bins: int, start: float = 0, stop: float | None = None) -> np.ndarray:
-        """In Hz, over all of the target's trials."""
+        """Return the mean rates over the target's trials, in Hz."""
         seconds = self.n_trials[k] * ((stop or self.targets[k]) - start) / n_bins
         return self.counts(k, n_bins, start, stop, sets=1)[0] / seconds
 
@@ -109,7 +109,7 @@ class Profiles:
 
     @cached_property
     def _spectra(self) -> list[np.ndarray]:
-        """By frequency, trial and neuron. Here a shift is a factor, and a shuffle one product."""
+        """The counts' Fourier transforms over time, with which a shuffle is a matrix product."""
         from scipy.fft import rfft
 
         checks.fits_in_memory(
@@ -121,10 +121,10 @@ class Profiles:
         return [rfft(counts.transpose(1, 0, 2), axis=0) for counts in each]
 
     def real_then_shuffled(self) -> Iterator[np.ndarray]:
-        """Smoothed rates by draw, target, bin and neuron, some draws at a time.
+        """Yield batches of smoothed rates, indexed by draw, target, bin and neuron.
 
-        The first draw is the data. In each other, every trial is rotated in time by its own random
-        amount, which keeps its counts, its bursts, and what its neurons do together.
+        The first draw is the data. In the others, each trial is shifted circularly in time by a
+        random amount, which preserves its counts, its bursts and the correlations among neurons.
         """
         from scipy.fft import irfft
 
@@ -145,21 +145,25 @@ class Profiles:
 
     @cached_property
     def timed(self) -> np.ndarray:
-        """By target and neuron: whether the rate varies with time more than the shuffles' do."""
+        """By target and neuron, whether the rate varies more over time than in the shuffles."""
         variances = [rates.var(axis=2) for rates in self.real_then_shuffled()]
         return against_shuffles(np.concatenate(variances).astype(float))[1]
 
     def table(self, k: int, **columns: Any) -> pd.DataFrame:
-        """A row a neuron, at one target."""
+        """Return a table with one row per neuron for target `k`, and these further columns."""
         return pd.DataFrame({"target_s": self.targets[k], **self.neurons, **columns})
 
 
 def cue_rates(
     spikes: Any, *, bin: float | None = None, before: float = 0, after: float | None = None
 ) -> pd.DataFrame:
-    """`rate_hz` by target, neuron and `time_s`, the middle of a bin.
+    """Return the mean firing rate, `rate_hz`, for each target, neuron and time bin.
 
-    It runs from `before` the cue to `after` it (the target), in bins of a fiftieth of the target.
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        bin: The width of a bin in seconds. The default is a fiftieth of the target.
+        before: How many seconds before the cue to start.
+        after: How many seconds after the cue to stop. The default is the target.
     """
     profiles, tables = Profiles.of(spikes), []
     checks.number("before", before, 0)
@@ -184,15 +188,15 @@ def cue_rates(
 
 
 def sorted_by_peak(profiles: Profiles, k: int, n_bins: int, stop: float, most: int) -> np.ndarray:
-    """For a heat map: a row for each of `most` neurons, scaled to its own highest rate.
+    """Return the rows of a heat map: up to `most` neurons, each scaled to its highest rate.
 
-    Every other trial gives the order, and the rest are shown. Sorted by its own peaks, even noise
-    would look like a sequence.
+    Half of the trials give the order and the other half are shown, because even noise looks like a
+    sequence when it is sorted by its own peaks.
     """
     halves = profiles.counts(k, n_bins, 0, stop, sets=min(profiles.n_trials[k], 2))
     some = evenly(np.arange(halves.shape[2]), most)
     counts = halves[[0, -1]][..., some].astype(float)
-    few_spikes = 0.3 / max(counts.sum(axis=1).mean(), 12)  # need more smoothing than a bin
+    few_spikes = 0.3 / max(counts.sum(axis=1).mean(), 12)  # sparse spikes need more smoothing
     sorting, shown = smoothed(counts, max(1 / n_bins, few_spikes))
     order = np.argsort(np.where(sorting.any(axis=0), sorting.argmax(axis=0), n_bins), kind="stable")
     return (shown / np.maximum(shown.max(axis=0), 1e-300)).T[order]

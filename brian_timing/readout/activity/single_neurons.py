@@ -15,17 +15,17 @@ from .profiles import BINS, SHUFFLES, Profiles, against_shuffles, explained, smo
 
 FINE_BINS = 200
 WIDTHS = np.geomspace(0.5 / FINE_BINS, 1, 150)  # 4% apart, in targets
-WIDEST = 0.5  # beyond it the curve shows only a top, which fixes no width
+WIDEST = 0.5  # in targets; of a wider field we see only the top, which does not fix its width
 FIELD_MIN_R2 = 0.5
-LEAST_FALL = 0.2  # of the curve's range, from its peak to either end: a ramp has none
-FALL_IN_SDS = 3  # of Poisson counts, or the noise on a rising rate would pass for a peak
+LEAST_FALL = 0.2  # the share of its range by which the rate must fall on both sides, unlike a ramp
+FALL_IN_SDS = 3  # the same in SDs of Poisson noise, so that noise on a ramp is not a peak
 NEURONS_AT_ONCE = 500
 RAMP_MIN_R2 = 0.8
 
 
 @cache
 def _bumps() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Every peak with every width, and their Gaussians with a mean of 0 and a length of 1."""
+    """Return a grid of peaks and widths, and their Gaussians with mean 0 and norm 1."""
     times = (np.arange(FINE_BINS) + 0.5) / FINE_BINS
     peaks, widths = (each.ravel() for each in np.meshgrid(times, WIDTHS))
     bumps = np.exp(-0.5 * ((times - peaks[:, None]) / widths[:, None]) ** 2)
@@ -34,7 +34,7 @@ def _bumps() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def _fit_fields(rates: np.ndarray, seconds_a_bin: float) -> np.ndarray:
-    """Each neuron's peak, width and highest rate, or NaN. A search of a grid cannot go astray."""
+    """Return each neuron's peak, width and top rate, or NaN. A grid search has no local minima."""
     peaks, widths, bumps = _bumps()
     centred = rates - rates.mean(axis=0)
     best = (centred.T.astype(np.float32) @ bumps.T).argmax(axis=1)
@@ -50,11 +50,16 @@ def _fit_fields(rates: np.ndarray, seconds_a_bin: float) -> np.ndarray:
 
 
 def time_fields(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.DataFrame:
-    """A row a target and neuron: the peak and the SD of a Gaussian on a baseline.
+    """Fit a time field, a Gaussian on a baseline, for each target and neuron.
 
-    They are NaN unless the neuron `is_timed` (its rate varies more than in the shuffles), the
-    Gaussian explains half of that variance, and on both sides of it the rate falls by more than
-    its noise.
+    The peak and the width (SD) are NaN unless three conditions hold. The neuron `is_timed`, which
+    means that its rate varies more than in the shuffles. The Gaussian explains half of that
+    variance. And the rate falls by more than its noise on both sides of the peak.
+
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        shuffles: The number of shuffled controls.
+        seed: The seed of the shuffles.
     """
     profiles, tables = Profiles.of(spikes, shuffles, seed), []
     for k, target in enumerate(profiles.targets):
@@ -71,7 +76,7 @@ def time_fields(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.D
 
 
 def field_growth(fields: pd.DataFrame) -> pd.DataFrame:
-    """A row a target: the line of width on peak, from `time_fields`. Scalar fields give a slope."""
+    """Regress width on peak time at each target, for the table `fields` from `time_fields`."""
     from scipy.stats import linregress
 
     checks.columns(fields, "field_peak_s", "field_width_s")
@@ -89,9 +94,14 @@ def field_growth(fields: pd.DataFrame) -> pd.DataFrame:
 
 
 def ramps(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.DataFrame:
-    """A row a target and neuron: the line through its mean rate, and that line's final rate.
+    """Fit a line to each neuron's mean rate at each target, and give its slope and final rate.
 
-    It `is_ramp` if the rate varies more than in the shuffles, and the line explains 80% of that.
+    `is_ramp` is true if the rate varies more than in the shuffles and the line explains 80% of it.
+
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        shuffles: The number of shuffled controls.
+        seed: The seed of the shuffles.
     """
     profiles, tables = Profiles.of(spikes, shuffles, seed), []
     for k, target in enumerate(profiles.targets):
@@ -105,9 +115,9 @@ def ramps(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.DataFra
 
 
 def ramp_exponents(table: pd.DataFrame) -> pd.Series:
-    """For each neuron that ramps one way at every target: the power of the target in its slope.
+    """Fit slope ~ target^exponent, for each neuron that ramps the same way at every target.
 
-    A ramp to a fixed final rate gives -1, and one with a fixed slope 0.
+    A ramp to a fixed final rate gives -1, and a ramp with a fixed slope gives 0.
     """
     slopes = table.assign(slope=table["slope_hz_per_s"].where(table["is_ramp"]))
     slopes = slopes.pivot(index=["group", "neuron"], columns="target_s", values="slope")
@@ -119,7 +129,7 @@ def ramp_exponents(table: pd.DataFrame) -> pd.Series:
 
 
 def _scaling_index(rates: np.ndarray) -> np.ndarray:
-    """Over the axes of target and time: the share of the variance that the mean profile has."""
+    """Return the share of variance, over targets and time, that the mean profile explains."""
     rates, both = rates.astype(float), (-3, -2)
     within = rates.var(axis=-3).mean(axis=-2)
     total = rates.var(axis=both)
@@ -128,11 +138,17 @@ def _scaling_index(rates: np.ndarray) -> np.ndarray:
 
 
 def scaling_indices(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.DataFrame:
-    """A row a neuron. `scaling_index` is 1 if its rates coincide in time over target.
+    """Measure, for each neuron, how well its firing rate stretches with the target.
 
-    Without timing it is one over the number of targets or less, as `shuffled_index` shows. Any
-    ramp scores high, so `absolute_index` is the same measure in plain time, up to the shortest
-    target. A neuron `scales` if it beats both. With one target, or no spike, the indices are NaN.
+    `scaling_index` is 1 if the rates at all targets coincide in relative time. `shuffled_index` is
+    its chance level, about 1 over the number of targets or less. Any ramp scores high, so
+    `absolute_index` gives the same measure in absolute time, up to the shortest target. A neuron
+    `scales` if it beats both. The indices are NaN with only one target, or without spikes.
+
+    Args:
+        spikes: A table with one row per spike, or a result with a recording.
+        shuffles: The number of shuffled controls.
+        seed: The seed of the shuffles.
     """
     profiles = Profiles.of(spikes, shuffles, seed)
     table = profiles.neurons.copy()
