@@ -113,7 +113,7 @@ def passage(
 
 @dataclass(frozen=True)
 class Reduction:
-    """Near its fold a cell follows dV/dt = `gain` (I - `current`) + `curvature` (V - `voltage`)^2."""
+    """Near its fold, a cell follows dV/dt = gain (I - current) + curvature (V - voltage)^2."""
 
     current: float
     voltage: float
