@@ -183,10 +183,8 @@ def to_neo(result: Any) -> Any:
     timeline, about = Timeline(result), recordings(result)
     neo = optional_library("neo", "spikes", "to_neo")
     second = _neo_unit({"s": 1})
-    block, spikes = (
-        neo.Block(name=result.run["model"], seed=result.run["seed"]),
-        from_result(result),
-    )
+    block = neo.Block(name=result.run["model"], seed=result.run["seed"])
+    spikes = from_result(result)
     names = spikes.neurons.to_dict("records")
     for trial, (rows, times) in zip(
         timeline.trials.to_dict("records"), _by_trial(spikes), strict=True

@@ -83,12 +83,8 @@ def _course(ax: Axes, shown: ExampleTrial) -> None:
             blank / 2, 0.92, "ignored", ha="center", zorder=4, transform=ax.get_xaxis_transform()
         )
     _mark(ax, shown, (0, shown.until))
-    finish(
-        ax,
-        TIME,
-        as_text(label),
-        "The population" + " (dashed: threshold)" * (threshold is not None),
-    )
+    title = "The population" + " (dashed: threshold)" * (threshold is not None)
+    finish(ax, TIME, as_text(label), title)
 
 
 def _heat_map(ax: Axes, shown: ExampleTrial, profiles: Profiles | None) -> None:
@@ -97,9 +93,8 @@ def _heat_map(ax: Axes, shown: ExampleTrial, profiles: Profiles | None) -> None:
         rows = sorted_by_peak(profiles, k, HEAT_BINS, shown.until, MOST_ROWS)
         heat_map(ax, rows, shown.until, "rate / its peak", vmin=0, vmax=1)
         order = "by peak" + " in other trials" * int(profiles.n_trials[k] > 1)
-        finish(
-            ax, TIME, f"neuron, {order}", as_text(f"Mean rates of {profiles.neurons['group'][0]}")
-        )
+        title = as_text(f"Mean rates of {profiles.neurons['group'][0]}")
+        finish(ax, TIME, f"neuron, {order}", title)
         ax.axvline(shown.target, color="w", linestyle=":", linewidth=1)
     elif shown.variable:
         means, times = shown.arrays[shown.variable].mean(axis=0), shown.arrays["recorded_time_s"]
@@ -141,9 +136,8 @@ def activity(result: Any) -> Figure:
         title = f"{shown.target:g} s{shown.marks_label}"
         ax.set_title(as_text(title), fontsize=10, loc="left")
         if shown.variable:
-            ax = _in_windows(
-                figure, grid[row, 1], shown, _traces, shown.oscillates(shown.variable)
-            )[0]
+            is_zoomed = shown.oscillates(shown.variable)
+            ax = _in_windows(figure, grid[row, 1], shown, _traces, is_zoomed)[0]
             finish(ax, TIME, "neuron" if shown.numbers(shown.variable).size > 1 else "")
             ax.set_title(str(ax.get_label()), fontsize=10, loc="left")
         _course(figure.add_subplot(grid[row, -2]), shown)

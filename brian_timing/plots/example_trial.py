@@ -22,11 +22,8 @@ class ExampleTrial:
         self._result, self._most_rows = result, most_rows
         self._point = next(each for each in result.run["points"] if each["target_s"] == target)
         self._kind = self._point.get("kind", result.run["kind"])
-        self.target, self.arrays, self.about = (
-            target,
-            result.arrays(target),
-            recordings(result)[target],
-        )
+        self.target, self.arrays = target, result.arrays(target)
+        self.about = recordings(result)[target]
         self.until, kept = self.about["until_s"], self.arrays["recorded_trial"]
         trials = timers_trials(result).query("target_s == @target").set_index("trial")
         responses = trials["response_s"][kept].to_numpy()
@@ -127,9 +124,8 @@ class ExampleTrial:
         """The row and the time of each mark in the raster."""
         if self._by_trial:
             own = self._table()
-            return own["trial"].to_numpy() - self.arrays["recorded_trial"][0], own[
-                "time_s"
-            ].to_numpy()
+            rows = own["trial"].to_numpy() - self.arrays["recorded_trial"][0]
+            return rows, own["time_s"].to_numpy()
         neurons, times = self._events
         rows = np.full(max(neurons.max(initial=0), self.order.max(initial=0)) + 1, -1)
         rows[self.order] = np.arange(self.order.size)
@@ -147,18 +143,12 @@ class ExampleTrial:
         """Return the times, each trial's time course, the axis label and the threshold."""
         arrays, kept = self.arrays, self.arrays["recorded_trial"]
         if self._kind == "pacemakers":
-            threshold = float(arrays["threshold_sd"][0])
-            return (
-                arrays["time_s"],
-                arrays["input_sd"][kept],
-                "input above baseline (SD)",
-                threshold,
-            )
+            inputs, threshold = arrays["input_sd"][kept], float(arrays["threshold_sd"][0])
+            return arrays["time_s"], inputs, "input above baseline (SD)", threshold
         if about := self.about["course"]:
             return arrays["recorded_time_s"], arrays["course"], about["label"], about["threshold"]
         spikes = self._result.spikes[self._result.spikes["target_s"] == self.target]
         edges = np.linspace(0, self.until, 51)
-        counts = np.histogram2d(
-            spikes["trial"], spikes["time_s"], [np.r_[kept, kept[-1] + 1], edges]
-        )
+        bins = [np.r_[kept, kept[-1] + 1], edges]
+        counts = np.histogram2d(spikes["trial"], spikes["time_s"], bins)
         return edges[:-1] + edges[1] / 2, counts[0] / edges[1], "all recorded spikes (Hz)", None

@@ -33,14 +33,8 @@ def fit_panel(curves: pd.DataFrame, panel: str, title: str, ax: Axes) -> None:
                 with_errors(ax, line["x"], line, "y", label=label, zorder=3, **points)
             else:
                 marker = MARKERS[list(styles).index(name) % 7] if len(line) == 1 else None
-                ax.plot(
-                    line["x"],
-                    line["y"],
-                    label=label,
-                    marker=marker,
-                    fillstyle="none",
-                    **styles[name],
-                )
+                style: dict[str, Any] = styles[name] | {"marker": marker, "fillstyle": "none"}
+                ax.plot(line["x"], line["y"], label=label, **style)
     if panel in ("mean", "cv"):
         log_if_wide(ax, rows["x"])
     x, y = _FIT_AXES[panel]

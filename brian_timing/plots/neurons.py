@@ -127,7 +127,6 @@ def components(result: Any, ax: Axes, component: int = 1, file: str | None = Non
         ax.plot(rows["time_s"] / labels["target_s"], rows["score_hz"], **style)
     title = f"Component {component}"
     if own["share"].notna().any():
-        title += f": {own['share'].max():.0%}" + (
-            "" if own["above_chance"].any() else ", as by chance"
-        )
+        by_chance = "" if own["above_chance"].any() else ", as by chance"
+        title += f": {own['share'].max():.0%}{by_chance}"
     finish(ax, "time / target", "score (Hz)", title)

@@ -92,15 +92,9 @@ def scorecard(result: Any) -> Figure:
         for x, cell in enumerate(row.itertuples()):
             _cell(ax, x, y, cell, _scale(row))
     key = [Patch(color=colour, label=sign + name) for name, (colour, sign) in LOOKS.items() if sign]
-    ours: dict[str, Any] = {
-        "facecolor": LOOKS["shows it"][0],
-        "edgecolor": "white",
-        "hatch": "////",
-    }
-    key += [
-        Patch(**ours, label="* by a rule of ours"),
-        Patch(color="0.62", label="empirical range"),
-    ]
+    hatched = Patch(facecolor=LOOKS["shows it"][0], edgecolor="white", hatch="////")
+    hatched.set_label("* by a rule of ours")
+    key += [hatched, Patch(color="0.62", label="empirical range")]
     key.append(Patch(color="none", label="† see its note"))
     figure.legend(handles=key, loc="lower center", ncols=len(key), frameon=False, fontsize=8)
     return figure

@@ -54,9 +54,8 @@ def _frames(text: str, left_out: Counter[str]) -> tuple[list[_Frame], list[str]]
         elif colon and name.lower() == "levelname":
             level_names.append(value)
         elif colon and frame:
-            frame.values[
-                "ExperimentName" if frame is session and name.lower() == "experiment" else name
-            ] = value
+            is_title = frame is session and name.lower() == "experiment"
+            frame.values["ExperimentName" if is_title else name] = value
         elif name.lower() == "level" and value.isdecimal():
             level = int(value)
     left_out["frames that E-Prime did not finish"] += frame is not None

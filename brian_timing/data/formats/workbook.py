@@ -39,11 +39,8 @@ def _with_errors_as_text(source: str, content: bytes) -> bytes:
             if name == "content.xml" or re.search(r"worksheets/[^/]*\.xml$", name):
                 part = archive.read(name)
                 for sign, pattern, replacement in _AS_TEXT:
-                    part, n_changes = (
-                        re.subn(pattern, replacement, part) if sign in part else (part, 0)
-                    )
-                    if n_changes:
-                        edited[name] = part
+                    if sign in part and re.search(pattern, part):
+                        edited[name] = part = re.sub(pattern, replacement, part)
         if not edited:
             return content
         copy = io.BytesIO()

@@ -19,10 +19,8 @@ RAGGED = "_index"  # the column NAME_index says where each row of the column NAM
 
 def _child(group: Any, name: str) -> Any:
     """Return a member of an HDF5 group, or None if it is absent or stored in another file."""
-    if group is None or type(group.get(name, getlink=True)).__name__ not in (
-        "HardLink",
-        "SoftLink",
-    ):
+    link = None if group is None else type(group.get(name, getlink=True)).__name__
+    if link not in ("HardLink", "SoftLink"):
         return None
     child = group[name]
     is_outside = getattr(child, "external", None) or getattr(child, "is_virtual", False)

@@ -60,9 +60,8 @@ def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = Non
     numbers = [(part, number) for part in sorted(parts) for number in neuron_numbers(result, part)]
     neurons = pd.DataFrame(numbers, columns=NEURON)
     if table.empty:
-        return AlignedSpikes(
-            trials, neurons, np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
-        )
+        no_rows = np.empty(0, np.int32)
+        return AlignedSpikes(trials, neurons, no_rows, no_rows, np.empty(0))
     active = from_table(table)
     places = [
         pd.MultiIndex.from_frame(whole[keys]).get_indexer(pd.MultiIndex.from_frame(some[keys]))
@@ -70,8 +69,6 @@ def from_result(result: Any, table: pd.DataFrame | None = None, parts: Any = Non
     ]
     if min(each.min() for each in places) < 0:
         raise InputError("The result's spikes name a trial or a neuron that it did not record.")
-    rows = (
-        places[0].astype(np.int32)[active.trial_row],
-        places[1].astype(np.int32)[active.neuron_row],
-    )
+    trial_row, neuron_row = (each.astype(np.int32) for each in places)
+    rows = trial_row[active.trial_row], neuron_row[active.neuron_row]
     return AlignedSpikes(trials, neurons, *rows, active.time)

@@ -39,11 +39,8 @@ def _from_file(path: Path, options: SpikeOptions) -> AlignedSpikes:
 def _of_table(spikes: AlignedSpikes, options: SpikeOptions, source: str) -> AlignedSpikes:
     numbers = spikes.trials["trial"]
     if numbers.dtype.kind in "iu":
-        runs = (
-            [numbers]
-            if numbers.is_unique
-            else [n for _, n in numbers.groupby(spikes.trials["target_s"])]
-        )
+        by_target = [own for _, own in numbers.groupby(spikes.trials["target_s"])]
+        runs = [numbers] if numbers.is_unique else by_target
         gaps = sum(int(np.ptp(run)) + 1 - len(run) for run in runs)
         if 0 < gaps < len(numbers):
             notify(

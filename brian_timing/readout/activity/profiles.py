@@ -93,10 +93,8 @@ class Profiles:
         bins = np.floor((time - start) / width + 1e-9)
         inside = (bins >= 0) & (bins < n_bins)
         shape = sets or self.n_trials[k], n_bins, len(self.neurons)
-        places = (trial[inside] % shape[0]).astype(np.int64) * n_bins + bins[inside].astype(
-            np.int64
-        )
-        places = places * shape[2] + neuron[inside]
+        rows = (trial[inside] % shape[0]).astype(np.int64)
+        places = (rows * n_bins + bins[inside].astype(np.int64)) * shape[2] + neuron[inside]
         return np.bincount(places, minlength=np.prod(shape)).reshape(shape)
 
     def rates(self, k: int, n_bins: int, start: float = 0, stop: float | None = None) -> np.ndarray:
