@@ -12,7 +12,7 @@ import brian_timing as bt
 
 DATA = Path(os.environ.get("BRIAN_TIMING_DATA", "nowhere"))
 pytestmark = [
-    pytest.mark.skipif(not DATA.is_dir(), reason="BRIAN_TIMING_DATA is not set"),
+    pytest.mark.skipif(not DATA.is_dir(), reason="BRIAN_TIMING_DATA names no folder"),
     pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning"),
 ]
 
