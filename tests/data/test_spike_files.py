@@ -88,6 +88,7 @@ def passes_nwbs_checks(path):
     assert list(found) == []
 
 
+@pytest.mark.slow
 def test_the_nwb_file_is_valid_and_pynapple_reads_what_to_pynapple_gives(run, tmp_path):
     import pynapple as nap
 
@@ -114,6 +115,7 @@ def test_the_nwb_file_is_valid_and_pynapple_reads_what_to_pynapple_gives(run, tm
         run.to_nwb(tmp_path / "run.nwb")
 
 
+@pytest.mark.slow
 def test_silent_neurons_and_wide_traces_survive_nwb(tmp_path):
     options = {"n_units": 30, "mu": 0.2 / second, "max_time": 1 * second, "trials": 3, "seed": 1}
     record = {"record": ["units.spikes", "units.armed"], "record_step": 0.2 * second}
@@ -260,6 +262,7 @@ def test_a_table_is_the_same_in_pieces(table, tmp_path, monkeypatch):
         bt.analyze("spikes", named, where={"odd": 1})
 
 
+@pytest.mark.slow
 def test_several_files_are_several_populations(table, tmp_path):
     bt.analyze("spikes", [table, table.query("neuron < 2 and target_s == 1")]).save(tmp_path)
     neurons = bt.load(tmp_path).tables["neurons"]

@@ -5,6 +5,7 @@ import io
 
 import nbclient
 import pandas as pd
+import pytest
 from helpers import ROOT
 from matplotlib.image import imread
 from nbformat.v4 import new_code_cell, new_notebook
@@ -14,6 +15,7 @@ import brian_timing as bt
 SAVED = ROOT / "tests" / "fixtures" / "format_1" / "bisection"
 
 
+@pytest.mark.slow
 def test_a_result_shows_as_a_table_and_its_figure_as_one_picture(monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     sources = [
