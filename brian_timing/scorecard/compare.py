@@ -4,14 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .. import checks, quantities, work
 from ..circuit.building import Builder
-from ..engine.brian import seeds
 from ..engine.brian.run_spec import Settings
 from ..errors import InputError, OutOfRange, notify
 from ..models.catalogue import check_names, find, label
@@ -21,7 +19,6 @@ from ..running.result import Result
 from ..running.routes import ENGINES
 from ..sweeps import pools, store
 from ..sweeps.identity import Identity, identity_of
-from ..sweeps.machines import MachineLog
 from .cells import FAILED, VERDICTS, unmeasured
 from .column import Column, checked_span
 from .phenomena import PHENOMENA
@@ -45,10 +42,9 @@ class Comparison:
     script: Settings = field(default_factory=Settings.of_caller)
 
     def settings(self) -> dict[str, Any]:
-        call: dict[str, Any] = {"models": list(self.models), "parameters": self.parameters}
-        call["span_s"] = self.span
-        call |= {"trials": self.size, "seed": self.seed, "engine_asked": self.engine}
-        return dict(quantities.to_json(call))
+        call = {"models": list(self.models), "parameters": self.parameters, "span_s": self.span}
+        how = {"trials": self.size, "seed": self.seed, "engine_asked": self.engine}
+        return dict(quantities.to_json(call | how))
 
     def identity(self) -> Identity:
         whole = Identity()
@@ -110,9 +106,8 @@ def _parameters_by_model(
 
 
 def _saved_record(saved: store.Store, piece: ProtocolRun) -> dict[str, Any]:
-    with suppress(store.Damaged):  # `read` removes a damaged file, so it is computed again
-        outcome = saved.read(piece.point, 0) if saved.path(piece.point, 0).exists() else None
-        if outcome is not None:
+    with suppress(store.Damaged):  # a piece that is missing or damaged is computed again
+        if (outcome := saved.read(piece.point, 0)) is not None:
             return outcome.record
     return {}
 
@@ -122,7 +117,6 @@ def _cells(
     script: Settings,
     pool: pools.Pool,
     saved: store.Store,
-    machines: MachineLog,
 ) -> list[dict[str, Any]]:
     cells, pieces = [], []
     for place, (name, column) in enumerate(columns.items()):
@@ -130,7 +124,7 @@ def _cells(
             cells += [{"model": name} | failed_cell(row, column) for row in PHENOMENA]
         else:
             points = enumerate(PROTOCOLS, place * len(PROTOCOLS))
-            pieces += [(name, ProtocolRun(point, column, each, script)) for point, each in points]
+            pieces += [(name, ProtocolRun(k, 0, script, column, each)) for k, each in points]
     missing = [piece for _, piece in pieces if not _saved_record(saved, piece)]
     if done := len(pieces) - len(missing):
         notify(f"Resuming: {done} of {len(pieces)} protocols are already in {saved.folder}.")
@@ -141,15 +135,12 @@ def _cells(
     for name, piece in pieces:
         reason = errors.get(piece.point, "Its saved result is damaged.")
         failed = [unmeasured(row, FAILED, reason) for row in rows_of(piece.protocol)]
-        if record := _saved_record(saved, piece):
-            machines.take(record, piece.point, 0)
-        cells += [{"model": name} | each for each in record.get("cells", failed)]
+        found = _saved_record(saved, piece).get("cells", failed)
+        cells += [{"model": name} | each for each in found]
     return cells
 
 
-def _result(
-    comparison: Comparison, cells: list, columns: Mapping[str, Any], despite: list[str]
-) -> Result:
+def _result(comparison: Comparison, cells: list, columns: Mapping[str, Any]) -> Result:
     found = {(cell["model"], cell["phenomenon"]): cell for cell in cells}
     rows = [
         found[model, name]
@@ -168,7 +159,7 @@ def _result(
         if isinstance(column, Column)
     }
     run = {"kind": "scorecard", **comparison.settings(), "columns": quantities.to_json(planned)}
-    run |= {"n_failed_cells": len(failed)} | ({"resumed_despite": despite} if despite else {})
+    run["n_failed_cells"] = len(failed)
     if len(failed) == len(table):  # the command line's exit status follows this key
         run["n_failed"] = len(failed)
     counts = table.groupby(["model", "verdict"], sort=False).size().unstack(fill_value=0)
@@ -218,32 +209,24 @@ def compare(
         A result whose `tables["scorecard"]` has a row for each model and finding. Its summary
         counts each model's verdicts.
     """
-    if seed is None and out is not None:
-        seed = (store.saved_settings(Path(out), WHAT) or {}).get("seed")
     named = _named(models)
     comparison = Comparison(
         named,
         _parameters_by_model(parameters, named),
         None if targets is None else checked_span("targets", targets),
         None if trials is None else checks.count("trials", trials, low=3),
-        seeds.chosen(seed),
+        store.chosen_seed(seed, out, WHAT),
         checks.choice("engine", engine, ENGINES),
     )
     anyway, n_pieces = checks.flag("resume_anyway", resume_anyway), len(named) * len(PROTOCOLS)
     with ExitStack() as stack:
-        job = stack.enter_context(work.limits(jobs, progress))
+        stack.enter_context(work.limits(jobs, progress))
         with work.progress_bar("Building", len(named)):
             columns = {name: comparison.column(name) for name in named}
-        where = pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
-        pool = stack.enter_context(where)
-        folder = (
-            store.temporary() if out is None else store.opened(Path(out), comparison, anyway, WHAT)
-        )
-        saved = stack.enter_context(folder)
-        machines = MachineLog()
-        cells = _cells(columns, comparison.script, pool, saved, machines)
-        result = _result(comparison, cells, columns, saved.despite)
-        result.run.update(machines.report())
+        pool = stack.enter_context(pools.opened(scheduler, n_pieces))
+        saved = stack.enter_context(store.opened(out, comparison, anyway, WHAT))
+        result = _result(comparison, _cells(columns, comparison.script, pool, saved), columns)
+        result.run.update(saved.provenance())
         if out is not None:
             saved.publish(result)
         return result

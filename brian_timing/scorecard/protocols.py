@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .. import work
 from ..circuit.abilities import Unable
-from ..engine.brian.run_spec import Settings
-from ..engine.brian.sandbox import adopt
 from ..errors import InputError, OutOfRange, SimulationError, collecting_notices
 from ..running.outcome import Outcome
-from ..sweeps import machines
+from ..sweeps.pools import Piece
 from . import disturbed, neural, timing
 from .cells import CANNOT, FAILED, cell, unmeasured
 from .column import Column
@@ -46,28 +43,22 @@ def failed_cell(name: str, error: Exception) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class ProtocolRun:
-    """One protocol on one model. It is the piece of a comparison that is saved as one file."""
+class ProtocolRun(Piece):
+    """One protocol on one model. Each such run is a point of the comparison, with one piece."""
 
-    point: int  # its index among all the runs of the comparison
     column: Column
     protocol: str
-    settings: Settings
-    number: int = 0  # a protocol is never split into several pieces
 
-    def compute(self, job: work.Work | None = None) -> bytes:
+    def compute(self) -> Outcome:
         """Run the protocol. An error is passed on and not saved, so a later run tries again."""
-        if job is None:
-            adopt(self.settings)
-        with work.using(job or work.Work(jobs=1, show_progress=False)), collecting_notices():
+        with collecting_notices():
             try:
                 rows = PROTOCOLS[self.protocol](self.column)
             except (Unable, OutOfRange) as refusal:
                 cells = [failed_cell(name, refusal) for name in rows_of(self.protocol)]
             else:
                 cells = [_cell(name, measure) for name, measure in rows.items()]
-            record = {"cells": cells, **machines.of_this_process()}
-        return Outcome({"response_s": np.zeros(0)}, record=record).to_bytes()
+        return Outcome({"response_s": np.zeros(0)}, record={"cells": cells})
 
 
 def _cell(name: str, measure: Callable[[], Any]) -> dict[str, Any]:

@@ -9,54 +9,45 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from .. import checks, quantities, work
+from .. import checks, quantities
 from ..circuit.building import Builder
 from ..engine.brian.run_spec import Settings
-from ..engine.brian.sandbox import adopt
 from ..errors import InputError, collecting_notices
 from ..models.catalogue import check_names, label
 from ..models.loading import NamedBuilder
+from ..running.outcome import Outcome
 from ..running.routes import BLOCK
 from ..tasks.plan import make_plan
 from ..tasks.simulate import seconds
-from . import first_release, machines
+from . import first_release
 from .identity import Identity, identity_of
+from .pools import Piece
 
 # Brian's parsers are not thread-safe.
 _planning = threading.Lock()
 
 
 @dataclass(frozen=True)
-class TrialBlock:
-    """One piece of a sweep: up to BLOCK trials of one point, from trial `number * BLOCK` on."""
+class TrialBlock(Piece):
+    """Up to BLOCK trials of one point of the grid, from trial `number * BLOCK` on."""
 
-    point: int
-    number: int
     model: Builder | str
     target: Any
     parameters: Mapping[str, Any]
     trials: int | None
     seed: int
     engine: str
-    settings: Settings
 
-    def compute(self, job: work.Work | None = None) -> bytes:
-        """Simulate the trials, and return them as the content of a file.
-
-        If a point's trials depend on each other, all are in its first block. The rest are empty.
-        """
-        if job is None:
-            adopt(self.settings)
-        job = job or work.Work(jobs=1, show_progress=False)
-        with work.using(job), collecting_notices() as notices:
+    def compute(self) -> Outcome | None:
+        """Trials that depend on each other are all in the first block, and the rest are empty."""
+        with collecting_notices() as notices:
             with _planning:
                 plan = make_plan(self.model, self.target, self.parameters, self.trials, self.engine)
             pieces = plan.blocks()
             if self.number >= len(pieces):
-                return b""
+                return None
             outcome = plan.run(pieces[self.number], self.seed)
-            record = outcome.record | machines.of_this_process() | {"notices": notices}
-        return replace(outcome, record=record).to_bytes()
+        return replace(outcome, record=outcome.record | {"notices": notices})
 
 
 def _cell(value: Any) -> Any:
@@ -111,8 +102,8 @@ class Grid:
         for point, (varied, target) in enumerate(self._points()):
             seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
             for number in range(self.pieces_per_point):
-                how = self.trials, seed, self.engine, self.script
-                yield TrialBlock(point, number, self.model, target, parameters, *how)
+                how = self.trials, seed, self.engine
+                yield TrialBlock(point, number, self.script, self.model, target, parameters, *how)
 
     def identity(self) -> Identity:
         code = self.model.__wrapped__ if isinstance(self.model, NamedBuilder) else self.model

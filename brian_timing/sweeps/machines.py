@@ -5,6 +5,8 @@ All machines draw the same random numbers from a seed, but they may round differ
 
 import functools
 import json
+from collections import defaultdict
+from collections.abc import Mapping
 from typing import Any
 
 from ..engine.toolchain import machine
@@ -26,22 +28,16 @@ def _in_words(entry: dict[str, Any]) -> str:
     return f"{entry['processor']} with {build}, Brian2 {entry['versions']['brian2']}"
 
 
-class MachineLog:
-    def __init__(self) -> None:
-        self._pieces: dict[str, list[str]] = {}
-
-    def take(self, record: dict[str, Any], point: int, number: int) -> None:
-        """Move the machine's description from a piece's record to the log. Old pieces have none."""
-        entry = json.dumps(record.pop(KEY, {"processor": None}))
-        self._pieces.setdefault(entry, []).append(f"{point}-{number}")
-
-    def report(self) -> dict[str, Any]:
-        """Return the log as an entry for run.json, with a notice if the machines differ."""
-        machines = [json.loads(entry) | {"pieces": made} for entry, made in self._pieces.items()]
-        if sum(entry["processor"] is not None for entry in machines) > 1:
-            notify(
-                f"The pieces come from {len(machines)} kinds of machine, which may round "
-                f"differently: {listed([*map(_in_words, machines)], separator='; ')}. In run.json, "
-                '"machines" says which made each.'
-            )
-        return {"machines": machines}
+def report(by_piece: Mapping[tuple[int, int], dict[str, Any]]) -> list[dict[str, Any]]:
+    """List each kind of machine with its pieces, and give a notice if there are several kinds."""
+    pieces = defaultdict(list)
+    for (point, number), entry in sorted(by_piece.items()):
+        pieces[json.dumps(entry)].append(f"{point}-{number}")
+    machines = [json.loads(entry) | {"pieces": made} for entry, made in pieces.items()]
+    if sum(entry["processor"] is not None for entry in machines) > 1:
+        notify(
+            f"The pieces come from {len(machines)} kinds of machine, which may round "
+            f"differently: {listed([*map(_in_words, machines)], separator='; ')}. In run.json, "
+            '"machines" says which made each.'
+        )
+    return machines

@@ -1,52 +1,69 @@
 """Runs the pieces of a sweep or a comparison, on local threads or on Dask workers."""
 
 import itertools
-import threading
 import time
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
-from typing import Any, Protocol
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
+from typing import Any
 
 from .. import work
 from ..engine.brian.process import pickled
+from ..engine.brian.run_spec import Settings
+from ..engine.brian.sandbox import adopt
 from ..errors import InputError, SimulationError, listed, notify
+from ..running.outcome import Outcome
 from ..version import __version__
-from . import library
+from . import library, machines
 
 CONNECT_SECONDS = 5
+EMPTY = b"none"  # the content of a piece without trials
 _REMEDY = "Install the same on all."
 
 
-class Task(Protocol):
-    """A piece of a sweep or of a comparison."""
+@dataclass(frozen=True)
+class Piece(ABC):
+    """The part of a sweep or a comparison that one thread computes, and that is saved as a file."""
 
-    @property
-    def point(self) -> int: ...
+    point: int
+    number: int  # its place among the pieces of its point
+    settings: Settings  # those of the user's script, which a Dask worker has to adopt
 
-    @property
-    def number(self) -> int: ...
+    @abstractmethod
+    def compute(self) -> Outcome | None: ...
 
-    def compute(self, job: work.Work | None = None) -> bytes: ...
+    def content(self, job: work.Work | None = None) -> bytes:
+        """Compute the content of the piece's file. A Dask worker gives no `job`."""
+        if job is None:
+            adopt(self.settings)
+        with work.using(job or work.Work(jobs=1, show_progress=False)):
+            if (outcome := self.compute()) is None:
+                return EMPTY
+            return replace(outcome, record=outcome.record | machines.of_this_process()).to_bytes()
 
 
 @dataclass(frozen=True)
 class Pool:
-    submit: Callable[
-        [Task], Future[Any]
-    ]  # the future has bytes, or a message if the worker is unfit
+    # The future has the piece's content, or a message if the worker has another release.
+    submit: Callable[[Piece], Future[Any]]
     slots: Callable[[], int]  # counts the threads, and raises if the scheduler has gone
 
 
+def opened(scheduler: Any, n_pieces: int) -> AbstractContextManager[Pool]:
+    return _on_threads(n_pieces) if scheduler is None else _on_dask(scheduler)
+
+
 @contextmanager
-def local(jobs: int, n_pieces: int) -> Iterator[Pool]:
+def _on_threads(n_pieces: int) -> Iterator[Pool]:
     """Run on threads. They suffice because kernels release the GIL, and Brian runs in children."""
+    jobs = work.current().jobs
     threads = min(jobs, n_pieces)
-    job = work.Work(jobs // threads, show_progress=False, cancelled=threading.Event())
+    job = work.Work(jobs // threads, show_progress=False)
     executor = ThreadPoolExecutor(threads)
     try:
-        yield Pool(lambda piece: executor.submit(piece.compute, job), lambda: threads)
+        yield Pool(lambda piece: executor.submit(piece.content, job), lambda: threads)
     finally:
         job.cancelled.set()
         executor.shutdown(cancel_futures=True)
@@ -63,11 +80,9 @@ def _worker_task(version: str, source: str) -> Callable[..., Any]:
             return f"has no brian_timing, and the client has version {version}"
         if found != version:
             return f"has brian_timing version {found}, and the client has {version}"
-        try:
+        with suppress(ImportError):
             from .library import source_digest
-        except ImportError:
-            pass
-        else:
+
             if source_digest() == source:
                 return None
         return f"has brian_timing version {found}, but from other source than the client's"
@@ -114,7 +129,7 @@ def _connect(address: str) -> Any:
 
 
 @contextmanager
-def on_dask(scheduler: Any) -> Iterator[Pool]:
+def _on_dask(scheduler: Any) -> Iterator[Pool]:
     """Run on Dask. `scheduler` is an address, or a `distributed.Client` that we leave open."""
     with ExitStack() as stack:
         is_address = isinstance(scheduler, str)
@@ -129,11 +144,9 @@ def on_dask(scheduler: Any) -> Iterator[Pool]:
         _import_brian_on_workers(client)
 
         def slots() -> int:
-            try:
+            with suppress(OSError):
                 if client.status == "running":
                     return sum(client.nthreads().values())
-            except OSError:
-                pass
             raise SimulationError(
                 "The Dask scheduler has gone. Finished pieces are saved; run again to resume."
             )
@@ -142,18 +155,18 @@ def on_dask(scheduler: Any) -> Iterator[Pool]:
             notify("The Dask scheduler has no workers yet. Waiting for some.")
         executor = client.get_executor(pure=False)
         stack.callback(executor.shutdown, wait=False)
-        yield Pool(lambda piece: executor.submit(task, pickled(piece.compute)), slots)
+        yield Pool(lambda piece: executor.submit(task, pickled(piece.content)), slots)
 
 
 def compute(
-    pieces: Iterator[Task], pool: Pool, save: Callable[[int, int, bytes], None]
+    pieces: Iterator[Piece], pool: Pool, save: Callable[[int, int, bytes], None]
 ) -> dict[int, str]:
     """Compute and save the pieces, and return the error of each point that failed.
 
     Only a few pieces are submitted at a time, so memory does not grow with the size of the sweep.
     """
     errors: dict[int, str] = {}
-    running: dict[Future[Any], Task] = {}
+    running: dict[Future[Any], Piece] = {}
     slots, asked = pool.slots(), time.monotonic()
     while True:
         if time.monotonic() > asked + 1:

@@ -4,7 +4,7 @@ import json
 import os
 import tempfile
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -12,21 +12,31 @@ from typing import Any
 import filelock
 
 from ..data import atomic
+from ..engine.brian import seeds
 from ..engine.toolchain import locks
 from ..errors import InputError, SimulationError
 from ..running.outcome import Outcome
 from ..running.result import Result
-from . import resuming
-from .grid import Grid
+from . import machines, resuming
+from .pools import EMPTY
+
+Folder = str | os.PathLike[str]
 
 
-def saved_settings(folder: Path, what: str = "sweep") -> dict[str, Any] | None:
+def _saved_settings(folder: Path, what: str) -> dict[str, Any] | None:
     try:
         return json.loads((folder / f"{what}.json").read_text(encoding="utf-8"))
     except (FileNotFoundError, NotADirectoryError):
         return None
     except ValueError as error:
         raise InputError(f"{folder / what}.json is damaged: {error}") from error
+
+
+def chosen_seed(seed: int | None, out: Folder | None, what: str = "sweep") -> int:
+    """Take the seed that was given, or else the one saved in `out`, or else a new one."""
+    if seed is None and out is not None:
+        seed = (_saved_settings(Path(out), what) or {}).get("seed")
+    return seeds.chosen(seed)
 
 
 class Damaged(SimulationError):
@@ -37,29 +47,35 @@ class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.despite: list[str] = []  # the doubts that were overruled in order to resume
+        self._machines: dict[tuple[int, int], dict[str, Any]] = {}  # of each piece that was read
 
     def path(self, point: int, number: int) -> Path:
         return self.folder / "pieces" / f"{point}-{number}.npz"
-
-    def missing(self, grid: Grid) -> bytes:
-        """Return one byte for each piece of the grid, which is 1 if the piece is not saved yet."""
-        return bytes(not self.path(each.point, each.number).exists() for each in grid.pieces())
 
     def read(self, point: int, number: int) -> Outcome | None:
         """Read a piece. If it is damaged, remove it so that it counts as missing, and raise."""
         path = self.path(point, number)
         try:
             content = path.read_bytes()
-            return None if content == b"none" else Outcome.from_bytes(content)
+            if content == EMPTY:
+                return None
+            piece = Outcome.from_bytes(content)
         except (FileNotFoundError, ValueError, EOFError, KeyError, zipfile.BadZipFile) as error:
-            with self._writing():
+            with self.writing():
                 path.unlink(missing_ok=True)
             raise Damaged(f"{path} is damaged: {error}. The same command makes it anew.") from None
         except OSError as error:  # the file may be intact, so we keep it
             raise SimulationError(f"Cannot read {path}: {error.strerror or error}.") from error
+        self._machines[point, number] = piece.record.pop(machines.KEY, {"processor": None})
+        return piece
+
+    def provenance(self) -> dict[str, Any]:
+        """Say for run.json where the pieces that were read come from."""
+        doubts = {"resumed_despite": self.despite} if self.despite else {}
+        return {"machines": machines.report(self._machines), **doubts}
 
     @contextmanager
-    def _writing(self) -> Iterator[None]:
+    def writing(self) -> Iterator[None]:
         try:
             yield
         except OSError as error:
@@ -69,19 +85,13 @@ class Store:
             ) from error
 
     def write(self, point: int, number: int, content: bytes) -> None:
-        with self._writing():
-            atomic.write_bytes(self.path(point, number), content or b"none")
-
-    def write_settings(self, settings: Mapping[str, Any], what: str) -> None:
-        with self._writing():
-            atomic.write_bytes(
-                self.folder / f"{what}.json", json.dumps(settings, indent=2).encode()
-            )
+        with self.writing():
+            atomic.write_bytes(self.path(point, number), content)
 
     def publish(self, result: Result) -> None:
         """Save the result. We remove run.json first and write it last, so it marks a whole one."""
         with (
-            self._writing(),
+            self.writing(),
             tempfile.TemporaryDirectory(atomic.PARTIAL, ".", self.folder) as scratch,
         ):
             result.write_into(Path(scratch))
@@ -91,17 +101,17 @@ class Store:
 
 
 @contextmanager
-def temporary() -> Iterator[Store]:
-    """Make a store for a run without `out`. It cannot be resumed, so it saves no settings."""
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "pieces").mkdir()
-        yield Store(Path(folder))
-
-
-@contextmanager
-def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") -> Iterator[Store]:
+def opened(
+    out: Folder | None, grid: Any, resume_anyway: bool, what: str = "sweep"
+) -> Iterator[Store]:
     """Create or reopen a folder, lock it, and check that any pieces in it may be reused."""
-    asked, saved = resuming.record_of(grid), saved_settings(folder, what)
+    if out is None:  # such a run cannot be resumed, so it needs neither settings nor a lock
+        with tempfile.TemporaryDirectory() as name:
+            Path(name, "pieces").mkdir()
+            yield Store(Path(name))
+        return
+    folder = Path(out)
+    asked, saved = resuming.record_of(grid), _saved_settings(folder, what)
     if saved is None:
         with atomic.new_folder(folder) as scratch:
             atomic.write_bytes(scratch / f"{what}.json", json.dumps(asked, indent=2).encode())
@@ -117,7 +127,7 @@ def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") ->
         for leftover in (folder / "pieces").glob(f".*{atomic.PARTIAL}"):
             leftover.unlink()
         store = Store(folder)
-        saved = saved_settings(folder, what) or {}  # read again, now that we hold the lock
+        saved = _saved_settings(folder, what) or {}  # read again, now that we hold the lock
         if any((folder / "pieces").glob("*.npz")):
             store.despite = resuming.check_work(
                 folder, saved, asked, getattr(grid, "model", None), resume_anyway
@@ -125,7 +135,8 @@ def opened(folder: Path, grid: Any, resume_anyway: bool, what: str = "sweep") ->
         if store.despite:
             asked["resumed_despite"] = store.despite
         if asked != saved:
-            store.write_settings(asked, what)
+            with store.writing():
+                atomic.write_bytes(folder / f"{what}.json", json.dumps(asked, indent=2).encode())
         yield store
     finally:
         lock.release()

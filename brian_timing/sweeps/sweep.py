@@ -3,26 +3,23 @@
 import itertools
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from .. import checks, work
 from ..circuit.building import Builder
-from ..engine.brian import seeds
 from ..errors import InputError, SimulationError, notify
 from ..models.catalogue import find
-from ..running.outcome import Outcome, joined
+from ..running.outcome import joined
 from ..running.result import Result
 from ..running.routes import BLOCK, ENGINES
 from ..tasks.simulate import Point, assemble, distinct_targets
 from . import pools, store
 from .grid import Grid
-from .machines import MachineLog
 
 LARGE = 20_000  # pieces
 PILOT_TRIALS = 20
@@ -35,7 +32,7 @@ def _refuse_large(grid: Grid, jobs: int) -> None:
     seconds = []
     for size in (1, 1, trials):  # the first run includes compiling and calibrating
         start = time.perf_counter()
-        replace(first, trials=size).compute()
+        replace(first, trials=size).content()
         seconds.append(time.perf_counter() - start)
     per_point = seconds[1] + max(seconds[2] - seconds[1], 0) * (grid.trials or BLOCK) / trials
     stretch = sum(map(float, grid.targets)) / len(grid.targets) / float(first.target)
@@ -51,16 +48,9 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     labels = list(grid.labels())
     points: list[Point] = []
     notices: dict[str, None] = {}
-    machines = MachineLog()
-
-    def pieces_of(point: int) -> Iterator[Outcome]:
-        for number in range(grid.pieces_per_point):
-            if piece := saved.read(point, number):
-                machines.take(piece.record, point, number)
-                yield piece
-
     for point in (point for point in range(grid.n_points) if point not in errors):
-        outcome = joined(pieces_of(point))
+        pieces = (saved.read(point, number) for number in range(grid.pieces_per_point))
+        outcome = joined(filter(None, pieces))
         notices |= dict.fromkeys(outcome.record.get("notices", []))
         if grid.vary:  # the arrays of a whole grid could be huge, so they stay on disk
             outcome = replace(outcome, rows={}, means={}, fixed={}, measures=outcome.all_measures())
@@ -69,8 +59,8 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
         notify(notice)
     if not points:
         raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
-    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **machines.report()}
-    done = assemble(points, run | ({"resumed_despite": saved.despite} if saved.despite else {}))
+    run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **saved.provenance()}
+    done = assemble(points, run)
     if not errors:
         arrays = [outcome.arrays() for _, outcome in points]
         return Result(done.trials, done.summary().assign(error=None), done.run, arrays=arrays)
@@ -79,6 +69,11 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     failed = pd.DataFrame([labels[k] | {"error": errors[k]} for k in errors], list(errors))
     summary = pd.concat([finished, failed]).sort_index().fillna({"n": 0, "n_missed": 0})
     return Result(done.trials, summary.astype({"n": int, "n_missed": int}), done.run)
+
+
+def _missing(grid: Grid, saved: store.Store) -> bytes:
+    """Return one byte for each piece of the grid, which is 1 if the piece is not saved yet."""
+    return bytes(not saved.path(each.point, each.number).exists() for each in grid.pieces())
 
 
 def _complete(grid: Grid, missing: bytes, pool: pools.Pool, saved: store.Store) -> Result:
@@ -136,15 +131,13 @@ def sweep(
         is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
         if isinstance(values, str) or not is_several:
             raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
-    if seed is None and out is not None:
-        seed = (store.saved_settings(Path(out)) or {}).get("seed")
     grid = Grid(
         find(model),
         distinct_targets(targets),
         {name: list(values) for name, values in (vary or {}).items()},
         parameters,
         None if trials is None else checks.count("trials", trials),
-        seeds.chosen(seed),
+        store.chosen_seed(seed, out),
         checks.choice("engine", engine, ENGINES),
     )
     resume_anyway = checks.flag("resume_anyway", resume_anyway)
@@ -153,10 +146,9 @@ def sweep(
         job = stack.enter_context(work.limits(jobs, progress))
         if n_pieces > LARGE and not allow_large:
             _refuse_large(grid, job.jobs)
-        where = pools.local(job.jobs, n_pieces) if scheduler is None else pools.on_dask(scheduler)
-        folder = store.temporary() if out is None else store.opened(Path(out), grid, resume_anyway)
-        pool, saved = stack.enter_context(where), stack.enter_context(folder)
-        missing = saved.missing(grid)
+        pool = stack.enter_context(pools.opened(scheduler, n_pieces))
+        saved = stack.enter_context(store.opened(out, grid, resume_anyway))
+        missing = _missing(grid, saved)
         if done := n_pieces - sum(missing):
             notify(f"Resuming: {done} of {n_pieces} pieces are already in {saved.folder}.")
         try:
@@ -165,7 +157,7 @@ def sweep(
             for piece in grid.pieces():  # remove all damaged pieces, so that one retry is enough
                 with suppress(store.Damaged):
                     saved.read(piece.point, piece.number)
-            result = _complete(grid, saved.missing(grid), pool, saved)
+            result = _complete(grid, _missing(grid, saved), pool, saved)
         if out is not None:
             saved.publish(result)
         return result
