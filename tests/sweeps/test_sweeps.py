@@ -264,12 +264,11 @@ def test_prompt_refusals(tmp_path, monkeypatch):
     with pytest.raises(bt.InputError, match="Did you mean"):
         tiny({"nunits": [1]})
     monkeypatch.setattr(pools, "CONNECT_SECONDS", 0.5)
-    with (
-        socket.socket() as unused,
-        pytest.raises(bt.InputError, match="Cannot reach a Dask scheduler"),
-    ):
+    with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        tiny({}, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(bt.InputError, match="dask extra"):
-        tiny({}, scheduler="tcp://127.0.0.1:1")
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(bt.InputError, match="Cannot reach a Dask scheduler"):
+            tiny({}, scheduler=address)
+        monkeypatch.setitem(sys.modules, "distributed", None)
+        with pytest.raises(bt.InputError, match="dask extra"):
+            tiny({}, scheduler=address)
