@@ -45,10 +45,8 @@ class Bisection(Likelihood):
 
     def residuals(self, laws: Laws, values: Values) -> np.ndarray:
         """Turn each count's binomial mid-p value into a z-score. This suits rare answers too."""
-        n, longs = (
-            np.bincount(self.sets),
-            np.bincount(self.sets[self.long], minlength=self.sets.max() + 1),
-        )
+        n = np.bincount(self.sets)
+        longs = np.bincount(self.sets[self.long], minlength=n.size)
         chance = np.bincount(self.sets, self._chances(laws, values)) / n
         fewer = np.where(longs > 0, special.bdtr(np.maximum(longs - 1, 0), n, chance), 0)
         middle = (fewer + special.bdtr(longs, n, chance)) / 2

@@ -21,11 +21,8 @@ def _parameters(fits: Fits) -> pd.DataFrame:
 
 
 def _curves(trial_set: TrialSet, fits: Fits) -> pd.DataFrame:
-    drawn = {"data": trial_set.likelihood.observed()} | {
-        name: each.curves for name, each in fits.items()
-    }
-    tables = []
-    for name, curves in drawn.items():
+    predicted, tables = {name: each.curves for name, each in fits.items()}, []
+    for name, curves in {"data": trial_set.likelihood.observed(), **predicted}.items():
         for curve in curves:
             points = {"x": curve.x, "y": curve.y, "y_low": curve.low, "y_high": curve.high}
             columns = {key: np.array(values, float) for key, values in points.items()}
@@ -60,12 +57,8 @@ def _tables(
     group: Group, fits: list[Any], subject: str | None
 ) -> Iterator[tuple[str, pd.DataFrame]]:
     pairs = list(zip(group.trial_sets, fits, strict=True))
-    parameters = pd.concat(
-        [labelled(_parameters(own), trial_set.labels) for trial_set, own in pairs]
-    )
-    curves = pd.concat(
-        [labelled(_curves(trial_set, own), trial_set.labels) for trial_set, own in pairs]
-    )
+    parameters = pd.concat(labelled(_parameters(own), each.labels) for each, own in pairs)
+    curves = pd.concat(labelled(_curves(each, own), each.labels) for each, own in pairs)
     yield "summary", ranking(group.trial_sets[0].candidates, fits, bool(subject))
     yield "parameters", parameters
     yield "curves", _mean_curves(curves, subject) if subject else curves

@@ -14,7 +14,7 @@ from ..readout.groups import share
 from ..running.result import Result
 from . import processes
 from .ranking import Fits, held_out, is_reliable, shares_of_a_win
-from .refit import simulate_and_fit
+from .single import simulate_and_fit
 from .study import Grid, Group, Study, labelled
 
 DATA_SETS = 20  # by default we simulate about this many sets of trials from each model
@@ -45,10 +45,8 @@ def _confusion(experiments: Experiments) -> pd.DataFrame:
             beaten = [is_reliable(s[source] - s[name], len(repeats[0]) > 1) for s in scores]
             row = {"simulated": source, "fitted": name, "n": len(repeats)}
             row |= share("won", wins[:, k].mean(), len(repeats))
-            rows.append(
-                row
-                | share("ruled_out", np.nan if name == source else np.mean(beaten), len(repeats))
-            )
+            row |= share("ruled_out", np.nan if name == source else np.mean(beaten), len(repeats))
+            rows.append(row)
     return pd.DataFrame(rows)
 
 
@@ -86,13 +84,10 @@ def _recovery(estimates: pd.DataFrame) -> pd.DataFrame:
         varies = true.nunique() > 2 and each["value"].nunique() > 1
         row = {"model": model, "parameter": name, "n": len(each), "true": true.median()}
         row |= {"median": each["value"].median(), "bias": errors.median()}
-        row |= {
-            "rms_error": np.sqrt((errors**2).mean()),
-            **share("coverage", covered.mean(), len(each)),
-        }
-        rows.append(
-            row | {"correlation": true.rank().corr(each["value"].rank()) if varies else np.nan}
-        )
+        row["rms_error"] = np.sqrt((errors**2).mean())
+        row |= share("coverage", covered.mean(), len(each))
+        row["correlation"] = true.rank().corr(each["value"].rank()) if varies else np.nan
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

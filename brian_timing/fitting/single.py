@@ -1,10 +1,11 @@
-"""Fits one model to one set of trials."""
+"""The work on one set of trials. Worker processes import this, so it must not import Brian2."""
 
 import itertools
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pandas as pd
 
 from .. import checks
 from ..readout.groups import Z
@@ -68,7 +69,7 @@ def _goodness(
     return goodness.chi_squared_test(residuals, point, task.n_trials)
 
 
-def fit(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
+def fit_model(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
     estimators = [estimator(task, variant, choices) for variant in model.variants]
     points = [each.best() for each in estimators]
     totals = np.array([e.at(point).sum() for e, point in zip(estimators, points, strict=True)])
@@ -93,3 +94,23 @@ def fit(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
             notes.append(f"the data do not determine {name}")
     test = _goodness(task, model, variant.laws, found, point)
     return Fitted(held_out, rows, notes, test, task.predicted(variant.laws, values), best, values)
+
+
+def simulate_and_fit(
+    make: Callable[[pd.DataFrame], Likelihood],
+    design: Likelihood,
+    models: Mapping[str, Candidate],
+    source: str,
+    truth: Fitted,
+    choices: Choices,
+    seed: int,
+) -> dict[str, Fitted]:
+    """Simulate the trials of `design` from the fitted model `source`, and fit every model."""
+    laws = models[source].variants[truth.variant].laws
+    simulated = make(design.simulate(laws, truth.values, np.random.default_rng(seed)))
+    # The peak task takes its bounds from the data. We keep the old ones, which contain the truth.
+    simulated.ranges = design.ranges
+    return {
+        name: replace(fit_model(simulated, model, choices), curves=[])
+        for name, model in models.items()
+    }

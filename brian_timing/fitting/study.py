@@ -190,11 +190,11 @@ class Study:
         """Fit every model. The answer is indexed by group, set of trials and model."""
         trial_sets = [trial_set for group in self.groups for trial_set in group.trial_sets]
         calls = [
-            (u.likelihood, model, self.choices)
-            for u in trial_sets
-            for model in u.reachable.values()
+            (trial_set.likelihood, model, self.choices)
+            for trial_set in trial_sets
+            for model in trial_set.reachable.values()
         ]
-        fits = iter(processes.starmap("Fitting", single.fit, calls))
+        fits = iter(processes.starmap("Fitting", single.fit_model, calls))
         return [
             [{k: next(fits) for k in trial_set.reachable} for trial_set in g.trial_sets]
             for g in self.groups
