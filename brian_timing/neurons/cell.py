@@ -64,6 +64,7 @@ class Cell:
             raise InputError(f"The control {control!r} must be a parameter, not have an equation.")
         quantities.quantity("control_range", control_range[0], self._example(control))
         self._check_names()
+        self._variables = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
         self._scope = expressions.Scope(self.equations, self.parameters)
 
     @staticmethod
@@ -99,8 +100,7 @@ class Cell:
                 per_time = second.dim if name in self.equations.diff_eq_names else get_dimensions(1)
                 what = f"The equation for {name}"
                 self._scope.check(what, equation.expr.code, equation.dim / per_time)
-        settable = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
-        settable.remove(self.control)
+        settable = [name for name in self._variables if name != self.control]
         checks.known_names(self.initial, settable, "variable in `initial`:")
         for name, value in self.initial.items():
             if isinstance(value, str):
@@ -137,8 +137,7 @@ class Cell:
         Returns:
             The value of each name, in SI units.
         """
-        variables = self.equations.diff_eq_names | self.equations.parameter_names
-        values = {**dict.fromkeys(sorted(variables), 0.0), **self.constants}
+        values = {**dict.fromkeys(self._variables, 0.0), **self.constants}
         values |= {self.control: control, "dt": float(self.dt), "t": 0.0}
         for name, value in self.initial.items():
             if not isinstance(value, str):

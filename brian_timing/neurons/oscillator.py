@@ -111,7 +111,6 @@ class Oscillator(Cell):
         equations = rewritten(self.equations, lambda eq: word_substitute(eq.expr.code, silent))
         low, high = map(float, self.control_range)
         controls = np.linspace(low, high, N_CONTROLS)
-        variables = sorted(equations.diff_eq_names)
         with scratch_device(), collecting_notices(), np.errstate(all="ignore"):
             cells = NeuronGroup(
                 N_CONTROLS, equations, method=heun, dt=self.dt, namespace=dict(self.parameters)
@@ -119,8 +118,8 @@ class Oscillator(Cell):
             self.initialise(cells, controls)
             network = Network(cells)
             network.run(4 * steps * self.dt, namespace={})
-            trace = StateMonitor(cells, sorted({*variables, self.output}), record=True)
+            trace = StateMonitor(cells, sorted({*self.state, self.output}), record=True)
             network.add(trace)
             network.run(steps * self.dt, namespace={})
-            states = {name: getattr(trace, f"{name}_") for name in variables}
+            states = {name: getattr(trace, f"{name}_") for name in self.state}
             return tabulate(controls, trace.t_[:], getattr(trace, f"{self.output}_"), states)

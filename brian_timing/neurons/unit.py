@@ -105,9 +105,8 @@ class Unit(Cell):
             raise InputError(
                 f"The reset {self.reset!r} is not valid Brian code: {error}"
             ) from error
-        settable = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
         for name, code in assignments:
-            checks.choice("variable in the reset:", name, settable)
+            checks.choice("variable in the reset:", name, self._variables)
             self._scope.check(f"The reset of {name}", code, self.equations[name].dim)
 
     def _check_coupling(self) -> None:
