@@ -14,6 +14,8 @@ from sphinx.cmd.build import build_main
 
 from . import notebooks, pages, reference
 
+SITE = pages.ROOT / "build" / "site"
+
 
 def main() -> int:
     parser = argparse.ArgumentParser(prog="start docs", description=__doc__)
@@ -22,14 +24,16 @@ def main() -> int:
         action="store_true",
         help="do not run the tutorials and examples; their pages then show the code alone",
     )
+    parser.add_argument("--out", type=Path, help="another folder for the site than build/site")
     arguments = parser.parse_args()
-    site = pages.ROOT / "build" / "site"
+    site = arguments.out or SITE
     with tempfile.TemporaryDirectory() as scratch:
         source = Path(scratch, "docs")
         pages.copy_manual(source)
         reference.write(source)
         notebooks.write(source, run=not arguments.no_run)
-        shutil.rmtree(site, ignore_errors=True)
+        if not arguments.out:  # we clear only our own folder of old pages
+            shutil.rmtree(SITE, ignore_errors=True)
         strict = ["--fail-on-warning", "--nitpicky", "--quiet"]
         folders = ["--conf-dir", Path(__file__).parent, "--doctree-dir", Path(scratch, "doctrees")]
         status = build_main([*strict, *map(str, [*folders, source, site])])
