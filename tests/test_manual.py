@@ -6,11 +6,12 @@ import shutil
 
 import pytest
 from helpers import ROOT, python
+from scripts import run_script
 
 import brian_timing as bt
 from brian_timing.engine.brian import private
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Blocks marked `text` are not run: they need the reader's own files, a cluster, or hours.
 BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PRINTS = {
@@ -20,25 +21,36 @@ PRINTS = {
     "drug_experiment.py": "dopamine",
     "fit_made_up_data.py": "1  stopwatch-abstract",
 }
+STANDALONE = {"standalone.py", "standalone-run.md"}
+SLOW = {"drug_experiment.py", "fit_made_up_data.py", "new_unit.py", "composing.md", "data.md"}
+SLOW |= {"neurons.md", "new-families.md", "new-units.md", "protocols.md", "stopwatch.md"}
 
 
 def test_no_example_is_left_out():
     assert {path.name for path in (ROOT / "examples").glob("*.py")} == {*PRINTS, "my_timer.py"}
 
 
-LONG = pytest.param("standalone.py", marks=pytest.mark.long_build)
+def marked(name, value):
+    """Put a page or an example into the long set if it needs to be there."""
+    marks = [pytest.mark.long_build] * (name in STANDALONE) + [pytest.mark.slow] * (name in SLOW)
+    return pytest.param(value, id=name, marks=marks)
 
 
-@pytest.mark.parametrize("name", [*sorted(PRINTS.keys() - {"standalone.py"}), LONG])
+def run_in(folder, script, name):
+    if name not in STANDALONE:
+        return run_script(script, folder)
+    # A precompiled header spares a standalone build most of its minute.
+    make = ["-j2", *private.quick_make_arguments()]
+    preferences = f"devices.cpp_standalone.extra_make_args_unix = {make}"
+    (folder / "brian_preferences").write_text(preferences)
+    return python(script, cwd=folder)  # Brian reads that file only when it is imported
+
+
+@pytest.mark.parametrize("name", [marked(name, name) for name in sorted(PRINTS)])
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()
-    # A precompiled header spares a standalone build most of its minute.
-    make = ["-j2", *private.quick_make_arguments()]
-    (folder / "brian_preferences").write_text(
-        f"devices.cpp_standalone.extra_make_args_unix = {make}"
-    )
-    done = python(ROOT / "examples" / name, cwd=folder)
+    done = run_in(folder, ROOT / "examples" / name, name)
     assert PRINTS[name] in done.stdout
     assert "[] s" not in done.stdout
     assert "WARNING" not in done.stderr
@@ -59,7 +71,7 @@ def test_the_notebook(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+    "page", [marked(page.name, page) for page in PAGES if BLOCK.search(page.read_text("utf-8"))]
 )
 def test_code_in_the_docs(page, tmp_path):
     lines = [
@@ -78,7 +90,7 @@ def test_code_in_the_docs(page, tmp_path):
         )
     shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
     (tmp_path / "page.py").write_text("\n".join(lines), "utf-8")
-    assert "WARNING" not in python("page.py", cwd=tmp_path).stderr
+    assert "WARNING" not in run_in(tmp_path, tmp_path / "page.py", page.name).stderr
 
 
 def test_links_lead_somewhere_and_every_name_is_documented():
@@ -89,3 +101,11 @@ def test_links_lead_somewhere_and_every_name_is_documented():
     for name in bt.__all__:
         assert getattr(bt, name).__doc__
         assert f"`{name}" in reference
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_no_broken_link_or_reference(tmp_path):
+    pytest.importorskip("myst_nb", reason="needs the docs extra")
+    python("-m", "tools.manual", "--no-run", "--out", tmp_path / "site", cwd=ROOT)
+    for page in ("index", "tutorials/composing-timers", "gallery/my_timer", "reference/simulate"):
+        assert (tmp_path / "site" / f"{page}.html").exists()
