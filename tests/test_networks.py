@@ -97,6 +97,7 @@ def test_each_difference_in_the_docs_has_a_cause_and_a_reason():
         assert re.search(r"\*\*(.+)\*\*: \w?", row)[1] in claims.CAUSES
 
 
+@pytest.mark.slow
 def test_networks_draws_figures_and_prints_claims(tmp_path):
     table = python(
         "-m", "networks", "almeida-2", "bmc-3", "xu-2", "--out", tmp_path, cwd=ROOT

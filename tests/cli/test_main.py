@@ -101,7 +101,7 @@ def test_commands_build_on_each_others_files(command):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process")
-@pytest.mark.parametrize("engine", ["fast", "runtime"])
+@pytest.mark.parametrize("engine", ["fast", pytest.param("runtime", marks=pytest.mark.slow)])
 def test_ctrl_c_leaves_no_result_and_no_process(engine, tmp_path):
     line = f"run stopwatch-saddle-node --target 1000s --trials 200 --engine {engine} --out out"
     with open(tmp_path / "log", "w") as log:

@@ -88,17 +88,21 @@ def test_comparison_picks_the_generating_model(model, options):
     assert ranking["behind_best"][other] > 2 * ranking["behind_best_se"][other]
 
 
-def test_it_says_what_cannot_be_told_apart_or_reached():
-    data = bt.bisection_task(
-        WATCH, np.geomspace(10, 30, 7) * second, trials=100, seed=1, n_units=20
-    )
-    notes = (
-        bt.fit("bisection", data, [WATCH, "pacemaker-stdp"], free=["threshold_fraction"])
-        .summary()
-        .set_index("model")["note"]
-    )
-    assert "threshold_fraction" in notes[WATCH]
-    assert "cannot reach the data's intervals" in notes["pacemaker-stdp"]
+def long_bisection():
+    durations = np.geomspace(10, 30, 7) * second
+    return bt.bisection_task(WATCH, durations, trials=100, seed=1, n_units=20)
+
+
+@pytest.mark.slow
+def test_it_says_which_model_cannot_reach_the_intervals():
+    ranking = bt.fit("bisection", long_bisection(), [WATCH, "pacemaker-stdp"]).summary()
+    assert "cannot reach the data's intervals" in ranking.set_index("model").note["pacemaker-stdp"]
+
+
+def test_it_says_what_cannot_be_told_apart():
+    data = long_bisection()
+    ranking = bt.fit("bisection", data, WATCH, free=["threshold_fraction"]).summary()
+    assert "threshold_fraction" in ranking.set_index("model").note[WATCH]
     with pytest.raises(bt.InputError, match="Did you mean 'n_units'"):
         bt.fit("bisection", data, WATCH, fixed={"nunits": 3})
 

@@ -94,6 +94,7 @@ def calibrated(target, **parameters):
     return Calibration(Stopwatch.of(bt.stopwatch, target * second, parameters), at_controls).setting
 
 
+@pytest.mark.slow
 def test_calibration_with_brians_own_objects(no_compiler, monkeypatch):
     unit = well(dt=2 * ms, control_range=(0.4, 0.9))
     with pytest.warns(bt.TimingWarning, match="Calibrating with Brian's own objects"):
@@ -131,13 +132,14 @@ def test_morris_lecar_times_a_second():
     )
 
 
-@pytest.mark.parametrize("target", [0.5, 2])
+@pytest.mark.parametrize("target", [0.5, pytest.param(2, marks=pytest.mark.slow)])
 def test_microcircuit_table_times_its_target(target):
     result = run(bt.Microcircuit(), target, trials=60)
     assert result.run["points"][0]["calibration"] == "theory"
     within_error(result.trials["response_s"].mean(), target, target * theory.cv() / np.sqrt(60))
 
 
+@pytest.mark.slow
 def test_microcircuit_is_bistable_and_stays_on():
     seed(1)
     watch = bt.stopwatch(

@@ -75,6 +75,7 @@ def test_the_jackknifes_interval_covers():
     assert stats.binomtest(hits, 300, 0.95).pvalue > CHANCE
 
 
+@pytest.mark.slow
 def test_drift_diffusions_column_follows_from_its_theory():
     table = by_row(bt.compare("drift-diffusion", trials=100, seed=1))
     expected = {
