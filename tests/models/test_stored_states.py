@@ -59,4 +59,4 @@ brian2.seed(1)
 banks = [bt.beat_frequency(0.4 * brian2.second, n_oscillators=40) for _ in range(2)]
 print(float(banks[1].retrieved[0]))
 """
-    assert float(python(code)) == pytest.approx(0.41008484)
+    assert float(python("-c", code).stdout) == pytest.approx(0.41008484)
