@@ -17,7 +17,7 @@ from .models.drift_diffusion import drift_diffusion as drift_diffusion
 from .models.pacemaker.builder import pacemaker_timer as pacemaker_timer
 from .models.pacemaker.stdp import stdp_synapses as stdp_synapses
 from .models.pacemaker_accumulator import pacemaker_accumulator as pacemaker_accumulator
-from .models.recurrent_reward.builder import recurrent_reward as recurrent_reward
+from .models.recurrent_reward import recurrent_reward as recurrent_reward
 from .models.stopwatch.builder import stopwatch as stopwatch
 from .models.time_cells import time_cells as time_cells
 from .neurons.abstract import Markov as Markov

@@ -22,7 +22,7 @@ from .drift_diffusion import drift_diffusion
 from .pacemaker.attachments import ATTACHMENTS as OF_PACEMAKERS
 from .pacemaker.builder import pacemaker_timer
 from .pacemaker_accumulator import pacemaker_accumulator
-from .recurrent_reward.builder import recurrent_reward
+from .recurrent_reward import recurrent_reward
 from .stopwatch.attachments import ATTACHMENTS as OF_STOPWATCH
 from .stopwatch.builder import stopwatch
 from .time_cells import time_cells

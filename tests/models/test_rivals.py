@@ -224,7 +224,7 @@ def test_the_recorded_course_is_the_count_up_to_its_goal():
         ("time-cells", {"longest": 0.5 * second}, "outside the range"),
         ("time-cells", {"spikes_per_field": 1000}, "too fast for a step"),
         ("recurrent-reward", {"n_neurons": 1}, "n_neurons must be"),
-        ("recurrent-reward", {"noise": 2 * nA}, "outlasts it with no weights"),
+        ("recurrent-reward", {"noise": 2 * nA}, "activity ends only after more than"),
     ],
 )
 def test_bad_input(model, options, message):

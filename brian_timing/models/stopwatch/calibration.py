@@ -18,6 +18,7 @@ from ...neurons.abstract import Markov
 from ...neurons.unit import Unit
 from ...running.outcome import Outcome
 from ...theory import stopwatch as theory
+from ..search import HORIZON_IN_TARGETS
 from . import search
 from .control import Axis, ControlCurve, out_of_range
 from .parameters import Stopwatch
@@ -85,7 +86,7 @@ class Calibration:
             "max_time": horizon * second,
             "record_activations": round_number == 1,
         }
-        target = horizon / search.HORIZON_IN_TARGETS * second
+        target = horizon / HORIZON_IN_TARGETS * second
         bare = Stopwatch.of(self.model.builder, target, settings)
         outcome = self.simulate(bare, controls, trials, seeds.derive("calibration", round_number))
         activations = outcome.rows.get("activation_s", np.full(1, np.nan))

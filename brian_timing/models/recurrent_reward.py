@@ -12,11 +12,15 @@ from typing import Any
 import numpy as np
 from brian2 import Hz, NeuronGroup, Quantity, Synapses, linked_var, ms, mV, nA, nF, nS, second
 
-from ... import checks, quantities
-from ...circuit.building import Build, at_first_step, schedule_event, suggests_names
-from ...circuit.circuit import Circuit
-from ...errors import InputError
-from .search import weight_for
+from .. import checks, quantities
+from ..circuit.building import Build, at_first_step, schedule_event, suggests_names
+from ..circuit.circuit import Circuit
+from ..engine.brian import seeds
+from ..engine.toolchain import cache
+from ..errors import InputError, OutOfRange
+from ..running import routes
+from ..running.measurement import first_responses
+from .search import Search, Unreachable
 
 CELLS = """
 dv/dt = (g_leak*(E_leak - v) + g*(E_exc - v))/C + sigma*xi : volt (unless refractory)
@@ -48,6 +52,7 @@ CONSTANTS = {
     "tau_proto": 5 * second,
 }
 REFRACTORY = 2 * ms
+HEAVIEST = 8 * nS  # the network is bistable well below this weight
 NOISE_STEP = 1 * ms  # the noise has the power of a current that is drawn anew so often
 
 # The interval ends when the network's rate falls below rate_low.
@@ -113,14 +118,32 @@ def recurrent_reward(
     if weight is not None:
         weight = quantities.quantity("weight", weight, nS, 0)
         return build.finish(_network(build, n_neurons, weight, cue is None), cue)
-
-    def untrained(weights: np.ndarray) -> Circuit:
-        trial = Build("calibration*", dt, weights.size, None, constants | {"learning_rate": 0})
-        return trial.finish(_network(trial, n_neurons, weights, True))
-
-    key = repr(quantities.to_json([dt, constants, CELLS, OUTPUT, RECURRENT, ON_SPIKE]))
-    network = _network(build, n_neurons, weight_for(target, untrained, key), cue is None)
+    key = repr(quantities.to_json([target, dt, constants, CELLS, OUTPUT, RECURRENT, ON_SPIKE]))
+    found = cache.arrays("recurrent", key, partial(_calibrated, target, dt, constants))
+    network = _network(build, n_neurons, found["weight"], cue is None)
     return build.finish(network, cue, partial(_check_step, dt))
+
+
+def _calibrated(target: Quantity, dt: Quantity, constants: dict[str, Any]) -> dict[str, Any]:
+    """Find, by simulation, the weight at which activity lasts for the target."""
+
+    def sample(weights: np.ndarray, trials: int, horizon: float) -> np.ndarray:
+        def set_up() -> tuple[Circuit, Any]:
+            untrained = constants | {"learning_rate": 0}
+            build = Build("calibration*", dt, weights.size * trials, None, untrained)
+            network = _network(build, constants["n_neurons"], np.repeat(weights, trials), True)
+            return build.finish(network), first_responses(network, target, horizon * second)
+
+        route, seed = routes.choose_route("auto", set_up), seeds.derive(weights.tobytes())
+        return routes.run(set_up, route, seed, 0).columns["response_s"].reshape(-1, trials)
+
+    search = Search(float(target), sample, "weight")
+    try:
+        return {"weight": search.between((0, float(HEAVIEST)), 16, 100, 1000)[0]}
+    except Unreachable as reach:
+        raise OutOfRange(
+            f"A target of {target} is outside the range: activity ends {reach}."
+        ) from None
 
 
 def _check_step(calibrated_at: Quantity, network: Circuit) -> None:

@@ -1,1 +1,0 @@
-"""A recurrent network whose activity lasts until the reward."""
