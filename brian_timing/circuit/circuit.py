@@ -1,5 +1,6 @@
 """The container that every builder returns."""
 
+import textwrap
 import zlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -7,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, get_device, second
+from brian2 import BrianObject, Group, Synapses, get_device, second
 from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
@@ -31,17 +32,25 @@ class Label:
 class Circuit(BrianObject):
     """Brian objects that run together, with `run()` or in a `Network`.
 
-    `output` is the group that spikes when the circuit responds. Each further keyword becomes an
-    attribute. To make another object part of the circuit, `add` it or assign it to an attribute.
+    To make another object part of the circuit, `add` it or assign it to an attribute.
+    `print(circuit)` lists the parts, their variables, and the circuit's abilities.
 
-    `drawn_once` tells `check_builder` which random values belong to the animal, and not to a
-    trial. It lists parts and their variables, as in ["synapses", "cells.gain"].
+    Args:
+        output: The group that spikes when the circuit responds. Its neuron k is trial k.
+        name: The circuit's name in Brian. A final * is replaced to make it unique.
+        **parts: Further groups and synapses. Each becomes an attribute.
 
-    `usual_record` lists what `record=True` keeps, as in ["cells.spikes", "cells.v"].
-
-    For `compare`, `own_rules` names the rules that belong to the model itself, of "response",
-    "learning", "gap", "dopamine", "acetylcholine" and "bisection". `usual_targets` are the shortest
-    and the longest duration at which to try it, if not the usual ones.
+    Attributes:
+        abilities: The names of the abilities that have been declared with `can`.
+        usual_record: What `record=True` keeps, as in ["cells.spikes", "cells.v"].
+        drawn_once: The parts and variables whose random values belong to the animal and not to a
+            trial, as in ["synapses", "cells.gain"]. `check_builder` reads this.
+        training_trials: How many rewarded trials a protocol gives each animal before its own. The
+            default is the most that a circuit inside this one needs, or else none.
+        training_period: The least time from the cue of a rewarded trial to the next cue.
+        own_rules: For `compare`, the rules that are the model's own and not ours. They are among
+            "response", "learning", "gap", "dopamine", "acetylcholine" and "bisection".
+        usual_targets: For `compare`, the shortest and the longest interval at which to try it.
     """
 
     add_to_magic_network = True
@@ -88,7 +97,21 @@ class Circuit(BrianObject):
             remedy = "Set its clock.dt" if name == "dt" else "Give it to the builder"
             notify(f"Setting {name} on a circuit that is built changes nothing. {remedy}.")
 
+    def __str__(self) -> str:
+        parts = parts_of(self)
+        names, width = {part.id: name for name, part in parts.items()}, max(map(len, parts))
+        lines = [f"Circuit {self.name}, with dt = {self.clock.dt}"]
+        for name, part in parts.items():
+            line = f"  {name:{width}}  {_described(part, names)}"
+            lines += textwrap.wrap(line, 100, subsequent_indent=" " * (width + 6))
+        return "\n".join([*lines, f"Abilities: {', '.join(self._abilities.names()) or 'none'}"])
+
     def add(self, *objects: BrianObject) -> None:
+        """Make Brian objects part of the circuit, so that they run with it.
+
+        Args:
+            *objects: Groups, synapses, monitors or other circuits.
+        """
         for obj in objects:
             if not isinstance(obj, BrianObject):
                 raise InputError(f"Only Brian objects can be added to a circuit, got {obj!r}.")
@@ -98,33 +121,35 @@ class Circuit(BrianObject):
     def can(
         self, ability: str, group: Any = None, code: str | None = None, trial: Any = None
     ) -> None:
-        """Declare an ability: `code` is what a trial's rows of `group` do on its signal.
+        """Declare an ability. Call this once for each group that takes part in it.
 
-        ================  ===========================================================
-        "reset"           Start a new trial.
-        "pause"           Stand still if `value` is 1, and go on if it is 0.
-        "change_speed"    Multiply the clock's speed by `value`.
-        "decay"           Keep the share `value` of the time that has been counted.
-        "learn"           The reward comes now: learn the time since the reset.
-        "time_several"    No group or code. The builder takes a list of targets.
-        ================  ===========================================================
-
-        Call it once for each group that takes part. A group's rows are in equal blocks, one a
-        trial, unless `trial` gives each row's. In place of a group and code, give a circuit inside
-        this one, to pass the signal on; or a function of this one, to add objects and call `can`
-        when the ability is first used. `abilities` lists those that are declared.
+        Args:
+            ability: "reset" starts a new trial, and "wait" goes back to waiting for the cue.
+                "pause" stands still if `value` is 1, and goes on if it is 0. "change_speed"
+                multiplies the clock's speed by `value`. "decay" keeps the share `value` of the time
+                that has been counted. "learn" is a reward, which teaches the time since the reset.
+                "time_several" takes no group, and says that the builder takes a list of targets.
+            group: The group that acts on the signal. It may also be a circuit inside this one, to
+                which the signal is passed on. Or it may be a function of this circuit, which adds
+                objects and calls `can` when the ability is first used.
+            code: The statements that a trial's rows of `group` run, written as a reset is. For an
+                inner circuit, it is the name of the ability that the signal triggers there.
+            trial: The trial of each row of `group`. By default the rows are in equal blocks.
         """
         self._abilities.declare(self, ability, group, code, trial)
 
     def trigger(self, ability: str, source: Any, value: Any = 1) -> None:
-        """Make each spike of `source` a signal for an ability; see `can`.
+        """Make each spike of a group the signal for one of the circuit's abilities.
 
-        `source` has one neuron for all trials, or one a trial. `value` is one number, or one for
-        each of its neurons.
+        Args:
+            ability: The name of an ability, as for `can`.
+            source: A spiking group with one neuron for all trials, or one for each trial.
+            value: The signal's `value`: one number, or one for each neuron of `source`.
         """
         self._abilities.connect(self, abilities.Signal(ability, source, value))
 
     def everything(self) -> Iterator[BrianObject]:
+        """Iterate over the circuit and all the Brian objects in it, however deeply nested."""
         pending = [self]
         while pending:
             obj = pending.pop()
@@ -132,6 +157,11 @@ class Circuit(BrianObject):
             yield obj
 
     def before_run(self, run_namespace: Any) -> None:
+        """Adapt the circuit to the user's changes. Brian calls this before each run.
+
+        Args:
+            run_namespace: The namespace of the run.
+        """
         if self._before_each_run is not None:
             self._before_each_run(self)
         if self._first_run is not None:
@@ -152,6 +182,34 @@ class Circuit(BrianObject):
 
     def _fingerprint(self) -> list[Any]:
         return [self.output.id, *map(_state, self.everything())]
+
+
+def _is_a_part(obj: Any) -> bool:
+    """A monitor is a `Group` too, but has neither events nor equations."""
+    return isinstance(obj, Group) and (hasattr(obj, "events") or hasattr(obj, "equations"))
+
+
+def parts_of(circuit: Circuit) -> dict[str, Any]:
+    """The groups and synapses, by attribute or else by Brian name. Inner ones are `inner.part`."""
+    named = {k: v for k, v in vars(circuit).items() if isinstance(v, BrianObject) and k[0] != "_"}
+    known = {obj.id for obj in named.values()}
+    named = {obj.name: obj for obj in circuit.contained_objects if obj.id not in known} | named
+    parts = {name: obj for name, obj in named.items() if _is_a_part(obj)}
+    for name, obj in named.items():
+        if isinstance(obj, Circuit):
+            parts |= {f"{name}.{inner}": part for inner, part in parts_of(obj).items()}
+    return parts
+
+
+def _described(part: Any, names: Mapping[Any, str]) -> str:
+    """What a part is, and its variables. `names` gives each part's name by its id."""
+    if isinstance(part, Synapses):  # a standalone build does not know their number before it runs
+        source, target = (names.get(end.id, end.name) for end in (part.source, part.target))
+        what = f"Synapses from {source} to {target}"
+    else:
+        what = f"{type(part).__name__} of {len(part):,}"
+    variables = sorted(name for name in getattr(part, "equations", []) if name[:3] != "bt_")
+    return f"{what}: {', '.join(variables)}" if variables else what
 
 
 def _state(obj: BrianObject) -> Any:

@@ -25,8 +25,9 @@ class Unreachable(Exception):
 
 @dataclass(frozen=True)
 class Search:
-    """A position is the setting on any scale. `between` and `near` return the root, and the relative
-    standard error of the mean response there.
+    """A search over positions, which are the setting on any scale.
+
+    `between` and `near` return the root, and the relative standard error of the response there.
     """
 
     target: float

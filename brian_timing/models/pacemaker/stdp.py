@@ -57,12 +57,24 @@ def stdp_synapses(
     name: str = "stdp_synapses*",
     **options: Any,
 ) -> Synapses:
-    """Plastic `Synapses`, still to be connected, with weights `weight` between 0 and 1.
+    """Make `Synapses` whose `weight`, from 0 to 1, follows the STDP rule of Xu & Baker (2016).
 
-    Each `post_event` of the target pairs with the source's spike just before it and the one just
-    after. The weight changes when the pair is complete or, given `apply_event`, only at that event
-    of the target, after which `on_apply` runs. `on_pre` is the spike's effect, such as
-    "v_post += weight*mV". Further keywords go to `Synapses`.
+    Each event of the target pairs with the source's spike just before it and the one just after it.
+    The synapses are returned unconnected.
+
+    Args:
+        source: The presynaptic group.
+        target: The postsynaptic group.
+        on_pre: The effect of a presynaptic spike, such as "v_post += weight*mV".
+        learning_rate: r in eq. 2.
+        tau: The time constant in eq. 2.
+        post_event: The target's event that is paired with the spikes.
+        apply_event: The target's event at which the weights change. Without it, a weight changes as
+            soon as a pair is complete.
+        on_apply: Statements to run after the weights have changed at `apply_event`.
+        equations: Further equations for the synapses.
+        name: The name of the `Synapses`.
+        **options: Further keywords for `Synapses`.
     """
     constants = {
         "bt_rate": checks.number("learning_rate", learning_rate, 0, 1),

@@ -84,7 +84,8 @@ def _add_gates(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circu
     falls = _onto_units(watch, gates, code, build.part("falls", units.namespace))
     losses = Synapses(gates, output, on_pre="count_post -= 1", **build.part("losses", {}))
     losses.connect(i=np.arange(size), j=np.arange(size) // model.n_units)
-    watch.add(gates, falls, losses)
+    watch.gates = gates
+    watch.add(falls, losses)
     namespaces.shelter(watch.everything())
     watch.can("decay", gates, DECAY)
     watch.can("pause", gates, "paused = value")

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from brian2 import Clock, EventMonitor, NeuronGroup, StateMonitor, second
 
-from ...circuit.circuit import Circuit
+from ...circuit.circuit import Circuit, parts_of
 from ...engine.brian.run_spec import Window
 from .activity import Activity, Events, gathered
-from .parts import SPIKES, parts_of, whole_group
+from .parts import SPIKES, whole_group
 from .rows import NO_ROW, Trials, rows_by_trial
 from .selection import Selection, part_of
 

@@ -4,31 +4,14 @@ import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from brian2 import BrianObject, Equations, Group, NeuronGroup, Subgroup, Synapses
+from brian2 import Equations, NeuronGroup, Subgroup, Synapses
 from brian2.utils.stringtools import get_identifiers
 
 from ... import checks
-from ...circuit.circuit import Circuit
+from ...circuit.circuit import Circuit, parts_of
 from ...errors import InputError
 
 SPIKES = "spikes"  # what users call Brian's event "spike"
-
-
-def _is_a_part(obj: Any) -> bool:
-    """A monitor is a `Group` too, and has neither."""
-    return isinstance(obj, Group) and (hasattr(obj, "events") or hasattr(obj, "equations"))
-
-
-def parts_of(circuit: Circuit) -> dict[str, Any]:
-    """Each by its attribute, or else its Brian name. Those of an inner circuit are `inner.part`."""
-    named = {k: v for k, v in vars(circuit).items() if isinstance(v, BrianObject) and k[0] != "_"}
-    known = {obj.id for obj in named.values()}
-    named = {obj.name: obj for obj in circuit.contained_objects if obj.id not in known} | named
-    parts = {name: obj for name, obj in named.items() if _is_a_part(obj)}
-    for name, obj in named.items():
-        if isinstance(obj, Circuit):
-            parts |= {f"{name}.{inner}": part for inner, part in parts_of(obj).items()}
-    return parts
 
 
 def whole_group(part: Any) -> tuple[Any, slice]:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from brian2 import Synapses
 
-from ...circuit.circuit import Circuit
+from ...circuit.circuit import Circuit, parts_of
 from ...errors import InputError
-from .parts import Contents, parts_of, whole_group
+from .parts import Contents, whole_group
 
 EVERY_TRIAL = -1  # a row that all trials share, such as a common cue
 UNSETTLED = -2
