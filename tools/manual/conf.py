@@ -54,6 +54,14 @@ def convert_docstring(
     lines[:] = [*napoleon.GoogleDocstring(lines, style).lines(), ""]
 
 
+def colon_after_arguments(app: Sphinx, page: nodes.document) -> None:
+    """Sphinx puts two hyphens after an argument's name, which only `smartquotes` would tidy."""
+    for text in list(page.findall(nodes.Text)):
+        if text == " -- ":
+            text.parent.replace(text, nodes.Text(": "))
+
+
 def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", convert_docstring)
     app.connect("doctree-read", link_public_names)
+    app.connect("doctree-read", colon_after_arguments)

@@ -49,7 +49,8 @@ def public_objects(module: ModuleType = bt) -> Iterator[tuple[str, Any]]:
         if inspect.ismodule(thing):
             yield from public_objects(thing)
         elif _is_ours(thing) and not inspect.isroutine(thing):
-            members = class_members(thing if inspect.isclass(thing) else type(thing))
+            # Most methods of an object such as the device are there for Brian to call.
+            members = class_members(thing) if inspect.isclass(thing) else _promised(type(thing))
             yield from ((f"{full_name}.{member}", value) for member, value in members.items())
 
 
@@ -73,8 +74,7 @@ def _entry(name: str, thing: Any) -> str:
         return f".. autofunction:: {name}\n"
     if inspect.isclass(thing):
         members = ", ".join(_promised(thing))
-        options = f"   :members: {members}\n   :inherited-members:\n" if members else ""
-        return f".. autoclass:: {name}\n{options}"
+        return f".. autoclass:: {name}\n" + (f"   :members: {members}\n" if members else "")
     if not _is_ours(thing):  # a constant, such as a list of colours
         return f".. py:data:: {name}\n   :value: {thing!r}\n"
     methods = [key for key, value in _promised(type(thing)).items() if inspect.isroutine(value)]
