@@ -21,6 +21,11 @@ PRINTS = {
     "drug_experiment.py": "dopamine",
     "fit_made_up_data.py": "1  stopwatch-abstract",
 }
+TUTORIALS_PRINT = {
+    "composing-timers.md": r"The responses came (4[89]|5[012])\d ",
+    "standalone-run.md": r"The timer responded at (4[89]|5[01])\d ms",
+    "new-neuron-type.md": r"nearly memoryless(.|\n)*The input for 2 s is 4\.[01] mV",
+}
 STANDALONE = {"standalone.py", "standalone-run.md"}
 SLOW = {"drug_experiment.py", "fit_made_up_data.py", "new_unit.py", "composing.md", "data.md"}
 SLOW |= {"neurons.md", "new-families.md", "new-units.md", "protocols.md", "stopwatch.md"}
@@ -90,7 +95,10 @@ def test_code_in_the_docs(page, tmp_path):
         )
     shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
     (tmp_path / "page.py").write_text("\n".join(lines), "utf-8")
-    assert "WARNING" not in run_in(tmp_path, tmp_path / "page.py", page.name).stderr
+    done = run_in(tmp_path, tmp_path / "page.py", page.name)
+    assert "WARNING" not in done.stderr
+    if page.parent.name == "tutorials":
+        assert re.search(TUTORIALS_PRINT[page.name], done.stdout), done.stdout
 
 
 def test_links_lead_somewhere_and_every_name_is_documented():
@@ -100,7 +108,7 @@ def test_links_lead_somewhere_and_every_name_is_documented():
     reference = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in bt.__all__:
         assert getattr(bt, name).__doc__
-        assert f"`{name}" in reference
+        assert f"`bt.{name}`" in reference
 
 
 @pytest.mark.slow
