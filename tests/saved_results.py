@@ -32,6 +32,21 @@ def sweep(folder):
     return bt.sweep(WATCH, 1 * second, {"n_units": [5, 10]}, out=folder, **SMALL)
 
 
+def wrapped(target, *, trials=1, n_units=5):
+    return bt.stopwatch(target, trials=trials, n_units=n_units, unit=bt.Markov())
+
+
+# A folder of each was saved by the second release, and lacks its last piece.
+RESUMABLE = {
+    "sweep_by_name": lambda out: bt.sweep(
+        "drift-diffusion", 1 * second, {"threshold": [33, 66]}, out=out, **SMALL
+    ),
+    "sweep_wrapped": lambda out: bt.sweep(
+        wrapped, 1 * second, {"n_units": [5, 10]}, out=out, **SMALL
+    ),
+}
+
+
 if __name__ == "__main__":
     for kind, make in (MAKERS | WITH_SPIKES).items():
         make().save(Path(sys.argv[1], kind))

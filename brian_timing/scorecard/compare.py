@@ -13,7 +13,6 @@ from ..circuit.building import Builder
 from ..engine.brian.run_spec import Settings
 from ..errors import InputError, OutOfRange, notify
 from ..models.catalogue import check_names, find, label
-from ..models.loading import NamedBuilder
 from ..models.registry import MODELS
 from ..running.result import Result
 from ..running.routes import ENGINES
@@ -49,8 +48,7 @@ class Comparison:
     def identity(self) -> Identity:
         whole = Identity()
         for name, model in self.models.items():
-            code = model.__wrapped__ if isinstance(model, NamedBuilder) else model
-            own = identity_of(code, self.parameters[name], self.script)
+            own = identity_of(model, self.parameters[name], self.script)
             whole.parts |= {f"{part} ({name})": text for part, text in own.parts.items()}
             whole.unknown += own.unknown
         return whole

@@ -14,7 +14,6 @@ from ..circuit.building import Builder
 from ..engine.brian.run_spec import Settings
 from ..errors import InputError, collecting_notices
 from ..models.catalogue import check_names, label
-from ..models.loading import NamedBuilder
 from ..running.outcome import Outcome
 from ..running.routes import BLOCK
 from ..tasks.plan import make_plan
@@ -106,8 +105,7 @@ class Grid:
                 yield TrialBlock(point, number, self.script, self.model, target, parameters, *how)
 
     def identity(self) -> Identity:
-        code = self.model.__wrapped__ if isinstance(self.model, NamedBuilder) else self.model
-        return identity_of(code, self.parameters | self.vary, self.script)
+        return identity_of(self.model, self.parameters | self.vary, self.script)
 
     def settings(self) -> dict[str, Any]:
         """Describe the call. Saved pieces are reused only if this and `identity` are unchanged."""

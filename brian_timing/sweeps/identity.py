@@ -26,6 +26,8 @@ from brian2 import Equations, Function, TimedArray, get_dimensions
 from .. import quantities
 from ..engine.brian.device import device
 from ..engine.brian.run_spec import PREFERENCES, Settings
+from ..models.loading import NamedBuilder
+from ..models.registry import MODELS
 from ..neurons.cell import Cell
 from ..version import __version__
 from . import bytecode, library
@@ -45,6 +47,10 @@ class Identity:
 
 
 def identity_of(model: Any, parameters: Mapping[str, Any], settings: Settings) -> Identity:
+    if isinstance(model, NamedBuilder):
+        model = model.__wrapped__
+    elif isinstance(model, str) and MODELS[model].attachments is None:
+        model = MODELS[model].builder  # as in folders that are saved already
     reader = _Reader(model)
     reader.note("builder", model)
     for name, value in parameters.items():
@@ -175,6 +181,7 @@ class _Reader:
             self.unknown.append(f"{path} reads from outside the program")
         package = _package(thing)
         version = getattr(sys.modules.get(package), "__version__", "")
+        thing = thing.__wrapped__ if any(thing is m.builder for m in MODELS.values()) else thing
         cells = tuple(cell.cell_contents for cell in getattr(thing, "__closure__", None) or ())
         return f"{package} {version} {thing.__name__} {self.text(cells, path) if cells else ''}"
 

@@ -13,6 +13,11 @@ from ..running.result import FORMAT_VERSION
 from . import first_release
 
 FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may give other trials"
+# The second release's source (commit d5b431b) gives this one's trials, with one exception.
+SECOND_RELEASE = "#99d54698bc2fe86f"
+FROM_SECOND_RELEASE = (
+    "some pieces are from an earlier release, whose trials differ only for recurrent-reward"
+)
 _listed = partial(listed, most=5, separator="; ")
 _OF_THE_WORK = ("builder", "identity", "resumed_despite")
 
@@ -53,7 +58,7 @@ def check_settings(
 def _changes(saved: Mapping[str, str], asked: Mapping[str, str]) -> Iterator[str]:
     for name in {**saved, **asked}:
         then, now = saved.get(name, "not used"), asked.get(name, "not used")
-        if then != now:
+        if then not in (now, SECOND_RELEASE):
             shown = "#" not in then + now  # a text with # is a hash, which tells the user nothing
             yield f"{name} was {then}, and is now {now}" if shown else f"{name} has changed"
 
@@ -68,9 +73,10 @@ def check_work(
     unknown = list(asked["identity"]["unknown"])
     if "identity" in saved:
         changes = list(_changes(saved["identity"]["parts"], asked["identity"]["parts"]))
+        release = [FROM_SECOND_RELEASE] * (SECOND_RELEASE in saved["identity"]["parts"].values())
     else:
         changes = list(_differences(saved.get("builder"), asked["builder"], "its record"))
-        left_out = first_release.left_out(model)
+        left_out, release = first_release.left_out(model), [FROM_FIRST_RELEASE]
         unknown += [f"the release that wrote it did not record {name}" for name in left_out]
     remedy = "Use another folder or, if it is the same work, --resume-anyway (resume_anyway=True)."
     if changes and not go_ahead:
@@ -83,7 +89,7 @@ def check_work(
             f"It cannot be told whether the pieces in {folder} are of the same work: "
             f"{_listed(unknown)}. {remedy}"
         )
-    doubts = changes + unknown + ([] if "identity" in saved else [FROM_FIRST_RELEASE])
+    doubts = changes + unknown + release
     if doubts:
         notify(f"Resuming, though {_listed(doubts)}.")
     return list(dict.fromkeys([*saved.get("resumed_despite", []), *doubts]))

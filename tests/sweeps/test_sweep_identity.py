@@ -1,13 +1,15 @@
 """A sweep resumes only from pieces of the same work."""
 
 import json
+import shutil
 import sys
 import types
 
 import brian2
 import pytest
+import saved_results
 from brian2 import ms, second
-from helpers import python
+from helpers import ROOT, python
 
 import brian_timing as bt
 from brian_timing.engine.brian.run_spec import Settings
@@ -188,3 +190,16 @@ def test_the_first_releases_folder_resumes_as_far_as_its_record_can_tell(tmp_pat
     with pytest.raises(bt.InputError, match="did not record the default"):
         sweep(made_with(200), tmp_path / "b")
     assert first_release.left_out(lambda target, trials: simple(target)) == ["simple"]
+
+
+@pytest.mark.skipif(
+    (brian2.__version__, sys.version_info[:2]) != ("2.9.0", (3, 11)),
+    reason="other versions are rightly refused",
+)
+@pytest.mark.parametrize("kind", saved_results.RESUMABLE)
+def test_the_second_releases_folder_resumes_and_gives_its_trials(kind, tmp_path):
+    saved = ROOT / "tests" / "fixtures" / "format_2" / kind
+    shutil.copytree(saved, tmp_path / kind)
+    with pytest.warns(bt.TimingWarning, match="earlier release"):
+        resumed = saved_results.RESUMABLE[kind](tmp_path / kind)
+    assert resumed.trials.equals(bt.load(saved).trials)
