@@ -23,10 +23,10 @@ _INHERITED = {"training_trials": 0, "training_period": 0 * second}
 
 @dataclass(frozen=True)
 class Label:
-    """A circuit's attribute that describes it, and so cannot be set."""
+    """A read-only attribute that describes a circuit."""
 
     read: Callable[[], Any]
-    instead: str  # what to set
+    instead: str  # advice on what to set in its place
 
 
 class Circuit(BrianObject):
@@ -77,7 +77,7 @@ class Circuit(BrianObject):
     def __getattr__(self, name: str) -> Any:
         if name in self._labels:
             return self._labels[name].read()
-        if name == "abilities":  # no property, so that a part may have this name
+        if name == "abilities":  # this is not a property, so that a part may have the name
             return self._abilities.names()
         if name in _INHERITED:
             inner = (each for each in self.contained_objects if isinstance(each, Circuit))
@@ -232,6 +232,6 @@ def _exact(value: Any) -> Any:
 
 
 def checked_name(name: Any) -> str:
-    """A name as Brian takes it: a trailing * asks for a number that makes it unique."""
+    """Check a name for Brian. A final * asks for a number that makes the name unique."""
     expressions.identifier("The name", name.removesuffix("*") if isinstance(name, str) else name)
     return str(name)

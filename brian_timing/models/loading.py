@@ -26,7 +26,7 @@ _NOT_THE_USERS = (_PACKAGE, *importlib.__path__, contextlib.__file__, "<")
 
 @dataclass(frozen=True)
 class NamedBuilder:
-    """It goes to other processes as text, so that a worker needs no copy of the user's file."""
+    """A builder that is sent to workers as source, so that they need no copy of the user's file."""
 
     name: str
     home: str  # a module's name, or a file's path
@@ -104,7 +104,7 @@ def _load(builder: NamedBuilder) -> Any:
 
 @contextlib.contextmanager
 def _with_users_line(what: str, otherwise: str = "") -> Iterator[None]:
-    """The command line shows no traceback, so the message has to say where."""
+    """Put the user's file and line into the message, since the command line shows no traceback."""
     try:
         yield
     except (MemoryError, CancelledError):

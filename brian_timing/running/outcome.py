@@ -18,8 +18,8 @@ _ARRAY_FIELDS = ("columns", "rows", "means", "fixed")
 
 @dataclass(frozen=True)
 class Outcome:
-    columns: Arrays  # a value a trial, response_s among them
-    rows: Arrays = field(default_factory=dict)  # a row a trial
+    columns: Arrays  # one value for each trial, such as response_s
+    rows: Arrays = field(default_factory=dict)  # one row of values for each trial
     means: Arrays = field(default_factory=dict)  # averages over the trials
     fixed: Arrays = field(default_factory=dict)  # the same for every trial
     measures: dict[str, float] = field(default_factory=dict)  # for the summary
@@ -40,7 +40,7 @@ class Outcome:
         return replace(self, columns=columns, rows=rows, activity=activity)
 
     def all_measures(self) -> dict[str, float]:
-        """With the shape of the output's envelope, which is known only once all trials are in."""
+        """Add the shape of the output's envelope, which is known only once all trials have run."""
         if "envelope_parts" not in self.means:
             return self.measures
         times, parts = self.fixed["time_s"], self.means["envelope_parts"]
@@ -70,7 +70,7 @@ class Outcome:
 
 
 def joined(pieces: Iterable[Outcome]) -> Outcome:
-    """Consecutive runs of independent trials, as one. Only one piece's means are held at a time."""
+    """Join consecutive batches of trials. Only one batch's means are in memory at a time."""
     kept: list[Outcome] = []
     sums: Arrays = {}
     for piece in pieces:

@@ -1,4 +1,4 @@
-"""A recording's place in a result: tables of spikes and events, arrays, and its description."""
+"""Put a recording into a result, as tables of spikes and events, arrays, and a description."""
 
 from collections.abc import Sequence
 from dataclasses import asdict
@@ -50,7 +50,7 @@ def _arrays(selection: Selection, recorded: Activity) -> Arrays:
 
 
 def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.DataFrame:
-    """Each column is written once: with millions of spikes, fresh memory is most of the cost."""
+    """Write each column only once, because with millions of spikes allocation is the main cost."""
     targets, names, events = zip(*lists, strict=True)
     sizes = [len(each.times) for each in events]
 
@@ -79,7 +79,7 @@ def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.D
 
 
 def add_to(result: Result, selections: Sequence[Selection], outcomes: Sequence[Outcome]) -> None:
-    """A selection and an outcome for each target of the result."""
+    """`selections` and `outcomes` have one entry for each target of the result."""
     lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], "events": []}
     n_late = 0
     for point, selection, outcome in zip(result.run["points"], selections, outcomes, strict=True):

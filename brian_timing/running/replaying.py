@@ -1,4 +1,4 @@
-"""Record a shortcut's trials from Brian's objects, which are given what the shortcut drew."""
+"""Record a shortcut's trials by running Brian's objects with the values that it drew."""
 
 from collections.abc import Callable
 from functools import partial
@@ -34,7 +34,7 @@ def _set_up(
 def through_the_circuit(
     build: Callable[[], Circuit], selection: Selection | None, period: float | None = None
 ) -> Activity:
-    """`build` makes a circuit of the kept trials alone, with nothing left to chance."""
+    """`build` must make a circuit of the recorded trials alone, with no randomness left in it."""
     if selection is None:
         return Activity()
     set_up = partial(_set_up, build, selection, period)

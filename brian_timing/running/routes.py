@@ -128,7 +128,7 @@ def _route_of(asked: str, setup: Setup, device: Device, codegen: str) -> Route:
 
 
 def _collect_old_circuits() -> None:
-    """Brian's objects refer to each other, so their arrays outlive a run and would pile up."""
+    """Brian's objects form reference cycles, so their arrays would pile up between runs."""
     global _rows_built
     if _rows_built > ROWS_BETWEEN_COLLECTIONS:
         _rows_built = 0

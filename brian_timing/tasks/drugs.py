@@ -16,7 +16,7 @@ from ..readout.responses import response_summary
 from ..running.result import Result
 from .inspection import family_of_model
 from .plan import make_plan, run_plans, seconds
-from .protocols.tables import by_animal
+from .protocols.script import by_animal
 from .protocols.timer import WAIT, Timer
 from .simulate import assemble, distinct_targets, record_of, report_misses
 

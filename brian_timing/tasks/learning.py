@@ -14,7 +14,7 @@ from ..readout.protocols import relearning_summary
 from ..running.result import Result
 from .inspection import family_of_model
 from .plan import seconds
-from .protocols.tables import by_animal
+from .protocols.script import by_animal
 from .protocols.timer import WAIT, Timer
 from .simulate import report_misses
 

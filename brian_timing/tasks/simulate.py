@@ -1,4 +1,4 @@
-"""Many trials of any builder, at several targets."""
+"""`simulate` runs many trials of any builder, at one target or at several."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""What was recorded at one target, whichever engine ran it."""
+"""The neurons' activity that was recorded at one target, whichever engine ran it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,7 +11,7 @@ from .selection import Selection, part_of
 
 
 class Events(NamedTuple):
-    """Those of one trial. Its table would take three times the memory, so it is made last."""
+    """One trial's events. A table would take three times the memory, so it is made last."""
 
     trial: int
     neurons: np.ndarray
@@ -23,7 +23,7 @@ class Events(NamedTuple):
 def gathered(
     rows: np.ndarray, times: np.ndarray, wanted: np.ndarray, trials: range, neurons: np.ndarray
 ) -> list[Events]:
-    """From events as a monitor lists them. `wanted[k, n]` is the row of `neurons[n]` in trial k."""
+    """Sort a monitor's events into trials. `wanted[k, n]` is the row of `neurons[n]` in trial k."""
     order = np.argsort(rows, kind="stable")
     starts, ends = (rows[order].searchsorted(wanted.ravel(), side) for side in ("left", "right"))
     counts = ends - starts
@@ -37,7 +37,9 @@ def gathered(
 class Activity:
     events: dict[str, list[Events]] = field(default_factory=dict)
     traces: dict[str, np.ndarray] = field(default_factory=dict)  # by trial, neuron and sample
-    neurons: dict[str, np.ndarray] = field(default_factory=dict)  # by part, those that were kept
+    neurons: dict[str, np.ndarray] = field(
+        default_factory=dict
+    )  # the recorded neurons of each part
     course: np.ndarray | None = None  # by trial and sample
 
     def __or__(self, other: "Activity") -> "Activity":
@@ -54,7 +56,7 @@ class Activity:
 
 
 def one_spike_each(name: str, times: np.ndarray, selection: Selection) -> Activity:
-    """`times` is by trial and neuron, and NaN for a neuron without. Empty unless asked for."""
+    """Activity in which each neuron spikes once, at `times[trial, neuron]`, unless that is NaN."""
     if name not in selection.events:
         return Activity()
     neurons = selection.neurons(times.shape[1])
@@ -68,7 +70,7 @@ def one_spike_each(name: str, times: np.ndarray, selection: Selection) -> Activi
 
 
 def one_after_another(pieces: Sequence[Activity]) -> Activity:
-    """Consecutive trials, as one."""
+    """Join the activity of consecutive batches of trials."""
     first = pieces[0]
     if len(pieces) == 1:
         return first
@@ -78,7 +80,7 @@ def one_after_another(pieces: Sequence[Activity]) -> Activity:
     }
 
     def padded(piece: Activity, name: str) -> np.ndarray:
-        """Random connections give each build a number of synapses of its own."""
+        """With random connections, each build may have a different number of synapses."""
         own, everyone = piece.traces[name], neurons[part_of(name)]
         whole = np.full((len(own), everyone.size, own.shape[2]), np.nan)
         whole[:, everyone.searchsorted(piece.neurons[part_of(name)])] = own

@@ -20,7 +20,7 @@ class Course:
 
 
 def from_the_threshold(circuit: Circuit) -> Course | None:
-    """Of the output's comparisons such as `v > 20*mV`, the one whose variable moves most freely."""
+    """Find a comparison such as `v > 20*mV` in the output's threshold. Prefer an integrated `v`."""
     group = whole_group(circuit.output)[0]
     if not hasattr(group, "equations"):
         return None
@@ -33,7 +33,7 @@ def from_the_threshold(circuit: Circuit) -> Course | None:
         values = group.namespace | {each: np.mean(getattr(group, each)[:]) for each in used}
         try:
             threshold = float(expressions.evaluate(level, values))
-        except (LookupError, TypeError):  # it is no constant
+        except (LookupError, TypeError):  # the level is not a constant
             continue
         unit = quantities.unit_name(equations[name].dim)
         label = f"output.{name}" + ("" if unit == "1" else f" ({unit})")

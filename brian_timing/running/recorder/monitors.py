@@ -16,7 +16,7 @@ from .selection import Selection, part_of
 
 
 class Monitors:
-    """The kept trials are the circuit's first rows or, given a `period`, follow one another."""
+    """The recorded trials are the circuit's first rows or, with a `period`, follow one another."""
 
     def __init__(
         self,
@@ -26,7 +26,7 @@ class Monitors:
         first_cue: float = 0,
         period: float | None = None,
     ) -> None:
-        self._request, self._first_cue, self._period = selection, first_cue, period
+        self._selection, self._first_cue, self._period = selection, first_cue, period
         self._parts = parts_of(circuit)
         self._monitors: list[Any] = []
         self._clock = Clock(selection.step * second, name="bt_samples")
@@ -64,12 +64,12 @@ class Monitors:
     def _read_events(
         self, fired: np.ndarray, times: np.ndarray, rows: np.ndarray, neurons: np.ndarray
     ) -> list[Events]:
-        trials, times = self._request.trials, np.round(times - self._first_cue, 9)
-        if self._period:  # as if each trial had rows of its own
+        trials, times = self._selection.trials, np.round(times - self._first_cue, 9)
+        if self._period:  # renumber the neurons, as if each trial had rows of its own
             trial = np.floor(times / self._period + 1e-9).astype(np.int64)
             times, stride = times - trial * self._period, max(rows.max(), fired.max(initial=0)) + 1
             fired, rows = fired + trial * stride, rows + stride * np.arange(len(trials))[:, None]
-        inside = (times > -1e-9) & (times < self._request.until - 1e-9)
+        inside = (times > -1e-9) & (times < self._selection.until - 1e-9)
         return gathered(fired[inside], times[inside], rows, trials, neurons)
 
     def _watch_variable(self, name: str) -> Callable[[], np.ndarray]:
@@ -79,7 +79,7 @@ class Monitors:
         monitor = self._add(StateMonitor, self._parts[part], variable, watched, clock=self._clock)
 
         def read() -> np.ndarray:
-            values, selection = np.asarray(getattr(monitor, f"{variable}_")), self._request
+            values, selection = np.asarray(getattr(monitor, f"{variable}_")), self._selection
             cues = self._first_cue + (self._period or 0) * np.arange(len(selection.trials))
             firsts = monitor.t_[:].searchsorted(cues - selection.step / 2)
             traces = np.full((len(cues), rows.shape[1], selection.n_samples), np.nan)

@@ -1,4 +1,4 @@
-"""A circuit's parts by name, and what can be recorded from each."""
+"""What can be recorded from each of a circuit's parts."""
 
 import math
 from dataclasses import dataclass, field
@@ -32,7 +32,7 @@ def _reads_a_neuron(group: Any, name: str) -> bool:
 
 @dataclass(frozen=True)
 class Contents:
-    """Of one part, in one trial."""
+    """What can be recorded from one part, and its size in one trial."""
 
     size: int
     events: tuple[str, ...] = (SPIKES,)
@@ -57,7 +57,7 @@ def contents_of(circuit: Circuit, trials: int) -> dict[str, Contents]:
 
 
 def main_variable(equations: Equations, condition: str) -> str | None:
-    """One that is integrated and, if there is such a one, that the condition tests."""
+    """A variable with a differential equation, preferably one that `condition` tests."""
     moving = sorted(equations.diff_eq_names)
     tested = [name for name in moving if name in get_identifiers(condition)]
     return next(iter(tested or moving), None)

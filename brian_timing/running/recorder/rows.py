@@ -13,7 +13,7 @@ from .parts import Contents, whole_group
 EVERY_TRIAL = -1  # a row that all trials share, such as a common cue
 UNSETTLED = -2
 NO_ROW = -1  # pads a trial that has fewer rows than another
-Trials = dict[str, np.ndarray]  # by the name of a whole group, the trial of each of its rows
+Trials = dict[str, np.ndarray]  # for each whole group, the trial of each of its rows
 
 
 def _whole_groups(circuit: Circuit) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def _whole_groups(circuit: Circuit) -> dict[str, Any]:
 
 
 def in_order(circuit: Circuit, one_trial: Mapping[str, Contents], n_trials: int) -> Trials:
-    """Trial after trial, as our builders lay them out. A group that does not grow is shared."""
+    """Assume equal blocks of rows. A group that does not grow with the trials is shared by all."""
     trials = {}
     for name, group in _whole_groups(circuit).items():
         size = len(group)
@@ -33,7 +33,7 @@ def in_order(circuit: Circuit, one_trial: Mapping[str, Contents], n_trials: int)
 
 
 def _joined(circuit: Circuit, groups: dict[str, Any], n_trials: int) -> Trials:
-    """The trial of each row that synapses among `groups` join to one output neuron alone."""
+    """Give a row the trial of the output neuron that it is connected to, if there is only one."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 
@@ -68,7 +68,7 @@ def if_all_are_joined(circuit: Circuit, n_trials: int) -> Trials | None:
 
 
 def by_synapses(circuit: Circuit, one_trial: Mapping[str, Contents], n_trials: int) -> Trials:
-    """Rows may stand in any order. Those that no synapses settle are taken to be `in_order`."""
+    """Follow the synapses, so that rows may be in any order. The rest are taken `in_order`."""
     trials, groups = in_order(circuit, one_trial, n_trials), _whole_groups(circuit)
     growing = {k: v for k, v in groups.items() if k not in one_trial or len(v) > one_trial[k].size}
     for name, joined in _joined(circuit, growing, n_trials).items():
@@ -94,7 +94,7 @@ def _trial_of_each_row(part: Any, circuit: Circuit, trials: Trials) -> np.ndarra
 
 
 def rows_by_trial(part: Any, circuit: Circuit, trials: Trials, n_kept: int) -> np.ndarray:
-    """[k, n] is the row of neuron n in trial k, counted within the part."""
+    """Element [k, n] is the part's row for neuron n in trial k."""
     trial = _trial_of_each_row(part, circuit, trials)
     near = np.flatnonzero(trial < n_kept)
     each = [near[(trial[near] == k) | (trial[near] == EVERY_TRIAL)] for k in range(n_kept)]

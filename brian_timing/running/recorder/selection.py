@@ -28,7 +28,7 @@ class Selection:
 
     @property
     def times(self) -> np.ndarray:
-        """Of the samples."""
+        """The times of the samples."""
         return np.arange(self.n_samples) * self.step
 
     @property
@@ -36,7 +36,7 @@ class Selection:
         return max(math.ceil(self.until / self.step - 1e-6), 1)
 
     def neurons(self, size: int) -> np.ndarray:
-        """Those that are kept of so many, evenly spaced."""
+        """The evenly spaced neurons to record from a part that has `size` in a trial."""
         kept = min(size, self.most_neurons or size)
         return np.arange(kept) * size // max(kept, 1)
 
@@ -45,12 +45,12 @@ class Selection:
         return replace(self, trials=kept) if kept else None
 
     def without(self, *names: str) -> "Selection | None":
-        """What is left for Brian's objects, once a shortcut has given these and the course."""
+        """What Brian's objects must still record, once a shortcut has given `names`."""
         events = tuple(name for name in self.events if name not in names)
         return replace(self, events=events, course=None) if events or self.variables else None
 
     def n_bytes(self, spikes_a_second: float) -> float:
-        """With the copies that reading and saving make."""
+        """An estimate of the memory, including the copies that reading and saving make."""
 
         def n_neurons(names: tuple[str, ...]) -> int:
             sizes = (self.contents[part_of(name)].size for name in names)

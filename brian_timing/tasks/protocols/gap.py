@@ -1,4 +1,4 @@
-"""Single trials that something interrupts: a gap or a distractor, for one timer or several."""
+"""Trials that a gap or a distractor interrupts, for one timer or for several at once."""
 
 import math
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ from .script import Interruption
 from .timer import REST_STEPS, Timer
 
 RULES = ("run", "stop", "reset", "decay")
-DECAY_SIGNALS = 50  # in a gap
-RESETS_A_TARGET = 10  # which hold a timer at its start through a gap
+DECAY_SIGNALS = 50  # the decay is given in so many small steps
+RESETS_A_TARGET = 10  # repeated resets hold a timer at its start throughout a gap
 
 
 def needed_for(rule: str, distractor: bool) -> list[str]:
@@ -54,7 +54,7 @@ def single_trials(
     interruption: Interruption = (),
     longer_by: float = 0,
 ) -> pd.DataFrame:
-    """With one seed and the same abilities, runs differ only in their interruption."""
+    """Runs with the same seed and the same `needed` abilities differ only in the interruption."""
     in_turn = timer.facts.training_trials > 0  # one animal is trained, and has all the trials
     script = timer.script(1 if in_turn else trials)
     script.uses |= set(needed)
@@ -99,12 +99,23 @@ def gap_task(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """Interrupt trials at `gap_start` for each of `gaps`, and measure the responses' shift.
+    """Interrupt trials with a gap, and measure how far the responses shift.
 
-    `rule` says what a gap does to the running network: "run" nothing, "stop" pauses it, "reset"
-    starts it anew, and "decay" pauses it while its count fades with `decay_time` (a quarter of the
-    target). A `distractor` differs in "decay", where the clock goes on. Several targets are timed
-    at once. There are `trials` trials (500) for each gap, and as many without one.
+    Args:
+        model: A builder, or the name of a model.
+        targets: The interval to time. Several are timed at once, and all get the gap.
+        gap_start: The time from the cue to the gap.
+        gaps: The length of the gap, or several lengths to try in turn.
+        rule: What the gap does to the running network. "run" does nothing, "stop" pauses it,
+            "reset" starts it again, and "decay" pauses it while its count fades.
+        distractor: Whether the timed signal stays on. Under "decay" the clock then keeps running.
+        decay_time: The time constant under "decay". The default is a quarter of the target.
+        trials: The number of trials with each gap, and without one. The default is 500.
+        seed: Fixes the result. Without it, a seed is drawn and recorded.
+        engine: "auto", "fast", "standalone" or "runtime", as for `simulate`.
+        jobs: The number of cores to use. The default is all.
+        progress: Whether to show a progress bar.
+        **parameters: Keywords for the builder.
     """
     needed = needed_for(checks.choice("rule", rule, RULES), checks.flag("distractor", distractor))
     times, seed = distinct_targets(targets), seeds.chosen(seed)
@@ -150,10 +161,20 @@ def simultaneous_task(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """Time two or more targets from one cue, in one network, for `trials` trials (500).
+    """Time two or more targets from one cue, in one network.
 
-    A builder that can "time_several" is given all the targets, and its timers share their parts.
-    Any other is built once for each: `run["a_circuit_a_target"]` says so.
+    A builder with the ability "time_several" is given all the targets, and its timers share their
+    parts. Any other is built once for each target, and `run["a_circuit_a_target"]` says so.
+
+    Args:
+        model: A builder, or the name of a model.
+        targets: The intervals to time.
+        trials: The number of trials. The default is 500.
+        seed: Fixes the result. Without it, a seed is drawn and recorded.
+        engine: "auto", "fast", "standalone" or "runtime", as for `simulate`.
+        jobs: The number of cores to use. The default is all.
+        progress: Whether to show a progress bar.
+        **parameters: Keywords for the builder.
     """
     times, seed = distinct_targets(targets), seeds.chosen(seed)
     trials = 500 if trials is None else checks.count("trials", trials)

@@ -13,7 +13,7 @@ from ...readout.protocols import context_summary
 from ...readout.responses import response_summary
 from ...running.result import Result
 from ..simulate import report_misses, seconds
-from .tables import by_animal
+from .script import by_animal
 from .timer import WAIT, Timer
 
 
@@ -46,11 +46,24 @@ def ready_set_go_task(
     progress: bool = True,
     **parameters: Any,
 ) -> Result:
-    """Reproduce intervals, drawn at random from `levels` between `shortest` and `longest`.
+    """Have a group of animals reproduce intervals that are drawn at random from a range.
 
-    Each of `animals` networks starts set to the middle, and has `trials` trials (40) in a row. It
-    measures an interval by its own rule for learning. In `tables["context"]`, a `slope` under 1 is
-    a pull towards the mean, and a `previous_slope` above 0 one towards the last interval.
+    Each animal starts set to the middle of the range, and measures an interval by its own learning
+    rule. In `tables["context"]`, a `slope` below 1 is a pull towards the mean interval, and a
+    `previous_slope` above 0 is a pull towards the last one.
+
+    Args:
+        model: A builder, or the name of a model.
+        shortest: The shortest interval.
+        longest: The longest interval.
+        levels: The number of evenly spaced intervals that are drawn from.
+        trials: The number of trials that each animal has in a row. The default is 40.
+        animals: The number of animals.
+        seed: Fixes the result. Without it, a seed is drawn and recorded.
+        engine: "auto", "fast", "standalone" or "runtime", as for `simulate`.
+        jobs: The number of cores to use. The default is all.
+        progress: Whether to show a progress bar.
+        **parameters: Keywords for the builder.
     """
     low = seconds(quantities.duration("shortest", shortest))
     high = seconds(quantities.duration("longest", longest))

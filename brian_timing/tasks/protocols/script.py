@@ -1,10 +1,11 @@
 """The course of an experiment: when each animal gets each signal, and when it is to respond."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 Interruption = Sequence[tuple[float, str, float]]  # time in the trial, ability and value
 
@@ -12,9 +13,9 @@ Interruption = Sequence[tuple[float, str, float]]  # time in the trial, ability 
 @dataclass(frozen=True)
 class Event:
     ability: str
-    times: np.ndarray  # one an animal
+    times: np.ndarray  # one for each animal
     value: float
-    only: int | None = None  # the one target's timer that it reaches
+    only: int | None = None  # if given, the signal reaches only this target's timer
 
 
 @dataclass
@@ -22,7 +23,7 @@ class Script:
     """Times are in seconds. Each animal has a clock of its own, `now`."""
 
     now: np.ndarray
-    rest: float  # after a signal, for it to take effect
+    rest: float  # the time that a signal is given to take effect
     uses: set[str] = field(default_factory=set)  # abilities to connect, even without an event
     events: list[Event] = field(default_factory=list)
     probes: list[tuple[np.ndarray, np.ndarray]] = field(default_factory=list)  # start and end
@@ -63,14 +64,20 @@ class Script:
         return replace(self, now=self.now[some], events=events, probes=probes)
 
     def spikes(self, ability: str, timer: int, step: float) -> tuple[list[float], Any, Any]:
-        """The distinct values, and the neurons and steps of a source that has, for each value, a
-        neuron an animal."""
+        """An ability's distinct values, and its spikes. Each animal has a neuron for each value."""
         events = [e for e in self.events if e.ability == ability and e.only in (None, timer)]
         values = list(dict.fromkeys(event.value for event in events)) or [1.0]
         neurons = (values.index(e.value) * len(self) + np.arange(len(self)) for e in events)
         steps = (in_steps(event.times, step) for event in events)
         spikes = np.unique([_end_to_end(neurons), _end_to_end(steps)], axis=1)
         return values, spikes[0], spikes[1]
+
+
+def by_animal(responses: np.ndarray, labels: Mapping[str, Any]) -> pd.DataFrame:
+    """The table of trials. `responses` is by animal and probe, and labels are repeated to fit."""
+    columns = {**labels, "animal": np.arange(len(responses))[:, None], "response_s": responses}
+    flat = {name: np.broadcast_to(each, responses.shape).ravel() for name, each in columns.items()}
+    return pd.DataFrame(flat)
 
 
 def in_steps(times: Any, step: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Any builder as the subject of a protocol: what it can do, and its run through a script."""
+"""A model as the subject of a protocol. A `Timer` knows its abilities and runs scripts on it."""
 
 import inspect
 from collections.abc import Mapping, Sequence
@@ -28,18 +28,18 @@ from .script import Script, in_steps
 
 BLOCK = 250  # animals in a build
 REST_STEPS = 5
-WAIT = 2.0  # for a response among many trials, in units of the longest that is expected
+WAIT = 2.0  # a probe waits so many times the longest response that is expected
 
 
 @dataclass(frozen=True)
 class Facts:
-    """What a sample of the circuit says of itself."""
+    """What a small build of the circuit declares."""
 
     abilities: tuple[str, ...]
     own_rules: tuple[str, ...]
     usual_targets: Sequence[Any] | None
     events: tuple[str, ...]  # of the output
-    spikes: tuple[str, ...]  # of the other parts, as `record` names them
+    spikes: tuple[str, ...]  # the other parts that spike, as `record` names them
     step: float
     trial_length: float
     training_trials: int
@@ -68,7 +68,7 @@ class Facts:
             )
 
     def not_its_own(self, **rules: str) -> str:
-        """Of `rules`, each with a description, those that the model does not have itself."""
+        """Join the descriptions of those `rules` that are ours and not the model's own."""
         return "; ".join(text for name, text in rules.items() if name not in self.own_rules)
 
 
@@ -123,7 +123,7 @@ class Timer:
         return np.concatenate([each.columns["response_s"] for each in routes.run_batches(batches)])
 
     def cost_of_a_second(self) -> float | None:
-        """Of one animal; None if the engine cannot run it."""
+        """The estimated cost of one animal's second, or None if the engine cannot run it."""
         script = Script(np.zeros(1), 0)
         script.probe(self.facts.step, reset=False)
         return routes.cost_of_a_second(partial(self._set_up, script))
@@ -191,10 +191,10 @@ def _connect(circuit: Circuit, ability: str, script: Script, timer: int) -> None
 
 
 def _first_in_each_probe(monitor: SpikeMonitor, script: Script) -> np.ndarray:
-    """By animal, probe and target. Output neuron c*animals + k holds target c in animal k."""
+    """Responses by animal, probe and target. Neuron c*animals + k is target c in animal k."""
     step, n_outputs = float(monitor.source.clock.dt), len(monitor.source)
     starts, ends = in_steps(script.probes, step).transpose(1, 2, 0)[..., None]
-    # One number for a neuron and a step, so that one search finds every probe's first spike
+    # Each spike becomes one sortable number, so that one search finds every probe's first spike.
     span = int(in_steps(script.now.max(), step)) + 2
     spikes = np.sort(monitor.i[:].astype(np.int64) * span + in_steps(monitor.t_[:], step))
     offsets = span * np.arange(n_outputs).reshape(-1, len(script)).T[:, None]
