@@ -129,14 +129,7 @@ class Cell:
         return not used & varying
 
     def values(self, control: Any) -> dict[str, Any]:
-        """Compute the constants and the initial state.
-
-        Args:
-            control: The control's value in SI units, as a number or an array.
-
-        Returns:
-            The value of each name, in SI units.
-        """
+        """Compute the constants and the initial state for a value of `control`, all in SI units."""
         values = {**dict.fromkeys(self._variables, 0.0), **self.constants}
         values |= {self.control: control, "dt": float(self.dt), "t": 0.0}
         for name, value in self.initial.items():
@@ -147,13 +140,7 @@ class Cell:
         return values
 
     def initialise(self, group: NeuronGroup, control: Any, but: Collection[str] = ()) -> None:
-        """Set the control and the initial state of a group of these cells.
-
-        Args:
-            group: A group that has this cell's equations.
-            control: The control's value in SI units, as a number or an array.
-            but: The names of variables to leave as they are.
-        """
+        """Set a `group`'s `control`, in SI units, and all of its initial state `but` some names."""
         values = self.values(control)
         for name in (name for name in (self.control, *self.initial) if name not in but):
             given = self.initial.get(name)

@@ -74,11 +74,7 @@ class Oscillator(Cell):
         return {name, *used} <= self.equations.parameter_names
 
     def with_step(self, dt: Quantity) -> "Oscillator":
-        """Return a copy of this oscillator with another time step.
-
-        Args:
-            dt: The new time step.
-        """
+        """Return a copy of this oscillator with the time step `dt`."""
         changed = copy.copy(self)
         changed.dt = dt
         vars(changed).pop("key", None)
@@ -94,11 +90,7 @@ class Oscillator(Cell):
         return super().describe() | {"output": self.output}
 
     def cycles(self, lowest: float) -> Cycles:
-        """Measure the limit cycle across the control's range, or read it from the cache.
-
-        Args:
-            lowest: The lowest frequency that is needed, in hertz. It sets how long to simulate.
-        """
+        """Measure the limit cycles down to the frequency `lowest` (Hz), or read them from disk."""
         steps = 2 ** math.ceil(math.log2(max(8 / (lowest * float(self.dt)), 2000)))
         key = f"{self.key} {steps}"
         if key not in _measured:

@@ -27,11 +27,7 @@ class Cosine(Oscillator):
         )
 
     def cycles(self, lowest: float) -> Cycles:
-        """Return the exact cycle, which needs no measuring.
-
-        Args:
-            lowest: The lowest frequency that is needed. A cosine has no use for it.
-        """
+        """Return the exact cycle, which holds at any frequency, so `lowest` is not needed."""
         ends, zeros = np.array([0, float(MOST_CYCLES / self.dt)]), np.zeros(2)
         exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
         return Cycles({"frequency": ends, "control": ends, **exact})

@@ -133,11 +133,7 @@ class Unit(Cell):
         return ("single" if checked else "double") if asked is None else asked
 
     def keeps_its_pace_at(self, step: Quantity) -> bool:
-        """Tell whether a calibration at the unit's own step also holds at another step.
-
-        Args:
-            step: The other time step.
-        """
+        """Tell whether a calibration at the unit's own time step also holds at another `step`."""
         converged = float(max(step, self.dt)) <= self.converged_step * (1 + 1e-9)
         return bool(step == self.dt or converged or (self.theory is not None and step < self.dt))
 
