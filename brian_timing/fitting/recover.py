@@ -111,23 +111,12 @@ def recover(
     Each model is first fitted to the data, as in `bt.fit`. The experiment is then simulated from
     each fitted model several times, and every model is fitted to every simulated data set.
 
+    The arguments `task`, `data`, `models`, `by_subject`, `fixed`, `free`, `grid`, `seed`, `jobs`,
+    `progress` and `**options` have the same meaning as in `bt.fit`.
+
     Args:
-        task: "reproduction", "bisection" or "peak".
-        data: One or more files, a table, or a `bt.Result`, as for `bt.analyze`.
-        models: A builder or a model's name, a list of them, or a dict from names of your choice to
-            models. The baselines are always added.
         repeats: The number of experiments to simulate from each model. The default is 20, or with
             `by_subject` 20 divided by the number of subjects, and at least 2.
-        by_subject: Fit each subject separately, and compare the models across subjects. By default
-            all trials are pooled.
-        fixed: Values at which to hold parameters of the fit, or of your own builder.
-        free: Names of parameters to fit that are held by default.
-        grid: Values to try, as `{model: {parameter: values}}`. A model with an entry here is fitted
-            by simulation, as is any model without a theory.
-        seed: The seed for the folds of the cross-validation, and for any simulation.
-        jobs: The number of cores to use. The default is all of them.
-        progress: Whether to show a progress bar.
-        **options: How to read the data, as for `bt.analyze`. Each group of `by` is fitted alone.
 
     Returns:
         A result whose summary says how often the simulated model won. `tables["confusion"]` has a
