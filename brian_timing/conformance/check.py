@@ -16,8 +16,7 @@ from ..models.catalogue import resolve
 from ..models.registry import measurement_of
 from ..tasks.inspection import check_rows, whole_circuit
 from . import code, repeating, timing
-from .findings import Findings, Note
-from .subject import FEW_TRIALS, Harness, Subject
+from .subject import FEW_TRIALS, Findings, Harness, Note, Subject
 
 CHECKS: dict[str, Callable[[Subject], Findings]] = {
     "responds": timing.responds,

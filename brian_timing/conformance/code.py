@@ -12,8 +12,7 @@ from ..circuit.circuit import Circuit
 from ..engine.brian import logs
 from ..engine.brian.expressions import assignments
 from ..errors import SimulationError, listed
-from .findings import Findings, Note
-from .subject import Harness, Subject, differences
+from .subject import Findings, Harness, Note, Subject, differences
 
 BRIANS_OWN = ("lastspike", "not_refractory", "lastupdate")
 # Brian gives each distinct warning only once. Its text has the value, so we use new values.

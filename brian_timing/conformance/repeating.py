@@ -9,8 +9,7 @@ from brian2 import seed
 
 from ..engine.brian import process, run_spec
 from ..errors import InputError, listed, reason
-from .findings import Findings, Note
-from .subject import ANIMAL, OTHER_ANIMAL, Harness, State, Subject, differences
+from .subject import ANIMAL, OTHER_ANIMAL, Findings, Harness, Note, State, Subject, differences
 
 STEPS_ON_NUMPY = 60
 NAME = "checked"

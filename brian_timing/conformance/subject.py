@@ -8,15 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from brian2 import (
-    Network,
-    NeuronGroup,
-    Quantity,
-    SpikeMonitor,
-    get_device,
-    second,
-    seed,
-)
+from brian2 import Network, NeuronGroup, Quantity, SpikeMonitor, get_device, second, seed
 from brian2.core.variables import ArrayVariable
 
 from ..circuit.building import Builder
@@ -28,6 +20,16 @@ from ..running.measurement import MAX_TIME_IN_TARGETS
 ANIMAL, OTHER_ANIMAL = 101, 102  # seeds for the build
 FEW_TRIALS = 2
 State = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that a check could not try or decide. A fault is a plain string instead."""
+
+    text: str
+
+
+Findings = Iterator[str | Note]
 
 
 class Harness:

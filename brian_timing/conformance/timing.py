@@ -9,8 +9,7 @@ from scipy import stats
 
 from ..circuit.circuit import Circuit
 from ..errors import listed, reason
-from .findings import Findings, Note
-from .subject import OTHER_ANIMAL, Harness, Subject, differences, network_at
+from .subject import OTHER_ANIMAL, Findings, Harness, Note, Subject, differences, network_at
 
 CHANCE = 1e-5  # the probability of a false alarm in one comparison
 # We allow smaller relative changes, because a new step alters any integration a little.
