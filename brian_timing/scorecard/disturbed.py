@@ -94,10 +94,8 @@ def ready_set_go(column: Column) -> Rows:
     timer = column.timer(round(float(samples.mean()), 3))
     how = REPRODUCTIONS, column.animals(timer), column.seed_for("ready-set-go")
     table = reproduced(timer, samples, *how)
-    slopes, ours = (
-        context_summary(table, "animal").iloc[0],
-        timer.facts.not_its_own(learning=OUR_LEARNING),
-    )
+    slopes = context_summary(table, "animal").iloc[0]
+    ours = timer.facts.not_its_own(learning=OUR_LEARNING)
 
     def measured(name: str) -> Measured:
         estimate = Estimate(*slopes[[name, f"{name}_low", f"{name}_high"]])

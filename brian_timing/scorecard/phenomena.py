@@ -13,7 +13,6 @@ LEAST = 0.02
 
 @dataclass(frozen=True)
 class Phenomenon:
-    name: str
     measure: str
     low: float
     high: float
@@ -21,23 +20,20 @@ class Phenomenon:
 
 
 PHENOMENA = {
-    each.name: each
-    for each in [
-        Phenomenon("scalar property", "power of the mean in the SD", 0.8, 1.2, "timing"),
-        Phenomenon("skew", "skew / CV", 1, 5, "timing"),
-        Phenomenon("bisection", "bisection point / geometric mean", 0.9, 1.25, "timing"),
-        Phenomenon("start and stop", "correlation of start and spread", -1, -LEAST, "timing"),
-        Phenomenon("gap", "shift / gap (stop 1, reset 2)", 0.75, 2.25, "gap"),
-        Phenomenon("distractor", "shift / duration, strong less weak", 1, inf, "distractor"),
-        Phenomenon("dopamine", "first shift, as a share", -inf, -LEAST, "dopamine"),
-        Phenomenon("acetylcholine", "last shift, as a share", LEAST, inf, "acetylcholine"),
-        Phenomenon("Vierordt's law", "slope of response on sample", 0.35, 0.95, "ready-set-go"),
-        Phenomenon("previous trial", "slope on the previous sample", LEAST, inf, "ready-set-go"),
-        Phenomenon("fast relearning", "trials to relearn", 1, 3, "relearning"),
-        Phenomenon("simultaneous timing", "power of the mean in the SD", 0.8, 1.2, "simultaneous"),
-        Phenomenon("neural scaling", "scaling index above its nulls", LEAST, inf, "activity"),
-        Phenomenon("time cells", "slope of field width on peak", LEAST, inf, "activity"),
-        Phenomenon("ramps", "power of the target in the slope", -1.2, -0.8, "activity"),
-        Phenomenon("decodable time", "1 - error / chance error", LEAST, inf, "activity"),
-    ]
+    "scalar property": Phenomenon("power of the mean in the SD", 0.8, 1.2, "timing"),
+    "skew": Phenomenon("skew / CV", 1, 5, "timing"),
+    "bisection": Phenomenon("bisection point / geometric mean", 0.9, 1.25, "timing"),
+    "start and stop": Phenomenon("correlation of start and spread", -1, -LEAST, "timing"),
+    "gap": Phenomenon("shift / gap (stop 1, reset 2)", 0.75, 2.25, "gap"),
+    "distractor": Phenomenon("shift / duration, strong less weak", 1, inf, "distractor"),
+    "dopamine": Phenomenon("first shift, as a share", -inf, -LEAST, "dopamine"),
+    "acetylcholine": Phenomenon("last shift, as a share", LEAST, inf, "acetylcholine"),
+    "Vierordt's law": Phenomenon("slope of response on sample", 0.35, 0.95, "ready-set-go"),
+    "previous trial": Phenomenon("slope on the previous sample", LEAST, inf, "ready-set-go"),
+    "fast relearning": Phenomenon("trials to relearn", 1, 3, "relearning"),
+    "simultaneous timing": Phenomenon("power of the mean in the SD", 0.8, 1.2, "simultaneous"),
+    "neural scaling": Phenomenon("scaling index above its nulls", LEAST, inf, "activity"),
+    "time cells": Phenomenon("slope of field width on peak", LEAST, inf, "activity"),
+    "ramps": Phenomenon("power of the target in the slope", -1.2, -0.8, "activity"),
+    "decodable time": Phenomenon("1 - error / chance error", LEAST, inf, "activity"),
 }
