@@ -29,7 +29,7 @@ started : 1
 paused : 1
 armed : 1
 phase : 1  # 0 before the burst of responding, 1 in it, and 2 after it
-slot : 1   # of the memory
+slot : 1   # which of the memories is recalled or replaced
 recalling : 1
 rewarded : 1
 k : 1

@@ -27,7 +27,7 @@ dv/dt = (g_leak*(E_leak - v) + g*(E_exc - v))/C + sigma*xi : volt (unless refrac
 ds/dt = -s/tau_s : 1
 dproto/dt = -proto/tau_proto : 1  # the proto-weight P_j of its synapses
 g : siemens (linked)
-rate : Hz (linked)  # of the network
+rate : Hz (linked)  # the network's mean rate
 starting : 1
 """
 # P_j grows with the product of the cell's rate and the network's, and saturates.
@@ -53,7 +53,7 @@ CONSTANTS = {
 }
 REFRACTORY = 2 * ms
 HEAVIEST = 8 * nS  # the network is bistable well below this weight
-NOISE_STEP = 1 * ms  # the noise has the power of a current that is drawn anew so often
+NOISE_STEP = 1 * ms  # the noise has the power of a current that is drawn anew at this interval
 
 # The interval ends when the network's rate falls below rate_low.
 OUTPUT = """
@@ -67,7 +67,7 @@ weight : siemens  # W_j
 g_post = weight*s_pre/n_neurons : siemens (summed)
 """
 ON_PRE = "rate_post += 1/(n_neurons*tau_rate)"
-# Reward turns P into weight, less what the network's activity inhibits of it.
+# A reward turns P into weight. The network's activity at that time inhibits the reward.
 ON_REWARD = "weight += weight*learning_rate*proto_pre*clip(1 - rate_post/rate_low, -1, 1)"
 CUE_CELLS = "v = v_reset + rand()*(v_threshold - v_reset)\ns = s_cued\nstarting = 0"
 

@@ -25,7 +25,7 @@ class Unreachable(Exception):
 
 @dataclass(frozen=True)
 class Search:
-    """A search over positions, which are the setting on any scale.
+    """A search over positions. A position is the setting on any scale, such as its logarithm.
 
     `between` and `near` return the root, and the relative standard error of the response there.
     """
@@ -88,7 +88,7 @@ class Search:
         raise Unreachable("elsewhere")
 
     def _bracket(self, ends: tuple[float, float], trials: int) -> tuple[float, float]:
-        """A position near the root, and the slope there."""
+        """Zoom in on the root, and return a position near it and the slope there."""
         for zoom in range(12):
             positions = np.linspace(*ends, 6)
             misses = self._log_ratios(positions, trials, self.horizon)[0]

@@ -34,17 +34,17 @@ speed : 1
 paused : 1
 armed : 1
 rewarded : 1
-total : Hz  # of the cells' c at a reward
+total : Hz  # the sum of the cells' c at a reward
 """
 ON_SPIKE = "passed_post += weight*speed_post*(1 - paused_post)/spikes_per_field"
 TALLY = "total_post += clip(c_pre, 0*Hz, inf*Hz)"
 STORE = "weight += learning_rate*(clip(c_pre, 0*Hz, inf*Hz)/(total_post + 1e-12*Hz) - weight)"
 HALF = 0.5
 
-MARGIN = 4  # the cells' peaks reach so many times past a target, each way
-COARSEST = 1.0  # k times the cells' spacing in log time
-MOST_CHANCE = 0.25  # of a spike in a step
-MOST_CANCELLED = 1e12  # the weights' size over their result's, of a double's 1e16
+MARGIN = 4  # The cells' peaks reach past the targets by this factor, in both directions.
+COARSEST = 1.0  # Fields are too wide if k times the cells' spacing in log time is above this.
+MOST_CHANCE = 0.25  # The highest chance of a spike in one step that we accept.
+MOST_CANCELLED = 1e12  # Weights this many times the size of their field leave it only four digits.
 
 
 @suggests_names
@@ -164,7 +164,7 @@ def time_cells(
 
 
 def _span(targets: list[float], shortest: Any, longest: Any) -> tuple[float, float]:
-    """The first and the last cell's peak. They follow the target only where they must."""
+    """Return the first and the last cell's peak times, which move only for an extreme target."""
     first, last = min(0.1, min(targets) / MARGIN), max(100, max(targets) * MARGIN)
     first = first if shortest is None else float(quantities.duration("shortest", shortest))
     last = last if longest is None else float(quantities.duration("longest", longest))
@@ -198,7 +198,7 @@ def _check_fields(
 
 @lru_cache(64)
 def _calibrated(target: float, grid: tuple[float, float, int, int], spikes: float) -> np.ndarray:
-    """The memory of a reward near the target, such that the mean response is at it."""
+    """Return the memory of a reward that is timed so that the mean response is at the target."""
     s = theory.decay_rates(*grid)
     inverse, rewarded = theory.inverse_weights(s, grid[-1]), target
     times = np.linspace(0, 4 * target, 161)

@@ -29,9 +29,9 @@ def _law(model: BeatFrequency) -> laws.Law | None:
 def _sessions(
     bank_with: Callable[..., BeatFrequency], doses: Sequence[tuple[float, float]]
 ) -> list[dict[str, Any]]:
-    """The builder's keywords in each session, in which the earlier sessions are its training.
+    """Return the builder's keywords for each drug session, with the earlier ones as its training.
 
-    All sessions share one window and one size: those that the most demanding session needs.
+    All sessions get the trial length and the bank size that the most demanding one needs.
     """
     dopamine = [dose for dose, _ in doses]
     slowest = bank_with(dopamine=min(dopamine), training=doses)

@@ -1,4 +1,4 @@
-"""What follows from the parameters: the cells' cycles, the time observed and the bank's size."""
+"""Derive the cells' cycles, the length of a trial and the size of the bank from the parameters."""
 
 import math
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from .distributions import deviates
 from .parameters import BankParameters
 
 PAPER_SIZE = 1000
-NOISE_REACH = 4  # SDs of noise that the time observed and the bank's size allow for
+NOISE_REACH = 4  # The length of a trial and the size of the bank allow for this many SDs of noise.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,7 +49,7 @@ class BeatFrequency(BankParameters):
 
     @property
     def _latest_stored(self) -> float:
-        """In the time of an undrugged clock."""
+        """The longest criterion that is likely to be stored, as an undrugged clock reads it."""
         stretch = max([1, *((1 + a) * k for a, k in self.training)])
         return max(self.criteria) * stretch * (1 + NOISE_REACH * self.memory_noise)
 
@@ -79,12 +79,12 @@ class BeatFrequency(BankParameters):
 
     @cached_property
     def spike_level(self) -> float:
-        """Above a cell's mean output: halfway to the lowest peak in the band."""
+        """A cell spikes this far above its mean output, which is halfway to the lowest peak."""
         return float(self.cycles.harmonics(self.frequencies).real.sum(axis=0).min() / 2)
 
     @cached_property
     def times(self) -> np.ndarray:
-        """Where the output is sampled: ten times in the shortest burst that the band allows."""
+        """The output is sampled at these times, ten to the shortest burst that the band allows."""
         dt, (low, high) = float(self.dt), self.band_hz
         stride = max(round(0.1 / (high - low) / dt), 1)
         return np.arange(0, round(self.observed / dt), stride) * dt

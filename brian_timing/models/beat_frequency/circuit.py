@@ -1,6 +1,6 @@
 """The striatal beat frequency model (Oprisan & Buhusi 2013: PRE section II, BMC figure 2).
 
-    oscillators (N a trial)  ---- memory: w_i(T) ---->  output (a spiny neuron a trial)
+    oscillators (N per trial)  ---- memory: w_i(T) ---->  output (one spiny neuron per trial)
 
 The bank is in `oscillators.py`. Here its activity reaches the output as a sum, as in the papers'
 equations; in `striatum.py` it does so by spikes, as in their diagram.
@@ -47,7 +47,7 @@ retrieved_squares : 1
 bt_criterion : second
 armed : 1
 
-stale : 1  # the sums over the weights are to be taken again
+stale : 1  # 1 if the weights have changed, so that their sums must be computed again
 reinforced : 1
 n_stored : 1
 """
@@ -111,7 +111,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     of_cells.add_to(bank)
     of_output.add_to(bank)
 
-    # The memory is trained already, or by the user's reinforcement.
+    # The memory starts out trained, unless the user gives reinforcements to train it.
     if reinforcement is None:
         animals = Bank(model, build.seed)
         stored = [animals.memory(k % trials, k // trials) for k in neurons]

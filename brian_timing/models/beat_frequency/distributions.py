@@ -8,11 +8,11 @@ import numpy as np
 from ... import checks
 from ...errors import InputError
 
-# Each gives deviates of mean 0 and SD `noise`.
+# Each function draws n values of x, with mean 0 and SD `noise`.
 DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, float, int], np.ndarray]] = {
     "gaussian": lambda rng, noise, n: noise * rng.standard_normal(n),
     "uniform": lambda rng, noise, n: noise * np.sqrt(3) * rng.uniform(-1, 1, n),
-    # Spread over each count's width: criteria on a lattice would add in phase at some targets.
+    # We jitter the counts, because evenly spaced criteria would add in phase at some targets.
     "poisson": lambda rng, noise, n: (
         (rng.poisson(noise**-2, n) + rng.uniform(-0.5, 0.5, n)) * noise**2 - 1
     ),
@@ -46,7 +46,7 @@ def deviates(distribution: Any, noise: float, rng: np.random.Generator, n: int) 
 def positive_factors(
     distribution: Any, noise: float, rng: np.random.Generator, n: int
 ) -> np.ndarray:
-    """1 + x. A draw that is not positive is drawn again."""
+    """Draw n values of 1 + x. Any that is not positive is drawn again."""
     factors = 1 + deviates(distribution, noise, rng, n)
     while (again := np.flatnonzero(factors <= 0)).size:
         factors[again] = 1 + deviates(distribution, noise, rng, again.size)

@@ -7,7 +7,7 @@ TOLERANCE = 1e-5
 
 
 def harmonic_phasors(cycles: np.ndarray, n_harmonics: int) -> np.ndarray:
-    """exp(2 pi i h cycles), a row for each h from 1."""
+    """Return exp(2 pi i h cycles), with a row for each harmonic h = 1, 2, ..."""
     rows = np.empty((n_harmonics, cycles.size), complex)
     # Once whole turns are gone, single precision is finer than TOLERANCE, and NumPy vectorises it.
     angles = (2 * np.pi * (cycles - np.rint(cycles))).astype(np.float32)
@@ -18,7 +18,7 @@ def harmonic_phasors(cycles: np.ndarray, n_harmonics: int) -> np.ndarray:
 
 
 class ExponentialSums:
-    """sum over j of c[j] exp(2 pi i cycles[j] (m - middle)), for m below `size`."""
+    """Computes the sum over j of c[j] exp(2 pi i cycles[j] (m - middle)), for each m < `size`."""
 
     def __init__(self, size: int) -> None:
         self.size, self.middle = size, size // 2
@@ -34,7 +34,7 @@ class ExponentialSums:
 
 
 class OvertoneSums:
-    """sum over j of exp(2 pi i h f times[j]): a row for each h from 1, a column for each f.
+    """Computes the sum over j of exp(2 pi i h f times[j]), by harmonic h and frequency f.
 
     The frequencies are evenly spaced. Harmonics that fall on one grid share one transform.
     """

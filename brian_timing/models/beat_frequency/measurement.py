@@ -13,7 +13,7 @@ from ...running.recorder.course import Course
 from . import shortcut
 from .calibration import BeatFrequency
 
-RATE_BINS = 50  # in one target
+RATE_BINS = 50  # The spiny neurons' rate is counted in this many bins per target interval.
 
 
 class BeatFrequencyMeasurement(Measurement):
@@ -25,7 +25,7 @@ class BeatFrequencyMeasurement(Measurement):
         self.default_trials = 50 if model.is_spiking else 400
 
     def _of_spiny_neurons(self, circuit: Circuit, trials: int) -> RunSpec[Outcome]:
-        """The envelope is the spiny neurons' mean rate."""
+        """For a spiking striatum, the spiny neurons' mean rate takes the place of the envelope."""
         model, step = self.model, float(self.model.target) / RATE_BINS
         spikes = SpikeMonitor(circuit.output, name="bt_responses")
         spiny = SpikeMonitor(circuit.spiny, name="bt_spiny")
@@ -52,7 +52,7 @@ class BeatFrequencyMeasurement(Measurement):
         def read() -> Outcome:
             from scipy.signal import hilbert
 
-            # Mirrored, so that the transform sees no jump at the ends.
+            # Each trace is mirrored, so that the Hilbert transform sees no jump at its ends.
             steps = trace.overlap.shape[1]
             analytic = np.array([hilbert(np.r_[row, row[:0:-1]])[:steps] for row in trace.overlap])
             if lengths:

@@ -1,4 +1,4 @@
-"""What each trial draws: its stored criteria, the one that it retrieves, and its frequencies."""
+"""Draw each trial's stored criteria, the one that it retrieves, and its frequencies."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,7 +18,7 @@ class Memory:
 
 
 class Bank:
-    """The oscillators of one model. Not for two threads at once."""
+    """Computes the memories of a bank of oscillators. Each thread needs its own `Bank`."""
 
     def __init__(self, model: BeatFrequency, seed: int) -> None:
         self.model, self.seed = model, seed
@@ -29,7 +29,7 @@ class Bank:
         self.sums = OvertoneSums(self.nominal, len(self.waveforms[1.0]))
 
     def stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each stored criterion, and the speed of the clock when it was stored."""
+        """Return the criteria stored for target `which`, and the clock's speed at each storage."""
         model, rng = self.model, np.random.default_rng([self.seed, trial, which])
         target = model.criteria[which]
         size = model.n_spiny if model.is_spiking else model.n_criteria
@@ -44,14 +44,14 @@ class Bank:
         return criteria, speeds
 
     def memory(self, trial: int, which: int = 0) -> Memory:
-        """BMC eqs. 1 and 2: w_i(T) = sum over j of v_i(T_j), over the largest such sum."""
+        """Apply BMC eqs. 1 and 2: w_i(T) is the sum over j of v_i(T_j), scaled to at most 1."""
         criteria, speeds = self.stored(trial, which)
         weights = np.zeros(self.nominal.size)
         for speed, waveform in self.waveforms.items():
             if speed in speeds:
                 weights += (waveform * self.sums(speed * criteria[speeds == speed])).real.sum(0)
         weights /= abs(weights).max()
-        # Slots are drawn alike, so any one is a random one; each session takes the next.
+        # The criteria are in random order, so each session can simply retrieve the next one.
         slot = len(self.model.training) % criteria.size
         waveform = self.waveforms[speeds[slot]]
         phasors = harmonic_phasors(speeds[slot] * criteria[slot] * self.nominal, len(waveform))
@@ -65,7 +65,7 @@ class Bank:
         return {speed: self.cycles.rise(level, speed * self.nominal) for speed in self.waveforms}
 
     def spike_traces(self, trial: int, which: int) -> np.ndarray:
-        """What reinforcement at each stored criterion would leave: a row a spiny neuron."""
+        """Return each spiny neuron's weights: the spikes' traces at the criterion that it holds."""
         dt, tau = float(self.model.dt), float(self.model.spiny_tau)
         criteria, speeds = self.stored(trial, which)
         frequencies = speeds[:, None] * self.nominal
@@ -76,7 +76,7 @@ class Bank:
         return np.exp(-(steps - np.floor(np.maximum(last_rise, 0) / dt)) * dt / tau)
 
     def test_frequencies(self, trial: int) -> np.ndarray:
-        """A cell that noise would take beyond its reach stays at the edge of it."""
+        """Draw a test trial's frequencies, and limit them to the range that the cells can reach."""
         model = self.model
         frequencies = (1 + model.dopamine) * self.nominal
         if model.frequency_noise:

@@ -1,4 +1,4 @@
-"""What a trial of the network may draw anew: its frequencies, and the criterion it retrieves."""
+"""Options that give each trial new frequencies, or let it retrieve another criterion."""
 
 import math
 
@@ -18,7 +18,7 @@ FACTOR = "(1 + bt_frequency_noise*randn())"  # the BMC paper's 1 + x_f
 
 
 def frequency_noise(model: BeatFrequency) -> Option | None:
-    """Take the last trial's noise out and put this one's in, which keeps what the user has set."""
+    """Each trial subtracts the last one's noise and adds its own, so the user's edits survive."""
     if not model.frequency_noise:
         return None
     cell = model.cell
@@ -27,7 +27,7 @@ def frequency_noise(model: BeatFrequency) -> Option | None:
         **{v: looked_up(f"bt_start_{v}") for v in cell.state},
         **tuned(cell),
     }
-    # A factor that is not positive is drawn again, until under one in a billion is left.
+    # A factor that is not positive is drawn again, until the chance of one is below 1e-9.
     redraws = math.ceil(math.log(1e-9) / special.log_ndtr(-1 / model.frequency_noise)) - 1
     lines = [
         FIND_PLACE,
@@ -48,7 +48,7 @@ def frequency_noise(model: BeatFrequency) -> Option | None:
     return Option(add_to, events={"new_trial": "bt_starting > 0"})
 
 
-# retrieval="per_trial". A spiny neuron's stored criteria are synapses onto itself.
+# With retrieval="per_trial", a spiny neuron keeps its stored criteria in synapses onto itself.
 CRITERIA = """
 criterion : second
 speed : 1  # of the clock that stored it

@@ -25,7 +25,7 @@ bt_paused : 1
 
 
 def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, Option]:
-    """The cells of all trials, and the piece that tunes them once they are in a circuit."""
+    """Return the cells of all trials, and the option that tunes them once they are in a circuit."""
     cell = model.cell
     frequencies = np.tile((1 + model.dopamine) * model.frequencies, build.trials)
     tuned = combined(tuning.tuning(model, frequencies), options.frequency_noise(model))
@@ -60,7 +60,7 @@ def start_gun(model: BeatFrequency) -> str:
 
 
 def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:
-    """Those of the oscillators. The striatum adds its own."""
+    """Declare what the oscillators do on each signal. The striatum declares its own part."""
     trial = np.arange(len(bank.oscillators)) // model.size
     bank.own_rules = ()  # the papers give no single response, and no equations for drugs
     bank.can("reset", bank.oscillators, start_gun(model), trial)

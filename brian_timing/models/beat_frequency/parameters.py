@@ -70,7 +70,7 @@ class BankParameters(Parameters):
 
     @property
     def idle(self) -> list[str]:
-        """The parameters of the other kind of striatum."""
+        """The parameters that apply only to the other kind of striatum."""
         if self.is_spiking:
             return ["n_criteria", "retrieval", "weights", "subtract_mean", "similarity", "envelope"]
         return ["n_spiny", "spiny_tau"]

@@ -1,4 +1,4 @@
-"""Record some of the shortcut's trials: the circuit, with their memories and frequencies."""
+"""Record some of the shortcut's trials, by giving the circuit their memories and frequencies."""
 
 from functools import partial
 
@@ -30,14 +30,15 @@ def _circuit(model: BeatFrequency, trials: range, seed: int) -> Circuit:
         cells.bt_factor = frequencies / np.tile(
             (1 + model.dopamine) * model.frequencies, len(trials)
         )
-        cells.bt_starting, cells.bt_tuned_step = 0, 0 * second  # no draw of its own, and a retuning
+        # The cells must tune themselves to these factors, and not draw new ones.
+        cells.bt_starting, cells.bt_tuned_step = 0, 0 * second
         for name in model.cell.state:
             setattr(cells, f"{name}_", model.cycles.start(name, frequencies))
     return bank
 
 
 def _matches(model: BeatFrequency, seed: int, selection: Selection) -> np.ndarray:
-    """`output.match`, which is summed in the step before the one in which a monitor sees it."""
+    """Compute `output.match` as a monitor sees it, which is one step after it was summed."""
     bank, sums = Bank(model, seed), ExponentialSums(selection.n_samples)
     synthesis, matches = (
         Synthesis(model, bank),

@@ -1,4 +1,4 @@
-"""The shortcut: each cell is a Fourier series, and the sums are FFTs."""
+"""The shortcut writes each cell's activity as a Fourier series, and sums the cells by FFT."""
 
 import numpy as np
 
@@ -9,16 +9,16 @@ from .calibration import BeatFrequency
 from .fourier import ExponentialSums, harmonic_phasors
 from .memory import Bank, Memory
 
-CHUNK = 50  # trials a task; fixed, so that sums do not depend on the threads
-THREADS_FROM = 2000  # sine waves; with fewer, threads would mostly wait for the interpreter
-WINDOW = 256  # steps searched at once for the spiny neuron's spike
+CHUNK = 50  # A thread takes this many trials at a time, so that sums do not depend on the threads.
+THREADS_FROM = 2000  # With fewer sine waves than this, threads would mostly wait for Python.
+WINDOW = 256  # We search this many steps at a time for the spiny neuron's spike.
 JACKKNIFE_GROUPS = 10
 
 
 def outcome_of(
     model: BeatFrequency, trials: range, analytic: np.ndarray, **columns: np.ndarray
 ) -> Outcome:
-    """`analytic` is the output's analytic signal on the model's time grid, a row a trial."""
+    """Average the trials. `analytic` has each trial's analytic signal at `model.times`."""
     envelopes = analytic.real**2 + analytic.imag**2
     if model.envelope == "amplitude":
         envelopes = np.sqrt(envelopes)
@@ -27,7 +27,7 @@ def outcome_of(
 
 
 def mean_envelope(trials: range, envelopes: np.ndarray) -> dict[str, np.ndarray]:
-    """With the parts from which its fit gets intervals."""
+    """Return the mean envelope, and each group of trials' part in it for the jackknife."""
     group = np.array(trials) % JACKKNIFE_GROUPS
     return {
         "envelope": envelopes.mean(axis=0),
@@ -62,7 +62,7 @@ class Synthesis:
         return self.waveform * harmonic_phasors(self.frequencies * time, len(self.waveform))
 
     def _state_length(self) -> np.ndarray:
-        """The length of the vector of activities: the squared waveform is a Fourier series too."""
+        """Return the norm of the bank's state over time, from the Fourier series of its square."""
         spectrum = np.pad(self.centred, ((1, 0), (0, 0)))
         samples = np.fft.irfft(spectrum, 4 * len(self.waveform) + 2, axis=0, norm="forward") / 2
         squared = np.fft.rfft(samples**2, axis=0, norm="forward")
@@ -77,7 +77,7 @@ class Synthesis:
         return analytic / scale
 
     def response(self, memory: Memory) -> float:
-        """The first step at which the match with the retrieved state passes the threshold."""
+        """Return the time at which the match with the retrieved state first passes threshold."""
         pattern = memory.retrieved / (memory.retrieved @ memory.retrieved)
         threshold = self.model.spike_threshold
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.

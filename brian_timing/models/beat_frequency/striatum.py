@@ -1,8 +1,8 @@
 """The circuit that the papers draw (PRE figure 2B), with spikes all the way: striatum="spiking".
 
-    oscillators ---- spikes, memory: w_i(T) ----> spiny (n_spiny a trial) ---- votes ----> output
+    oscillators ---- spikes, memory: w_i(T) ----> spiny (n_spiny per trial) ---- votes ----> output
 
-The papers give no equations for it, so all below are ours. A spike leaves a trace that decays as a
+The papers give no equations for it, so these ones are ours. A spike leaves a trace that decays as a
 spiny neuron's potential does. The potential is then the papers' dot product (BMC eq. 3) of the
 traces at the reinforcement with the present ones.
 """
@@ -24,7 +24,7 @@ w_mean = w_sum/bt_size : 1
 w_power = clip(w_squares - w_sum*w_mean, 1e-30, inf) : 1
 w_sum : 1
 w_squares : 1
-stale : 1       # the sums over the weights are to be taken again
+stale : 1       # 1 if the weights have changed, so that their sums must be computed again
 reinforced : 1
 """
 # The mean weight is taken off, as inhibition would, or the cue's own volley would fire every cell.
@@ -43,7 +43,7 @@ RESPONDS = "armed > 0 and count > clip(n_stored, 1, bt_n_spiny)/2"
 
 def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
     trials, size, n_spiny = build.trials, model.size, model.n_spiny
-    neurons = np.arange(trials * len(model.criteria))  # of the output: over trials, then targets
+    neurons = np.arange(trials * len(model.criteria))  # one output neuron per target and trial
     build.check_memory(size * (250.0 + 70.0 * len(model.criteria) * n_spiny))
     constants = {
         "bt_tau": model.spiny_tau,
@@ -98,7 +98,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     bank.usual_record = "oscillators.spikes", "spiny.spikes", "spiny.v", "output.spikes"
     tuned.add_to(bank)
 
-    # The memory is trained already, or by the user's reinforcement.
+    # The memory starts out trained, unless the user gives reinforcements to train it.
     if reinforcement is None:
         animals = Bank(model, build.seed)
         traces = [animals.spike_traces(k % trials, k // trials) for k in neurons]

@@ -1,4 +1,4 @@
-"""Each cell follows its `frequency`, by tables of the cell type's measured cycle."""
+"""Keep each cell at its `frequency`, by looking its settings up in tables of measured cycles."""
 
 from contextlib import suppress
 from functools import partial
@@ -26,15 +26,15 @@ bt_place : 1
 bt_below = int(clip(bt_place, 0, bt_gaps - 0.5)) : integer
 bt_starting : 1
 """
-# Where the cell is in its tables. Not a subexpression: within one block of code Brian does not
-# renew a subexpression that depends on a changed variable through another.
+# This finds the cell's position in the tables. It cannot be a subexpression, because within one
+# block of code Brian does not renew one that depends on a changed variable through another.
 FIND_PLACE = "bt_place = bt_gaps*(trial_frequency - bt_lowest)/(bt_highest - bt_lowest)"
 OUT_OF_TUNE = "frequency != bt_tuned_to or abs(dt - bt_tuned_step) > 1e-6*dt"
-TABLE_SIZE = 4096  # straight lines between so many frequencies are right to about 1e-8
+TABLE_SIZE = 4096  # With this many frequencies, linear interpolation is right to about 1e-8.
 
 
 def _settings(cell: Oscillator, cycles: Cycles, frequencies: np.ndarray) -> dict[str, Quantity]:
-    """What each of a cell's variables must be for it to run at these frequencies."""
+    """Return the values that a cell's variables need for it to run at these frequencies."""
 
     def like(variable: str, values: np.ndarray) -> Quantity:
         return Quantity(values, dim=cell.equations[variable].dim)
@@ -63,7 +63,7 @@ def looked_up(variable: str) -> str:
 
 
 def tuned(cell: Oscillator) -> dict[str, str]:
-    """Code for each variable that goes with the frequency, but for the control itself."""
+    """Return the code for each variable that depends on the frequency, except the control."""
     tabled = ["bt_control", "mean_output", *(f"bt_start_{v}" for v in cell.state)]
     return {variable: looked_up(variable) for variable in tabled} | cell.derived
 
@@ -84,7 +84,7 @@ def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Option:
     def add_to(bank: Circuit) -> None:
         group = bank.oscillators
         group.namespace.update(_tables(cell, model.cycles, group.name))
-        # Before any noise, and before Brian works out the step's `activity`.
+        # Cells are retuned before noise is drawn, and before Brian computes the step's `activity`.
         schedule_event(group, "retune", _retune(cell), when="before_start", order=-4)
         cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
         for variable, values in settings.items():
@@ -100,7 +100,7 @@ def tuning(model: BeatFrequency, frequencies: np.ndarray) -> Option:
 
 
 def _from_first_release(control: str, frequencies: np.ndarray, state: Any) -> Any:
-    """Its `frequency` had the noise in it, and it could not pause."""
+    """Convert a state of the first release, which had the noise in `frequency`, and no pause."""
     state = {"bt_paused": np.zeros(frequencies.size)} | state
     if "bt_factor" in state:
         return state

@@ -16,7 +16,7 @@ from .population import Population
 
 
 def _measurement(model: PacemakerTimer) -> Measurement:
-    """Animals in rows are measured like any other timer's trials."""
+    """With `animals`, each animal is measured like one trial of any other timer."""
     return Measurement(model.target) if model.animals else PacemakerMeasurement(model)
 
 
@@ -26,7 +26,7 @@ def _shortcut(model: PacemakerTimer) -> Shortcut | None:
 
     def cells_and_jitter(seed: int) -> tuple[Population, int]:
         cells = model.population(seed)
-        if model.resume is not None:  # the same seed must not repeat the jitter that it learned
+        if model.resume is not None:  # A resumed animal must not meet the jitter it learned from.
             seed = seeds.derive(seed, cells.weights[:1000].tobytes())
         return cells, seed
 

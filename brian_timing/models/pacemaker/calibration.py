@@ -1,4 +1,4 @@
-"""From the detector's binned input to responses: its threshold, searched for or learned."""
+"""Find the detector's threshold, by search or online, and turn its binned input into responses."""
 
 from dataclasses import dataclass, replace
 
@@ -14,7 +14,7 @@ from .population import Population
 
 @dataclass(frozen=True)
 class DetectorInput:
-    """A row a trial: the learning trials, then any fresh ones with the weights frozen."""
+    """Each row is a trial. The learning trials come first, then any with the weights frozen."""
 
     input: np.ndarray
     baseline: np.ndarray
@@ -30,7 +30,7 @@ class DetectorInput:
 def _online(
     model: PacemakerTimer, inputs: np.ndarray, ends: np.ndarray, stimulus: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Firing times, and the threshold before each trial and after the last."""
+    """Return the detector's spike times, and its threshold before each trial and after the last."""
     thresholds, fired, half_step = [model.first_threshold], [], float(model.dt) / 2
     for trial in inputs:
         fired.append(float(first_crossings(trial, ends, thresholds[-1], stimulus)))
@@ -42,7 +42,7 @@ def _online(
 
 
 def _input_peaks(model: PacemakerTimer, in_sds: np.ndarray, scored: slice) -> tuple[dict, dict]:
-    """Each trial's highest bin after the blank, and the mean input's peak near the target."""
+    """Return each trial's highest bin after the blank, and the mean input's peak at the target."""
     centres = (np.arange(in_sds.shape[1]) + 0.5) * theory.BIN
     seen = np.where(centres > float(model.blanked), in_sds, -np.inf)
     columns = {"input_peak_sd": seen.max(axis=1), "input_peak_s": centres[seen.argmax(axis=1)]}
@@ -107,6 +107,6 @@ def with_responses(model: PacemakerTimer, outcome: Outcome, responses: np.ndarra
     own = {f"settled_{name}" if name == "bias_s" else name: value for name, value in errors.items()}
     own["learned_share"] = float(learned[scored].mean())
     columns = {"response_s": responses, "learned": learned}
-    # Listed first, and with the new values
+    # The new entries come first in the tables, and replace any old ones of the same name.
     columns, measures = columns | outcome.columns | columns, own | outcome.measures | own
     return replace(outcome, columns=columns, measures=measures)

@@ -63,10 +63,10 @@ LEARNS = "driven and n_cues > 0 and n_cues <= last_plastic_trial"
 RESTART = "onset = t\narmed = 1\ncued = 1\ninput = 0\nbaseline = 0\nbaseline_variance = 0"
 # The detector is idle while `n_cues` is not positive, so the sign marks a wait and keeps the count.
 WAIT = "armed = 0\ncued = 0\nn_cues = -abs(n_cues)"
-# Ours: the baseline is a bin's input across trials, once the cue is forgotten.
+# We define the baseline as a bin's input across trials, once the cells have drifted out of phase.
 SHARE = "share = clip(bt_bin/interval_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
 BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
-# Ours, in place of the search by eq. 4: down after a late response, up after a far too early one.
+# Our rule replaces eq. 4: the threshold falls after a late response, and rises after a false alarm.
 ONLINE_RULE = (
     f"threshold_sd = clip(threshold_sd - {ONLINE_DOWN}*int(armed > 0 or fired > t - dt/2)"
     f" + {ONLINE_UP}*int(armed < 1 and t - fired > 2*bt_delay + dt/2), 1, inf)"
@@ -74,7 +74,7 @@ ONLINE_RULE = (
 
 
 def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus: Any) -> Circuit:
-    """The build's rows are animals. Without a `cue`, each gives itself `n_cues` trials."""
+    """Build `build.trials` animals. Without a `cue`, each gives itself `n_cues` trials."""
     build.check_memory(300.0 * model.n_pacemakers)
     animals = np.arange(build.trials)
     # The first animal is the same however many others there are.
@@ -185,7 +185,7 @@ def _declare_abilities(timer: Circuit) -> None:
     timer.can("reset", timer.detector, RESTART)
     timer.can("change_speed", timer.pacemakers, "interval /= value\nfirst_spike /= value")
     timer.can("learn", learn)
-    # It learns these and their middle, which the cue's transient alone does not give.
+    # It learns both of these and their midpoint, which the cue's transient alone would not give.
     timer.usual_targets = (0.35 * second, 0.5 * second)
 
 

@@ -66,7 +66,7 @@ class PacemakerMeasurement(Measurement):
         return float(self.model.length)
 
     def course(self, circuit: Circuit | None) -> None:
-        """None is needed, because every result has the detector's input and its threshold."""
+        """No course is recorded, because every result has the detector's input and threshold."""
 
     def n_bytes(self, trials: int) -> float:
         return 200.0 * trials * self.model.trial_steps / self.model.bin_steps

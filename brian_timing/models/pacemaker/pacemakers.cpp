@@ -16,8 +16,8 @@ struct Settings {
 constexpr int DRAWS = 8;
 constexpr int N_COLUMNS = 6;
 
-// `table` has a row a cell, in the order of Cells' fields; the weights are updated in place.
-// `sums` has a row a trial: the binned input, then the baseline's mean and variance.
+// `table` has a row for each cell, in the order of Cells' fields; the weights are updated in place.
+// `sums` has a row for each trial: the binned input, then the baseline's mean and variance.
 // `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
 // Returns false if there is no memory for the work.
 extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
@@ -30,7 +30,7 @@ extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
     const float target = s.target, length = s.length, shortest = s.shortest;
     const float per_bin = 1 / s.bin, per_tau = 1 / s.tau, rate = s.rate;
 
-    // A histogram a lane, so that no addition waits for its neighbour's. The last row is overflow.
+    // Each lane has its own histogram, so that no addition waits for another. The last row is overflow.
     const int64_t n_blocks = (n_cells + LANES - 1) / LANES, n_counts = (n_bins + 1) * LANES;
     const bt::Zeros<float> histogram(n_counts);
     const bt::Zeros<Cells> blocks(n_blocks);
@@ -53,7 +53,7 @@ extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
         float* __restrict const counts = histogram.items;
         for (int64_t block = 0; block < n_blocks; block++) {
             Cells& c = cells[block];
-            // A fresh stream a trial, so that draws left over never depend on neighbouring lanes.
+            // Each trial starts a new stream, so that a cell's draws never depend on neighbouring lanes.
             bt::Streams stream;
             for (int k = 0; k < 4; k++)
                 stream.word[k] = bt::scramble(c.key.word[k] + (uint32_t)bt::split_mix(4 * (first_trial + trial) + k));
@@ -78,7 +78,7 @@ extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, ui
                         for (int lane = 0; lane < LANES && block * LANES + lane < n_cells; lane++)
                             spikes[(trial * n_cells + block * LANES + lane) * max_spikes + number + k] = step[lane];
                 }
-                // Through memory: scalar loads are cheaper than extracting lanes.
+                // We read the indices from memory, which is cheaper than extracting them from lanes.
                 const volatile int32_t* indices = (const int32_t*)slots;
                 for (int lane = 0; lane < LANES; lane++)
                     for (int k = 0; k < DRAWS; k++) counts[indices[k * LANES + lane]] += weight[lane];

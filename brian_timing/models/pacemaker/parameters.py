@@ -16,8 +16,8 @@ from .population import SHORTEST, Population, checked_resume
 
 DT, BIN = 0.1 * ms, theory.BIN * second
 LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
-# The online threshold, in SD: its start and its steps. A false alarm costs far more than a late
-# response, and these settle where one trial in 21 that moves the threshold is a false alarm.
+# These are the online threshold's start and steps, in baseline SDs. A false alarm costs far more
+# than a late response, so the threshold settles where there is one for every 20 late responses.
 ONLINE_START, ONLINE_DOWN, ONLINE_UP = 7.0, 0.1, 2.0
 TRAINING_TRIALS = 50  # enough to learn an interval, before a task's own trials
 _time = partial(quantities.quantity, unit=second, low=0)
@@ -69,14 +69,14 @@ class PacemakerTimer(Parameters):
 
     @cached_property
     def length(self) -> Quantity:
-        """Of a trial, in whole bins."""
+        """The length of a trial, rounded up to whole bins."""
         tail = max(200 * ms * self.interval_scale, 2 * self.effector_delay)
         asked = self.target + tail if self.trial_length is None else self.trial_length
         per_bin = round(theory.BIN / float(DT))
         return math.ceil(round(float(asked / DT)) / per_bin) * per_bin * DT
 
     def _nearest_step(self, time: Quantity) -> int:
-        """Halves go up, as in the detector's equations."""
+        """Round a time to steps. Halves are rounded up, as in the detector's equations."""
         return int(float(time / self.dt) + 0.501)
 
     @cached_property
@@ -102,11 +102,11 @@ class PacemakerTimer(Parameters):
         return float((self.resume or {}).get("threshold_sd", [ONLINE_START])[0])
 
     def fresh_trials(self, trials: int) -> int:
-        """A threshold that was searched for is tried on new trials, with the weights frozen."""
+        """Return how many extra trials, with the weights frozen, test a threshold from a search."""
         return trials - trials // 2 if self.threshold == "search" else 0
 
     def population(self, seed: int) -> Population:
-        """The cells as in the rat's lateral reticular nucleus, with weights uniform from 0 to 1."""
+        """Draw cells like those of the rat's lateral reticular nucleus, with uniform weights."""
         if self.resume is not None:
             return Population.of(self.resume)
         rng, n = np.random.default_rng(seed), self.n_pacemakers

@@ -9,8 +9,8 @@ import numpy as np
 from ...errors import InputError
 from ...theory import pacemakers as theory
 
-# Seconds. A latency or an interval drawn shorter is set to this, so that no spike comes before the
-# cue or out of order.
+# No latency or interval is shorter than this many seconds, so that no spike comes before the cue or
+# out of order.
 SHORTEST = 0.001
 
 
@@ -23,7 +23,7 @@ class Population:
 
     @property
     def share(self) -> np.ndarray:
-        """Each cell's chance of a spike in a bin, once the cue is forgotten."""
+        """Each cell's chance of a spike in a bin, once the cells have drifted out of phase."""
         return np.minimum(theory.BIN / self.interval_s, 1)
 
     @classmethod

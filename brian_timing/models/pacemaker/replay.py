@@ -1,4 +1,4 @@
-"""Record some of the shortcut's trials: their spikes again, and the circuit driven by those."""
+"""Record some of the shortcut's trials, by driving the circuit with their spikes."""
 
 from functools import partial
 from typing import Any
@@ -23,7 +23,7 @@ NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)
 
 
 def _spike_steps(model: PacemakerTimer, cells: Population, seed: int, trial: int) -> np.ndarray:
-    """By cell and spike. A row ends with steps beyond the trial's last."""
+    """Return the steps of each cell's spikes. Each row is padded with steps after the trial."""
     beyond = model.trial_steps + 1
     room = int(float(model.length) / cells.interval_s.min()) + 4
     while True:
@@ -52,7 +52,7 @@ def _spikes(model: PacemakerTimer, cells: Population, seed: int, selection: Sele
 def _circuit(
     model: PacemakerTimer, cells: Population, seed: int, trials: range, threshold: float
 ) -> Circuit:
-    """As it was before these trials. Its pacemakers follow a list, cell after cell."""
+    """Build the circuit as it was before these trials, with pacemakers that replay their spikes."""
     learned = shortcut.run(model, cells, trials.start, 0, seed).cells
     settings: dict[str, Any] = model.keywords() | {
         "resume": vars(learned) | {"threshold_sd": np.array([threshold])},

@@ -1,4 +1,4 @@
-"""The shortcut: spike by spike, in C++, on all cores."""
+"""The shortcut goes from spike to spike and not from step to step, in C++ and on all cores."""
 
 import ctypes
 from dataclasses import replace
@@ -13,7 +13,7 @@ from .calibration import DetectorInput
 from .parameters import PacemakerTimer
 from .population import SHORTEST, Population
 
-CHUNK = 2048  # cells a task; fixed, so that sums do not depend on the threads
+CHUNK = 2048  # A thread takes this many cells at a time, so that sums do not depend on the threads.
 
 
 def run(
@@ -25,7 +25,7 @@ def run(
     spikes: np.ndarray | None = None,
     first_trial: int = 0,
 ) -> DetectorInput:
-    """`spikes` (int32: trial, cell, spike number) takes each spike's step."""
+    """Run `trials` with learning, then `fresh` ones without. `spikes[trial, cell]` gets steps."""
     kernel = load_file(Path(__file__).with_name("pacemakers.cpp")).run_cells
     kernel.restype = ctypes.c_bool
     dt, n_cells = float(model.dt), cells.weights.size

@@ -23,14 +23,14 @@ from .measurement import at_controls
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
-WAIT = "\narmed = 0"  # after a restart
+WAIT = "\narmed = 0"  # This is appended to the code of a restart.
 PAUSE = "armed = (1 - value)*(1 - activated)"
 
-# A gate for each unit, which puts an activated one back in its spontaneous state.
+# For decay, each unit has a gate, whose spike puts it back in its spontaneous state.
 GATES = "activated : 1 (linked)\npaused : 1\nfalling : 1"
 DECAY = "falling = int(rand() > value)"
 
-# The duration that a trial's units are set to. When it changes, so does their control.
+# This group holds the duration that a trial's units are set to, and moves their control with it.
 PACE = """
 log_duration : 1
 log_applied : 1
@@ -38,7 +38,7 @@ armed : 1 (linked)  # the output, until it responds
 """
 LEARNING_RATE = 0.05  # beta in eq. 10
 LEARN = "log_duration += log(1 + bt_beta*(1 - 2*armed))"
-HEADROOM = (4, 3, 2, 1.5, 1.2)  # around the target, as far as the unit reaches
+HEADROOM = (4, 3, 2, 1.5, 1.2)  # The pace can change by the first factor that the unit reaches.
 
 
 def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:

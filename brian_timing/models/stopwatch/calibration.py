@@ -31,11 +31,11 @@ _passages: dict[str, list[theory.Passage]] = {}
 class Setting:
     control: float  # SI units
     method: str
-    error: float  # of the mean response, relative
+    error: float  # the relative error of the mean response
 
 
 def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Setting:
-    """From the whole distribution of a unit's passage times (eq. 14)."""
+    """Find the control from the whole distribution of a unit's passage times (eq. 14)."""
     assert unit.theory is not None
     axis = Axis(unit)
     nodes = np.linspace(*axis.ends, 17)
@@ -49,7 +49,7 @@ def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Settin
 
 
 class Calibration:
-    """`simulate(model, controls, trials, seed)` runs so many trials at each control."""
+    """Calibrates `model`. `simulate(model, controls, n, seed)` runs n trials at each control."""
 
     def __init__(self, model: Stopwatch, simulate: Callable[..., Outcome]) -> None:
         self.model, self.unit, self.simulate = model, model.noisy_unit, simulate
@@ -95,15 +95,17 @@ class Calibration:
     def curve(
         self, shortest: float, longest: float, pace: Callable[[float], float] = float
     ) -> ControlCurve:
-        """`pace` turns a duration into what the units alone must time for it."""
+        """Fit the control over a range of durations, which `pace` turns into uncoupled ones."""
         durations = np.geomspace(shortest, longest, 7 if self.unit.theory else 3).tolist()
         controls = [self.uncoupled(pace(duration)).control for duration in durations]
         return ControlCurve(self.unit, durations, controls)
 
     @cached_property
     def _for_poisson_readout(self) -> tuple[float, float]:
-        """When the count must reach its threshold for the response to come at the target, and the
-        relative error. Noise takes the detector there early. Memoryless units stand in for any."""
+        """Return the duration to set the units to for the Poisson readout, and its relative error.
+
+        Noise makes the detector respond early. We measure by how much with memoryless units.
+        """
         model, target = self.model, float(self.model.target)
         fine = min(model.detector[0] / 100, 0.02 / (model.resting_rate + model.rate_step))
         bare = replace(model, equations=None, max_time=None, record_activations=False)
@@ -136,9 +138,9 @@ class Calibration:
         return 1 + (self.model.multiplicative + float(self.model.additive) / rate) * active_share
 
     def alone(self, target: float) -> float:
-        """What the units alone must time for the coupled ones to time `target`.
+        """Return the duration that uncoupled units must time for coupled ones to time `target`.
 
-        Exact for memoryless units connected all to all; a mean-field estimate otherwise.
+        This mean-field estimate is exact for memoryless units that are connected all to all.
         """
         (n_units, threshold), back = self.sizes, float(self.model.switch_back)
         if not self.model.interacts and not back:
@@ -166,7 +168,7 @@ class Calibration:
         return self.unit.theory(float(self.model.mu)).response_moments(*self.sizes)[0]
 
     def paced_control(self) -> str:
-        """Code for a unit's control, as its active inputs have moved it."""
+        """Return Brian code for a unit's control as a function of its active inputs."""
         if not self.model.interacts:
             return ""
         gain = self.full_gain(self._alone)

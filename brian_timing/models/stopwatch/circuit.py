@@ -1,6 +1,6 @@
 """The stochastic stop-watch (Almeida & Ledberg 2010, section 2).
 
-    units (M a trial)  ---- count += 1 ---->  output (one a trial)
+    units (M per trial)  ---- count += 1 ---->  output (one per trial)
 
 Each unit switches on at a random time, by the equations of its type in `neurons/`:
 
@@ -52,7 +52,7 @@ def network(
     """The stop-watch with its units at `control`, or at `paced_control` if they interact."""
     unit, code = model.noisy_unit, UnitCode(model)
     rows_per_trial = model.n_units * unit.n_cells
-    rows = np.arange(build.trials * rows_per_trial)  # over cells, then units, then trials
+    rows = np.arange(build.trials * rows_per_trial)  # ordered by trial, then unit, then cell
     readout = READOUTS[model.readout]
     extra = combined(
         unit_options.random_start(code),

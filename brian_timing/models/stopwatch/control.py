@@ -54,11 +54,11 @@ class ControlCurve:
         return f"{'exp' if self.axis.logarithmic else ''}({position})*({unit})"
 
     def hastened(self, log_duration: str, gain: str) -> str:
-        """The control, which times that duration, moved so as to run `gain` times as fast."""
+        """Return code that shifts the present control to make a unit `gain` times as fast."""
         return self.moved(log_duration, f"({log_duration} - log({gain}))")
 
     def moved(self, log_duration: str, new_log_duration: str) -> str:
-        """The control, which times one duration, moved so as to time another."""
+        """Return code that shifts the present control from one duration to another."""
         there = polynomial_code(self.polynomial, new_log_duration)
         shift = f"({there} - {polynomial_code(self.polynomial, f'({log_duration})')})"
         if self.axis.logarithmic:

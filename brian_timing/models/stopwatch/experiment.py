@@ -22,7 +22,7 @@ from .parameters import Stopwatch
 
 
 def _resting_point(block: pd.DataFrame) -> float:
-    """The setting in the block's second half, if feedback there went both ways."""
+    """Return the median setting in a block's second half, or NaN if feedback went only one way."""
     later = block.iloc[len(block) // 2 :]
     early = later["response_s"] < later["target_s"]
     return float(later["set_to_s"].median()) if early.any() and not early.all() else np.nan

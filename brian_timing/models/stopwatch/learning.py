@@ -27,7 +27,7 @@ from .measurement import at_controls
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
-HEADROOM = (2.0, 1.6, 1.3, 1.1)  # beyond the targets, as far as the unit reaches
+HEADROOM = (2.0, 1.6, 1.3, 1.1)  # Learning may pass the targets by the first factor within reach.
 TEACHER = """
 answered : 1
 elapsed : second
@@ -51,7 +51,7 @@ onset = t + dt
 @dataclass(frozen=True)
 class Learner:
     model: Stopwatch  # its target is the duration at the start
-    targets: np.ndarray  # seconds, one a trial
+    targets: np.ndarray  # each trial's target, in seconds
     rate: float
 
     def __post_init__(self) -> None:
@@ -68,7 +68,7 @@ class Learner:
         return Calibration(replace(self.model, calibration_error=error), at_controls)
 
     def _paces(self, duration: float) -> tuple[float, float]:
-        """What the units are set to for `duration`: with no input active, and with all."""
+        """Return the units' effective durations with none of their inputs active, and with all."""
         alone = self._rough.alone(duration)
         return alone, alone / self._rough.full_gain(alone)
 
@@ -95,7 +95,7 @@ class Learner:
         return rough.curve(*reach, rough.alone)
 
     def _paced_control(self) -> str:
-        """As `Calibration.paced_control`, for a duration that changes from trial to trial."""
+        """This is `Calibration.paced_control` for a duration that changes from trial to trial."""
         durations = np.geomspace(self.curve.shortest, self.curve.longest, 7)
         alone, together = np.transpose([self._paces(each) for each in durations])
         log_alone, log_gain = (

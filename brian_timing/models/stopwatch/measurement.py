@@ -75,7 +75,7 @@ class StopwatchMeasurement(Measurement):
 
 
 def with_theory(model: Stopwatch, outcome: Outcome) -> Outcome:
-    """Add eq. 4 at the target, for the figure."""
+    """Add the density of responses that eq. 4 predicts, which the figure shows."""
     sizes, target = (model.n_units, model.count_needed), float(model.target)
     times = target * np.linspace(0, 1 + 6 * theory.cv(*sizes), 300)
     density = theory.density(times, theory.mean(target, *sizes), *sizes)

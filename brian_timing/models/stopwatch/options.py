@@ -21,7 +21,7 @@ SWITCHES_BACK = "activated > 0 and rand() < -expm1(-bt_switch_back*dt)"
 
 
 def counting(model: Stopwatch, code: UnitCode, on: str, off: str) -> dict[str, Any]:
-    """For `Synapses` that run `on` when a unit activates, and `off` if it switches back."""
+    """Return keywords for `Synapses` that run `on` at an activation and `off` at a switch back."""
     on_pre, on_event = {"pre": on}, {"pre": code.event}
     if model.switch_back:
         on_pre["back"], on_event["back"] = off, "switch_back"
@@ -56,7 +56,7 @@ def switching_back(model: Stopwatch, code: UnitCode) -> Option | None:
     if not model.switch_back:
         return None
     code.constants["bt_switch_back"] = model.switch_back
-    together = code.adapted(SWITCHES_BACK, row=f"i // {code.unit.n_cells}")  # a unit's cells
+    together = code.adapted(SWITCHES_BACK, row=f"i // {code.unit.n_cells}")  # one draw per unit
     return Option(
         lambda watch: watch.units.run_on_event("switch_back", code.restart()),
         events={"switch_back": together},

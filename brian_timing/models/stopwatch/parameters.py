@@ -75,7 +75,7 @@ class Stopwatch(Parameters):
 
     @property
     def detector(self) -> tuple[Quantity, Quantity]:
-        """The Poisson readout's time constant and threshold. Neither knows the target."""
+        """The Poisson readout's time constant and threshold. Neither depends on the target."""
         usual = self.n_units * self.resting_rate + self.count_needed * self.rate_step
         level = usual if self.detector_threshold is None else self.detector_threshold
         window = 100 * ms * max(50 / self.n_units, 1)  # fewer units need longer for as many spikes

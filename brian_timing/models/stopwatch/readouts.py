@@ -1,4 +1,4 @@
-"""Two more cells that turn the stop-watch's state into responses."""
+"""The sigmoid and Poisson readouts, which can take the place of the threshold on the count."""
 
 from dataclasses import dataclass
 from typing import Any

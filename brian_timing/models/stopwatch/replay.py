@@ -1,4 +1,4 @@
-"""Record some of the shortcut's trials: the same units with the same noise, followed further."""
+"""Record some of the shortcut's trials, by running the same units again with the same noise."""
 
 import math
 from typing import Any
@@ -24,7 +24,7 @@ MOST_DRIFT = 0.01  # of the target
 
 
 def _needed(watch: Circuit, selection: Selection) -> tuple[str, ...]:
-    """The units' stored variables, from which those that are asked for follow."""
+    """Return the units' state variables that are needed to compute the selected variables."""
     if others := [name for name in selection.variables if part_of(name) not in ("units", "output")]:
         raise InputError(f"The shortcut leaves out {others[0]}. Use engine 'standalone'.")
     equations, found = watch.units.equations, set()
@@ -79,7 +79,7 @@ def _sample_steps(model: Stopwatch, selection: Selection) -> np.ndarray:
 
 
 def _variables(watch: Circuit, selection: Selection, known: dict[str, dict[str, Any]]) -> Activity:
-    """`known` has what changes in the units and the output, by trial, row and sample."""
+    """Compute the selected variables from the `known` state, by trial, neuron and sample."""
     units, equations = watch.units, watch.units.equations
     values = {
         k: v.pyfunc if isinstance(v, Function) else float(v) for k, v in units.namespace.items()

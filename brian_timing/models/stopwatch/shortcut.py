@@ -55,13 +55,13 @@ def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
 
 
 def step_of(model: Stopwatch, followed: tuple[str, ...] | None = None) -> UnitStep | None:
-    """With `followed`, the step for a recording: it keeps these variables, and reports spikes."""
+    """Return the unit's C++ step. For a recording, it keeps the `followed` variables and spikes."""
     return _cached_step(model.builder, model.noisy_unit, followed)
 
 
 @functools.lru_cache(16)
 def _cached_step(builder: Builder, unit: Unit, followed: tuple[str, ...] | None) -> UnitStep | None:
-    # Values stay out of the step, but whole numbers have an arithmetic of their own.
+    # The step does not depend on the parameters' values, but it does on which are integers.
     kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
     described = unit.describe() | {"parameters": kinds, "initial": None}
     for name in ("type", "control_range", "dt"):

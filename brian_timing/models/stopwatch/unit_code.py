@@ -1,4 +1,4 @@
-"""A unit type's own code, built in or the user's, as the stop-watch's group runs it."""
+"""Adapt the equations and conditions of a unit type, ours or the user's, to the stop-watch."""
 
 import itertools
 from typing import Any
@@ -43,13 +43,13 @@ class UnitCode:
             }
 
     def adapted(self, code: str, row: str = "i") -> str:
-        """With noise that vectorises, and with the control as a unit's peers have moved it."""
+        """Rewrite `code` to use vectorised noise, and the control as a unit's inputs move it."""
         paced = {self.unit.control: "paced_control"} if self._interacts else {}
         code = word_substitute(code, {**paced, "exprel": "bt_exprel"})
         return noise.keyed(code, self._terms, row)
 
     def equations(self) -> Equations:
-        """They stand still before the cue and, if the unit is to `hold`, once it is activated."""
+        """Return equations that stop before the cue and, with `hold`, after the activation."""
         running = "bt_free" if self.unit.hold else "(bt_free + activated)"
 
         def gated(equation: Any) -> str:
@@ -73,11 +73,11 @@ class UnitCode:
         return "\n".join([*lines, "armed = 1", "activated = 0", "bt_counted = 0"])
 
     def restart_of_a_trial(self) -> str:
-        """The same for all of a trial's units at once, which leaves none with an active peer."""
+        """Statements that restart all of a trial's units, so that none has an active input."""
         return self.restart() + ("\npeers = 0" if self._interacts else "")
 
     def allow_single(self, watch: Circuit) -> None:
-        """What has no noise of its own stays double: a float would lose its small steps."""
+        """Allow single precision, except for noiseless variables, whose small steps it loses."""
         if self.unit.precision == "single":
             moving = self.unit.equations.diff_eq_expressions
             smooth = {name for name, code in moving if not code.stochastic_variables}

@@ -34,7 +34,7 @@ def several_cells(code: UnitCode, build: Build) -> Option | None:
         summed = f"n_ready_post = int({ready}) : 1 (summed)"
         watch.tally = Synapses(units, units, summed, **build.part("tally", code.constants))
         watch.tally.connect(i=pre, j=post)
-        # Between this step's spikes and the activation event, which must see them.
+        # The count runs after this step's spikes, and before the activation event that needs it.
         counter = watch.tally.summed_updaters["n_ready_post"]
         counter.when, counter.order = "after_thresholds", -1
 
@@ -43,8 +43,7 @@ def several_cells(code: UnitCode, build: Build) -> Option | None:
 
 
 def random_start(code: UnitCode) -> Option | None:
-    """Random initial values belong to the trial. Its first step draws them anew, unless the user
-    has set them since the build."""
+    """Draw random initial values anew in each trial's first step, unless the user has set them."""
     unit = code.unit
     drawn = {v: x for v, x in unit.initial.items() if isinstance(x, str) and v in code.changing}
     if unit.starts_alike or not drawn:
