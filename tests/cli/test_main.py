@@ -18,7 +18,10 @@ def command(capsys, tmp_path, monkeypatch):
     return lambda line: (main(shlex.split(line)), *capsys.readouterr())
 
 
-@pytest.mark.parametrize("model", MODELS)
+SLOW = {"recurrent-reward": pytest.mark.slow}  # it has to be calibrated by simulation first
+
+
+@pytest.mark.parametrize("model", [pytest.param(m, marks=SLOW.get(m, ())) for m in MODELS])
 def test_every_model_is_listed_and_runs(model, command, tmp_path):
     assert model in command("models")[1]
     assert "Departures" in command(f"models {model}")[1]
@@ -101,7 +104,8 @@ def test_commands_build_on_each_others_files(command):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Ctrl+C cannot be sent to one process")
-@pytest.mark.parametrize("engine", ["fast", pytest.param("runtime", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["fast", "runtime"])
 def test_ctrl_c_leaves_no_result_and_no_process(engine, tmp_path):
     line = f"run stopwatch-saddle-node --target 1000s --trials 200 --engine {engine} --out out"
     with open(tmp_path / "log", "w") as log:

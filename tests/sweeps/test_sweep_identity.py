@@ -69,6 +69,7 @@ def test_it_covers_what_the_builder_reads(way):
     assert not one.unknown
 
 
+@pytest.mark.slow
 def test_it_is_the_same_in_another_process(tmp_path):
     script = f"""{HEAD}
 import json
