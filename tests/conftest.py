@@ -20,6 +20,8 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    # The tests multiply small matrices, for which more threads only spin. Workers inherit this.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if config.getoption("--spawn"):
         multiprocessing.set_start_method("spawn")
         loky_context.set_start_method("spawn")
