@@ -11,7 +11,7 @@ from brian2 import second
 
 import brian_timing as bt
 from brian_timing import work
-from brian_timing.engine.backends.cpu.library import load
+from brian_timing.engine.backends.cpu.native import load
 from brian_timing.models.stopwatch import shortcut
 from brian_timing.models.stopwatch.parameters import Stopwatch
 

@@ -1,14 +1,13 @@
 """Both generators: the kernels' streams, and the keyed hash inside Brian's loops."""
 
-import ctypes
-
 import numpy as np
 import pytest
 from helpers import CHANCE, within_error
 from scipy import special, stats
 
-from brian_timing.engine.backends.cpu.library import load, pointer
+from brian_timing.engine.backends.cpu.native import load
 from brian_timing.engine.numerics import noise
+from brian_timing.engine.toolchain.compiler import call
 
 SOURCE = """
 #include "streams.h"
@@ -35,7 +34,7 @@ extern "C" void keyed(float* out, int64_t rows, int64_t steps, const double* key
 
 def streams(steps, rows, seed=1, group=0):
     out = np.empty((steps, rows), np.float32)
-    load(SOURCE).streams(pointer(out), *map(ctypes.c_int64, (rows, steps, seed, group)))
+    call(load(SOURCE), "streams", out, rows, steps, seed, group)
     return out
 
 
@@ -45,7 +44,7 @@ def keyed(steps, rows, seed=1, group=0):
         np.empty((steps, rows), np.float32),
         np.random.RandomState(seed).rand(steps, 2)[:, group].copy(),
     )
-    load(SOURCE).keyed(pointer(out), ctypes.c_int64(rows), ctypes.c_int64(steps), pointer(keys))
+    call(load(SOURCE), "keyed", out, rows, steps, keys)
     return out
 
 

@@ -8,7 +8,6 @@ import pytest
 from helpers import instruction_set
 
 from brian_timing.engine.backends.cpu import native
-from brian_timing.engine.backends.cpu.library import load, pointer
 from brian_timing.engine.toolchain import compiler
 
 # Each gives one value for each x and y. `n` is a whole number, and `real` is float or double.
@@ -41,7 +40,7 @@ int compute(const REAL* xs, const REAL* ys, const int32_t* ns, REAL* out, bool* 
     return LANES;
 }
 #define FOR(REAL, name) \\
-    extern "C" int name(REAL* x, REAL* y, int32_t* n, REAL* out, bool* less, int64_t size) { \\
+    extern "C" int64_t name(REAL* x, REAL* y, int32_t* n, REAL* out, bool* less, int64_t size) { \\
         return compute(x, y, n, out, less, size); \\
     }
 FOR(float, float32)
@@ -65,7 +64,7 @@ def arch(request, monkeypatch):
 def library():
     """One library has both precisions, so that each instruction set is compiled once."""
     stores = [f"store(out + {k} * size + row, {code});" for k, code in enumerate(OPERATIONS)]
-    return load(SOURCE.replace("STORES", "\n".join(stores)))
+    return native.load(SOURCE.replace("STORES", "\n".join(stores)))
 
 
 def aligned(values, dtype):
@@ -97,8 +96,7 @@ def check_operations(arch, dtype):
     y = aligned(np.where(rng.random(size) < 0.2, x, rng.permutation(x)), dtype)
     n = aligned(rng.integers(-(2**31), 2**31, size), np.int32)
     out, less = native.aligned(len(OPERATIONS) * size, dtype), np.zeros(size, bool)
-    compute = library()[np.dtype(dtype).name]
-    lanes = compute(*map(pointer, (x, y, n, out, less)), ctypes.c_int64(size))
+    lanes = compiler.call(library(), np.dtype(dtype).name, x, y, n, out, less, size)
     assert lanes == LANES.get(arch, lanes) == native.runtime().lanes()
     np.testing.assert_array_equal(less, x < y)
     for (code, operation), found in zip(OPERATIONS.items(), out.reshape(-1, size), strict=True):

@@ -7,7 +7,7 @@ from brian2 import EventMonitor, Network, ms, second
 from helpers import has_moments, instruction_set, python, within_error
 
 import brian_timing as bt
-from brian_timing.models.stopwatch.kernel import trials as kernel
+from brian_timing.models.stopwatch import shortcut
 from brian_timing.theory import saddle_node
 
 
@@ -29,7 +29,7 @@ def passages(unit, mu, trials):
 def test_one_seed_whatever_the_jobs_batches_and_length(monkeypatch):
     reference = responses(1000, jobs=1)
     assert reference.equals(responses(1000, jobs=3))
-    monkeypatch.setattr(kernel, "BATCH_UNITS", 130)
+    monkeypatch.setattr(shortcut, "BATCH_UNITS", 130)
     assert reference[:100].equals(responses(100))
     assert reference[:100].equals(responses(100, record_activations=True))
     assert not reference[:100].equals(responses(100, seed=2))

@@ -3,7 +3,6 @@
 Any machine can run this. `agreement.py` compares the files from two machines.
 """
 
-import ctypes
 import json
 import sys
 import warnings
@@ -15,10 +14,11 @@ import numpy as np
 from brian2 import ms, second
 
 import brian_timing as bt
-from brian_timing.engine.backends.cpu.library import load, pointer
+from brian_timing.engine.backends.cpu.native import load
 from brian_timing.engine.brian import trial_run
 from brian_timing.engine.brian.sandbox import scratch_device
 from brian_timing.engine.toolchain import machine
+from brian_timing.engine.toolchain.compiler import call
 
 STREAMS = """
 #include "streams.h"
@@ -54,7 +54,7 @@ OTHERS = {
 
 def noise() -> Iterator[tuple[str, np.ndarray]]:
     normals = np.empty((1 << 16, 8), np.float32)
-    load(STREAMS).draw(pointer(normals), ctypes.c_int64(len(normals)))
+    call(load(STREAMS), "draw", normals, len(normals))
     yield "noise: the shortcuts' normal", normals
     with scratch_device(seed=1):
         group = brian2.NeuronGroup(1 << 18, "normal : 1\nuniform : 1")

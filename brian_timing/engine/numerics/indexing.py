@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..toolchain import compiler
+from ..toolchain.compiler import call
 
 NONE, SEVERAL = -1, -2  # Special labels in `merge_labels`.
 _SOURCE = {"main.cpp": Path(__file__).with_suffix(".cpp").read_text(encoding="utf-8")}
@@ -20,14 +21,6 @@ _SOURCE = {"main.cpp": Path(__file__).with_suffix(".cpp").read_text(encoding="ut
 def load() -> ctypes.CDLL:
     """Build the routines, unless the cache has them."""
     return compiler.load(_SOURCE)
-
-
-def call(library: ctypes.CDLL, name: str, *arguments: np.ndarray | int) -> int:
-    """Call a function of `library` whose arguments are all arrays or 64-bit integers."""
-    function = getattr(library, name)
-    function.restype = ctypes.c_int64
-    words = (each.ctypes.data if isinstance(each, np.ndarray) else int(each) for each in arguments)
-    return int(function(*map(ctypes.c_int64, words)))
 
 
 def int32(values: Any) -> np.ndarray:

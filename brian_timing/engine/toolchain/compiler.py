@@ -10,6 +10,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ...errors import InputError, SimulationError, notify
 from . import cache, drivers
@@ -132,3 +135,18 @@ def _load(
 
     key = repr((compiler, drivers.FLAGS, files, options))
     return ctypes.CDLL(str(cache.entry("kernel", key, compiler.suffix, build)))
+
+
+def call(library: ctypes.CDLL, name: str, *arguments: Any) -> int:
+    """Call a C++ function whose numbers all have 64 bits. Arrays are passed as pointers."""
+    function = getattr(library, name)
+    function.restype = ctypes.c_int64
+    return int(function(*map(_c_value, arguments)))
+
+
+def _c_value(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return ctypes.c_void_p(value.ctypes.data)
+    if isinstance(value, int | np.integer):
+        return ctypes.c_int64(int(value))
+    return ctypes.c_double(value) if isinstance(value, float) else value

@@ -20,9 +20,9 @@ constexpr int N_COLUMNS = 6;
 // `sums` has a row for each trial: the binned input, then the baseline's mean and variance.
 // `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
 // Returns false if there is no memory for the work.
-extern "C" bool run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
-                          const Settings* settings, double* sums, int32_t* spikes,
-                          int64_t max_spikes, const volatile int64_t* stop) {
+extern "C" int64_t run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
+                             const Settings* settings, double* sums, int32_t* spikes,
+                             int64_t max_spikes, const volatile int64_t* stop) {
     bt::FlushDenormals flush;
     const Settings s = *settings;
     const int64_t first_trial = s.first_trial;

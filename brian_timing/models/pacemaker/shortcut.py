@@ -1,13 +1,13 @@
 """The shortcut goes from spike to spike and not from step to step, in C++ and on all cores."""
 
-import ctypes
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from ... import work
-from ...engine.backends.cpu.library import load_file, pointer
+from ...engine.backends.cpu.native import load_file
+from ...engine.toolchain.compiler import call
 from ...running.routes import blocks
 from .calibration import DetectorInput
 from .parameters import PacemakerTimer
@@ -26,8 +26,7 @@ def run(
     first_trial: int = 0,
 ) -> DetectorInput:
     """Run `trials` with learning, then `fresh` ones without. `spikes[trial, cell]` gets steps."""
-    kernel = load_file(Path(__file__).with_name("pacemakers.cpp")).run_cells
-    kernel.restype = ctypes.c_bool
+    kernel = load_file(Path(__file__).with_name("pacemakers.cpp"))
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
     jitter = first, model.first_cv * first, interval, cells.interval_cv * interval
@@ -36,21 +35,12 @@ def run(
     rule = model.learning_rate, float(model.stdp_tau) / dt
     settings = np.array([first_trial, trials + fresh, trials, *timing, *rule, SHORTEST / dt])
     shape, stop = (trials + fresh, model.trial_steps // model.bin_steps + 2), np.zeros(1, np.int64)
+    max_spikes = 0 if spikes is None else spikes.shape[2]
 
     def run_chunk(chunk: range) -> np.ndarray:
         sums = np.zeros(shape)
-        done = kernel(
-            pointer(table[chunk.start :]),
-            ctypes.c_int64(len(chunk)),
-            ctypes.c_int64(chunk.start),
-            ctypes.c_uint64(seed),
-            pointer(settings),
-            pointer(sums),
-            pointer(spikes),
-            ctypes.c_int64(0 if spikes is None else spikes.shape[2]),
-            pointer(stop),
-        )
-        if not done:
+        given = table[chunk.start :], len(chunk), chunk.start, seed, settings
+        if not call(kernel, "run_cells", *given, sums, spikes, max_spikes, stop):
             raise MemoryError("There is no memory left for the pacemakers.")
         work.current().advance(trials * len(chunk) / n_cells)
         return sums

@@ -1,9 +1,9 @@
 """The stop-watch's shortcut, its theory, and its paper's learning experiment."""
 
+from functools import partial
+
 from ...running.attachments import Attachments, Shortcut
-from ...running.outcome import Arrays, Outcome
-from ...running.recorder.activity import Activity
-from ...running.recorder.selection import Selection
+from ...running.outcome import Outcome
 from ...theory import laws
 from . import replay, shortcut
 from .experiment import learning_experiment
@@ -19,13 +19,10 @@ def _shortcut(model: Stopwatch) -> Shortcut | None:
     def run(trials: range, seed: int) -> Outcome:
         return with_theory(model, shortcut.run(model, calibration.setting.control, trials, seed))
 
-    def run_again(kept: Arrays, seed: int, selection: Selection) -> Activity:
-        return replay.run(model, calibration.setting.control, kept["response_s"], seed, selection)
-
     parts = {"output": 1}
     if unit.spike or unit.n_cells == 1:
         parts["units"] = model.n_units * unit.n_cells
-    return Shortcut(run, run_again, parts, shortcut.n_bytes(model))
+    return Shortcut(run, partial(replay.run, model), parts, shortcut.n_bytes(model))
 
 
 def _law(model: Stopwatch) -> laws.Law | None:

@@ -1,5 +1,6 @@
 """Record some of the shortcut's trials, by running the same units again with the same noise."""
 
+import ctypes
 import math
 from typing import Any
 
@@ -7,20 +8,24 @@ import numpy as np
 from brian2 import Function
 from brian2.core.variables import ArrayVariable
 
+from ... import work
 from ...circuit.building import Build
 from ...circuit.circuit import Circuit
 from ...engine.brian import expressions
 from ...engine.brian.sandbox import scratch_device
+from ...engine.toolchain.compiler import call
 from ...errors import InputError, collecting_notices, notify
+from ...running.outcome import Arrays
 from ...running.recorder.activity import Activity, gathered, one_spike_each
 from ...running.recorder.selection import Selection, part_of
+from . import shortcut
 from .circuit import network
-from .kernel import following
-from .kernel import trials as kernel
+from .kernel.unit_step import step_of
+from .measurement import calibration_of
 from .parameters import Stopwatch
-from .shortcut import step_of
 
-MOST_DRIFT = 0.01  # of the target
+MOST_DRIFT = 0.01  # as a share of the target
+_TAKE = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
 
 
 def _needed(watch: Circuit, selection: Selection) -> tuple[str, ...]:
@@ -38,39 +43,48 @@ def _needed(watch: Circuit, selection: Selection) -> tuple[str, ...]:
     return tuple(sorted(found))
 
 
-def _passages(model: Stopwatch, control: float, seed: int, selection: Selection) -> np.ndarray:
-    """Steps to each unit's activation, or inf. The code that gave the responses gives these."""
-    unit, step = model.noisy_unit, step_of(model)
-    assert step is not None
-    times = kernel.run_trials(
-        step,
-        unit.values(control),
-        seed=seed,
-        trials=selection.trials,
-        n_units=model.n_units,
-        threshold=model.count_needed,
-        max_time=selection.until,
-        every_unit=True,
-    ).activations
-    assert times is not None
-    return np.where(np.isnan(times), np.inf, np.round(times / float(model.dt)))
-
-
 def _follow(
     model: Stopwatch, control: float, seed: int, selection: Selection, names: tuple[str, ...]
-) -> following.Followed:
-    unit, step = model.noisy_unit, step_of(model, names)
+) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
+    """Repeat the selected trials with `kernel/following.cpp`. All times are in steps.
+
+    Returns:
+        Each unit's activation by trial, or inf if it had none; the spikes, as pairs of a cell's row
+        and a step; and the variables `names`, each by trial, cell and sample.
+    """
+    step, holds = step_of(model, names), model.noisy_unit.hold
     assert step is not None
-    return following.follow(
-        step,
-        unit.values(control),
-        seed=seed,
-        trials=selection.trials,
-        n_units=model.n_units,
-        n_steps=math.ceil(selection.until / float(model.dt) - 1e-6),
-        sample_steps=_sample_steps(model, selection),
-        holds=unit.hold,
-    )
+    kernel, trials, n_units = step.built_into("following.cpp"), selection.trials, model.n_units
+    coefficients, start, dt = step.arguments(model.noisy_unit.values(control))
+    n_steps, sample_steps = math.ceil(selection.until / dt - 1e-6), _sample_steps(model, selection)
+    slots = np.array([slot for cells in step.followed.values() for slot in cells], np.int64)
+    passages = np.zeros((len(trials), n_units), np.int64)
+    at_activation = np.zeros((*passages.shape, slots.size))
+    samples = np.empty((*at_activation.shape, sample_steps.size))
+    stop, due = np.zeros(1, np.int64), np.append(sample_steps, -1).astype(np.int64)
+
+    def run_batch(batch: slice) -> np.ndarray:
+        numbers, spikes = trials[batch], [np.empty((0, 2), np.int64)]
+        sizes = numbers.start, len(numbers), n_units, n_steps, sample_steps.size, slots.size
+        job = np.array([*sizes, holds], np.int64)
+
+        def take(pairs: ctypes.Array, n: int) -> None:
+            if n:
+                spikes.append(np.ctypeslib.as_array(pairs, (n, 2)).copy())
+
+        outputs = passages[batch], samples[batch], at_activation[batch], _TAKE(take)
+        call(kernel, "follow", coefficients, start, dt, seed, job, due, slots, *outputs, stop)
+        return np.concatenate(spikes) + [batch.start * n_units * step.n_spiking, 0]
+
+    size = math.ceil(len(trials) / work.current().jobs)
+    batches = (slice(first, first + size) for first in range(0, len(trials), size))
+    spikes = np.concatenate(list(work.in_parallel(run_batch, batches, abort=lambda: stop.fill(1))))
+    steps = np.where(passages > 0, passages, np.inf)
+    if holds:
+        np.copyto(samples, at_activation[..., None], where=sample_steps >= steps[..., None, None])
+    by_name = np.split(samples, len(step.followed), axis=2) if step.followed else []
+    shaped = (each.reshape(len(trials), -1, sample_steps.size) for each in by_name)
+    return steps, spikes, dict(zip(step.followed, shaped, strict=True))
 
 
 def _sample_steps(model: Stopwatch, selection: Selection) -> np.ndarray:
@@ -115,17 +129,18 @@ def _check_agreement(model: Stopwatch, passages: np.ndarray, followed: np.ndarra
         )
 
 
-def run(
-    model: Stopwatch, control: float, responses: np.ndarray, seed: int, selection: Selection
-) -> Activity:
+def run(model: Stopwatch, kept: Arrays, seed: int, selection: Selection) -> Activity:
     unit, dt, done = model.noisy_unit, float(model.dt), _sample_steps(model, selection)
-    passages = _passages(model, control, seed, selection)
+    control, responses = calibration_of(model).setting.control, kept["response_s"]
+    # The activations come from the code that gave the responses, so that the two agree exactly.
+    again = shortcut.run(model, control, selection.trials, seed, until=selection.until)
+    passages = np.round(again.rows["activation_s"] / dt)
+    passages[np.isnan(passages)] = np.inf
     count = np.array([np.sort(own).searchsorted(done, "right") for own in passages], float)
     of_cells = np.repeat(passages, unit.n_cells, axis=1)
     switch = "units.activation" if unit.spike or unit.n_cells > 1 else "units.spikes"
-    recorded = Activity(course=count) | one_spike_each(
-        "output.spikes", responses[:, None], selection
-    )
+    recorded = Activity(course=count)
+    recorded |= one_spike_each("output.spikes", responses[:, None], selection)
     # Brian stamps an event with the start of its step.
     recorded |= one_spike_each(switch, (of_cells - 1) * dt, selection)
     if selection.without(*recorded.events) is None:
@@ -135,17 +150,18 @@ def run(
     if selection.variables:
         with scratch_device(), collecting_notices():
             watch = network(model, Build.of(model, 1, "watch"), control)
-    followed = _follow(model, control, seed, selection, _needed(watch, selection) if watch else ())
-    _check_agreement(model, passages, followed.passages)
+    names = _needed(watch, selection) if watch else ()
+    followed, spikes, states = _follow(model, control, seed, selection, names)
+    _check_agreement(model, passages, followed)
     if unit.spike and "units.spikes" in selection.events:
-        neurons, (rows, steps) = selection.neurons(of_cells.shape[1]), followed.spikes.T
+        neurons, (rows, steps) = selection.neurons(of_cells.shape[1]), spikes.T
         wanted = np.arange(of_cells.size).reshape(of_cells.shape)[:, neurons]
         events = gathered(rows, steps * dt, wanted, selection.trials, neurons)
         recorded |= Activity({"units.spikes": events}, neurons={"units": neurons})
     if watch:
         activated = done >= of_cells[..., None]
         responded = done > np.round(responses / dt)[:, None, None]
-        of_units = followed.states | {"activated": activated, "armed": ~activated}
+        of_units = states | {"activated": activated, "armed": ~activated}
         of_units["bt_counted"] = activated
         of_output = {"count": count[:, None], "armed": ~responded}
         recorded |= _variables(watch, selection, {"units": of_units, "output": of_output})

@@ -1,30 +1,23 @@
-"""The shortcut: step only the units that have not yet activated.
+"""The shortcut runs `kernel/trials.cpp`, which steps only the units that have not yet activated."""
 
-Its step is generated from the circuit itself.
-"""
+import math
 
-import functools
-import hashlib
-import json
-from dataclasses import asdict
-from pathlib import Path
-
-import brian2
 import numpy as np
-from brian2 import Network, second
 
-from ...circuit.building import Build, Builder
-from ...engine.brian.sandbox import scratch_device
-from ...engine.toolchain import cache, compiler
-from ...errors import Unsupported
-from ...neurons.unit import Unit
+from ... import work
+from ...engine.toolchain import compiler
+from ...errors import SimulationError
 from ...running.attachments import suits_a_shortcut
 from ...running.outcome import Outcome
-from .circuit import network
-from .kernel import trials as kernel
-from .kernel.unit_step import UnitStep, unit_step
-from .kernel.unrolled import UnitBody
+from .kernel.unit_step import step_of
 from .parameters import Stopwatch
+
+BATCH_UNITS = 4096  # Enough to keep the SIMD lanes full, and few enough to fit in the cache.
+NOT_FINITE = (
+    "A unit's state became NaN or infinite before it activated. Check the equations and their "
+    "parameters, or use a smaller dt."
+)
+_FAILURES = {1: "The run was stopped.", 2: NOT_FINITE, 3: "The kernel ran out of memory."}
 
 
 def applies(model: Stopwatch) -> bool:
@@ -37,64 +30,45 @@ def n_bytes(model: Stopwatch) -> float:
     return model.n_units * (100.0 + 8 * unit.n_cells * len(unit.equations.diff_eq_names))
 
 
-def run(model: Stopwatch, control: float, trials: range, seed: int) -> Outcome:
-    step = step_of(model)
+def run(
+    model: Stopwatch, control: float, trials: range, seed: int, until: float | None = None
+) -> Outcome:
+    """Run the trials with these numbers. With `until`, keep every activation up to that time."""
+    step, n_units, threshold = step_of(model), model.n_units, model.count_needed
     assert step is not None
-    passages = kernel.run_trials(
-        step,
-        model.noisy_unit.values(control),
-        seed=seed,
-        trials=trials,
-        n_units=model.n_units,
-        threshold=model.count_needed,
-        max_time=float(model.limit),
-        every_unit=model.record_activations,
-    )
-    rows = {} if passages.activations is None else {"activation_s": passages.activations}
-    return Outcome({"response_s": passages.responses}, rows=rows)
+    kernel = step.built_into("trials.cpp")
+    coefficients, start, dt = step.arguments(model.noisy_unit.values(control))
+    max_steps = min(round(float(model.limit if until is None else until) / dt), 2**62)
+    every_unit = model.record_activations or until is not None
+    enough = n_units if every_unit else threshold  # A trial ends after this many activations.
+    responses = np.empty(len(trials))
+    rows = {"activation_s": np.empty((len(trials), n_units))} if every_unit else {}
+    counts, stop = np.zeros(len(trials), np.int64), np.zeros(1, np.int64)
 
+    def run_batch(batch: slice) -> None:
+        numbers = trials[batch]
+        steps = np.zeros((len(numbers), n_units), np.int64)
+        sizes = numbers.start, len(numbers), n_units, enough, max_steps
+        arguments = coefficients, start, dt, seed, *sizes, steps, counts[batch], stop
+        if status := compiler.call(kernel, "run_trials", *arguments):
+            raise SimulationError(_FAILURES[status])
+        counts[batch] = enough
+        times = np.where(steps > 0, steps * dt, np.nan)
+        responses[batch] = np.partition(times, threshold - 1, axis=1)[:, threshold - 1]
+        if every_unit:
+            rows["activation_s"][batch] = times
 
-def step_of(model: Stopwatch, followed: tuple[str, ...] | None = None) -> UnitStep | None:
-    """Return the unit's C++ step. For a recording, it keeps the `followed` variables and spikes."""
-    return _cached_step(model.builder, model.noisy_unit, followed)
+    job, reported = work.current(), 0.0
 
+    def report() -> None:
+        nonlocal reported
+        done = float(counts.sum()) / enough
+        job.advance(done - reported)
+        reported = done
 
-@functools.lru_cache(16)
-def _cached_step(builder: Builder, unit: Unit, followed: tuple[str, ...] | None) -> UnitStep | None:
-    # The step does not depend on the parameters' values, but it does on which are integers.
-    kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
-    described = unit.describe() | {"parameters": kinds, "initial": None}
-    for name in ("type", "control_range", "dt"):
-        del described[name]
-    key = repr((_generator_version(), described, followed))
-    pair = Stopwatch.of(builder, second, {"unit": unit, "n_units": 2})
-    path = cache.entry("step", key, ".json", lambda: json.dumps(_generate(pair, followed)).encode())
-    stored = json.loads(path.read_bytes())
-    return UnitStep(**stored) if stored else None
-
-
-def _generate(model: Stopwatch, followed: tuple[str, ...] | None) -> dict[str, object] | None:
-    unit = model.noisy_unit
-    control = float(unit.control_range[0])
-    with scratch_device() as device:
-        brian2.prefs.core.default_float_dtype = np.float64
-        watch = network(model, Build.of(model, 1, "watch"), control)
-        try:
-            captured = device.capture(Network(watch), 0 * second, {})
-            frozen = {"armed": 1.0, "activated": 0.0, "bt_counted": 0.0}
-            body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
-            event = watch.units.variables[f"_{watch.activation_event}space"]
-            state, constants = unit.equations.diff_eq_names, unit.values(control)
-            spike = watch.units.variables["_spikespace"] if unit.spike else None
-            recorded = () if followed is None else (spike, followed)
-            return asdict(unit_step(body, event, state, constants, *recorded))
-        except Unsupported:
-            return None
-
-
-@functools.cache
-def _generator_version() -> str:
-    package = Path(__file__).parents[2]
-    files = sorted([*package.glob("engine/**/*.py"), *package.glob("models/**/*.py")])
-    sources = hashlib.sha256(b"".join(path.read_bytes() for path in files))
-    return f"{brian2.__version__} {sources.hexdigest()}"
+    rounds = math.ceil(len(trials) * n_units / (BATCH_UNITS * job.jobs))
+    size = math.ceil(len(trials) / (rounds * job.jobs))
+    batches = (slice(first, first + size) for first in range(0, len(trials), size))
+    for _ in work.in_parallel(run_batch, batches, poll=report, abort=lambda: stop.fill(1)):
+        pass
+    return Outcome({"response_s": responses}, rows=rows)

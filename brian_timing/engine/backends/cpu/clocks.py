@@ -8,7 +8,7 @@ import numpy as np
 from brian2 import NetworkOperation
 
 from ...ir.model import Model
-from ...numerics.indexing import call
+from ...toolchain.compiler import call
 from . import native
 
 MOST_TICKS = 16384  # In one chunk.

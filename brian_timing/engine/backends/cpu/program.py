@@ -12,7 +12,7 @@ from ...schedule import stages
 from ...schedule.stages import Stage
 from ...schedule.step import Step
 from ...toolchain import compiler
-from . import library, native
+from . import native
 from .kernels import builtin, groups, monitors, synapses
 from .kernels.kernel import Kernel
 from .user_code import UserCode, compiler_options
@@ -97,7 +97,7 @@ class Program:
         source, options = self.source(), compiler_options(functions)
         if (source, options) not in _failures:
             try:
-                return library.load(source, options=options)
+                return native.load(source, options=options)
             except (SimulationError, OSError) as error:
                 if not functions:
                     raise

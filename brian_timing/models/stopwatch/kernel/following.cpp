@@ -1,5 +1,5 @@
 // Repeats the units of trials.cpp with the same noise, and records them up to a given step.
-#include "unit_block.h"
+#include "unit.h"
 
 struct Job {
     int64_t first_trial, n_trials, n_units, n_steps, n_samples, n_slots;

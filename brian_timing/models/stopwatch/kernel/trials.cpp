@@ -1,7 +1,7 @@
 // Runs a batch of trials. All units advance together, one epoch at a time. After each epoch we
 // remove the units that have activated, and those of finished trials, and fill their lanes.
 #include "system.h"
-#include "unit_block.h"
+#include "unit.h"
 
 constexpr int EPOCH = 256;  // The number of steps in an epoch.
 
@@ -28,10 +28,10 @@ enum Status { DONE, STOPPED, NOT_FINITE, NO_MEMORY };
 
 // passages[trial * n_units + unit] starts as 0, and gets the unit's activation time in steps.
 // `counts` holds each trial's activations so far, for the caller's progress bar.
-extern "C" int run_trials(const double* coefficients, const double* start, double dt, uint64_t seed,
-                          int64_t first_trial, int64_t n_trials, int64_t n_units, int64_t enough,
-                          int64_t max_steps, int64_t* passages, int64_t* counts,
-                          const volatile int64_t* stop) {
+extern "C" int64_t run_trials(const double* coefficients, const double* start, double dt,
+                              uint64_t seed, int64_t first_trial, int64_t n_trials, int64_t n_units,
+                              int64_t enough, int64_t max_steps, int64_t* passages, int64_t* counts,
+                              const volatile int64_t* stop) {
     FlushDenormals flush;
     const Fixed fixed(coefficients);
     int64_t live = n_trials * n_units;

@@ -1,9 +1,57 @@
-// A block of LANES units with their random streams, for trials.cpp and following.cpp.
-// "unit.h" is generated from the circuit's Brian objects.
+// A block of LANES units with their state and random streams, for trials.cpp and following.cpp.
+// The generated "unit.h" defines the sizes N_..., includes this file, and then defines step_unit.
 #pragma once
-#include "unit.h"
+#include "functions.h"
+#include "streams.h"
 
 using namespace bt;
+
+BT_INLINE double get_lane(const vdouble& x, int lane) {
+    return lane < LANES / 2 ? x.low[lane] : x.high[lane - LANES / 2];
+}
+BT_INLINE void set_lane(vdouble& x, int lane, double value) {
+    if (lane < LANES / 2) x.low[lane] = value;
+    else x.high[lane - LANES / 2] = value;
+}
+
+// The constants of a run, in both precisions.
+struct Fixed {
+    float singles[N_FIXED + !N_FIXED];
+    double doubles[N_FIXED + !N_FIXED];
+
+    explicit Fixed(const double* values) {
+        for (int k = 0; k < N_FIXED; k++) singles[k] = doubles[k] = values[k];
+    }
+};
+
+struct State {
+    vint flags[N_FLAGS + !N_FLAGS];
+    vfloat singles[N_SINGLES + !N_SINGLES];
+    vdouble doubles[N_DOUBLES + !N_DOUBLES];
+
+    void start(const double* values) {
+        for (int k = 0; k < N_FLAGS; k++) flags[k] = as_mask(*values++);
+        for (int k = 0; k < N_SINGLES; k++) singles[k] = as_singles(*values++);
+        for (int k = 0; k < N_DOUBLES; k++) doubles[k] = as_doubles(*values++);
+    }
+    void copy_lane(int lane, const State& from, int from_lane) {
+        for (int k = 0; k < N_FLAGS; k++) flags[k][lane] = from.flags[k][from_lane];
+        for (int k = 0; k < N_SINGLES; k++) singles[k][lane] = from.singles[k][from_lane];
+        for (int k = 0; k < N_DOUBLES; k++) set_lane(doubles[k], lane, get_lane(from.doubles[k], from_lane));
+    }
+    // Returns the k-th variable of a lane, in the order of the values that `start` reads.
+    double slot(int k, int lane) const {
+        if (k < N_FLAGS) return flags[k][lane] != 0;
+        if (k < N_FLAGS + N_SINGLES) return singles[k - N_FLAGS][lane];
+        return get_lane(doubles[k - N_FLAGS - N_SINGLES], lane);
+    }
+    vint finite() const {
+        vint all = as_mask(true);
+        for (int k = 0; k < N_SINGLES; k++) all &= singles[k] - singles[k] == 0;
+        for (int k = 0; k < N_DOUBLES; k++) all &= narrow(doubles[k] - doubles[k] == vdouble{});
+        return all;
+    }
+};
 
 // We step this many blocks side by side, so that the processor can overlap their instructions.
 // A large unit has enough independent work of its own.

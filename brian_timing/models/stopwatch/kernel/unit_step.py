@@ -1,17 +1,31 @@
 """The generated step of one unit, in a form that can be cached and used with any parameters."""
 
+import ctypes
+import functools
+import hashlib
+import json
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass
+from pathlib import Path
 
+import brian2
 import numpy as np
+from brian2 import Network, second
 
+from ....circuit.building import Build, Builder
+from ....engine.backends.cpu.kernels.kernel import indented
+from ....engine.backends.cpu.native import load_file
 from ....engine.brian.expressions import STANDARD_VALUES
+from ....engine.brian.sandbox import scratch_device
 from ....engine.ir.body import Location
 from ....engine.ir.constants import evaluate
 from ....engine.ir.folding import fold
 from ....engine.ir.graph import Graph, Node, Type, walk
+from ....engine.toolchain import cache
 from ....errors import Unsupported
+from ....neurons.unit import Unit
+from ..circuit import network
+from ..parameters import Stopwatch
 from .unrolled import SLOTS, UnitBody, UnitRenderer
 
 Value = str | float  # The name of one of the unit's values, or a number.
@@ -31,8 +45,12 @@ class UnitStep:
     n_spiking: int  # The number of cells whose spikes the step reports.
     followed: dict[str, list[int]]  # For each recorded variable, its cells' positions in `start`.
 
-    def coefficients_at(self, values: Mapping[str, float]) -> np.ndarray:
-        """Compute the step's constants from the unit's `values`, which are in SI units."""
+    def built_into(self, driver: str) -> ctypes.CDLL:
+        """Compile the step together with the file `driver`, which is in this folder."""
+        return load_file(Path(__file__).with_name(driver), {"unit.h": self.header})
+
+    def arguments(self, values: Mapping[str, float]) -> tuple[np.ndarray, np.ndarray, float]:
+        """Return the step's constants, its initial state and dt, given the unit's `values`."""
         graph = Graph()
         nodes: list[Node] = []
         for formula in self.formulas:
@@ -43,36 +61,68 @@ class UnitStep:
                 op, inputs, type, input_type = formula
                 given = [nodes[position] for position in inputs]
                 nodes.append(graph.node(op, given, Type(type), input_type=Type(input_type)))
-        return np.array([evaluate(nodes[k], lambda _: 0) for k in self.coefficients], float)
-
-    def start_at(self, values: Mapping[str, float]) -> np.ndarray:
-        return np.array([_look_up(value, values) for value in self.start], float)
+        coefficients = np.array([evaluate(nodes[k], lambda _: 0) for k in self.coefficients], float)
+        start = np.array([_look_up(value, values) for value in self.start], float)
+        return coefficients, start, float(values["dt"])
 
 
 def _look_up(value: Value, values: Mapping[str, float]) -> float:
     return float(values[value] if isinstance(value, str) else value)
 
 
-def unit_step(
-    body: UnitBody,
-    event: Any,
-    state: set[str],
-    names: Collection[str],
-    spike: Any = None,
-    followed: Collection[str] = (),
-) -> UnitStep:
-    """Generate the step of a unit.
+def step_of(model: Stopwatch, followed: tuple[str, ...] | None = None) -> UnitStep | None:
+    """Return the unit's C++ step. For a recording, it keeps the `followed` variables and spikes."""
+    return _cached_step(model.builder, model.noisy_unit, followed)
 
-    Args:
-        body: The unit's computation.
-        event: The event space of the activation. The step returns whether the first cell had it.
-        state: The variables that the step must update.
-        names: The constants and initial values that will be given when the step is used.
-        spike: For a recording, the event space of the cells' spikes.
-        followed: For a recording, the variables to sample.
-    """
-    spikes = [] if spike is None else [body.events[spike, cell] for cell in body.cells]
-    body.store_needed([body.events[event, 0], *spikes], state | set(followed))
+
+@functools.lru_cache(16)
+def _cached_step(builder: Builder, unit: Unit, followed: tuple[str, ...] | None) -> UnitStep | None:
+    # The step does not depend on the parameters' values, but it does on which are integers.
+    kinds = sorted((name, type(value).__name__) for name, value in unit.parameters.items())
+    described = unit.describe() | {"parameters": kinds, "initial": None}
+    for name in ("type", "control_range", "dt"):
+        del described[name]
+    key = repr((_generator_version(), described, followed))
+    pair = Stopwatch.of(builder, second, {"unit": unit, "n_units": 2})
+
+    def generated() -> bytes:
+        try:
+            return json.dumps(asdict(_generate(pair, followed))).encode()
+        except Unsupported:
+            return b"null"
+
+    stored = json.loads(cache.entry("step", key, ".json", generated).read_bytes())
+    return UnitStep(**stored) if stored else None
+
+
+@functools.cache
+def _generator_version() -> str:
+    package = Path(__file__).parents[3]
+    files = sorted([*package.glob("engine/**/*.py"), *package.glob("models/**/*.py")])
+    sources = hashlib.sha256(b"".join(path.read_bytes() for path in files))
+    return f"{brian2.__version__} {sources.hexdigest()}"
+
+
+def _generate(model: Stopwatch, followed: tuple[str, ...] | None) -> UnitStep:
+    """Capture the circuit's own Brian objects. The step returns whether the unit has activated."""
+    unit = model.noisy_unit
+    control = float(unit.control_range[0])
+    with scratch_device() as device:
+        brian2.prefs.core.default_float_dtype = np.float64
+        watch = network(model, Build.of(model, 1, "watch"), control)
+        captured = device.capture(Network(watch), 0 * second, {})
+        frozen = {"armed": 1.0, "activated": 0.0, "bt_counted": 0.0}
+        body = UnitBody(captured, watch.units, unit.n_cells, frozen=frozen)
+        variables = watch.units.variables
+        results = [body.events[variables[f"_{watch.activation_event}space"], 0]]
+        if unit.spike and followed is not None:
+            results += [body.events[variables["_spikespace"], cell] for cell in body.cells]
+        body.store_needed(results, unit.equations.diff_eq_names | set(followed or ()))
+        return _rendered(body, unit.values(control), followed or ())
+
+
+def _rendered(body: UnitBody, names: Collection[str], followed: Collection[str]) -> UnitStep:
+    """Write `body` as C++. The values of `names` are left open until the step is used."""
     if body.real == Type.SINGLE:
         fold(body)
     code = UnitRenderer(body)
@@ -83,17 +133,12 @@ def unit_step(
     sizes |= {kind: len(draws) for kind, draws in code.noise.items()}
     sizes |= {"N_FIXED": len(code.coefficients), "N_SPIKING": len(fired)}
     header = [
-        '#include "unit_state.h"',
-        "namespace bt {",
         *(f"constexpr int {name} = {size};" for name, size in sizes.items()),
-        "typedef StateOf<N_FLAGS, N_SINGLES, N_DOUBLES> State;",
-        "typedef FixedOf<N_FIXED> Fixed;",
+        '#include "unit_block.h"',
+        "namespace bt {",
         "BT_INLINE vint step_unit(State& s, const Fixed& c, const vfloat* draws, double t,",
         "                         vint* fired = nullptr) {",
-        *(
-            f"    {line}"
-            for line in [*code.before, *code.inside, *ends, f"return narrow({result});"]
-        ),
+        *indented([*code.before, *code.inside, *ends, f"return narrow({result});"]),
         "}\n}",
     ]
     positions = {node: position for position, node in enumerate(walk(code.coefficients))}
