@@ -1,9 +1,10 @@
 """Find the control value at which a stop-watch times its target."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +12,16 @@ from brian2 import second
 from scipy import optimize
 from scipy.interpolate import CubicSpline
 
-from ... import quantities
+from ... import quantities, work
 from ...engine.brian import seeds
-from ...errors import InputError, notify
+from ...engine.toolchain import cache
+from ...errors import InputError, OutOfRange, notify
 from ...neurons.abstract import Markov
 from ...neurons.unit import Unit
 from ...running.outcome import Outcome
 from ...theory import stopwatch as theory
-from ..search import HORIZON_IN_TARGETS
-from . import search
-from .control import Axis, ControlCurve, out_of_range
+from ..search import HORIZON_IN_TARGETS, Search, Unreachable
+from .control import Axis, ControlCurve
 from .parameters import Stopwatch
 
 MOST_SYNAPSES = 5e6  # in a simulation of the Poisson readout
@@ -34,7 +35,7 @@ class Setting:
     error: float  # the relative error of the mean response
 
 
-def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Setting:
+def _by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Setting:
     """Find the control from the whole distribution of a unit's passage times (eq. 14)."""
     assert unit.theory is not None
     axis = Axis(unit)
@@ -44,8 +45,31 @@ def by_theory(unit: Unit, n_units: int, threshold: int, target: float) -> Settin
     means = [passage.response_moments(n_units, threshold)[0] for passage in _passages[unit.key]]
     roots = CubicSpline(nodes, np.log(means)).solve(math.log(target), extrapolate=False)
     if roots.size == 0:
-        raise out_of_range(unit, target, f"after {min(means):.3g} s to {max(means):.4g} s")
+        raise _out_of_range(unit, target, f"after {min(means):.3g} s to {max(means):.4g} s")
     return Setting(float(axis.control(roots[0])), "theory", unit.theory_error)
+
+
+def _out_of_range(unit: Unit, target: float, reach: str) -> OutOfRange:
+    low, high = (f"{float(end):.6g}" for end in unit.control_range)
+    return OutOfRange(
+        f"A target of {target:g} s is outside the range that this unit can time: over its control "
+        f"range ({unit.control} from {low} to {high}) the stop-watch responds {reach}."
+    )
+
+
+def _check_activation(unit: Unit, horizon: float, outcome: Outcome) -> None:
+    low, high = unit.control_range
+    where = f"with {unit.control} at {low} and at {high}"
+    if np.isnan(outcome.rows["activation_s"]).all():
+        raise InputError(
+            f"The unit never activates: {unit.activated!r} did not come true within {horizon:g} s "
+            f"{where}. Check the condition, the noise and control_range."
+        )
+    if (outcome.columns["response_s"] <= 3 * float(unit.dt)).all():
+        raise InputError(
+            f"The unit activates at once: {unit.activated!r} holds from the start {where}. Check "
+            "the condition and `initial`."
+        )
 
 
 class Calibration:
@@ -71,26 +95,43 @@ class Calibration:
     def uncoupled(self, duration: float) -> Setting:
         """The control at which the units, left to themselves, time `duration` seconds."""
         if self.unit.theory is not None:
-            return by_theory(self.unit, *self.sizes, duration)
-        asked = duration, self.model.calibration_error
-        control, error = search.by_simulation(self.unit, *self.sizes, *asked, self._measure)
-        return Setting(control, "simulation", error)
+            return _by_theory(self.unit, *self.sizes, duration)
+        key = repr((self.unit.key, *self.sizes, duration, self.model.calibration_error))
+        found = cache.arrays("calibration", key, partial(self._by_simulation, duration))
+        return Setting(float(found["control"]), "simulation", float(found["error"]))
 
-    def _measure(
-        self, controls: np.ndarray, trials: int, horizon: float, round_number: int
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _by_simulation(self, target: float) -> dict[str, Any]:
+        unit, cv = self.unit, theory.cv(*self.sizes)
+        axis, rounds = Axis(unit), itertools.count(2)
+        few = math.ceil((cv / 0.08) ** 2) + 1
+        many = math.ceil((cv / self.model.calibration_error) ** 2 / 2) + 8
+
+        def sample(positions: np.ndarray, trials: int, horizon: float) -> np.ndarray:
+            outcome = self._measure(axis.control(positions), trials, horizon, next(rounds))
+            return outcome.columns["response_s"].reshape(-1, trials)
+
+        search = Search(target, sample, unit.control, axis.control)
+        with work.progress_bar(f"Calibrating {unit.control} for {target:g} s", 2 * many + 100):
+            at_the_ends = self._measure(axis.control(np.asarray(axis.ends)), 1, search.horizon, 1)
+            _check_activation(unit, search.horizon, at_the_ends)
+            try:
+                position, error = search.between(axis.ends, few, many)
+            except Unreachable as reach:
+                raise _out_of_range(unit, target, str(reach)) from None
+        return {"control": axis.control(position), "error": error}
+
+    def _measure(self, controls: np.ndarray, trials: int, horizon: float, number: int) -> Outcome:
+        """Run one round of the search on uncoupled units. Round 1 also records the activations."""
         settings = {
             "unit": self.unit,
             "n_units": self.model.n_units,
             "threshold": self.model.threshold,
             "max_time": horizon * second,
-            "record_activations": round_number == 1,
+            "record_activations": number == 1,
         }
         target = horizon / HORIZON_IN_TARGETS * second
         bare = Stopwatch.of(self.model.builder, target, settings)
-        outcome = self.simulate(bare, controls, trials, seeds.derive("calibration", round_number))
-        activations = outcome.rows.get("activation_s", np.full(1, np.nan))
-        return outcome.columns["response_s"].reshape(-1, trials), np.fmin.reduce(activations, None)
+        return self.simulate(bare, controls, trials, seeds.derive("calibration", number))
 
     def curve(
         self, shortest: float, longest: float, pace: Callable[[float], float] = float
@@ -114,15 +155,25 @@ class Calibration:
         trials = (1.5 * theory.cv(*self.sizes) / model.calibration_error) ** 2
         trials = int(min(trials, MOST_SYNAPSES / model.n_units ** (1 + model.interacts))) + 20
 
-        def responses(duration: float) -> np.ndarray:
-            counted = replace(stand_in, target=duration * second, readout="threshold")
+        def sample(log_durations: np.ndarray, trials: int, horizon: float) -> np.ndarray:
+            duration = math.exp(log_durations.item()) * second
+            counted = replace(stand_in, target=duration, readout="threshold")
             pace = Calibration(counted, self.simulate)
             control, seed = np.array([pace.setting.control]), seeds.derive("readout")
             outcome = self.simulate(stand_in, control, trials, seed, pace.paced_control())
-            return np.nan_to_num(outcome.columns["response_s"], nan=float(stand_in.limit))
+            return np.nan_to_num([outcome.columns["response_s"]], nan=float(stand_in.limit))
 
-        key = repr(quantities.to_json([stand_in, target]))
-        duration, error = search.for_readout(key, target, trials, responses)
+        def find() -> dict[str, Any]:
+            search = Search(target, sample, "pace")
+            try:
+                with work.progress_bar("Calibrating the readout", 4 * trials):
+                    position, error = search.near(math.log(target), 0.75, trials)
+            except (Unreachable, OutOfRange):
+                return {"duration": target, "error": math.nan}
+            return {"duration": math.exp(position), "error": error}
+
+        found = cache.arrays("readout", repr(quantities.to_json([stand_in, target])), find)
+        duration, error = float(found["duration"]), float(found["error"])
         if math.isnan(error):
             notify(
                 f"No pace makes this Poisson readout respond at {target:g} s: noise sets it off "

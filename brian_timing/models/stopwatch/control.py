@@ -8,7 +8,6 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ... import quantities
-from ...errors import OutOfRange
 from ...neurons.unit import Unit
 
 
@@ -25,14 +24,6 @@ class Axis:
 
     def control(self, position: Any) -> Any:
         return np.exp(position) if self.logarithmic else position
-
-
-def out_of_range(unit: Unit, target: float, reach: str) -> OutOfRange:
-    low, high = (f"{float(end):.6g}" for end in unit.control_range)
-    return OutOfRange(
-        f"A target of {target:g} s is outside the range that this unit can time: over its control "
-        f"range ({unit.control} from {low} to {high}) the stop-watch responds {reach}."
-    )
 
 
 class ControlCurve:
