@@ -4,7 +4,6 @@ The groups that these need are made when an ability is first used, so a plain ru
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,11 +14,8 @@ from ...circuit.building import Build
 from ...circuit.circuit import Circuit
 from ...engine.brian import namespaces, private
 from ...engine.ir import precision
-from ...errors import OutOfRange
-from .calibration import Calibration
 from .circuit import READOUTS
-from .control import ControlCurve
-from .measurement import at_controls
+from .measurement import calibration_of
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
@@ -91,26 +87,10 @@ def _add_gates(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circu
     watch.can("pause", gates, "paused = value")
 
 
-def _curve(model: Stopwatch) -> ControlCurve:
-    rough = replace(model, calibration_error=max(model.calibration_error, 0.03))
-    calibration, target = Calibration(rough, at_controls), float(model.target)
-
-    def reach(direction: int) -> float:
-        for factor in HEADROOM:
-            try:
-                calibration.uncoupled(calibration.alone(target * factor**direction))
-            except OutOfRange:
-                continue
-            return target * factor**direction
-        return target
-
-    return calibration.curve(reach(-1), reach(1), calibration.alone)
-
-
 def _add_pace(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circuit) -> None:
     if hasattr(watch, "pace"):
         return
-    curve = _curve(model)
+    curve = calibration_of(model).rough.curve_around([float(model.target)], HEADROOM)
     ends = {"bt_shortest": math.log(curve.shortest), "bt_longest": math.log(curve.longest)}
     watch.pace = pace = NeuronGroup(
         len(output),

@@ -6,7 +6,7 @@ from ...running.attachments import Attachments, Shortcut
 from ...running.outcome import Outcome
 from ...theory import laws
 from . import replay, shortcut
-from .experiment import learning_experiment
+from .learning import learning_experiment
 from .measurement import StopwatchMeasurement, calibration_of, with_theory
 from .parameters import Stopwatch
 

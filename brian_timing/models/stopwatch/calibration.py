@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -226,3 +227,29 @@ class Calibration:
         shortest, longest = sorted([self._alone, self._alone / gain])
         curve = self.curve(shortest, longest)
         return curve.hastened(repr(math.log(self._alone)), f"1 + ({gain - 1!r})*peers")
+
+    # Stop-watches whose duration changes while they run
+
+    @cached_property
+    def rough(self) -> "Calibration":
+        """A quicker calibration, which is enough where feedback corrects its errors."""
+        error = max(self.model.calibration_error, 0.03)
+        return Calibration(replace(self.model, calibration_error=error), self.simulate)
+
+    def paces(self, duration: float) -> tuple[float, float]:
+        """Return the units' effective durations with none of their inputs active, and with all."""
+        alone = self.alone(duration)
+        return alone, alone / self.full_gain(alone)
+
+    def curve_around(self, durations: Sequence[float], headroom: Sequence[float]) -> ControlCurve:
+        """Fit the control beyond `durations`, by the first factor in `headroom` within reach."""
+
+        def widened(end: float, direction: int) -> float:
+            for factor in headroom:
+                with suppress(OutOfRange):
+                    for pace in set(self.paces(end * factor**direction)):
+                        self.uncoupled(pace)
+                    return end * factor**direction
+            return end
+
+        return self.curve(widened(min(durations), -1), widened(max(durations), 1), self.alone)

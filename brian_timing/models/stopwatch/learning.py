@@ -1,29 +1,37 @@
-"""Learning from early or late feedback (Almeida & Ledberg 2010, eq. 10).
+"""The paper's learning experiment: one stop-watch follows a schedule of targets by eq. 10.
 
 The rule divides the rate by 1 + beta after an early response and by 1 - beta after a late one.
 Here it acts on the duration that the stop-watch is set to, which is inverse to the rate.
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from brian2 import Equations, NeuronGroup, Quantity, SpikeMonitor, second
 from numpy.polynomial import Polynomial
 
-from ... import work
+from ... import checks, quantities, work
 from ...circuit.building import Build
 from ...circuit.circuit import Circuit
+from ...engine.brian import seeds
 from ...engine.brian.run_spec import RunSpec
 from ...engine.numerics.table import table
-from ...errors import InputError, OutOfRange, SimulationError
+from ...errors import InputError, SimulationError, notify
+from ...readout.protocols import RELEARNED_WITHIN, settled_summary
+from ...readout.responses import scalar_summary
+from ...running import routes
 from ...running.outcome import Outcome
+from ...running.result import Result
 from . import shortcut
-from .calibration import Calibration
+from .abilities import LEARNING_RATE
 from .circuit import READOUTS, network
 from .control import ControlCurve, polynomial_code
-from .measurement import at_controls
+from .measurement import StopwatchMeasurement, calibration_of
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
@@ -62,48 +70,24 @@ class Learner:
             )
 
     @cached_property
-    def _rough(self) -> Calibration:
-        # Feedback corrects what a rough calibration gets wrong.
-        error = max(self.model.calibration_error, 0.03)
-        return Calibration(replace(self.model, calibration_error=error), at_controls)
-
-    def _paces(self, duration: float) -> tuple[float, float]:
-        """Return the units' effective durations with none of their inputs active, and with all."""
-        alone = self._rough.alone(duration)
-        return alone, alone / self._rough.full_gain(alone)
-
-    @cached_property
     def curve(self) -> ControlCurve:
         """The control for each duration that the stop-watch can be set to."""
-        rough = self._rough
         durations = [float(self.model.target), self.targets.min(), self.targets.max()]
-
         # Other readouts respond well before or after the time that the units are set to.
         headroom = HEADROOM if self.model.readout == "threshold" else (5.0, 3.0, *HEADROOM)
-
-        def reachable(end: float, direction: int) -> float:
-            for factor in headroom:
-                try:
-                    for pace in self._paces(end * factor**direction):
-                        rough.uncoupled(pace)
-                except OutOfRange:
-                    continue
-                return end * factor**direction
-            return end
-
-        reach = reachable(min(durations), -1), reachable(max(durations), 1)
-        return rough.curve(*reach, rough.alone)
+        return calibration_of(self.model).rough.curve_around(durations, headroom)
 
     def _paced_control(self) -> str:
         """This is `Calibration.paced_control` for a duration that changes from trial to trial."""
+        rough = calibration_of(self.model).rough
         durations = np.geomspace(self.curve.shortest, self.curve.longest, 7)
-        alone, together = np.transpose([self._paces(each) for each in durations])
+        alone, together = np.transpose([rough.paces(each) for each in durations])
         log_alone, log_gain = (
             polynomial_code(Polynomial.fit(np.log(durations), np.log(y), 4), "bt_log_duration")
             for y in (alone, alone / together)
         )
         paces = np.concatenate([alone, together])
-        curve = self._rough.curve(paces.min(), paces.max())
+        curve = rough.curve(paces.min(), paces.max())
         return curve.hastened(log_alone, f"1 + expm1({log_gain})*peers")
 
     @property
@@ -133,10 +117,8 @@ class Learner:
         """The stop-watch with a `teacher`, which applies the rule and starts the next trial."""
         curve, start, extra = self.curve, float(self.model.target), self.model.equations
         model = replace(self.model, equations=Equations("bt_log_duration : 1") + (extra or ""))
-        build, paced = (
-            Build.of(model, 1, "learner"),
-            self._paced_control() if model.interacts else "",
-        )
+        build = Build.of(model, 1, "learner")
+        paced = self._paced_control() if model.interacts else ""
         watch = network(model, build, curve.control(start), paced)
         constants = {
             "n_trials": self.targets.size,
@@ -185,3 +167,63 @@ class Learner:
         longest = self.targets.size * (self.limit + 5 * self.model.dt)
         expected, until = self.targets.sum() * second, ((watch.teacher, "finished"),)
         return watch, RunSpec([ends], longest, expected, read, until)
+
+
+def _resting_point(block: pd.DataFrame) -> float:
+    """Return the median setting in a block's second half, or NaN if feedback went only one way."""
+    later = block.iloc[len(block) // 2 :]
+    early = later["response_s"] < later["target_s"]
+    return float(later["set_to_s"].median()) if early.any() and not early.all() else np.nan
+
+
+def learning_experiment(
+    watch: Stopwatch,
+    blocks: Sequence[tuple[float, int]],
+    learning_rate: float | None,
+    seed: int,
+    engine: str,
+    about: Mapping[str, Any],
+) -> Result:
+    """Each block is a target in seconds and a number of trials. `about` goes into run.json."""
+    learning_rate = LEARNING_RATE if learning_rate is None else learning_rate
+    if checks.number("learning_rate", learning_rate, 0, 1) == 1:
+        raise InputError("learning_rate must be below 1: eq. 10 divides by 1 - learning_rate.")
+    targets, sizes = np.array(blocks).T
+    n_bytes = StopwatchMeasurement(watch).n_bytes(2 * sizes.sum()) + shortcut.n_bytes(watch)
+    checks.fits_in_memory(f"{sizes.sum():,.0f} trials of {watch}", n_bytes)
+    learner = Learner(watch, np.repeat(targets, sizes.astype(int)), learning_rate)
+    route = routes.choose_route(engine, learner.set_up, partial(shortcut.applies, watch))
+    reach = [learner.curve.shortest, learner.curve.longest]
+    with work.progress_bar("Learning", learner.targets.sum()):
+        if route.shortcut:
+            outcome = learner.shortcut(seeds.derive(seed))
+        else:
+            outcome = routes.run(learner.set_up, route, seed, learner.targets.sum())
+
+    block = np.repeat(np.arange(len(blocks)), sizes.astype(int))
+    trials = pd.DataFrame({"target_s": learner.targets, "trial": np.arange(block.size)})
+    trials = trials.assign(**outcome.columns)
+    goal = trials["target_s"]
+    if watch.readout != "threshold":
+        goal = pd.Series(block).map({k: _resting_point(each) for k, each in trials.groupby(block)})
+    near = abs(trials["set_to_s"] / goal - 1) <= RELEARNED_WITHIN
+    trials["response_s"], trials["block"] = trials["response_s"].round(9), block
+    trials["settled"] = near.groupby(block).cummax()
+    if trials["response_s"].isna().any():
+        notify(f"{trials['response_s'].isna().sum()} trials had no response, and counted as late.")
+    settled = trials[trials["settled"]]
+    summary = settled_summary(trials)
+    summary["trials_to_relearn"] = (sizes - summary["n"]).where(summary["n"] > 0)
+    run = {
+        "kind": "learning",
+        **about,
+        "schedule": blocks,
+        "learning_rate": learning_rate,
+        "start": watch.target,
+        "reach_s": reach,
+        "seed": seed,
+        "engine": route.engine,
+        "shortcut": route.shortcut,
+        "points": [{"parameters": watch.describe()}],
+    }
+    return Result(trials, summary, quantities.to_json(run), {"scalar": scalar_summary(settled)})
