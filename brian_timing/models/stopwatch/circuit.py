@@ -21,7 +21,7 @@ from ...engine.brian import private
 from ...engine.numerics import noise
 from ...engine.numerics.heun import Heun
 from ...errors import InputError
-from . import options, readouts, unit_options
+from . import options, readouts
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
@@ -55,8 +55,8 @@ def network(
     rows = np.arange(build.trials * rows_per_trial)  # ordered by trial, then unit, then cell
     readout = READOUTS[model.readout]
     extra = combined(
-        unit_options.random_start(code),
-        unit_options.several_cells(code, build),
+        options.random_start(code),
+        options.several_cells(code, build),
         options.switching_back(model, code),
         options.interactions(model, code, build, paced_control),
     )
