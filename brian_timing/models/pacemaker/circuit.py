@@ -18,8 +18,15 @@ from ...engine.brian import private, seeds
 from ...engine.numerics import noise
 from ...engine.numerics.heun import heun
 from ...errors import InputError
-from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, TRAINING_TRIALS, PacemakerTimer
-from .population import SHORTEST, Population
+from .parameters import (
+    BIN,
+    ONLINE_DOWN,
+    ONLINE_UP,
+    SHORTEST,
+    TRAINING_TRIALS,
+    PacemakerTimer,
+    Population,
+)
 from .stdp import stdp_synapses
 
 NEVER = 1e9  # seconds

@@ -1,7 +1,8 @@
-"""The checks of the pacemaker timer's parameters, and the values that follow from them."""
+"""The pacemaker timer's parameters, their checks, and the population of cells that they give."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,8 +13,10 @@ from ... import checks, quantities
 from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError, OutOfRange, notify
 from ...theory import pacemakers as theory
-from .population import SHORTEST, Population, checked_resume
 
+# No latency or interval is shorter than this many seconds, so that no spike comes before the cue or
+# out of order.
+SHORTEST = 0.001
 DT, BIN = 0.1 * ms, theory.BIN * second
 LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
 # These are the online threshold's start and steps, in baseline SDs. A false alarm costs far more
@@ -21,6 +24,44 @@ LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
 ONLINE_START, ONLINE_DOWN, ONLINE_UP = 7.0, 0.1, 2.0
 TRAINING_TRIALS = 50  # enough to learn an interval, before a task's own trials
 _time = partial(quantities.quantity, unit=second, low=0)
+
+
+@dataclass(frozen=True)
+class Population:
+    first_spike_s: np.ndarray
+    interval_s: np.ndarray
+    interval_cv: np.ndarray
+    weights: np.ndarray
+
+    @property
+    def share(self) -> np.ndarray:
+        """Each cell's chance of a spike in a bin, once the cells have drifted out of phase."""
+        return np.minimum(theory.BIN / self.interval_s, 1)
+
+    @classmethod
+    def of(cls, arrays: Mapping[str, Any]) -> "Population":
+        return cls(*(np.asarray(arrays[field.name], float) for field in fields(cls)))
+
+    @classmethod
+    def joined(cls, animals: Sequence["Population"]) -> "Population":
+        columns = zip(*(vars(each).values() for each in animals), strict=True)
+        return cls(*map(np.concatenate, columns))
+
+
+def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
+    arrays = value.arrays() if hasattr(value, "arrays") else value
+    needed = [field.name for field in fields(Population)]
+    if not isinstance(arrays, Mapping) or not set(needed) <= set(arrays):
+        raise InputError(f"{name} must be a pacemaker result, or its arrays at one target.")
+    cells = Population.of(arrays)
+    shapes = {array.shape for array in vars(cells).values()}
+    usable = all((np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values())
+    sound = len(shapes) == 1 and usable
+    if not sound or cells.weights.max() > 1 or cells.interval_s.min() < SHORTEST:
+        raise InputError(
+            f"The arrays in {name} must be of one length and not negative, with weights up to 1."
+        )
+    return vars(cells) | {key: arrays[key] for key in ("threshold_sd",) if key in arrays}
 
 
 def _threshold(name: str, value: Any) -> Any:

@@ -16,8 +16,7 @@ from ...running.replaying import through_the_circuit
 from . import shortcut
 from .builder import pacemaker_timer
 from .circuit import NEVER
-from .parameters import PacemakerTimer
-from .population import Population
+from .parameters import PacemakerTimer, Population
 
 NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)"
 
@@ -75,9 +74,8 @@ def _circuit(
     return timer
 
 
-def run(
-    model: PacemakerTimer, cells: Population, seed: int, kept: Arrays, selection: Selection
-) -> Activity:
+def run(model: PacemakerTimer, kept: Arrays, seed: int, selection: Selection) -> Activity:
+    cells, seed = shortcut.animal(model, seed)
     responses = kept["response_s"][:, None]
     known = one_spike_each("output.spikes", responses, selection)
     known |= one_spike_each("detector.spikes", responses - float(model.effector_delay), selection)

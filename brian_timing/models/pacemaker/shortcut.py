@@ -7,13 +7,27 @@ import numpy as np
 
 from ... import work
 from ...engine.backends.cpu.native import load_file
+from ...engine.brian import seeds
 from ...engine.toolchain.compiler import call
+from ...running.outcome import Outcome
 from ...running.routes import blocks
-from .calibration import DetectorInput
-from .parameters import PacemakerTimer
-from .population import SHORTEST, Population
+from .calibration import DetectorInput, conclude
+from .parameters import SHORTEST, PacemakerTimer, Population
 
 CHUNK = 2048  # A thread takes this many cells at a time, so that sums do not depend on the threads.
+
+
+def animal(model: PacemakerTimer, seed: int) -> tuple[Population, int]:
+    """Return an animal's cells, and the seed of their jitter."""
+    cells = model.population(seed)
+    if model.resume is not None:  # A resumed animal must not meet the jitter it learned from.
+        seed = seeds.derive(seed, cells.weights[:1000].tobytes())
+    return cells, seed
+
+
+def learn(model: PacemakerTimer, trials: range, seed: int) -> Outcome:
+    (cells, seed), n = animal(model, seed), len(trials)
+    return conclude(model, run(model, cells, n, model.fresh_trials(n), seed), n)
 
 
 def run(
