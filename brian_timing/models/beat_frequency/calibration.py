@@ -12,8 +12,7 @@ from scipy import special
 from ...errors import InputError, OutOfRange, notify
 from ...neurons.cycles import Cycles
 from ...theory import beat_frequency as theory
-from .distributions import deviates
-from .parameters import BankParameters
+from .parameters import BankParameters, deviates
 
 PAPER_SIZE = 1000
 NOISE_REACH = 4  # The length of a trial and the size of the bank allow for this many SDs of noise.

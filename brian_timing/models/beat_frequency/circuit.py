@@ -14,7 +14,7 @@ from brian2 import NeuronGroup, Synapses
 from ...circuit.building import Build, combined, schedule_event
 from ...circuit.circuit import Circuit, Label
 from ...errors import InputError
-from . import options
+from . import retrieval
 from .calibration import BeatFrequency
 from .memory import Bank
 from .oscillators import declare_abilities, follow_changes, oscillator_group
@@ -65,7 +65,7 @@ ON_REWARD = "reinforced = int(rand() < {!r})\nn_stored = clip(n_stored, 1, inf)"
 
 def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
     trials, size, n_targets = build.trials, model.size, len(model.criteria)
-    recall = options.retrieval_per_trial(model, build)
+    recall = retrieval.per_trial(model, build)
     if recall and reinforcement is not None:
         raise InputError(
             "retrieval='per_trial' needs stored criteria, and with `reinforcement` there are none."
@@ -91,7 +91,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     # Synapses
     equations, pathways = MEMORY, {"tally": TALLY, "store": STORE[model.weights]}
     if recall:
-        equations, pathways["recall"] = MEMORY + options.LOOKUP, options.RETRIEVE
+        equations, pathways["recall"] = MEMORY + retrieval.LOOKUP, retrieval.RETRIEVE
     memory = Synapses(
         oscillators,
         output,

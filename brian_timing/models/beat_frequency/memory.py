@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .calibration import BeatFrequency
-from .distributions import positive_factors
 from .fourier import OvertoneSums, harmonic_phasors
+from .parameters import positive_factors
 
 
 @dataclass(frozen=True)

@@ -27,9 +27,8 @@ def _circuit(model: BeatFrequency, trials: range, seed: int) -> Circuit:
         bank.output.bt_recalling = 0
     if model.frequency_noise:
         frequencies = np.concatenate([animals.test_frequencies(trial) for trial in trials])
-        cells.bt_factor = frequencies / np.tile(
-            (1 + model.dopamine) * model.frequencies, len(trials)
-        )
+        nominal = (1 + model.dopamine) * model.frequencies
+        cells.bt_factor = frequencies / np.tile(nominal, len(trials))
         # The cells must tune themselves to these factors, and not draw new ones.
         cells.bt_starting, cells.bt_tuned_step = 0, 0 * second
         for name in model.cell.state:
@@ -40,10 +39,8 @@ def _circuit(model: BeatFrequency, trials: range, seed: int) -> Circuit:
 def _matches(model: BeatFrequency, seed: int, selection: Selection) -> np.ndarray:
     """Compute `output.match` as a monitor sees it, which is one step after it was summed."""
     bank, sums = Bank(model, seed), ExponentialSums(selection.n_samples)
-    synthesis, matches = (
-        Synthesis(model, bank),
-        np.empty((len(selection.trials), selection.n_samples)),
-    )
+    synthesis = Synthesis(model, bank)
+    matches = np.empty((len(selection.trials), selection.n_samples))
     for row, trial in enumerate(selection.trials):
         if row == 0 or model.frequency_noise:
             synthesis.tune(bank.test_frequencies(trial))

@@ -1,10 +1,7 @@
-"""Options that give each trial new frequencies, or let it retrieve another criterion."""
-
-import math
+"""With retrieval="per_trial", each trial of the network retrieves another stored criterion."""
 
 import numpy as np
 from brian2 import Hz, Synapses
-from scipy import special
 
 from ...circuit.building import Build, Option, schedule_event
 from ...circuit.circuit import Circuit
@@ -12,43 +9,8 @@ from ...engine.numerics import noise
 from ...engine.numerics.table import between, table
 from .calibration import BeatFrequency
 from .memory import Bank
-from .tuning import FIND_PLACE, looked_up, tuned
 
-FACTOR = "(1 + bt_frequency_noise*randn())"  # the BMC paper's 1 + x_f
-
-
-def frequency_noise(model: BeatFrequency) -> Option | None:
-    """Each trial subtracts the last one's noise and adds its own, so the user's edits survive."""
-    if not model.frequency_noise:
-        return None
-    cell = model.cell
-    moved = {
-        cell.control: looked_up("bt_control"),
-        **{v: looked_up(f"bt_start_{v}") for v in cell.state},
-        **tuned(cell),
-    }
-    # A factor that is not positive is drawn again, until the chance of one is below 1e-9.
-    redraws = math.ceil(math.log(1e-9) / special.log_ndtr(-1 / model.frequency_noise)) - 1
-    lines = [
-        FIND_PLACE,
-        *(f"{variable} -= {code}" for variable, code in reversed(moved.items())),
-        f"bt_factor = {FACTOR}",
-        *[f"bt_factor += int(bt_factor <= 0)*({FACTOR} - bt_factor)"] * redraws,
-        FIND_PLACE,
-        *(f"{variable} += {code}" for variable, code in moved.items()),
-        "bt_starting = 0",
-    ]
-    row = f"i // {model.size}" if model.frequency_noise_kind == "shared" else "i"
-
-    def add_to(bank: Circuit) -> None:
-        bank.oscillators.namespace["bt_frequency_noise"] = model.frequency_noise
-        code = noise.keyed("\n".join(lines), row=row)
-        schedule_event(bank.oscillators, "new_trial", code, when="before_start", order=-2)
-
-    return Option(add_to, events={"new_trial": "bt_starting > 0"})
-
-
-# With retrieval="per_trial", a spiny neuron keeps its stored criteria in synapses onto itself.
+# A spiny neuron keeps its stored criteria in synapses onto itself.
 CRITERIA = """
 criterion : second
 speed : 1  # of the clock that stored it
@@ -77,7 +39,7 @@ bt_entry = {N_PHASES + 1}*bt_waveform + int(bt_phase) : integer
 RETRIEVE = "retrieved = " + between("bt_waveforms", "bt_entry", "(bt_phase - floor(bt_phase))")
 
 
-def retrieval_per_trial(model: BeatFrequency, build: Build) -> Option | None:
+def per_trial(model: BeatFrequency, build: Build) -> Option | None:
     def add_to(bank: Circuit) -> None:
         output, size, animals = bank.output, model.n_criteria, Bank(model, build.seed)
         low, high = np.multiply(model.band_hz, [min(model.speeds), max(model.speeds)])
@@ -104,5 +66,5 @@ def retrieval_per_trial(model: BeatFrequency, build: Build) -> Option | None:
         bank.criteria, bank.drawn_once = stored, ("memory", "criteria")
 
     equations = "bt_recalling : 1\nbt_slot : 1\nbt_speed : 1"
-    piece = Option(add_to, equations, {"recall": "bt_recalling > 0"})
-    return piece if model.retrieval == "per_trial" else None
+    option = Option(add_to, equations, {"recall": "bt_recalling > 0"})
+    return option if model.retrieval == "per_trial" else None
