@@ -7,7 +7,7 @@ import pytest
 from helpers import python
 
 import brian_timing as bt
-from brian_timing.engine.brian import compatibility, private, trial_run
+from brian_timing.engine.brian import compatibility, private
 
 FUTURE = """
 import brian2
@@ -47,7 +47,7 @@ print(json.dumps([group.v[0], result.trials["response_s"][0], result.run["engine
 
 def test_the_checks_pass_on_this_brian():
     assert private.missing_hook() is None
-    assert trial_run.fault(bt.device) == ""
+    assert compatibility.difference(bt.device) == ""
     assert compatibility.obstacle(type(bt.device)) is None
 
 

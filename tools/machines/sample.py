@@ -15,7 +15,7 @@ from brian2 import ms, second
 
 import brian_timing as bt
 from brian_timing.engine.backends.cpu.native import load
-from brian_timing.engine.brian import trial_run
+from brian_timing.engine.brian import compatibility
 from brian_timing.engine.brian.sandbox import scratch_device
 from brian_timing.engine.toolchain import machine
 from brian_timing.engine.toolchain.compiler import call
@@ -67,7 +67,8 @@ def noise() -> Iterator[tuple[str, np.ndarray]]:
 def network() -> Iterator[tuple[str, np.ndarray]]:
     with scratch_device() as device:
         device.strict = True
-        yield from ((f"network: {name}", array) for name, array in trial_run.outcome().items())
+        for name, array in compatibility.sample_run().items():
+            yield f"network: {name}", array
 
 
 def responses(model: str, **options: Any) -> np.ndarray:
