@@ -22,8 +22,7 @@ from . import compatibility, namespaces, private
 from .brians_builds import cython_for_this_processor
 from .capture import CodeStub, capture, check_objects
 from .keys import Keys, NoiseStream
-from .network import Progress, follow_run
-from .simulation import Simulation
+from .simulation import Progress, Simulation
 
 _OVERRIDES = """code_object code_object_class network_run network_before_run network_store
     network_restore""".split()
@@ -174,7 +173,7 @@ class Device(RuntimeDevice):
             else:
                 progress = Progress(network, duration, report, report_period)
                 with self.simulation(network, program, profile=profile) as simulation:
-                    follow_run(simulation, progress)
+                    simulation.run(progress)
                 return
         with self._code_objects("Brian's"):
             Network.run.original_function(

@@ -1,19 +1,56 @@
 """A run in progress: compiled chunks, and the user's Python operations between them."""
 
 import signal
+import sys
 import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
-from brian2 import Network, NetworkOperation, SpikeGeneratorGroup, Synapses
+from brian2 import Network, NetworkOperation, Quantity, SpikeGeneratorGroup, Synapses, second
+from brian2.core.network import TextReport
+from brian2.core.variables import ArrayVariable
 
+from ...errors import notify
 from ..backends.cpu.executor import Executor
 from ..backends.cpu.program import Program
 from ..schedule.stages import Stage
 from . import private
+
+
+class Progress:
+    """Calls the `report` of `Network.run` once in each `period`."""
+
+    def __init__(self, network: Network, duration: Quantity, report: Any, period: Quantity) -> None:
+        self.network, self.start, self.duration = network, network.t, duration
+        self._started, self._period = time.time(), float(period)
+        self._next = self._started + self._period
+        if isinstance(report, str) and report in ("text", "stdout", "stderr"):
+            report = TextReport(sys.stderr if report == "stderr" else sys.stdout)
+        elif not (report is None or callable(report)):
+            refusal = ValueError if isinstance(report, str) else TypeError
+            expected = "'text', 'stdout', 'stderr' or a function"
+            raise refusal(f"report must be {expected}, got {report!r}.")
+        self._callback = report
+        self.report(0.0, 0.0)
+
+    def elapsed(self) -> float:
+        return time.time() - self._started
+
+    def completed(self) -> float:
+        done = self.network.t_ - float(self.start)
+        return done / float(self.duration) if self.duration > 0 else 1.0
+
+    def is_due(self) -> bool:
+        return self._callback is not None and time.time() > self._next
+
+    def report(self, elapsed: float, completed: float) -> None:
+        if self._callback is not None:
+            self._next = time.time() + self._period
+            self._callback(elapsed * second, completed, self.start, self.duration)
 
 
 class Simulation:
@@ -28,6 +65,40 @@ class Simulation:
         self.model, self.clocks, self.memory = program.model, executor.clocks, executor.memory
         self._python_seconds: defaultdict[str, float] = defaultdict(float)
         self._brian_has_state = self._closed = False
+
+    def run(self, progress: Progress) -> None:
+        """Do what `Network.run` does: step, report and profile, until the end or a `stop`."""
+        network, started = self.network, time.time()
+        state, end = private.RunState(network), float(progress.start + progress.duration)
+        nan_before = self._with_nan()
+        state.set_running(True)
+        try:
+            while not state.stopped(time.time() - started) and self.advance():
+                if progress.is_due():
+                    network.t_ = self.clocks.now()
+                    self.memory.save()
+                    progress.report(progress.elapsed(), progress.completed())
+        finally:
+            state.set_running(False)
+            network.t_ = self.clocks.now()
+        elapsed = time.time() - started
+        if not state.stopped(0):
+            network.t_ = end
+        self.close()
+        state.note_end(elapsed, progress.completed(), self._profile())
+        private.warn_of_invalid_states(network.sorted_objects)
+        new_nan = self._with_nan() - nan_before
+        if failed := sorted(f"{variable.name} of {variable.owner.name}" for variable in new_nan):
+            notify(
+                f"The variable {', and '.join(failed)} became NaN during the run. Check the "
+                "equations and their parameters, or use a smaller dt."
+            )
+        progress.report(elapsed, progress.completed())
+        network.after_run()
+
+    def _with_nan(self) -> set[ArrayVariable]:
+        real = (variable for variable in self.model.written if np.dtype(variable.dtype).kind == "f")
+        return {variable for variable in real if np.isnan(variable.get_value()).any()}
 
     def advance(self, most: int = 2**31) -> int:
         """Run up to `most` ticks, and return how many were done. That is 0 once the run is over."""
@@ -92,14 +163,15 @@ class Simulation:
             self.executor.close()
             self.write_back()
 
-    def profile(self) -> dict[str, float] | None:
-        """Return each object's seconds, summed over threads, if the run was profiled."""
+    def _profile(self) -> list[tuple[str, Quantity]] | None:
+        """Return each object's time, summed over threads, if the run was profiled."""
         measured, seconds = self.executor.pool.seconds, self._python_seconds.copy()
         if measured is None:
             return None
         for stage, spent in zip(self.program.stages, measured.sum(axis=0), strict=True):
             seconds[stage.name] += spent
-        return seconds
+        active = (obj.name for obj in self.network.sorted_objects if obj.active)
+        return [(name, seconds[name] * second) for name in active]
 
 
 @contextmanager
