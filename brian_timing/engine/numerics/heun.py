@@ -1,8 +1,7 @@
 """The stochastic Heun method, as a Brian state updater."""
 
 import ast
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from brian2 import Equations, StateUpdateMethod, Synapses
@@ -12,15 +11,6 @@ from brian2.utils.stringtools import word_substitute
 from . import noise
 
 SHARED_PREFIX = "xi_shared"
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """One step: draw a standard normal for each of `draws`, assign, then add the increments."""
-
-    draws: dict[str, str]
-    assignments: list[tuple[str, str]]
-    increments: dict[str, str]
 
 
 def _noise_degree(node: ast.AST, terms: set[str]) -> int:
@@ -38,8 +28,8 @@ def _noise_degree(node: ast.AST, terms: set[str]) -> int:
     return 2 * max(degrees, default=0)
 
 
-def scheme(equations: Equations) -> Scheme:
-    """Write out one step of `equations`. The predictor and the corrector use the same noise."""
+def scheme(equations: Equations) -> list[str]:
+    """Return the statements of one step. Both stages use the same normal number `_draw_xi`."""
     terms = sorted(equations.stochastic_variables)
     slopes = {name: expr.code for name, expr in sorted(equations.diff_eq_expressions)}
     for name, slope in slopes.items():
@@ -56,21 +46,21 @@ def scheme(equations: Equations) -> Scheme:
             helpers = {equation.varname: equation.expr.code, **helpers}
             needed |= equation.expr.identifiers
 
-    draws = {term: f"_draw_{term}" for term in terms}
-    white = {term: f"({draw}/sqrt(dt))" for term, draw in draws.items()}
-    assignments: list[tuple[str, str]] = []
+    white = {term: f"(_draw_{term}/sqrt(dt))" for term in terms}
 
-    def stage(number: int, state: Mapping[str, str]) -> None:
+    def stage(number: int, state: Mapping[str, str]) -> Iterator[str]:
         names = {**white, **state, **{name: f"_h{number}_{name}" for name in helpers}}
         for name, code in helpers.items():
-            assignments.append((names[name], word_substitute(code, names)))
+            yield f"{names[name]} = {word_substitute(code, names)}"
         for name, code in slopes.items():
-            assignments.append((f"_k{number}_{name}", f"dt*({word_substitute(code, names)})"))
+            yield f"_k{number}_{name} = dt*({word_substitute(code, names)})"
 
-    stage(1, {})
-    assignments.extend((f"_guess_{name}", f"{name} + _k1_{name}") for name in slopes)
-    stage(2, {"t": "(t + dt)", **{name: f"_guess_{name}" for name in slopes}})
-    return Scheme(draws, assignments, {name: f"0.5*(_k1_{name} + _k2_{name})" for name in slopes})
+    return [
+        *stage(1, {}),
+        *(f"_guess_{name} = {name} + _k1_{name}" for name in slopes),
+        *stage(2, {"t": "(t + dt)", **{name: f"_guess_{name}" for name in slopes}}),
+        *(f"{name} += 0.5*(_k1_{name} + _k2_{name})" for name in slopes),
+    ]
 
 
 class Heun(StateUpdateMethod):
@@ -95,23 +85,21 @@ class Heun(StateUpdateMethod):
     ) -> Callable[[Any], str]:
         if method_options:
             raise ValueError(f"bt.heun takes no method_options, got {method_options!r}.")
-        step = scheme(equations)
+        step, terms = scheme(equations), sorted(equations.stochastic_variables)
 
         # We return a function, so that it can add the noise functions to each group's namespace.
         def abstract_code(updater: Any) -> str:
-            if step.draws:
+            if terms:
                 updater.group.namespace.update(noise.functions())
             lines = []
-            for number, (term, draw) in enumerate(step.draws.items()):
+            for number, term in enumerate(terms):
                 if isinstance(updater.group, Synapses):  # There `i` is the source, not the synapse.
-                    lines.append(f"{draw} = randn()")
+                    lines.append(f"_draw_{term} = randn()")
                     continue
                 row = f"i // {self.rows_per_trial}" if term.startswith(SHARED_PREFIX) else "i"
                 lines.append(f"_key_{term} = bt_key(t, {number})")
-                lines.append(f"{draw} = bt_normal(_key_{term}, {row})")
-            lines += [f"{name} = {code}" for name, code in step.assignments]
-            lines += [f"{name} += {code}" for name, code in step.increments.items()]
-            return "\n".join(lines)
+                lines.append(f"_draw_{term} = bt_normal(_key_{term}, {row})")
+            return "\n".join([*lines, *step])
 
         return abstract_code
 
