@@ -78,8 +78,8 @@ def run(
     with prepared.device.simulation(network, prepared.program) as simulation:
         if not (with_python := simulation.model.calls_python):
             let_go()
-        model, stages, keep = simulation.model, simulation.program.stages, simulation.executor.keep
-        dropping = Dropping(model, stages, groups, n_trials, keep) if groups else None
+        model, stages = simulation.model, simulation.program.stages
+        dropping = Dropping(model, stages, groups, n_trials) if groups else None
         # Checks are spaced in steps and not in wall time, so that one seed gives one result.
         between = max(1, round(expected / CHECKS / model.shortest_step()))
         left, going = between, True
@@ -99,7 +99,8 @@ def run(
                     counts = [c.count[:].reshape(n_trials, -1) for c in prepared.counters]
                     done = np.concatenate(counts, axis=1).all(axis=1)
                     done[: window.n_trials] &= now >= window.stop
-                    dropping.drop(done)
+                    if dropping.drop(done):
+                        simulation.executor.keep(dropping.alive)
                     going = going and not done.all()
     job.advance((1 - reported) * weight)
 

@@ -1,6 +1,5 @@
 """Find the rows that are no longer needed because their trials have finished."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,26 +13,18 @@ MOST_PASSES = 200  # We give up tracing the influence of rows through a longer c
 
 
 class Dropping:
-    """Keeps track of the rows that can still affect an unfinished trial.
+    """Keeps `alive`, each packed space's mask of the rows that affect an unfinished trial.
 
     Args:
         model: The network.
         stages: The stages of its step.
         groups: The groups whose events finish a trial. Each has the same number of rows a trial.
         n_trials: The number of trials.
-        keep: Is called with `alive`, a mask of rows for each packed space, when trials finish.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        stages: list[Stage],
-        groups: list[Any],
-        n_trials: int,
-        keep: Callable[[dict[Space, np.ndarray]], None],
-    ) -> None:
+    def __init__(self, model: Model, stages: list[Stage], groups: list[Any], n_trials: int) -> None:
         self.alive = {s: np.ones(s.size, bool) for s in model.spaces.values() if s.packed}
-        self._keep, self._n_done = keep, 0
+        self._n_done = 0
         # With Python code or a changing index, any row may affect any other.
         self._possible = not model.calls_python and not any(s.needs_one_thread for s in stages)
         if not self._possible:
@@ -71,10 +62,10 @@ class Dropping:
                 return affects
         return None
 
-    def drop(self, done: np.ndarray) -> None:
-        """Drop the rows that affect only finished trials. `done` has a flag for each trial."""
+    def drop(self, done: np.ndarray) -> bool:
+        """Drop the rows that affect only the trials marked `done`. Return False if none is new."""
         if not self._possible or done.sum() == self._n_done:
-            return
+            return False
         self._n_done = done.sum()
         components, trials = self._pairs
         finished = np.bincount(components[done[trials]], minlength=len(self._n_awaited))
@@ -84,4 +75,4 @@ class Dropping:
             self.alive[space] = needed[self._components[space]]
             if self._affects is not None:
                 self.alive[space] &= pending[self._affects[space]]
-        self._keep(self.alive)
+        return True
