@@ -2,17 +2,75 @@
 
 import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..ir.model import Access, IndexPath, Model, Space, follow_into
-from ..numerics.indexing import connected_components, take
-from .layout import PADDING, Layout
+from ..numerics.indexing import connected_components, group_by, int32, take
 from .stages import Stage
 
+PADDING = 16  # Partitions are padded to a multiple of this, to fill whole vectors and cache lines.
 MOST_QUEUE_SLOTS = 2**20  # Each tile has its own spike queues, so this limits the number of tiles.
 FEWEST_STEPS = 20  # Partitions gain nothing if Python is called more often than this.
+
+
+@dataclass(frozen=True)
+class Packing:
+    """The arrays of a packed space hold each partition's rows in Brian's order, then padding."""
+
+    starts: np.ndarray  # The first position of each partition, and then the total.
+    positions: np.ndarray  # The position of each row.
+    rows: np.ndarray  # The row at each position. Padding repeats the partition's last row.
+    used: np.ndarray  # False at the positions that are padding.
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+
+@dataclass(eq=False)
+class Layout:
+    """A division of all rows into partitions."""
+
+    n_partitions: int = 1
+    # The partition of each row, for each space that has no anchor.
+    assigned: dict[Space, np.ndarray] = field(default_factory=dict)
+    # A team's partitions interact, so their workers need barriers. Tiles are independent.
+    team: bool = False
+    _packings: dict[Space, Packing] = field(default_factory=dict)
+
+    def partitions(self, space: Space) -> np.ndarray:
+        """Return the partition of each row of `space`."""
+        if self.n_partitions == 1:
+            return np.zeros(space.size, np.int32)
+        if space.anchor is None:
+            return self.assigned[space]
+        return self.partitions_along(space, *space.anchor)
+
+    def partitions_along(self, space: Space, path: IndexPath, other: Space) -> np.ndarray:
+        """Return the partition of the row of `other` that `path` leads to, for each row."""
+        return take(self.partitions(other), follow_into(other, path, None, space.size))
+
+    def packing(self, space: Space) -> Packing:
+        if space not in self._packings:
+            order, firsts = group_by(self.partitions(space), self.n_partitions)
+            counts = np.diff(firsts)
+            padded = -(-counts // PADDING) * PADDING
+            starts = int32(np.cumsum([0, *padded]))
+            offsets = np.arange(starts[-1], dtype=np.int32) - np.repeat(starts[:-1], padded)
+            last = np.repeat(counts - 1, padded)
+            ranks = np.repeat(firsts[:-1], padded) + np.minimum(offsets, last)
+            rows, used = ranks if order is None else order[ranks], offsets <= last
+            positions = np.empty(space.size, np.int32)
+            positions[rows[used]] = np.flatnonzero(used)
+            self._packings[space] = Packing(starts, positions, rows, used)
+        return self._packings[space]
+
+    def locate(self, space: Space, rows: np.ndarray) -> np.ndarray:
+        """Return the positions of `rows` in the arrays that the kernels work on."""
+        if not space.packed or self.n_partitions == 1:
+            return rows
+        return take(self.packing(space).positions, rows)
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from brian2.core.variables import ArrayVariable
 
 from ...ir.functions import Site
 from ...ir.model import Model, Space
-from ...schedule.layout import Layout, Packing
+from ...schedule.planner import Layout, Packing
 from . import native
 
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from ...schedule.layout import Layout
+from ...schedule.planner import Layout
 from . import native
 
 WAKING_SECONDS = 200e-6  # A shorter chunk is not worth waking another thread.
