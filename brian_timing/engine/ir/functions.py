@@ -1,18 +1,22 @@
 """Translate function calls: Brian's own functions, noise, `TimedArray`, and users' functions."""
 
+import re
+import textwrap
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from brian2 import DEFAULT_FUNCTIONS, BinomialFunction, Function, TimedArray
+from brian2.devices.cpp_standalone import CPPStandaloneCodeObject
+from brian2.utils.stringtools import word_substitute
 
-from ...errors import Unsupported
+from ...errors import OnlyInPython, Unsupported
 from ..numerics import noise
-from ..numerics.exprel import quick_exprel
+from ..numerics.functions import quick_exprel
 from .body import Body
 from .graph import Node, Type
 from .operation import Operation
-from .user_functions import UserFunction
 
 OF_REALS = """arccos arcsin arctan ceil cos cosh exp expm1 exprel floor log log10 log1p sin sinh
     sqrt tan tanh""".split()
@@ -24,12 +28,63 @@ _NAMES = {
     **{function: name for name, function in noise.functions().items()},
     quick_exprel: "exprel",
 }
+_DRAWS = {DEFAULT_FUNCTIONS["rand"]: "_rand", DEFAULT_FUNCTIONS["randn"]: "_randn"}
+INCLUDE = re.compile(r"^[ \t]*#[ \t]*include[ \t]*([<\"].*?[>\"]).*$", re.MULTILINE)
+_STATIC_VARIABLE = re.compile(r"\bstatic\s+(?!const)[^(){};=\[]*[=;\[]")
 
 
 def is_built_in(function: Function) -> bool:
     """Whether `function` comes with Brian or with this library."""
     of_brian = function in DEFAULT_FUNCTIONS.values()
     return of_brian or function in _NAMES or type(function) in (TimedArray, BinomialFunction)
+
+
+class UserFunction:
+    """The C++ implementation of `function` and its dependencies, as `operation` calls it."""
+
+    def __init__(self, name: str, function: Function, n_inputs: int, operation: Operation) -> None:
+        self.operation, self.given_name = operation, name
+        self.takes_row = function.auto_vectorise
+        self.n_inputs = n_inputs + self.takes_row
+        self.arrays: dict[str, np.ndarray] = {}
+        self.options: dict[str, list[Any]] = {}  # Brian's `compiler_kwds`.
+        self._definitions: dict[Function, str] = {}
+        self.name = self._add(name, function)
+        code = "\n".join(self._definitions.values())
+        self.headers = [*self.options.pop("headers", []), *INCLUDE.findall(code)]
+        self.code = INCLUDE.sub("", code)
+        self.draws = re.search(r"\b_randn?\b", code) is not None
+        declared = not function.stateless and function is not DEFAULT_FUNCTIONS["poisson"]
+        self.has_state = declared or _STATIC_VARIABLE.search(code) is not None
+
+    def _add(self, name: str, function: Function) -> str:
+        """Add a function's code after that of its dependencies, and return its C++ name."""
+        if function in _DRAWS:
+            return _DRAWS[function]
+        try:
+            implementation = function.implementations[CPPStandaloneCodeObject]
+        except KeyError:
+            refusal = Unsupported if "cython" in list(function.implementations) else OnlyInPython
+            raise refusal(
+                f"{self.operation.name} calls {name}, a function that has no C++ code"
+            ) from None
+        if function not in self._definitions:
+            group = self.operation.group
+            names = {key: self._add(key, f) for key, f in implementation.dependencies.items()}
+            code = implementation.get_code(group) or ""
+            parts = [code] if isinstance(code, str) else [code[key] for key in sorted(code)]
+            self._definitions[function] = word_substitute(
+                "\n".join(map(textwrap.dedent, parts)), names
+            )
+            for key, value in (implementation.get_namespace(group) or {}).items():
+                if not isinstance(value, np.ndarray) or not value.ndim:
+                    raise Unsupported(
+                        f"{self.operation.name} calls {name}, whose {key} is no array"
+                    )
+                self.arrays[f"_namespace{key}"] = np.ascontiguousarray(value)
+            for key, values in implementation.compiler_kwds.items():
+                self.options.setdefault(key, []).extend(values)
+        return str(implementation.name or name)
 
 
 @dataclass(frozen=True)

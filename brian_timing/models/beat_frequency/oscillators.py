@@ -19,8 +19,8 @@ from ...circuit.building import Build, Option, combined, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.brian import private
 from ...engine.numerics import noise
+from ...engine.numerics.functions import between, table
 from ...engine.numerics.heun import heun
-from ...engine.numerics.table import between, table
 from ...errors import InputError
 from ...neurons.cell import rewritten, unit_of
 from ...neurons.cycles import Cycles

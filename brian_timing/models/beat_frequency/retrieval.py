@@ -6,7 +6,7 @@ from brian2 import Hz, Synapses
 from ...circuit.building import Build, Option, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.numerics import noise
-from ...engine.numerics.table import between, table
+from ...engine.numerics.functions import between, table
 from .calibration import BeatFrequency
 from .memory import Bank
 

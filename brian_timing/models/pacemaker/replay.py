@@ -8,7 +8,7 @@ from brian2 import second
 
 from ... import work
 from ...circuit.circuit import Circuit
-from ...engine.numerics.table import table
+from ...engine.numerics.functions import table
 from ...running.outcome import Arrays
 from ...running.recorder.activity import Activity, Events, one_spike_each
 from ...running.recorder.selection import Selection

@@ -20,7 +20,7 @@ from ...circuit.building import Build
 from ...circuit.circuit import Circuit
 from ...engine.brian import seeds
 from ...engine.brian.run_spec import RunSpec
-from ...engine.numerics.table import table
+from ...engine.numerics.functions import table
 from ...errors import InputError, SimulationError, notify
 from ...readout.protocols import RELEARNED_WITHIN, settled_summary
 from ...readout.responses import scalar_summary

@@ -11,7 +11,7 @@ from ...circuit.circuit import Circuit
 from ...engine.brian.expressions import assignments
 from ...engine.ir import precision
 from ...engine.numerics import noise
-from ...engine.numerics.exprel import quick_exprel
+from ...engine.numerics.functions import quick_exprel
 from ...neurons.cell import rewritten
 from .parameters import Stopwatch
 

@@ -8,9 +8,8 @@ from brian2.codegen.generators.cpp_generator import c_data_type
 from brian2.core.variables import ArrayVariable
 
 from ...ir.body import Body, Location
-from ...ir.functions import Site
+from ...ir.functions import Site, UserFunction
 from ...ir.graph import Node, Type, walk
-from ...ir.user_functions import UserFunction
 from .arguments import Arguments
 from .expressions import C_TYPES, converted, expression, held_as
 from .user_code import UserCode

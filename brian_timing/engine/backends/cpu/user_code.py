@@ -9,7 +9,7 @@ from typing import Any
 from brian2 import prefs
 from brian2.codegen.generators.cpp_generator import CPPCodeGenerator, c_data_type
 
-from ...ir.user_functions import INCLUDE, UserFunction
+from ...ir.functions import INCLUDE, UserFunction
 from ...toolchain.compiler import Options
 
 # Brian's own generated files include these headers, so users' code relies on them.
