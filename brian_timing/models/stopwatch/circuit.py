@@ -10,10 +10,11 @@ Each unit switches on at a random time, by the equations of its type in `neurons
     Microcircuit (section 4.2) when its three cells fire together
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, NeuronGroup, Synapses
+from brian2 import Equations, NeuronGroup, Synapses, linked_var
 
 from ...circuit.building import Build, combined
 from ...circuit.circuit import Circuit
@@ -21,7 +22,7 @@ from ...engine.brian import private
 from ...engine.numerics import noise
 from ...engine.numerics.heun import Heun
 from ...errors import InputError
-from . import options, readouts
+from . import options
 from .parameters import Stopwatch
 from .unit_code import UnitCode
 
@@ -36,14 +37,42 @@ bt_free = armed*(1 - activated*bt_counted) : 1
 ACTIVATES = "int(bt_free > 0)*int(({ready}) or activated > 0) > 0"
 ON_ACTIVATION = "armed = 0\nactivated = 1\nbt_counted = 1"
 
+
+@dataclass(frozen=True)
+class Readout:
+    equations: str
+    responds: str
+    on_response: str
+    on_cue: str
+
+
 # Section 2 (iv): the response comes when the count reaches f M, at the time T_fM of eqs. 1-4.
-THRESHOLD = readouts.Readout(
+THRESHOLD = Readout(
     equations="armed : 1\ncount : 1",
     responds="armed > 0 and count >= bt_threshold",
     on_response="armed = 0",
     on_cue="armed = 1\ncount = 0",
 )
-READOUTS = {"threshold": THRESHOLD, "sigmoid": readouts.SIGMOID, "poisson": readouts.POISSON}
+# Eq. 5: responses come at random, at a rate that rises with the count.
+SIGMOID = Readout(
+    equations="""
+    armed : 1
+    count : 1
+    rate = bt_peak/(1 + exp(-bt_slope*(count - bt_midpoint))) : Hz
+    """,
+    responds="armed > 0 and rand() < rate*dt",
+    on_response="",
+    on_cue="armed = 1\ncount = 0",
+)
+# Section 6.1: the cell sees only the units' Poisson spikes, and estimates their summed rate.
+POISSON = Readout(
+    equations="armed : 1\ndlevel/dt = -level/bt_tau : Hz",
+    responds="armed > 0 and level > bt_level",
+    on_response="armed = 0",
+    on_cue="armed = 1\nlevel = bt_resting_level",
+)
+EMITS = "rand() < (bt_resting + bt_step*activated)*dt"
+READOUTS = {"threshold": THRESHOLD, "sigmoid": SIGMOID, "poisson": POISSON}
 
 
 def network(
@@ -80,15 +109,15 @@ def network(
         threshold=noise.keyed(readout.responds),
         reset=readout.on_response,
         method="exact",
-        **build.part("output", readouts.constants(model)),
+        **build.part("output", readout_constants(model)),
     )
     units.armed = output.armed = float(cue is None)
     watch = Circuit(output, name=build.name, units=units, activation_event=code.event)
 
     # Synapses
     first_cells = rows[:: unit.n_cells]
-    if readout is readouts.POISSON:
-        readouts.connect_by_spikes(watch, build, first_cells)
+    if readout is POISSON:
+        _connect_by_spikes(watch, build, first_cells)
     else:
         counting = options.counting(model, code, on="count_post += 1", off="count_post -= 1")
         watch.synapses = Synapses(units, output, **counting, **build.part("synapses"))
@@ -120,3 +149,41 @@ def _check_step(watch: Circuit) -> None:
             f"calibrated at {model.dt}, and may keep another pace at this step. Make the unit "
             "with this dt, or give the builder `mu` to keep a control of your choice."
         )
+
+
+def readout_constants(model: Stopwatch) -> dict[str, Any]:
+    midpoint = 0.9 * model.n_units if model.sigmoid_midpoint is None else model.sigmoid_midpoint
+    tau, level = model.detector
+    return {
+        **noise.functions(),
+        "bt_threshold": model.count_needed,
+        "bt_peak": model.sigmoid_peak,
+        "bt_slope": model.sigmoid_slope,
+        "bt_midpoint": midpoint,
+        "bt_resting": model.resting_rate,
+        "bt_step": model.rate_step,
+        "bt_resting_level": model.n_units * model.resting_rate,
+        "bt_tau": tau,
+        "bt_level": level,
+    }
+
+
+def _connect_by_spikes(watch: Circuit, build: Build, first_cells: np.ndarray) -> None:
+    """For the Poisson readout, give each unit an emitter whose rate follows the unit's state."""
+    units, output, n_emitters = watch.units, watch.output, first_cells.size
+    watch.emitters = emitters = NeuronGroup(
+        n_emitters,
+        "activated : 1 (linked)",
+        threshold=noise.keyed(EMITS),
+        reset="",
+        **build.part("emitters", output.namespace),
+    )
+    index = first_cells if n_emitters < len(units) else None
+    emitters.activated = linked_var(units, "activated", index=index)
+    named = build.part("synapses", output.namespace)
+    watch.synapses = Synapses(emitters, output, on_pre="level_post += 1/bt_tau", **named)
+    watch.synapses.connect(i=emitters.indices[:], j=first_cells * build.trials // len(units))
+    # A step's spikes count before its threshold, or the step's length would shift the response.
+    emitters.set_event_schedule("spike", when="thresholds", order=-2)
+    watch.synapses.pre.when, watch.synapses.pre.order = "thresholds", -1
+    output.level = output.namespace["bt_resting_level"]

@@ -18,9 +18,9 @@ from ...running.measurement import Measurement, first_responses, first_spikes
 from ...running.outcome import Outcome, joined
 from ...running.recorder.course import Course
 from ...theory import stopwatch as theory
-from . import readouts, shortcut
+from . import shortcut
 from .calibration import Calibration
-from .circuit import network
+from .circuit import network, readout_constants
 from .parameters import Stopwatch
 
 
@@ -66,7 +66,7 @@ class StopwatchMeasurement(Measurement):
     def course(self, circuit: Circuit | None) -> Course:
         if self.model.readout == "poisson":
             return Course("level", "the detector's estimate (Hz)", float(self.model.detector[1]))
-        half_rate = readouts.constants(self.model)["bt_midpoint"]
+        half_rate = readout_constants(self.model)["bt_midpoint"]
         level = half_rate if self.model.readout == "sigmoid" else self.model.count_needed
         return Course("count", "units switched on", float(level))
 
