@@ -16,8 +16,8 @@ from .columns import WantedColumns
 from .formats import detect
 from .formats.guarded import GuardedReader
 from .layout import OUR_COLUMNS, FileLayout
-from .table import Table, from_frame
-from .trials import Tally, trials_in
+from .table import Table, Tally, from_frame
+from .trials import trials_in
 
 TASKS = ("reproduction", "bisection", "peak")
 

@@ -3,7 +3,7 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -167,3 +167,9 @@ def meaning(cell: object) -> float | str:
         return _TRUTH[text]
     value = number(text.replace(",", "."), ".")
     return text if value is None or np.isnan(value) else value
+
+
+def are_among(column: pd.Series, values: Iterable[Any]) -> np.ndarray:
+    """Mark the cells that mean the same as one of these values."""
+    meanings = set(map(meaning, values))
+    return per_value(column, lambda cell: meaning(cell) in meanings).astype(bool)

@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError, listed, notify
 from . import cells, probes, times
 from .layout import CODES, FileLayout, flag
-from .rows import TrialRows
+from .table import TrialRows
 
 MOST_STEPS_BACK = 0.1  # the share of a probe's events that may be logged out of order
 Probe = tuple[int, list[int], int]  # the rows of its start, its presses and its end
@@ -33,18 +33,18 @@ def _sessions(rows: TrialRows) -> list[np.ndarray]:
     return [column.to_numpy() for column in columns] or [np.zeros(len(rows))]
 
 
-def read_clock(rows: TrialRows, layout: FileLayout, tick: float | None) -> None:
+def _read_clock(rows: TrialRows, tick: float | None) -> None:
     """Replace the "time" column with numbers that count from a fixed origin."""
     if tick is None and any(re.search(r"\d:\d\d", str(cell)) for cell in rows.cells["time"][:20]):
         clock, rows.units["time"] = _clock_times(rows), "s"
     else:
-        written = times.numbers(rows, "time", times.decimal_mark(rows, layout, "time"))
+        written = times.numbers(rows, "time")
         clock = written.values
         if written.scales is not None:
             rows.refuse(np.isnan(written.scales) & (clock > 0), "time", "lacks its unit.")
             clock, rows.units["time"] = clock * np.nan_to_num(written.scales), "s"
     rows.put("time", clock)
-    if layout.relative:
+    if rows.layout.relative:
         if clock.size > 20 and (np.diff(clock) >= 0).mean() > 0.95:
             notify("The times only grow, as on a session's clock. Is --relative right?")
         rows.put("time", pd.Series(clock).groupby(_sessions(rows)).cumsum().to_numpy())
@@ -101,32 +101,39 @@ def _check_order(rows: TrialRows, found: list[Probe], clock: np.ndarray) -> None
             )
 
 
-def to_presses(
-    rows: TrialRows,
-    layout: FileLayout,
-    labels: list[str],
-    tick: float | None,
-    seen: Counter[float | str],
-) -> None:
+def _select_events(rows: TrialRows, tick: float | None) -> None:
+    """Read the clock, and keep the events that match `where` in the columns they have."""
+    # Relative times must be summed over all events, before any is left out.
+    if rows.layout.relative:
+        _read_clock(rows, tick)
+    rows.select(name for name in rows.layout.where if name in rows.places)
+    if not rows.layout.relative:
+        _read_clock(rows, tick)
+
+
+def to_presses(rows: TrialRows, labels: list[str], tick: float | None) -> None:
     """Replace the events with one row per press, or one empty row for a probe without any.
 
-    Each row takes its labels from its probe's start event. `seen` counts the events of each kind.
+    Each row takes its labels from its probe's start event.
     """
+    layout, left_out = rows.layout, rows.tally.left_out
+    layout.require(f"{rows.source} is an event log", *CODES)
+    later = [name for name in layout.where if name not in rows.places]
+    _select_events(rows, tick)
     kinds = cells.per_value(rows.cells["event"], cells.meaning)
-    seen.update(kinds.tolist())
-    codes = [{cells.meaning(code) for code in getattr(layout, name)} for name in CODES]
-    roles = np.array([pd.Series(kinds, dtype=object).isin(each) for each in codes])
+    rows.tally.events.update(kinds.tolist())
+    roles = np.array([cells.are_among(rows.cells["event"], getattr(layout, k)) for k in CODES])
     matters = roles.any(axis=0)
     if tick is None and not matters.all():  # a misspelt code would otherwise go unnoticed
         others = sorted(cells.as_text(kind)[:30] for kind in set(kinds[~matters]))
-        rows.left_out[f"events of other kinds ({listed(others, 8)})"] += int((~matters).sum())
+        left_out[f"events of other kinds ({listed(others, 8)})"] += int((~matters).sum())
     rows.cells, kinds, roles = rows.cells[matters].copy(), kinds[matters], roles[:, matters]
     clock = rows.cells["time"].to_numpy()
     rows.refuse(np.isnan(clock), "time", "leaves an event without a time.")
 
     listed_roles, found = roles.tolist(), list[Probe]()
     for stream in _streams(rows, labels, roles[0]) if len(rows) else []:
-        found += _probes(_in_time_order(stream, clock, kinds), listed_roles, rows.left_out)
+        found += _probes(_in_time_order(stream, clock, kinds), listed_roles, left_out)
     _check_order(rows, found, clock)
 
     delays = [clock[presses] - clock[start] if presses else [np.nan] for start, presses, _ in found]
@@ -139,6 +146,7 @@ def to_presses(
     rows.headings["response"] = rows.headings.pop("time")
     if "time" in rows.units:
         rows.units["response"] = rows.units.pop("time")
+    rows.select(later)
 
 
 def check_codes(layout: FileLayout, seen: Counter[float | str]) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 from ..errors import listed, notify
 from . import cells
 from .columns import LOOP_COUNTER, SESSION_LIKE
-from .rows import TrialRows
+from .table import TrialRows
 
 
 def _codes(column: pd.Series) -> np.ndarray:

@@ -6,9 +6,7 @@ import pandas as pd
 from ..errors import InputError, notify
 from . import cells, times, units
 from .columns import COUNT_LIKE
-from .layout import FileLayout
-from .rows import TrialRows
-from .table import check_rows
+from .table import TrialRows, check_rows
 
 
 def take_units(rows: TrialRows) -> None:
@@ -53,7 +51,7 @@ def stack_wide(rows: TrialRows) -> None:
     rows.drop(past_the_end.ravel(), "empty cells at the foot of shorter columns")
 
 
-def unlist(rows: TrialRows, several: bool) -> None:
+def unlist(rows: TrialRows) -> None:
     """Expand each response that is a list into one row per item."""
     column = rows.cells["response"]
     if column.dtype != object:
@@ -63,34 +61,35 @@ def unlist(rows: TrialRows, several: bool) -> None:
         return
     lists = [cells.items(cell) or ("",) for cell in responses]
     lengths = np.array(list(map(len, lists)))
-    if not several:
+    if rows.task != "peak":
         rows.refuse(lengths > 1, "response", "lists several responses in one trial.")
     rows.repeat(lengths)
     rows.put("response", [item for each in lists for item in each])
 
 
-def _counts(rows: TrialRows, layout: FileLayout, part: str) -> np.ndarray:
-    counts = times.numbers(rows, part, times.decimal_mark(rows, layout, part)).values
+def _counts(rows: TrialRows, part: str) -> np.ndarray:
+    counts = times.numbers(rows, part).values
     rows.refuse(~(counts >= 0) | (counts % 1 != 0), part, "is not a count: 0, 1, 2 and so on.")
     check_rows(rows.source, counts.sum())
     return counts.astype(int)
 
 
-def repeat_counted(rows: TrialRows, layout: FileLayout, task: str) -> None:
-    counts = _counts(rows, layout, "count")
-    if task == "peak":  # the count is of presses, and a probe without any must keep its row
+def repeat_counted(rows: TrialRows) -> None:
+    counts = _counts(rows, "count")
+    if rows.task == "peak":  # the count is of presses, and a probe without any must keep its row
         rows.put("response", np.where(counts > 0, rows.cells["response"].to_numpy(object), ""))
         counts = np.maximum(counts, 1)
     rows.repeat(counts)
 
 
-def spell_out_totals(rows: TrialRows, layout: FileLayout) -> None:
+def spell_out_totals(rows: TrialRows) -> None:
     """Expand each count of "long" answers, out of a total, into single trials."""
-    totals, longs = _counts(rows, layout, "total"), _counts(rows, layout, "response")
+    totals, longs = _counts(rows, "total"), _counts(rows, "response")
     rows.refuse(longs > totals, "response", "is more than the total beside it.")
     rows.repeat(totals)
     each = np.column_stack([longs, totals - longs]).ravel()
-    rows.put("response", np.repeat(np.array([layout.long, "not long"] * len(totals), object), each))
+    answers = np.array([rows.layout.long, "not long"] * len(totals), object)
+    rows.put("response", np.repeat(answers, each))
 
 
 def _could_be_counts(column: pd.Series) -> bool:
@@ -101,9 +100,10 @@ def _could_be_counts(column: pd.Series) -> bool:
     return len(counts) < 4 or (np.diff(counts) == 1).mean() < 0.8  # not a running number
 
 
-def remark_on_counts(rows: TrialRows, task: str, trials: pd.DataFrame) -> None:
+def remark_on_counts(rows: TrialRows, trials: pd.DataFrame) -> None:
     """Warn if rows seem to be counts, going by a heading or by answers that never repeat."""
-    total = ", or --total-column if the response counts 'long' answers" * (task == "bisection")
+    is_bisection = rows.task == "bisection"
+    total = ", or --total-column if the response counts 'long' answers" * is_bisection
     for heading, column in rows.others().items():
         is_free = heading not in rows.columns.named
         if is_free and COUNT_LIKE.fullmatch(cells.plain_name(heading)) and _could_be_counts(column):
@@ -112,7 +112,7 @@ def remark_on_counts(rows: TrialRows, task: str, trials: pd.DataFrame) -> None:
                 f"it does, give it as --count-column{total}."
             )
             return
-    if task == "bisection" and 3 < len(trials) < 10_000 and len(rows.header) > 2:
+    if is_bisection and 3 < len(trials) < 10_000 and len(rows.header) > 2:
         tally = trials.groupby(list(trials.columns.drop("long")), dropna=False)["long"]
         if (tally.size() == tally.nunique()).all() and (tally.size() == 2).mean() > 0.4:
             notify(

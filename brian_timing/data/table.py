@@ -1,8 +1,8 @@
-"""The plain table that every file format, and a DataFrame, is turned into."""
+"""The plain table that every file format and DataFrame becomes, and its working copy."""
 
 import itertools
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from . import cells
 from .columns import WantedColumns
 
 FIRST_ROWS = 50
@@ -39,9 +40,9 @@ def check_rows(source: str, n_rows: float) -> None:
         )
 
 
-def as_column(cells: Sequence[Any] | np.ndarray) -> np.ndarray:
+def as_column(items: Sequence[Any] | np.ndarray) -> np.ndarray:
     """Make an array of objects. `np.array` would turn mixed cells into text, and nest tuples."""
-    return cells if isinstance(cells, np.ndarray) else np.fromiter(cells, object, len(cells))
+    return items if isinstance(items, np.ndarray) else np.fromiter(items, object, len(items))
 
 
 def _compact(column: np.ndarray) -> np.ndarray:
@@ -93,3 +94,81 @@ def from_frame(frame: pd.DataFrame, wanted: WantedColumns) -> Table:
             ]
     first_rows = frame.head(FIRST_ROWS).astype(object).to_numpy().tolist()
     return Table("the table", header, as_frame(columns, range(1, len(frame) + 1)), first_rows)
+
+
+@dataclass
+class Tally:
+    """Counts and sample values from all the files of an analysis, for its notices."""
+
+    left_out: Counter[str] = field(default_factory=Counter)
+    events: Counter[float | str] = field(default_factory=Counter)
+    values: dict[str, set[str]] = field(default_factory=dict)  # of the columns that select rows
+    units: dict[str, set[str]] = field(default_factory=dict)
+
+
+class TrialRows:
+    """The working copy of a table, which is changed step by step until each row is a trial.
+
+    In `cells`, each column is keyed by its position and by any role, such as "target".
+    """
+
+    def __init__(self, table: Table, wanted: WantedColumns, file: str, tally: Tally) -> None:
+        self.source, self.header, self.delimiter = table.source, table.header, table.delimiter
+        self.task, self.layout, self.tally = wanted.task, wanted.layout, tally
+        self.columns = columns = wanted.find(table.header)
+        self.cells = table.cells.copy(deep=False)
+        self.headings = {part: table.header[k] for part, k in columns.parts.items()}
+        self.units: dict[str, str] = {}  # by part, where the file gives one outside the heading
+        for part, position in columns.parts.items():
+            self.cells[part] = self.cells[position]
+        own = {name: k for k, name in enumerate(table.header) if name in ("file", *table.positions)}
+        if "file" not in own:
+            self.put("file", np.full(len(self.cells), file, object))
+        self.places: dict[str, int | str] = {"file": "file", **own, **columns.named}
+        tally.left_out.update(table.left_out)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def named(self, name: str) -> pd.Series:
+        return self.cells[self.places[name]]
+
+    def others(self) -> dict[str, pd.Series]:
+        """Return, by heading, the columns that were kept but have no role."""
+        used = {*self.columns.parts.values(), *self.columns.durations}
+        kept = (k for k in self.cells if isinstance(k, int) and k not in used)
+        return {self.header[k]: self.cells[k] for k in kept}
+
+    def put(self, key: str, values: Any) -> None:
+        column = as_column(values)
+        self.cells[key] = pd.Series(column, self.cells.index, column.dtype)
+
+    def repeat(self, times: Any) -> None:
+        self.cells = self.cells.iloc[np.repeat(np.arange(len(self)), times)].copy()
+
+    def drop(self, unwanted: Any, reason: str) -> None:
+        unwanted = np.asarray(unwanted, bool)
+        if unwanted.any():
+            self.tally.left_out[reason] += int(unwanted.sum())
+            self.cells = self.cells[~unwanted].copy()
+
+    def select(self, names: Iterable[str]) -> None:
+        """Keep the rows that match the option `where` in these columns."""
+        for name in names:
+            values, column = self.layout.where[name], self.named(name)
+            seen = self.tally.values.setdefault(name, set())  # to show if no row is left
+            seen.update(map(cells.label, column.unique()[:20]))
+            reason = f"rows where {name} is not {' or '.join(map(str, values))}"
+            self.drop(~cells.are_among(column, values), reason)
+
+    def refuse(self, faulty: Any, part: str, fault: str) -> None:
+        """Raise an error that quotes the first cell marked in `faulty`, if there is one."""
+        places = np.flatnonzero(faulty)
+        if places.size:
+            cell = cells.as_text(self.cells[part].iloc[places[0]])[:60]
+            n_rows = self.cells.index[places].nunique()
+            more = f" ({n_rows} rows in all)" if n_rows > 1 else ""
+            raise InputError(
+                f"{self.source}, row {self.cells.index[places[0]]}, column "
+                f"{self.headings[part]!r}{more}: {cell!r} {fault}"
+            )

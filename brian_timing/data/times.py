@@ -9,8 +9,7 @@ import pandas as pd
 
 from ..errors import notify
 from . import cells, units
-from .layout import FileLayout
-from .rows import TrialRows
+from .table import TrialRows
 from .units import SECONDS_PER
 
 # If the program that wrote a file logs milliseconds, times larger than this are read as such.
@@ -23,9 +22,9 @@ class ParsedColumn:
     scales: np.ndarray | None = None  # seconds in each cell's own unit; NaN where it has none
 
 
-def decimal_mark(rows: TrialRows, layout: FileLayout, *parts: str) -> str:
-    if layout.decimal:
-        return layout.decimal
+def decimal_mark(rows: TrialRows, *parts: str) -> str:
+    if rows.layout.decimal:
+        return rows.layout.decimal
     columns = (rows.cells[part] for part in parts if rows.cells[part].dtype == object)
     texts = [cell for column in columns for cell in column.tolist() if type(cell) is str]
     return cells.decimal_mark(rows.source, texts, rows.delimiter)
@@ -45,7 +44,10 @@ def _parsed(cell: Any, decimal: str, missing: set[float | str]) -> tuple[float, 
     return (np.inf, np.nan) if unit is None or value is None else (value, SECONDS_PER[unit])
 
 
-def numbers(rows: TrialRows, part: str, decimal: str, missing: Sequence[Any] = ()) -> ParsedColumn:
+def numbers(
+    rows: TrialRows, part: str, decimal: str | None = None, missing: Sequence[Any] = ()
+) -> ParsedColumn:
+    decimal = decimal or decimal_mark(rows, part)
     column, codes, scales = rows.cells[part].to_numpy(), set(map(cells.meaning, missing)), None
     values = column if column.dtype != object else cells.plain_numbers(column.tolist(), decimal)
     if values is None:
@@ -61,14 +63,12 @@ def numbers(rows: TrialRows, part: str, decimal: str, missing: Sequence[Any] = (
     return ParsedColumn(values, None if scales is None or np.isnan(scales).all() else scales)
 
 
-def _option(layout: FileLayout, part: str) -> str | None:
-    return getattr(layout, f"{part}_unit") or layout.unit
+def _option(rows: TrialRows, part: str) -> str | None:
+    return getattr(rows.layout, f"{part}_unit") or rows.layout.unit
 
 
-def _stated_unit(
-    rows: TrialRows, layout: FileLayout, part: str, written: ParsedColumn
-) -> str | None:
-    heading, option = rows.headings[part], _option(layout, part)
+def _stated_unit(rows: TrialRows, part: str, written: ParsedColumn) -> str | None:
+    heading, option = rows.headings[part], _option(rows, part)
     own = rows.units.get(part) or units.in_heading(heading)[1]
     if written.scales is not None:
         if not option and SECONDS_PER.get(own or "") not in written.scales:
@@ -90,15 +90,11 @@ def _typical(values: Any) -> float:
     return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else np.nan
 
 
-def _likely_units(
-    rows: TrialRows,
-    layout: FileLayout,
-    written: dict[str, ParsedColumn],
-    stated: dict[str, str | None],
-) -> dict[str, str]:
+def _likely_units(rows: TrialRows, written: dict[str, ParsedColumn]) -> dict[str, str]:
     """Assume seconds where no unit is stated, unless the values' size implies milliseconds."""
+    stated = {part: _stated_unit(rows, part, each) for part, each in written.items()}
     sizes = {part: _typical(_scaled(each, stated[part] or "s")) for part, each in written.items()}
-    sizes.setdefault("target", layout.target or np.nan)
+    sizes.setdefault("target", rows.layout.target or np.nan)
     taken = {part: unit or "s" for part, unit in stated.items()}
     open_parts = [part for part in ("response", "target") if part in stated and not stated[part]]
     for part in open_parts:
@@ -119,27 +115,26 @@ def _scaled(written: ParsedColumn, unit: str) -> np.ndarray:
         return (written.values * scale).round(9)
 
 
-def seconds(
-    rows: TrialRows, layout: FileLayout, written: dict[str, ParsedColumn]
-) -> tuple[dict[str, np.ndarray], dict[str, str]]:
-    """Return the "target" and the "response" in seconds, and the unit each was read in."""
-    stated = {part: _stated_unit(rows, layout, part, each) for part, each in written.items()}
-    taken = _likely_units(rows, layout, written, stated)
+def seconds(rows: TrialRows, written: dict[str, ParsedColumn]) -> dict[str, np.ndarray]:
+    """Return the "target" and the "response" in seconds, and tally the unit each was read in."""
+    taken = _likely_units(rows, written)
     found = {part: _scaled(written[part], unit) for part, unit in taken.items()}
     for part, values in found.items():
         rows.refuse(np.isinf(values), part, "is too large to be a time.")
     chosen = {part: unit for part, unit in taken.items() if written[part].scales is None}
-    _say_what_was_taken(rows, layout, chosen)
-    return found, chosen
+    _say_what_was_taken(rows, chosen)
+    for part, unit in chosen.items():
+        rows.tally.units.setdefault(part, set()).add(unit)
+    return found
 
 
-def _say_what_was_taken(rows: TrialRows, layout: FileLayout, chosen: dict[str, str]) -> None:
+def _say_what_was_taken(rows: TrialRows, chosen: dict[str, str]) -> None:
     guessed = rows.columns.guessed
-    if not guessed and all(unit == "s" or _option(layout, part) for part, unit in chosen.items()):
+    if not guessed and all(unit == "s" or _option(rows, part) for part, unit in chosen.items()):
         return
     told = []
     for part in (part for part in ("target", "response", "event") if part in rows.headings):
         unit = f", in {chosen[part]}" if part in chosen else ""
-        what = "time" if part == "response" and layout.is_event_log else part
+        what = "time" if part == "response" and rows.layout.is_event_log else part
         told.append(f"{rows.headings[part]!r} as the {what}{unit}")
     notify(f"Took {', and '.join(told)}. If that is wrong, name the columns or the unit (--unit).")

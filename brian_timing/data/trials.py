@@ -1,8 +1,7 @@
 """Turn a `Table` into trials. Every file format goes through these same steps."""
 
 import re
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,41 +10,24 @@ import pandas as pd
 from ..errors import InputError, listed, notify
 from . import cells, events, hints, probes, shapes, times
 from .columns import EPRIME, OPENSESAME, WantedColumns
-from .layout import CODES, FileLayout, as_list
-from .rows import TrialRows
-from .table import Table
+from .layout import as_list
+from .table import Table, Tally, TrialRows
 
 
-@dataclass
-class Tally:
-    """Counts and sample values from all the files of an analysis, for its notices."""
-
-    left_out: Counter[str] = field(default_factory=Counter)
-    events: Counter[float | str] = field(default_factory=Counter)
-    values: dict[str, set[str]] = field(default_factory=dict)  # of the columns that select rows
-    units: dict[str, set[str]] = field(default_factory=dict)
+def _is_missing(column: pd.Series) -> np.ndarray:
+    return cells.per_value(column, cells.is_missing).astype(bool)
 
 
-def _is_missing(column: pd.Series, codes: Any = ()) -> np.ndarray:
-    meanings = set(map(cells.meaning, codes))
-
-    def check(cell: Any) -> bool:
-        return cells.is_missing(cell) or (bool(meanings) and cells.meaning(cell) in meanings)
-
-    return cells.per_value(column, check).astype(bool)
-
-
-def _drop_rows_of_other_tasks(rows: TrialRows, options: FileLayout, task: str) -> None:
+def _drop_rows_of_other_tasks(rows: TrialRows) -> None:
     """Drop the rows whose target is empty, or holds the code for a missing response."""
     rows.drop(_is_missing(rows.cells["target"]), "rows without a target")
-    meanings = cells.per_value(rows.cells["target"], cells.meaning) if options.missing else None
-    unwanted = np.zeros(len(rows), bool)
-    for code in map(cells.meaning, options.missing):
-        has_code = meanings == code
-        is_no_target = isinstance(code, str) or (code <= 0 and task != "bisection")
-        if is_no_target or _is_missing(rows.cells["response"][has_code], options.missing).all():
-            unwanted |= has_code
-    rows.drop(unwanted, "rows without a target")
+    for code in rows.layout.missing:
+        has_code, value = cells.are_among(rows.cells["target"], [code]), cells.meaning(code)
+        is_no_target = isinstance(value, str) or (value <= 0 and rows.task != "bisection")
+        responses = rows.cells["response"][has_code]
+        is_miss = _is_missing(responses) | cells.are_among(responses, rows.layout.missing)
+        if is_no_target or is_miss.all():
+            rows.drop(has_code, "rows without a target")
 
 
 def _remark_on_screens(rows: TrialRows) -> None:
@@ -74,8 +56,8 @@ def _timeouts(rows: TrialRows, values: np.ndarray) -> np.ndarray:
     return missed
 
 
-def _answers(rows: TrialRows, options: FileLayout) -> np.ndarray:
-    long, missing = cells.meaning(options.long), set(map(cells.meaning, options.missing))
+def _answers(rows: TrialRows) -> np.ndarray:
+    long, missing = cells.meaning(rows.layout.long), set(map(cells.meaning, rows.layout.missing))
 
     def answer(cell: Any) -> float | str | None:
         meaning = cells.meaning(cell)
@@ -86,72 +68,45 @@ def _answers(rows: TrialRows, options: FileLayout) -> np.ndarray:
     return cells.per_value(rows.cells["response"], answer)
 
 
-def _check_targets(rows: TrialRows, targets: np.ndarray, options: FileLayout, task: str) -> None:
+def _check_targets(rows: TrialRows, targets: np.ndarray) -> None:
     fault = "is no target, which must be positive. --missing or --where leaves such rows out."
     lowest, others = targets.min(initial=1), abs(targets[targets > targets.min(initial=1)])
     is_signed = lowest < 0 and -lowest < 10 * others.max(initial=0)
-    if task != "bisection" or options.standard or not is_signed:
+    if rows.task != "bisection" or rows.layout.standard or not is_signed:
         rows.refuse(targets <= 0, "target", fault)
 
 
-def _timed(rows: TrialRows, options: FileLayout, task: str, tally: Tally) -> dict[str, Any]:
+def _timed(rows: TrialRows) -> dict[str, Any]:
     """Return the columns of targets and responses in seconds, or of targets and answers."""
+    task, options = rows.task, rows.layout
     parts = ["target"] * (not options.target) + ["response"] * (task != "bisection")
-    together = None if options.wide else times.decimal_mark(rows, options, *parts)
+    decimal = None if options.wide else times.decimal_mark(rows, *parts)
     written = {}
-    for part in parts:
-        decimal = together or times.decimal_mark(rows, options, part)
-        written[part] = times.numbers(
-            rows, part, decimal, options.missing if part == "response" else ()
-        )
-    if "response" in written:
+    if "target" in parts:
+        written["target"] = times.numbers(rows, "target", decimal)
+    if "response" in parts:
+        written["response"] = times.numbers(rows, "response", decimal, options.missing)
         written["response"].values[_timeouts(rows, written["response"].values)] = np.nan
-    seconds, units = times.seconds(rows, options, written)
-    for part, unit in units.items():
-        tally.units.setdefault(part, set()).add(unit)
+    seconds = times.seconds(rows, written)
 
     targets = seconds.get("target", np.full(len(rows), options.target))
     targets = (targets + (options.standard or 0)).round(9)
     if "target" in seconds:
-        _check_targets(rows, targets, options, task)
+        _check_targets(rows, targets)
     if task == "bisection":
-        return {"target_s": targets, "long": _answers(rows, options)}
+        return {"target_s": targets, "long": _answers(rows)}
     responses, earliest = seconds["response"], options.min_response
     if earliest is None and task == "peak":
         earliest = rows.columns.program.carry_over
     if earliest is not None:
         early = responses < earliest
-        rows.left_out[f"responses under {earliest:g} s"] += int(early.sum())
+        rows.tally.left_out[f"responses under {earliest:g} s"] += int(early.sum())
         responses[early] = np.nan  # the trial itself stays
     return {
         "target_s": targets,
         "response_s": responses,
         "written_response": written["response"].values,
     }
-
-
-def _presses(
-    rows: TrialRows, options: FileLayout, labels: list[str], tick: Any, tally: Tally
-) -> None:
-    options.require(f"{rows.source} is an event log", *CODES)
-    later = {name: options.where[name] for name in options.where if name not in rows.places}
-    first = {name: options.where[name] for name in options.where if name in rows.places}
-    # Relative times must be summed over all events, before any is left out.
-    if options.relative:
-        events.read_clock(rows, options, tick)
-    rows.select(first, tally.values)
-    if not options.relative:
-        events.read_clock(rows, options, tick)
-    events.to_presses(rows, options, labels, tick, tally.events)
-    rows.select(later, tally.values)
-
-
-def _rows(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> TrialRows:
-    if not wanted.is_met(table.header):
-        raise InputError(hints.explain(table, wanted))
-    rows = TrialRows(table, wanted.find(table.header), file, tally.left_out)
-    shapes.take_units(rows)
-    return rows
 
 
 def trials_in(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> pd.DataFrame:
@@ -161,35 +116,37 @@ def trials_in(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> p
         in_seconds: Any = {"unit": None, "response_unit": "s", "response_column": None}
         options = replace(options, time_column="time", event_column="event", **in_seconds)
         wanted = WantedColumns(task, options)
-    rows = _rows(table, wanted, file, tally)
+    if not wanted.is_met(table.header):
+        raise InputError(hints.explain(table, wanted))
+    rows = TrialRows(table, wanted, file, tally)
+    shapes.take_units(rows)
     names = list(dict.fromkeys(filter(None, [*options.by, rows.columns.subject, *table.positions])))
     trial_names, loops = as_list(options.trial_column), []
 
     if options.is_event_log:
-        _presses(rows, options, names, table.tick, tally)
+        events.to_presses(rows, names, table.tick)
     else:
         loops = probes.outer_loops(rows, trial_names[0]) if task == "peak" else []
-        rows.select(options.where, tally.values)
+        rows.select(options.where)
     if options.wide:
         shapes.stack_wide(rows)
     if not options.target:
-        _drop_rows_of_other_tasks(rows, options, task)
+        _drop_rows_of_other_tasks(rows)
     for name in trial_names if task == "peak" and not options.is_event_log else []:
         rows.drop(_is_missing(rows.named(name)), "rows without a trial")
     _remark_on_screens(rows)
     if options.count_column:
-        shapes.repeat_counted(rows, options, task)
+        shapes.repeat_counted(rows)
     if options.total_column:
-        shapes.spell_out_totals(rows, options)
-    shapes.unlist(rows, several=task == "peak")
+        shapes.spell_out_totals(rows)
+    shapes.unlist(rows)
 
     labels = pd.DataFrame({name: cells.per_value(rows.named(name), cells.label) for name in names})
-    timed = _timed(rows, options, task, tally)
-    trials = pd.DataFrame({**labels, **timed})
+    trials = pd.DataFrame({**labels, **_timed(rows)})
     if options.is_event_log:
         trials["trial"] = rows.cells["trial"].to_numpy()
     elif task == "peak":
         trials["trial"] = probes.number(rows, trial_names, loops, trials[[*names, "target_s"]])
     if not (options.count_column or options.total_column or options.is_event_log):
-        shapes.remark_on_counts(rows, task, trials)
+        shapes.remark_on_counts(rows, trials)
     return trials
