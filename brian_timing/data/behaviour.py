@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ..errors import InputError, collecting_notices, notify
-from . import cells, events, suspects, targets
+from . import cells, probes, suspects, targets
 from .columns import WantedColumns
 from .formats import detect
 from .formats.guarded import GuardedReader
@@ -122,7 +122,7 @@ def read(task: str, data: Any, layout: FileLayout) -> Behaviour:
     try:
         with collecting_notices() as notices:  # several files may give the same notice
             parts = [trials_in(table, wanted, file, tally) for table, file in _tables(data, wanted)]
-            events.check_codes(layout, tally.events)
+            probes.check_codes(layout, tally.events)
             _check_not_empty(max(parts, key=len), tally)
             trials = _joined(task, [part for part in parts if len(part)], layout)
             left_out = {reason: count for reason, count in tally.left_out.items() if count}

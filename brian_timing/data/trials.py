@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed, notify
-from . import cells, events, hints, probes, shapes, times
+from . import cells, hints, probes, shapes, times
 from .columns import EPRIME, OPENSESAME, WantedColumns
 from .layout import as_list
 from .table import Table, Tally, TrialRows
@@ -124,7 +124,7 @@ def trials_in(table: Table, wanted: WantedColumns, file: str, tally: Tally) -> p
     trial_names, loops = as_list(options.trial_column), []
 
     if options.is_event_log:
-        events.to_presses(rows, names, table.tick)
+        probes.from_events(rows, names, table.tick)
     else:
         loops = probes.outer_loops(rows, trial_names[0]) if task == "peak" else []
         rows.select(options.where)
