@@ -59,13 +59,10 @@ def _settings(task: str, given: dict[str, Any], data: Any) -> dict[str, Any]:
     return {k: v for k, v in settings.items() if SETTINGS[k] == task and v is not None}
 
 
-def _count_presses_outside(read: behaviour.Behaviour, length: float | None) -> None:
-    targets, presses = read.trials["target_s"], read.trials["response_s"]
+def _n_presses_outside(trials: pd.DataFrame, length: float | None) -> int:
+    targets, presses = trials["target_s"], trials["response_s"]
     ends = {target: peak.probe_length(target, length) for target in targets.unique()}
-    outside = int(((presses < 0) | (presses >= targets.map(ends))).sum())
-    if outside:
-        read.left_out["presses outside the probe's length"] = outside
-        notify(f"Left out of the curves: {outside} presses outside the probe's length.")
+    return int(((presses < 0) | (presses >= targets.map(ends))).sum())
 
 
 def _options_for_run_json(layout: FileLayout, units: Mapping[str, list[str]]) -> dict[str, Any]:
@@ -89,17 +86,18 @@ def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> Analysis
     }
     settings = _settings(task, given, data)
     layout = FileLayout.of(task, given)
-    read = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)
-    trials, set_aside, used = read.trials, {}, _options_for_run_json(layout, read.units)
-    if task == "peak":
-        _count_presses_outside(read, settings["length"])
+    trials, record = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)
+    record["options"] = _options_for_run_json(layout, record["units"])
+    subject = layout.subject_column or ("subject" if "subject" in trials else None)
+    if task == "peak" and (outside := _n_presses_outside(trials, settings["length"])):
+        record["left_out"]["presses outside the probe's length"] = outside
+        notify(f"Left out of the curves: {outside} presses outside the probe's length.")
+    set_aside = {}
     if (limit := settings.pop("outliers", None)) is not None:
-        within = list(dict.fromkeys(filter(None, [*layout.by, read.subject])))
+        within = list(dict.fromkeys(filter(None, [*layout.by, subject])))
         strays = are_outliers(trials, limit, within)
         reason = f"responses over {limit:g} robust SDs from their median"
-        read.left_out[reason], used["outliers"] = int(strays.sum()), limit
+        record["left_out"][reason], record["options"]["outliers"] = int(strays.sum()), limit
         notify(f"Set aside as outliers: {strays.sum()} {reason}.")
         trials, set_aside = trials[~strays], {"outliers": trials[strays]} if strays.any() else {}
-    record = {"sources": read.sources, "options": used, "left_out": read.left_out}
-    record |= {"units": read.units, "notices": read.notices}
-    return AnalysisInput(trials, list(layout.by), read.subject, settings, set_aside, record)
+    return AnalysisInput(trials, list(layout.by), subject, settings, set_aside, record)

@@ -4,7 +4,6 @@ import os
 import shlex
 from collections.abc import Iterator
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,18 +19,6 @@ from .table import Table, Tally, from_frame
 from .trials import trials_in
 
 TASKS = ("reproduction", "bisection", "peak")
-
-
-@dataclass(frozen=True)
-class Behaviour:
-    """The trials, and a record of how they were read."""
-
-    trials: pd.DataFrame
-    subject: str | None  # the name of the column of subjects, if there is one
-    left_out: dict[str, int]
-    sources: list[str]
-    units: dict[str, list[str]]  # the units in which targets and responses were read
-    notices: list[str]
 
 
 def _paths(data: Any) -> list[Path]:
@@ -115,8 +102,8 @@ def _joined(task: str, parts: list[pd.DataFrame], layout: FileLayout) -> pd.Data
     return trials[[*labels, *(name for name in OUR_COLUMNS if name in trials)]]
 
 
-def read(task: str, data: Any, layout: FileLayout) -> Behaviour:
-    """Read the trials of a task from a path, a list of paths or a DataFrame."""
+def read(task: str, data: Any, layout: FileLayout) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the trials in a path, paths or a DataFrame, and a record of how they were read."""
     wanted, tally = WantedColumns(task, layout), Tally()
     data = data if isinstance(data, pd.DataFrame) else _paths(data)
     try:
@@ -131,12 +118,9 @@ def read(task: str, data: Any, layout: FileLayout) -> Behaviour:
     finally:
         for notice in dict.fromkeys(notices):
             notify(notice)
-    subject = layout.subject_column or "subject"
-    return Behaviour(
-        trials.reset_index(drop=True),
-        subject if subject in trials else None,
-        left_out,
-        [] if isinstance(data, pd.DataFrame) else list(map(str, data)),
-        {part: sorted(units) for part, units in tally.units.items()},
-        list(dict.fromkeys(notices)),
-    )
+    return trials.reset_index(drop=True), {
+        "sources": [] if isinstance(data, pd.DataFrame) else list(map(str, data)),
+        "left_out": left_out,
+        "units": {part: sorted(units) for part, units in tally.units.items()},
+        "notices": list(dict.fromkeys(notices)),
+    }

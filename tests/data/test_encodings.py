@@ -20,8 +20,8 @@ SPIKES = "target_s,trial,neuron,time_s,group\n"
 
 
 def subjects(path, **options):
-    found = behaviour.read("reproduction", path, FileLayout(**options))
-    return found.trials["subject"].tolist(), found.notices
+    trials, record = behaviour.read("reproduction", path, FileLayout(**options))
+    return trials["subject"].tolist(), record["notices"]
 
 
 @pytest.mark.parametrize("encoding", ENCODINGS)
