@@ -9,7 +9,7 @@ from brian_timing.data import behaviour
 from brian_timing.data.layout import FileLayout
 from brian_timing.data.spikes import sources
 from brian_timing.data.spikes.options import SpikeOptions
-from brian_timing.data.spikes.table_files import HEAD_BYTES
+from brian_timing.data.spikes.sources import HEAD_BYTES
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning"),

@@ -26,11 +26,12 @@ def check_size(path: Path | str, size: int) -> None:
         )
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, first: int | None = None) -> bytes:
+    """Return a whole file that is within the size limit, or the `first` bytes of any file."""
     try:
-        check_size(path, path.stat().st_size)
+        check_size(path, first or path.stat().st_size)
         with open(path, "rb") as file:
-            content = file.read(MAX_BYTES + 1)  # a pipe has no size until it is read
+            content = file.read(first or MAX_BYTES + 1)  # a pipe has no size until it is read
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from error
     check_size(path, len(content))
