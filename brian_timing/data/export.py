@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _MEANINGS = {
     "target_s": "The interval to be timed, in seconds.",
     "trial": "The trial's number at its target, from 0.",
     "response_s": "The response, in seconds from the cue. NaN if there was none.",
+    "spike_times": "On the session's clock.",
     "part": "The part of the circuit that the neuron is in.",
     "neuron": "Its number within that part, in one trial.",
 }
@@ -75,55 +77,43 @@ class Timeline:
             yield Trace(name, about["unit"], neurons, np.concatenate(times), np.concatenate(values))
 
 
-def _nwb_columns(table: dict[str, Any]) -> list[Any]:
-    from hdmf.common import VectorData
-
-    def meaning(name: str) -> str:
-        return _MEANINGS.get(name, f"{name}, as in the result's table of trials.")
-
-    return [VectorData(name=k, description=meaning(k), data=v) for k, v in table.items()]
+def _nwb_columns(pynwb: ModuleType, table: dict[str, Any]) -> list[Any]:
+    meanings = {name: f"{name}, as in the result's table of trials." for name in table} | _MEANINGS
+    return [pynwb.core.VectorData(name=k, description=meanings[k], data=table[k]) for k in table]
 
 
-def _nwb_trials(timeline: Timeline) -> Any:
-    from pynwb.epoch import TimeIntervals
-
+def _nwb_trials(pynwb: ModuleType, timeline: Timeline) -> Any:
     times = {"start_time": timeline.cues, "stop_time": timeline.ends, "cue_time": timeline.cues}
     own = {name: column.to_numpy() for name, column in timeline.trials.items()}
     about = "The recorded trials. Nothing was simulated in the pauses between them."
-    return TimeIntervals(name="trials", description=about, columns=_nwb_columns(times | own))
+    columns = _nwb_columns(pynwb, times | own)
+    return pynwb.epoch.TimeIntervals(name="trials", description=about, columns=columns)
 
 
-def _nwb_units(timeline: Timeline, spikes: AlignedSpikes, name: str) -> Any:
-    from hdmf.common import VectorData, VectorIndex
-    from pynwb.misc import Units
-
+def _nwb_units(pynwb: ModuleType, timeline: Timeline, spikes: AlignedSpikes, name: str) -> Any:
     times, ends = timeline.trains(spikes)
-    values = VectorData(name="spike_times", description="On the session's clock.", data=times)
-    index = VectorIndex(name="spike_times_index", data=ends.astype(np.uint64), target=values)
-    names = {
-        "part": spikes.neurons["group"].tolist(),
-        "neuron": spikes.neurons["neuron"].to_numpy(),
-    }
-    return Units(
+    parts, numbers = spikes.neurons["group"].tolist(), spikes.neurons["neuron"].to_numpy()
+    values, *names = _nwb_columns(pynwb, {"spike_times": times, "part": parts, "neuron": numbers})
+    ends = ends.astype(np.uint64)
+    index = pynwb.core.VectorIndex(name="spike_times_index", data=ends, target=values)
+    return pynwb.misc.Units(
         name=name,
         description=f"Simulated {'neurons' if name == 'units' else 'events'}, silent ones too.",
         id=np.arange(len(ends)),
-        columns=[values, index, *_nwb_columns(names)],
+        columns=[values, index, *names],
         resolution=1e-9,
     )
 
 
-def _nwb_series(timeline: Timeline) -> Iterator[Any]:
-    from pynwb import H5DataIO, TimeSeries
-
+def _nwb_series(pynwb: ModuleType, timeline: Timeline) -> Iterator[Any]:
     for trace in timeline.traces():
         # Readers take the longer axis for time, so a trace with more neurons than samples is split.
         width = trace.times.size
         for first in range(0, trace.neurons.size, width):
             own = slice(first, first + width)
-            yield TimeSeries(
+            yield pynwb.TimeSeries(
                 name=trace.name + (f".{first // width}" if trace.neurons.size > width else ""),
-                data=H5DataIO(trace.values[:, own], compression="gzip", compression_opts=1),
+                data=pynwb.H5DataIO(trace.values[:, own], compression="gzip", compression_opts=1),
                 timestamps=trace.times,
                 unit="dimensionless" if trace.unit == "1" else trace.unit,
                 description=f"{trace.name} in the recorded trials, a column a neuron.",
@@ -149,12 +139,12 @@ def write_nwb(result: Any, path: Path) -> None:
                 age="P0D",
                 sex="U",
             ),
-            trials=_nwb_trials(timeline),
-            acquisition=list(_nwb_series(timeline)),
+            trials=_nwb_trials(pynwb, timeline),
+            acquisition=list(_nwb_series(pynwb, timeline)),
         )
         if timeline.about["spikes"]:
-            file.units = _nwb_units(timeline, from_result(result), "units")
-        if events := [_nwb_units(timeline, each, name) for name, each in timeline.events()]:
+            file.units = _nwb_units(pynwb, timeline, from_result(result), "units")
+        if events := [_nwb_units(pynwb, timeline, each, name) for name, each in timeline.events()]:
             file.create_processing_module("misc", "Events other than spikes.").add(events)
         with pynwb.NWBHDF5IO(scratch, "w") as io:
             io.write(file)
@@ -164,9 +154,8 @@ def _neo_unit(powers: dict[str, float]) -> Any:
     import quantities as pq
 
     bases = {"m": pq.m, "kg": pq.kg, "s": pq.s, "A": pq.A, "K": pq.K, "mol": pq.mol, "cd": pq.cd}
-    unit = math.prod(
-        (bases[base] ** power for base, power in powers.items()), start=pq.dimensionless
-    )
+    factors = (bases[base] ** power for base, power in powers.items())
+    unit = math.prod(factors, start=pq.dimensionless)
     usual = (pq.V, pq.S, pq.F, pq.ohm, pq.Hz)
     return next((u for u in usual if u.simplified.dimensionality == unit.dimensionality), unit)
 
@@ -185,19 +174,16 @@ def to_neo(result: Any) -> Any:
     second = _neo_unit({"s": 1})
     block = neo.Block(name=result.run["model"], seed=result.run["seed"])
     spikes = from_result(result)
-    names = spikes.neurons.to_dict("records")
-    for trial, (rows, times) in zip(
-        timeline.trials.to_dict("records"), _by_trial(spikes), strict=True
-    ):
+    trials, names = timeline.trials.to_dict("records"), spikes.neurons.to_dict("records")
+    for trial, (rows, times) in zip(trials, _by_trial(spikes), strict=True):
         target = trial["target_s"]
         segment = neo.Segment(name=f"{target:g} s, trial {trial['trial']}", **trial)
-        trains = np.split(times, rows.searchsorted(np.arange(1, len(names))))
-        segment.spiketrains.extend(
-            [
-                neo.SpikeTrain(train, about[target]["until_s"], second, **name)
-                for name, train in zip(names, trains, strict=False)
-            ]
-        )
+        pieces = np.split(times, rows.searchsorted(np.arange(1, len(names))))
+        trains = [
+            neo.SpikeTrain(piece, about[target]["until_s"], second, **name)
+            for name, piece in zip(names, pieces, strict=False)
+        ]
+        segment.spiketrains.extend(trains)
         arrays = result.arrays(target)
         for name, trace in about[target]["traces"].items():
             signal = neo.AnalogSignal(
@@ -213,9 +199,8 @@ def to_neo(result: Any) -> Any:
         for segment, (rows, times) in zip(block.segments, _by_trial(events), strict=True):
             order, numbers = np.argsort(times), events.neurons["neuron"].to_numpy()[rows]
             neurons = {"neuron": numbers[order]}
-            segment.events.append(
-                neo.Event(times[order] * second, name=name, array_annotations=neurons)
-            )
+            event = neo.Event(times[order] * second, name=name, array_annotations=neurons)
+            segment.events.append(event)
     return block
 
 
@@ -226,11 +211,9 @@ def to_pynapple(result: Any) -> dict[str, Any]:
 
     def group(spikes: AlignedSpikes) -> Any:
         times, ends = timeline.trains(spikes)
-        trains = {
-            k: nap.Ts(t, time_support=trials) for k, t in enumerate(np.split(times, ends[:-1]))
-        }
+        trains = [nap.Ts(each, time_support=trials) for each in np.split(times, ends[:-1])]
         names = spikes.neurons.rename(columns={"group": "part"})
-        return nap.TsGroup(trains, time_support=trials, metadata=names)
+        return nap.TsGroup(dict(enumerate(trains)), time_support=trials, metadata=names)
 
     objects = {"trials": trials} | {name: group(each) for name, each in timeline.events()}
     if timeline.about["spikes"]:
