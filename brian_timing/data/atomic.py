@@ -4,7 +4,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 from ..errors import InputError
@@ -16,16 +16,21 @@ def _beside(path: Path) -> Path:
     return path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}{PARTIAL}")
 
 
-def write_bytes(path: Path, content: bytes) -> None:
-    scratch = _beside(path)
+@contextmanager
+def _replacing(path: Path, suffix: str = "") -> Iterator[Path]:
+    scratch = Path(f"{_beside(path)}{suffix}")
     try:
-        with open(scratch, "wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+        yield scratch
         os.replace(scratch, path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with _replacing(path) as scratch, open(scratch, "wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def check_free(folder: Path) -> None:
@@ -44,19 +49,13 @@ def _check_writable(path: Path) -> None:
         raise InputError(f"Cannot create {path}: {nearest} is not a folder that you can write.")
 
 
-@contextmanager
-def new_file(path: Path) -> Iterator[Path]:
+def new_file(path: Path) -> AbstractContextManager[Path]:
     """Yield a scratch name, with the same suffix, that becomes `path` once the file is complete."""
     if os.path.lexists(path):
         raise InputError(f"{path} already exists. Nothing is overwritten: choose another name.")
     _check_writable(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    scratch = Path(f"{_beside(path)}{path.suffix}")
-    try:
-        yield scratch
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+    return _replacing(path, path.suffix)
 
 
 @contextmanager
