@@ -26,22 +26,19 @@ def sniff(text: str, find_header: Callable[[Head], grid.Header]) -> tuple[str, g
     `find_header` scores one way of splitting the first rows. The result is the delimiter, the
     header, and those rows. `csv.Sniffer` is not used because titles and decimal commas mislead it.
     """
-    candidates: list[tuple[str, grid.Header, Head]] = []
+    candidates: dict[tuple[float, ...], tuple[str, grid.Header, Head]] = {}
     for delimiter in DELIMITERS:
         try:
             head = list(itertools.islice(_rows(text[:1_000_000], delimiter), grid.HEADER_WITHIN))
         except csv.Error:
-            candidates.append((delimiter, grid.Header((-1, 0), 0, []), []))
+            head, start = [], grid.Header((-1, 0), 0, [])
         else:
-            candidates.append((delimiter, find_header(head), head))
-
-    def merit(candidate: tuple[str, grid.Header, Head]) -> tuple[float, ...]:
+            start = find_header(head)
         # Spaces split titles too, so they win only where nothing else splits the rows.
-        delimiter, start, _ = candidate
-        named, evidence = start.score
-        return named, len(start.names) > 1, delimiter != " ", evidence
-
-    return max(candidates, key=merit)
+        n_named, evidence = start.score
+        merit = n_named, len(start.names) > 1, delimiter != " ", evidence
+        candidates.setdefault(merit, (delimiter, start, head))
+    return candidates[max(candidates)]
 
 
 def _with_row_names(

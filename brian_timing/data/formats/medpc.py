@@ -12,7 +12,7 @@ from ..columns import WantedColumns
 from ..layout import CODES, FileLayout
 from ..table import Table, from_columns
 
-_SESSION = re.compile(r'^[ \t"]*Start Date[ \t]*:', re.MULTILINE | re.IGNORECASE)
+_SESSION = re.compile(r'^(?=[ \t"]*Start Date[ \t]*:)', re.MULTILINE | re.IGNORECASE)
 _ARRAY = re.compile(r"^[ \t]*([A-Za-z]):[ \t,;]*\n((?:[ \t,;]*(?:\d+:.*)?(?:\n|$))*)", re.MULTILINE)
 _VALUE = re.compile(r"\d+(\.\d*)?")
 SEAL = "-987.987"  # a program writes it to end an array
@@ -50,10 +50,9 @@ def _values(where: str, arrays: dict[str, str], letter: str) -> list[str]:
         if not row:
             continue
         index, written = row.split(":", 1)
-        has_decimal_commas = "." not in written and not written.startswith(",")
-        cells = re.findall(
-            r"[^\s,;]+", written.replace(",", ".") if has_decimal_commas else written
-        )
+        if "." not in written and not written.startswith(","):  # its commas mark decimals
+            written = written.replace(",", ".")
+        cells = re.findall(r"[^\s,;]+", written)
         is_sealed = SEAL in cells
         cells = cells[: cells.index(SEAL)] if is_sealed else cells
         if int(index) != len(values) or not all(map(_VALUE.fullmatch, cells)):
@@ -67,24 +66,6 @@ def _values(where: str, arrays: dict[str, str], letter: str) -> list[str]:
     while values and float(values[-1]) == 0:
         values.pop()
     return values
-
-
-def _packed(values: list[str]) -> Events:
-    """Split values of the form time.code into times and codes."""
-    pairs = [value.partition(".")[::2] for value in values]
-    digits = max([3, *(len(code) for _, code in pairs)])
-    return [float(t) for t, _ in pairs], [int(code.ljust(digits, "0")) for _, code in pairs]
-
-
-def _paired(where: str, times: list[str], codes: list[str], relative: bool) -> Events:
-    if relative:  # a last interval of 0 was stripped along with the padding
-        times = times + ["0"] * min(len(codes) - len(times), 2)
-    if len(times) != len(codes):
-        raise InputError(
-            f"{where} has {len(times)} times and {len(codes)} codes, so the two arrays are not of "
-            "the same events."
-        )
-    return list(map(float, times)), list(map(float, codes))
 
 
 def _an_array_each(where: str, arrays: dict[str, str], layout: FileLayout) -> Events:
@@ -108,9 +89,19 @@ def _events(where: str, session: str, layout: FileLayout) -> Events:
     if layout.array is None:
         return _an_array_each(where, arrays, layout)
     values = _values(where, arrays, layout.array)
-    if layout.code_array is None:
-        return _packed(values)
-    return _paired(where, values, _values(where, arrays, layout.code_array), layout.relative)
+    if layout.code_array is None:  # each value has the form time.code
+        pairs = [value.partition(".")[::2] for value in values]
+        digits = max([3, *(len(code) for _, code in pairs)])
+        return [float(t) for t, _ in pairs], [int(code.ljust(digits, "0")) for _, code in pairs]
+    codes = _values(where, arrays, layout.code_array)
+    if layout.relative:  # a last interval of 0 was stripped along with the padding
+        values += ["0"] * min(len(codes) - len(values), 2)
+    if len(values) != len(codes):
+        raise InputError(
+            f"{where} has {len(values)} times and {len(codes)} codes, so the two arrays are not of "
+            "the same events."
+        )
+    return list(map(float, values)), list(map(float, codes))
 
 
 def read(source: str, text: str, wanted: WantedColumns) -> Table:
@@ -121,10 +112,8 @@ def read(source: str, text: str, wanted: WantedColumns) -> Table:
     codes_are_arrays = codes and all(len(code) == 1 and code.isalpha() for code in codes)
     array = [] if codes_are_arrays and not layout.code_array else ["array"]
     layout.require(f"{source} is a MED-PC file", *array, "tick", *CODES, "target")
-    starts = [match.start() for match in _SESSION.finditer(text)]
     columns: dict[str, list] = {name: [] for name in ["time", "event", *FIELDS, "session"]}
-    for number, (first, last) in enumerate(zip(starts, [*starts[1:], None], strict=True), 1):
-        session = text[first:last]
+    for number, session in enumerate(_SESSION.split(text)[1:], 1):
         times, events = _events(f"{source}, session {number}", session, layout)
         columns["time"] += times
         columns["event"] += events

@@ -2,7 +2,6 @@
 
 import codecs
 import io
-import itertools
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -77,12 +76,8 @@ def decode(path: Path | str, content: bytes, encoding: str, errors: str = "stric
 
 def lines(text: str) -> Iterator[str]:
     """Iterate over the lines in chunks, because `StringIO` takes four bytes per character."""
-
-    def pieces() -> Iterator[io.StringIO]:
-        start = 0
-        while start < len(text):
-            end = text.find("\n", start + 100_000) + 1 or len(text)
-            yield io.StringIO(text[start:end])
-            start = end
-
-    return itertools.chain.from_iterable(pieces())
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + 100_000) + 1 or len(text)
+        yield from io.StringIO(text[start:end])
+        start = end

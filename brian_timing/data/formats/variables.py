@@ -13,7 +13,6 @@ from . import nested
 from .nested import Unreadable
 
 DEEPEST = 4  # levels searched without --variable
-Place = tuple[str, Any]  # a path, and what is there
 
 
 def _items(node: Any) -> list[Any]:
@@ -56,7 +55,8 @@ def _follow(where: str, node: Any, steps: list[str]) -> Iterator[tuple[list[Any]
         raise InputError(f"{where} has positions from 1 to {len(items)}, or *; got {step!r}.")
 
 
-def _places(node: Any, path: tuple[str, ...] = ()) -> Iterator[Place]:
+def _places(node: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Yield each path, and what is there."""
     yield ".".join(path), node
     if len(path) < DEEPEST and isinstance(node, dict):
         for name, value in node.items():
@@ -64,11 +64,6 @@ def _places(node: Any, path: tuple[str, ...] = ()) -> Iterator[Place]:
     elif len(path) < DEEPEST and isinstance(node, list) and node and isinstance(node[0], dict):
         for name, value in node[0].items():
             yield from _places(value, (*path, "*", name))
-
-
-def _contents(places: list[Place]) -> str:
-    shown = [f"{path} ({nested.describe(node)})" for path, node in places if path]
-    return f"It holds {listed(shown, 20)}. --variable picks one." if shown else ""
 
 
 def _choose(source: str, root: Any, wanted: WantedColumns) -> str:
@@ -99,14 +94,14 @@ def table(source: str, root: Any, wanted: WantedColumns) -> Table:
         found = list(_follow(f"{source}:", root, steps))
     path = ".".join(steps)
     where = f"{source}: {path}" if steps else source
-    stars = ["position", *(f"position_{k + 1}" for k in range(1, steps.count("*")))]
-    stars = stars[: steps.count("*")]
+    stars = [f"position_{k + 1}" if k else "position" for k in range(steps.count("*"))]
     parts = [(dict(zip(stars, positions, strict=True)), node) for positions, node in found]
     columns = nested.stacked(where, parts, wanted)
     result = from_columns(source, columns, wanted.keeps)
     result.positions = stars
     if not wanted.is_met(result.header):
-        result.contents = _contents(list(_places(root)))
+        shown = [f"{name} ({nested.describe(node)})" for name, node in _places(root) if name]
+        result.contents = f"It holds {listed(shown, 20)}. --variable picks one." if shown else ""
         result.options = {"variable": path} if steps else {}
     elif stars and not (wanted.named.keys() & set(stars) or wanted.find(result.header).subject):
         notify(
