@@ -133,8 +133,7 @@ def activity(result: Any) -> Figure:
     for row, shown in enumerate(rows):
         ax = _in_windows(figure, grid[row, 0], shown, _raster, shown.oscillates(shown.marked))[0]
         finish(ax, TIME, shown.order_label)
-        title = f"{shown.target:g} s{shown.marks_label}"
-        ax.set_title(as_text(title), fontsize=10, loc="left")
+        ax.set_title(as_text(shown.title), fontsize=10, loc="left")
         if shown.variable:
             is_zoomed = shown.oscillates(shown.variable)
             ax = _in_windows(figure, grid[row, 1], shown, _traces, is_zoomed)[0]

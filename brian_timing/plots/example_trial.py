@@ -4,6 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import evenly
 from ..data.spikes.simulated import recordings, timers_trials
@@ -16,6 +17,7 @@ class ExampleTrial:
     """The recorded trial with the median response at one target.
 
     `marked` names the spikes or events in the raster, and `variable` names the traces beside it.
+    `order` lists the raster's neurons, and `marks` has the row and the time of each mark.
     """
 
     def __init__(self, result: Any, target: float, most_rows: int) -> None:
@@ -33,6 +35,8 @@ class ExampleTrial:
         spikes = [f"{part}.spikes" for part in self.about["spikes"]]
         peaks = [name for name in self.about["traces"] if self.oscillates(name)]
         self.marked = max([*spikes, *self.about["events"], *peaks], key=self._size, default="")
+        self._meeting = self.response if self.response < self.until else self.target
+        self._lay_out_raster()
 
     def numbers(self, name: str) -> np.ndarray:
         return self.arrays[f"{name.rpartition('.')[0]}.i"]
@@ -49,25 +53,10 @@ class ExampleTrial:
         ends = (float(self._point["parameters"][end].split()[0]) for end in ("f_min", "f_max"))
         return 2 / sum(ends)
 
-    @cached_property
-    def _meeting(self) -> float:
-        return self.response if self.response < self.until else self.target
-
     @property
     def windows(self) -> list[tuple[float, float]]:
         length = CYCLES_SHOWN * self._cycle
         return [(0, length), (self._meeting - length / 2, self._meeting + length / 2)]
-
-    @property
-    def marks_label(self) -> str:
-        peaks = "peaks of " if self.marked in self.about["traces"] else ""
-        return ("" if self._by_trial else f", trial {self.trial}") + f": {peaks}{self.marked}"
-
-    @property
-    def _by_trial(self) -> bool:
-        """Whether the raster shows a single neuron, and so has one row per trial."""
-        is_of_events = self.marked and self.marked not in self.about["traces"]
-        return bool(is_of_events and self._size(self.marked) == 1)
 
     def _table(self) -> Any:
         part, _, what = self.marked.rpartition(".")
@@ -75,9 +64,8 @@ class ExampleTrial:
         own = table[(table["target_s"] == self.target) & (table["group"] == part)]
         return own[own["event"] == what] if "event" in own else own
 
-    @cached_property
     def _events(self) -> tuple[np.ndarray, np.ndarray]:
-        """The neuron and the time of each marked event in this trial."""
+        """Return the neuron and the time of each marked event in this trial."""
         if not self.marked:
             return np.empty(0, int), np.empty(0)
         if self.marked in self.about["traces"]:
@@ -90,9 +78,8 @@ class ExampleTrial:
         own = own[own["trial"] == self.trial]
         return own["neuron"].to_numpy(), own["time_s"].to_numpy()
 
-    @cached_property
-    def _chosen(self) -> tuple[np.ndarray, str]:
-        neurons, times = self._events
+    def _ordered(self, neurons: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, str]:
+        """Choose and order the raster's neurons, given its events, and say by what rule."""
         everyone = self.numbers(self.marked) if self.marked else neurons
         if self.oscillates(self.marked):
             in_step = np.unique(neurons[abs(times - self._meeting) < IN_STEP * self._cycle])
@@ -107,29 +94,20 @@ class ExampleTrial:
         in_order = everyone[np.argsort(firsts, kind="stable")]
         return evenly(in_order, self._most_rows), "neuron, by first spike"
 
-    @property
-    def order(self) -> np.ndarray:
-        return self._chosen[0]
-
-    @property
-    def order_label(self) -> str:
-        return "recorded trial" if self._by_trial else self._chosen[1]
-
-    @property
-    def n_rows(self) -> int:
-        return len(self.arrays["recorded_trial"] if self._by_trial else self.order)
-
-    @cached_property
-    def marks(self) -> tuple[np.ndarray, np.ndarray]:
-        """The row and the time of each mark in the raster."""
-        if self._by_trial:
-            own = self._table()
-            rows = own["trial"].to_numpy() - self.arrays["recorded_trial"][0]
-            return rows, own["time_s"].to_numpy()
-        neurons, times = self._events
-        rows = np.full(max(neurons.max(initial=0), self.order.max(initial=0)) + 1, -1)
-        rows[self.order] = np.arange(self.order.size)
-        return rows[neurons][rows[neurons] >= 0], times[rows[neurons] >= 0]
+    def _lay_out_raster(self) -> None:
+        neurons, times = self._events()
+        self.order, self.order_label = self._ordered(neurons, times)
+        peaks = "peaks of " if self.marked in self.about["traces"] else ""
+        if self.marked and not peaks and self._size(self.marked) == 1:  # a row for each trial
+            own, kept = self._table(), self.arrays["recorded_trial"]
+            self.n_rows, self.order_label = len(kept), "recorded trial"
+            self.title = f"{self.target:g} s: {self.marked}"
+            self.marks = own["trial"].to_numpy() - kept[0], own["time_s"].to_numpy()
+        else:
+            rows = pd.Index(self.order).get_indexer(neurons)
+            self.n_rows = len(self.order)
+            self.title = f"{self.target:g} s, trial {self.trial}: {peaks}{self.marked}"
+            self.marks = rows[rows >= 0], times[rows >= 0]
 
     def traced(self, most: int) -> np.ndarray:
         """Choose the neurons to trace, from those in the raster if they have the variable."""
