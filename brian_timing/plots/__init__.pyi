@@ -1,5 +1,9 @@
+from .behaviour import gap_responses as gap_responses
+from .behaviour import gap_shifts as gap_shifts
+from .behaviour import previous_trial as previous_trial
 from .behaviour import psychometric as psychometric
 from .behaviour import rate_curves as rate_curves
+from .behaviour import relearning as relearning
 from .behaviour import reproduction as reproduction
 from .behaviour import start_stop as start_stop
 from .models import distributions as distributions
@@ -14,10 +18,6 @@ from .neurons import field_widths as field_widths
 from .neurons import ramp_slopes as ramp_slopes
 from .neurons import scaling_indices as scaling_indices
 from .neurons import sorted_rates as sorted_rates
-from .protocols import gap_responses as gap_responses
-from .protocols import gap_shifts as gap_shifts
-from .protocols import previous_trial as previous_trial
-from .protocols import relearning as relearning
 from .style import COLOURS as COLOURS
 from .style import MARKERS as MARKERS
 from .style import finish as finish

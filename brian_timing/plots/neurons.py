@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from .style import COLOURS, finish, series
 
 
-def _of(table: pd.DataFrame, file: str | None) -> pd.DataFrame:
+def of_file(table: pd.DataFrame, file: str | None) -> pd.DataFrame:
     return table[table["file"] == (file or table["file"].iloc[0])] if "file" in table else table
 
 
@@ -34,7 +34,7 @@ def sorted_rates(result: Any, ax: Axes, target: float, file: str | None = None) 
         target: The target to show, in seconds.
         file: Which of several analysed files to show. The default is the first.
     """
-    where = _of(result.summary(), file).filter(["file"]).iloc[0].to_dict()
+    where = of_file(result.summary(), file).filter(["file"]).iloc[0].to_dict()
     rows = result.arrays(target, **where)["sorted_rates"]
     heat_map(ax, rows, target, "rate / its peak", vmin=0, vmax=1)
     finish(
@@ -47,7 +47,7 @@ def scaling_indices(result: Any, ax: Axes, file: str | None = None) -> None:
 
     `result` is an analysis of spikes. If it covers several files, `file` chooses one.
     """
-    neurons = _of(result.tables["neurons"], file)
+    neurons = of_file(result.tables["neurons"], file)
     kinds = {"scaling": "time / target", "absolute": "plain time", "shuffled": "shuffled"}
     for (kind, label), colour in zip(kinds.items(), [*COLOURS[:2], "0.5"], strict=True):
         if (values := neurons[f"{kind}_index"].dropna()).size:
@@ -65,7 +65,7 @@ def field_widths(result: Any, ax: Axes, file: str | None = None) -> None:
 
     `result` is an analysis of spikes. If it covers several files, `file` chooses one.
     """
-    fields, lines = (_of(table, file) for table in (result.tables["fields"], result.summary()))
+    fields, lines = (of_file(table, file) for table in (result.tables["fields"], result.summary()))
     for labels, rows, style in series(fields, ["target_s"]):
         ax.plot(rows["field_peak_s"], rows["field_width_s"], ".", markersize=4, **style)
         line = lines.set_index("target_s").loc[labels["target_s"]]
@@ -84,7 +84,7 @@ def ramp_slopes(result: Any, ax: Axes, file: str | None = None) -> None:
 
     `result` is an analysis of spikes. If it covers several files, `file` chooses one.
     """
-    ramps = _of(result.tables["ramps"], file).query("is_ramp")
+    ramps = of_file(result.tables["ramps"], file).query("is_ramp")
     if ramps.empty:
         say(ax, "no ramps")
     else:
@@ -102,7 +102,7 @@ def decoding_errors(result: Any, ax: Axes, file: str | None = None) -> None:
 
     `result` is an analysis of spikes. If it covers several files, `file` chooses one.
     """
-    for _, rows, style in series(_of(result.tables["decoding"], file), ["target_s"]):
+    for _, rows, style in series(of_file(result.tables["decoding"], file), ["target_s"]):
         times, colour = rows["time_s"], style["color"]
         ax.plot(times, rows["error_s"], **style)
         ax.fill_between(
@@ -122,7 +122,7 @@ def components(result: Any, ax: Axes, component: int = 1, file: str | None = Non
         component: The number of the component, counting from 1.
         file: Which of several analysed files to show. The default is the first.
     """
-    own = _of(result.tables["components"], file).query("component == @component")
+    own = of_file(result.tables["components"], file).query("component == @component")
     for labels, rows, style in series(own, ["target_s"]):
         ax.plot(rows["time_s"] / labels["target_s"], rows["score_hz"], **style)
     title = f"Component {component}"
