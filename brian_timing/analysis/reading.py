@@ -81,9 +81,7 @@ def _options_for_run_json(layout: FileLayout, units: Mapping[str, list[str]]) ->
 def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> AnalysisInput:
     checks.choice("task", task, behaviour.TASKS)
     checks.known_names(options, [*vars(FileLayout()), *SETTINGS], "option")
-    given = {
-        k: in_seconds(k, value) if k in TIME_OPTIONS else value for k, value in options.items()
-    }
+    given = {k: in_seconds(k, v) if k in TIME_OPTIONS else v for k, v in options.items()}
     settings = _settings(task, given, data)
     layout = FileLayout.of(task, given)
     trials, record = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)

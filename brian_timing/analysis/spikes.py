@@ -138,14 +138,11 @@ def analyze_spikes(data: Any, given: Mapping[str, Any]) -> Result:
                 table.insert(0, "file", name)
             found.append(tables)
             for k, target in enumerate(profiles.targets):
-                arrays.append(
-                    {"sorted_rates": sorted_by_peak(profiles, k, BINS, target, MOST_ROWS_DRAWN)}
-                )
+                rates = sorted_by_peak(profiles, k, BINS, target, MOST_ROWS_DRAWN)
+                arrays.append({"sorted_rates": rates})
     for notice in notices:
         notify(notice)
-    tables = {
-        name: pd.concat([each[name] for each in found], ignore_index=True) for name in found[0]
-    }
+    tables = {name: pd.concat([each[name] for each in found], ignore_index=True) for name in tables}
     changed = {k: v for k, v in vars(options).items() if v != vars(SpikeOptions())[k]}
     changed["where"] = {name: list(map(str, values)) for name, values in options.where.items()}
     run = {"kind": "spikes", "sources": names, "options": changed, "notices": notices, **settings}

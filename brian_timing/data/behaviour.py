@@ -1,6 +1,7 @@
 """Read behavioural data, from files or a DataFrame, into one table of trials."""
 
 import os
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import closing
@@ -68,9 +69,7 @@ def _long_answers(answers: pd.Series, long: Any) -> pd.Series:
 
 def _whole_numbers_if_so(labels: pd.Series) -> pd.Series:
     labels = labels.fillna("")
-    canonical = all(
-        v.isascii() and v.isdigit() and str(int(v)) == v and len(v) < 16 for v in labels.unique()
-    )
+    canonical = all(re.fullmatch("0|[1-9][0-9]{0,14}", label) for label in labels.unique())
     return labels.astype(int if canonical else str)
 
 

@@ -105,12 +105,11 @@ def _corrected(table: Table, wanted: WantedColumns) -> Suggestion:
     options = wanted.layout.given()
     for name, option in wanted.find(table.header).absent.items():
         closest = checks.closest(name, table.header)
+        fix = {name: closest or name}
         if option == "where":
-            options[option] = {
-                closest or k if k == name else k: v for k, v in options[option].items()
-            }
+            options[option] = {fix.get(k, k): v for k, v in options[option].items()}
         elif option == "by" or (option in options and closest):
-            options[option] = [closest or k if k == name else k for k in as_list(options[option])]
+            options[option] = [fix.get(k, k) for k in as_list(options[option])]
         else:
             options.pop(option, None)
     return options
@@ -196,9 +195,8 @@ def explain(table: Table, wanted: WantedColumns) -> str:
     present = [_printable(name)[:60] for name in table.header[:200] if name]
     fault = "no column that is headed by a duration, such as 0.6 or 600ms."
     if absent:
-        fault = (
-            f"no column {' or '.join(map(repr, absent))}.{checks.suggestion(absent[0], present)}"
-        )
+        names = " or ".join(map(repr, absent))
+        fault = f"no column {names}.{checks.suggestion(absent[0], present)}"
     lines = [f"{table.source} has {fault}", table.contents]
     if table.first_rows:
         options = table.options | _likeliest_options(table, wanted)

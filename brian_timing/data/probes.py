@@ -28,9 +28,8 @@ def _joined(columns: list[np.ndarray]) -> np.ndarray:
 
 def outer_loops(rows: TrialRows, trial: str) -> list[str]:
     """Find PsychoPy's counters of the loops around a trial. Call this before selecting rows."""
-    counters = {
-        h: c for h, c in rows.others().items() if LOOP_COUNTER.fullmatch(cells.plain_name(h))
-    }
+    others = rows.others()
+    counters = {h: others[h] for h in others if LOOP_COUNTER.fullmatch(cells.plain_name(h))}
     if not counters:
         return []
     in_a_trial = ~cells.per_value(rows.named(trial), cells.is_missing).astype(bool)
@@ -70,9 +69,8 @@ def number(rows: TrialRows, names: list[str], loops: list[str], labels: pd.DataF
     known = [pd.factorize(labels[name], use_na_sentinel=False)[0] for name in labels]
     probe = _joined([*known, *(_codes(rows.named(name)) for name in names)])
     others, used = rows.others(), list[str]()
-    for heading, column in (
-        _session_columns(rows) | {name: others[name] for name in loops}
-    ).items():
+    outer = _session_columns(rows) | {name: others[name] for name in loops}
+    for heading, column in outer.items():
         finer = _joined([probe, _codes(column)])
         if finer.max(initial=0) > probe.max(initial=0):
             probe, used = finer, [*used, repr(heading)]

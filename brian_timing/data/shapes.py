@@ -13,12 +13,10 @@ def take_units(rows: TrialRows) -> None:
     """Read and drop a row of units under the header. Joined files repeat it further down."""
     timed = [part for part in ("target", "response", "time") if part in rows.headings]
     keys = [*timed, *rows.columns.durations]
-    first = [cells.as_text(rows.cells[key].iloc[0]) for key in keys] if len(rows) else []
-    found = {
-        key: unit for key, cell in zip(keys, first, strict=False) if (unit := units.named(cell))
-    }
+    first = {key: cells.as_text(rows.cells[key].iloc[0]) for key in keys} if len(rows) else {}
+    found = {key: unit for key, cell in first.items() if (unit := units.named(cell))}
     # In bisection "s" may be the key for "short". A number beside it shows that the row is a trial.
-    if not found or any(map(cells.looks_numeric, first)):
+    if not found or any(map(cells.looks_numeric, first.values())):
         return
     of_durations = {unit for key, unit in found.items() if key in rows.columns.durations}
     if len(of_durations) > 1:

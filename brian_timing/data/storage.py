@@ -43,9 +43,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> dict[str, str]:
         safe[name] = _mapped(table[name], _escaped)
         if any("\r" in str(value) for value in table[name].unique()):
             line_end = "\r\n"  # only then is such a cell put in quotes
-    safe.to_csv(
-        path, index=False, header=[_escaped(name) for name in kinds], lineterminator=line_end
-    )
+    safe.to_csv(path, index=False, header=list(map(_escaped, kinds)), lineterminator=line_end)
     return kinds
 
 

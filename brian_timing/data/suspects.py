@@ -67,9 +67,8 @@ def warn_about_responses(trials: pd.DataFrame, task: str) -> None:
     _warn(written[responses == 0], "exactly zero")
     if (responses > 0).any():
         also = "; --outliers has a rule for stray responses"
-        _warn(
-            _placeholders(trials[responses > 0]), "far from the rest, or oddly often the same", also
-        )
+        placeholders = _placeholders(trials[responses > 0])
+        _warn(placeholders, "far from the rest, or oddly often the same", also)
 
 
 def warn_about_units(trials: pd.DataFrame, layout: FileLayout) -> None:

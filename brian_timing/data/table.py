@@ -73,6 +73,8 @@ def from_columns(
 
 
 def _frame_cell(value: Any) -> Any:
+    if value is pd.NA:
+        return ""
     if isinstance(value, list | tuple | np.ndarray):
         return tuple(np.ravel(value).tolist())
     return value if isinstance(value, int | float) else str(value)
@@ -89,9 +91,7 @@ def from_frame(frame: pd.DataFrame, wanted: WantedColumns) -> Table:
         elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
             columns[position] = column.to_numpy()
         else:
-            columns[position] = [
-                "" if value is pd.NA else _frame_cell(value) for value in column.tolist()
-            ]
+            columns[position] = list(map(_frame_cell, column.tolist()))
     first_rows = frame.head(FIRST_ROWS).astype(object).to_numpy().tolist()
     return Table("the table", header, as_frame(columns, range(1, len(frame) + 1)), first_rows)
 

@@ -39,9 +39,8 @@ def _clusters(values: np.ndarray, counts: np.ndarray, fewest: int) -> np.ndarray
             continue
         parts = np.add.reduceat(counts, best)
         centres = np.add.reduceat(values * counts, best) / parts
-        merged = [
-            k for k in np.split(np.arange(best.size), best.searchsorted(firsts[1:])) if k.size > 1
-        ]
+        joined = np.split(np.arange(best.size), best.searchsorted(firsts[1:]))
+        merged = [k for k in joined if k.size > 1]
         widespread = 2 * len(merged) > is_full.sum()
         by_design = any(_is_by_design(centres[k], parts[k], widespread) for k in merged)
         if not by_design and firsts.size >= fewest:

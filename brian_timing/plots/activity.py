@@ -29,9 +29,8 @@ def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     inside = (times >= window[0]) & (times <= window[1])
     size = np.clip(150 / max(shown.n_rows, 1), 1.2, 12)
     width = np.clip(40 * shown.n_rows / max(inside.sum(), 1), 0.15, 1.2)  # thinner where dense
-    ax.plot(
-        times[inside], rows[inside], "|", color=COLOURS[0], markersize=size, mew=width, snap=False
-    )
+    style: Any = {"color": COLOURS[0], "markersize": size, "mew": width, "snap": False}
+    ax.plot(times[inside], rows[inside], "|", **style)
     ax.set_ylim(shown.n_rows, -1)
     ax.locator_params("y", integer=True)
     _mark(ax, shown, window)
@@ -79,9 +78,8 @@ def _course(ax: Axes, shown: ExampleTrial) -> None:
         seen = courses[:, times > blank]
         ax.set_ylim(1.3 * min(seen.min(), -1), 1.5 * max(seen.max(), threshold or 1))
         ax.axvspan(0, blank, color="white", alpha=0.7, zorder=3, linewidth=0)
-        ax.text(
-            blank / 2, 0.92, "ignored", ha="center", zorder=4, transform=ax.get_xaxis_transform()
-        )
+        by_time = ax.get_xaxis_transform()
+        ax.text(blank / 2, 0.92, "ignored", ha="center", zorder=4, transform=by_time)
     _mark(ax, shown, (0, shown.until))
     title = "The population" + " (dashed: threshold)" * (threshold is not None)
     finish(ax, TIME, as_text(label), title)

@@ -61,9 +61,8 @@ def confusion(table: pd.DataFrame, title: str, ax: Axes) -> None:
     wins = table["won"].to_numpy().reshape(len(names), -1)
     ax.imshow(wins, cmap="Blues", vmin=0, vmax=1)
     for (row, column), won in np.ndenumerate(wins):
-        ax.text(
-            column, row, f"{won:.0%}", ha="center", va="center", color="wk"[int(won < 0.6)], size=8
-        )
+        colour = "black" if won < 0.6 else "white"
+        ax.text(column, row, f"{won:.0%}", ha="center", va="center", color=colour, size=8)
     ax.set_xticks(range(len(names)), map(as_text, names), rotation=30, ha="right", fontsize=8)
     ax.set_yticks(range(len(names)), map(as_text, names), fontsize=8)
     finish(ax, "won", "simulated", title or "Confusion between models")

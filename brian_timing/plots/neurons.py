@@ -37,9 +37,8 @@ def sorted_rates(result: Any, ax: Axes, target: float, file: str | None = None) 
     where = of_file(result.summary(), file).filter(["file"]).iloc[0].to_dict()
     rows = result.arrays(target, **where)["sorted_rates"]
     heat_map(ax, rows, target, "rate / its peak", vmin=0, vmax=1)
-    finish(
-        ax, "time from cue (s)", "neuron, by peak in other trials", f"Mean rates at {target:g} s"
-    )
+    title = f"Mean rates at {target:g} s"
+    finish(ax, "time from cue (s)", "neuron, by peak in other trials", title)
 
 
 def scaling_indices(result: Any, ax: Axes, file: str | None = None) -> None:
@@ -51,9 +50,8 @@ def scaling_indices(result: Any, ax: Axes, file: str | None = None) -> None:
     kinds = {"scaling": "time / target", "absolute": "plain time", "shuffled": "shuffled"}
     for (kind, label), colour in zip(kinds.items(), [*COLOURS[:2], "0.5"], strict=True):
         if (values := neurons[f"{kind}_index"].dropna()).size:
-            ax.stairs(
-                *np.histogram(values.clip(0, 1), 25, (0, 1)), color=colour, label=label, lw=1.4
-            )
+            counts, edges = np.histogram(values.clip(0, 1), 25, (0, 1))
+            ax.stairs(counts, edges, color=colour, label=label, lw=1.4)
     if neurons["scaling_index"].isna().all():
         say(ax, "needs spikes at two targets")
     title = f"Scaling: {neurons['scales'].sum()} of {len(neurons)} neurons"
@@ -70,9 +68,8 @@ def field_widths(result: Any, ax: Axes, file: str | None = None) -> None:
         ax.plot(rows["field_peak_s"], rows["field_width_s"], ".", markersize=4, **style)
         line = lines.set_index("target_s").loc[labels["target_s"]]
         ends = rows["field_peak_s"].agg(["min", "max"])
-        ax.plot(
-            ends, line["width_at_0_s"] + line["width_slope"] * ends, color=style["color"], lw=0.9
-        )
+        widths = line["width_at_0_s"] + line["width_slope"] * ends
+        ax.plot(ends, widths, color=style["color"], lw=0.9)
     if fields["field_peak_s"].isna().all():
         say(ax, "no time fields")
     ax.set(xlim=(0, lines["target_s"].max()), ylim=(0, None))
@@ -105,9 +102,8 @@ def decoding_errors(result: Any, ax: Axes, file: str | None = None) -> None:
     for _, rows, style in series(of_file(result.tables["decoding"], file), ["target_s"]):
         times, colour = rows["time_s"], style["color"]
         ax.plot(times, rows["error_s"], **style)
-        ax.fill_between(
-            times, rows["error_low_s"], rows["error_high_s"], color=colour, alpha=0.2, lw=0
-        )
+        band = rows["error_low_s"], rows["error_high_s"]
+        ax.fill_between(times, *band, color=colour, alpha=0.2, lw=0)
         ax.plot(times, rows["chance_error_s"], ":", color=colour)
     ax.set_ylim(0, None)
     finish(ax, "time from cue (s)", "mean error (s)", "Decoded time (dotted: chance)")

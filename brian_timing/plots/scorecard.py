@@ -26,9 +26,8 @@ HEADING, FOOT = 1.3, 1.0  # in rows
 def number(value: float) -> str:
     if math.isinf(value):
         return "∞" if value > 0 else "-∞"
-    return (
-        f"{value + 0:.2g}" if abs(value) >= 10 or value % 1 == 0 else f"{round(value, 2) + 0:.2f}"
-    )
+    is_coarse = abs(value) >= 10 or value % 1 == 0
+    return f"{value + 0:.2g}" if is_coarse else f"{round(value, 2) + 0:.2f}"
 
 
 def range_text(low: float, high: float) -> str:
@@ -80,9 +79,8 @@ def scorecard(result: Any) -> Figure:
         name = textwrap.fill(str(model)[-45:], 15)
         ax.text(x + 0.5, -0.4, as_text(name), ha="center", va="bottom", size=8.5, weight="bold")
         if model in columns:
-            size = "{:g}-{:g} s, n = {}".format(
-                *columns[model]["span_s"], columns[model]["animals"]
-            )
+            shortest, longest = columns[model]["span_s"]
+            size = f"{shortest:g}-{longest:g} s, n = {columns[model]['animals']}"
             ax.text(x + 0.5, -0.1, size, ha="center", va="bottom", size=7, color="0.3")
     for y, (name, row) in enumerate(rows):
         first = row.iloc[0]

@@ -34,9 +34,8 @@ def panels(n: int, columns: int = 3) -> tuple[Figure, list[Axes]]:
     """Return a figure and a list of its `n` axes, with up to `columns` of them in each row."""
     columns = min(n, columns)
     rows = -(-n // columns)
-    figure = NotebookFigure(
-        figsize=(4.4 * columns + 1.2 * (n == 1), 3.6 * rows), layout="constrained"
-    )
+    size = 4.4 * columns + 1.2 * (n == 1), 3.6 * rows
+    figure = NotebookFigure(figsize=size, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(n)]
 
 

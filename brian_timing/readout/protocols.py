@@ -29,15 +29,13 @@ def context_summary(trials: pd.DataFrame, subject: str | None = None) -> pd.Data
     if len(used) > 3 and np.linalg.matrix_rank(design) == 3:
         inverse = np.linalg.pinv(design)
         slopes = inverse @ used["response_s"].to_numpy(float)
-        influences = pd.DataFrame(
-            inverse.T * (used["response_s"].to_numpy() - design @ slopes)[:, None]
-        )
+        residuals = used["response_s"].to_numpy() - design @ slopes
+        influences = pd.DataFrame(inverse.T * residuals[:, None])
         if subject and used[subject].nunique() > 1:
             influences = influences.groupby(used[subject].to_numpy()).sum()
         n = len(influences)
-        variances = (
-            (influences**2).sum().to_numpy() * n / (n - 1) * (len(used) - 1) / (len(used) - 3)
-        )
+        squares = (influences**2).sum().to_numpy()
+        variances = squares * n / (n - 1) * (len(used) - 1) / (len(used) - 3)
         halves = t_quantile(np.array(n - 1)) * np.sqrt(variances)
     row = {"n": len(used)} | around("slope", slopes[0], halves[0])
     return pd.DataFrame([row | around("previous_slope", slopes[1], halves[1], signed=True)])
@@ -59,9 +57,8 @@ def gap_summary(trials: pd.DataFrame, gap_start: float) -> pd.DataFrame:
             shift = around("shift_s", shifts.mean(), half, signed=True)
             early = {"n_early": int((responses[gap] <= gap_start).sum())}
             rows.append(labels | {"gap_s": gap} | shift | early)
-    summary = (
-        response_summary(trials, ["gap_s"]).filter(regex="^(?!bias)").merge(pd.DataFrame(rows))
-    )
+    summary = response_summary(trials, ["gap_s"]).filter(regex="^(?!bias)")
+    summary = summary.merge(pd.DataFrame(rows))
     first = ["target_s", "gap_s", "n", "n_missed", "n_early", *summary.filter(regex="^shift")]
     ordered = summary[[*first, *summary.columns.drop(first)]]
     return ordered.sort_values(["target_s", "gap_s"], ignore_index=True)

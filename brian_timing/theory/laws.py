@@ -46,9 +46,8 @@ def logistic(in_log_time: bool) -> Law:
     """The psychometric function of `analyze`: `weber` is the limen over the bisection point."""
 
     def cdf(time: np.ndarray, p: Mapping[str, float]) -> np.ndarray:
-        quartiles = (
-            np.log(time) / np.arcsinh(p["weber"]) if in_log_time else (time - 1) / p["weber"]
-        )
+        weber = p["weber"]
+        quartiles = np.log(time) / np.arcsinh(weber) if in_log_time else (time - 1) / weber
         return special.expit(np.log(3) * quartiles)
 
     return Law({"weber": Range(0.15, 0.01, 1)}, cdf)

@@ -164,7 +164,6 @@ def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     with h5py.File(io.BytesIO(content)) as file:
         reader, first = _Version73(source, h5py, file), str(wanted.layout.variable).split(".")[0]
         members = reader.members(file)
-        root = {
-            name: reader.value(members[name]) for name in ([first] if first in members else members)
-        }
+        names = [first] if first in members else members
+        root = {name: reader.value(members[name]) for name in names}
     return variables.table(source, root, wanted)

@@ -20,9 +20,8 @@ _SECONDS_PER = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 6
 
 
 def _difftime(values: Any, attributes: Any) -> np.ndarray:
-    seconds = (
-        np.ma.filled(np.ma.asarray(values, float), np.nan) * _SECONDS_PER[attributes["units"][0]]
-    )
+    numbers = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    seconds = numbers * _SECONDS_PER[attributes["units"][0]]
     return as_column(["" if np.isnan(each) else f"{each!r} s" for each in seconds.tolist()])
 
 

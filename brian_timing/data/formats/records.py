@@ -25,9 +25,8 @@ def start(decoded: str) -> int | None:
 def read(source: str, content: bytes, wanted: WantedColumns) -> Table:
     decoded = text.decode(source, content, str(wanted.layout.encoding))
     n_seen = 0
-    fields = {
-        step for name in [*wanted.named, *wanted.parts.values()] for step in str(name).split(".")
-    }
+    given = [*wanted.named, *wanted.parts.values()]
+    fields = {step for name in given for step in str(name).split(".")}
 
     @cache
     def kept(names: tuple[str, ...]) -> list[str]:

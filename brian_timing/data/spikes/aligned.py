@@ -66,9 +66,8 @@ class AlignedSpikes:
 
 def _distinct(table: pd.DataFrame, keys: list[str]) -> tuple[pd.DataFrame, np.ndarray]:
     """Return the distinct pairs of values in two columns, and the index of each row's pair."""
-    (first, firsts), (second, seconds) = (
-        pd.factorize(table[key], use_na_sentinel=False) for key in keys
-    )
+    first, firsts = pd.factorize(table[keys[0]], use_na_sentinel=False)
+    second, seconds = pd.factorize(table[keys[1]], use_na_sentinel=False)
     places, pairs = pd.factorize(first * len(seconds) + second)
     columns = (np.asarray(firsts)[pairs // len(seconds)], np.asarray(seconds)[pairs % len(seconds)])
     return pd.DataFrame(dict(zip(keys, columns, strict=True))), places.astype(np.int32)
@@ -164,9 +163,8 @@ def from_chunks(
 
 
 def in_chunks(table: pd.DataFrame) -> Iterable[pd.DataFrame]:
-    return (
-        table.iloc[first : first + ROWS_AT_ONCE] for first in range(0, len(table), ROWS_AT_ONCE)
-    )
+    for first in range(0, len(table), ROWS_AT_ONCE):
+        yield table.iloc[first : first + ROWS_AT_ONCE]
 
 
 def from_table(table: pd.DataFrame) -> AlignedSpikes:

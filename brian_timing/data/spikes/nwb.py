@@ -106,10 +106,9 @@ def _usable(trials: pd.DataFrame, source: str) -> pd.DataFrame:
 def _observed(trials: pd.DataFrame, spans: list[np.ndarray], source: str) -> pd.DataFrame:
     """Drop the trials outside every unit's obs_intervals, during which nothing was recorded."""
     middles = (trials["cue_s"] + trials["target_s"] / 2).to_numpy()
-    begun, ended = (
-        [np.sort(each[:, side]).searchsorted(middles) for each in spans] for side in (0, 1)
-    )
-    seen = np.array(begun) > np.array(ended)
+    begun = np.array([np.sort(each[:, 0]).searchsorted(middles) for each in spans])
+    ended = np.array([np.sort(each[:, 1]).searchsorted(middles) for each in spans])
+    seen = begun > ended
     if not (by_any := seen.any(axis=0)).any():
         raise InputError(f"No trial of {source} lies within the units' obs_intervals.")
     if not by_any.all():
@@ -174,6 +173,5 @@ def read(source: str, content: bytes, options: SpikeOptions) -> AlignedSpikes:
             "the spikes that follow. Check the target's unit, or leave them out with --where."
         )
     spikes = _cut([trains[row] for row in rows], trials, options)
-    return AlignedSpikes(
-        trials.drop(columns=["cue_s", "stop_s"]), chosen.neurons, *spikes
-    ).in_order()
+    trials = trials.drop(columns=["cue_s", "stop_s"])
+    return AlignedSpikes(trials, chosen.neurons, *spikes).in_order()

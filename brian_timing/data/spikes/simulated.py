@@ -37,12 +37,12 @@ def timers_trials(result: Any) -> pd.DataFrame:
 
 def recorded_trials(result: Any) -> pd.DataFrame:
     """Return the recorded rows of `result.trials`, with each recording's end as `until_s`."""
-    kept = [
-        pd.DataFrame({"target_s": target, "trial": result.arrays(target)["recorded_trial"]}).assign(
-            until_s=about["until_s"]
+    kept = []
+    for target, about in sorted(recordings(result).items()):
+        trials = result.arrays(target)["recorded_trial"]
+        kept.append(
+            pd.DataFrame({"target_s": target, "trial": trials, "until_s": about["until_s"]})
         )
-        for target, about in sorted(recordings(result).items())
-    ]
     return pd.concat(kept).merge(timers_trials(result), on=TRIAL, how="left")
 
 

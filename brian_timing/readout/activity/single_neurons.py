@@ -68,10 +68,9 @@ def time_fields(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> pd.D
         for first in range(0, timed.size, NEURONS_AT_ONCE):
             some = timed[first : first + NEURONS_AT_ONCE]
             found[:, some] = _fit_fields(rates[:, some], profiles.n_trials[k] * target / FINE_BINS)
-        fields = {"field_peak_s": found[0] * target, "field_width_s": found[1] * target}
-        tables.append(
-            profiles.table(k, is_timed=profiles.timed[k], **fields, field_rate_hz=found[2])
-        )
+        peaks, widths = found[:2] * target
+        fields = {"field_peak_s": peaks, "field_width_s": widths, "field_rate_hz": found[2]}
+        tables.append(profiles.table(k, is_timed=profiles.timed[k], **fields))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -157,9 +156,8 @@ def scaling_indices(spikes: Any, *, shuffles: int = SHUFFLES, seed: int = 0) -> 
         return table.assign(**dict.fromkeys(names, np.nan), scales=False)
     indices = np.concatenate([_scaling_index(rates) for rates in profiles.real_then_shuffled()])
     shortest, each = profiles.targets[0], range(len(profiles.targets))
-    absolute = _scaling_index(
-        smoothed(np.array([profiles.rates(k, BINS, 0, shortest) for k in each]))
-    )
+    in_absolute_time = np.array([profiles.rates(k, BINS, 0, shortest) for k in each])
+    absolute = _scaling_index(smoothed(in_absolute_time))
     p, is_above_chance = against_shuffles(np.nan_to_num(indices))
     return table.assign(
         scaling_index=indices[0],
