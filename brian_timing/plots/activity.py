@@ -15,6 +15,7 @@ from .style import COLOURS, NotebookFigure, as_text, finish
 MOST_TARGETS, MOST_ROWS, N_TRACES, N_COURSES = 6, 200, 5, 20
 HEAT_BINS = 140
 TIME = "time from cue (s)"
+Labels = tuple[str, str]  # of the vertical axis, and the title
 
 
 def _mark(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
@@ -24,7 +25,7 @@ def _mark(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     ax.set_xlim(window)
 
 
-def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
+def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> Labels:
     rows, times = shown.marks
     inside = (times >= window[0]) & (times <= window[1])
     size = np.clip(150 / max(shown.n_rows, 1), 1.2, 12)
@@ -33,10 +34,10 @@ def _raster(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
     ax.plot(times[inside], rows[inside], "|", **style)
     ax.set_ylim(shown.n_rows, -1)
     ax.locator_params("y", integer=True)
-    _mark(ax, shown, window)
+    return shown.order_label, shown.title
 
 
-def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
+def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> Labels:
     """Draw a few traces one above another, all on the same scale."""
     assert shown.variable is not None
     values, numbers = shown.arrays[shown.variable][shown.place], shown.traced(N_TRACES)
@@ -47,24 +48,25 @@ def _traces(ax: Axes, shown: ExampleTrial, window: tuple[float, float]) -> None:
         ax.set_yticks(0.4 - np.arange(len(numbers)), list(map(str, numbers)))
     ax.plot(shown.arrays["recorded_time_s"], traces.T, color=COLOURS[0], linewidth=0.7)
     unit = shown.about["traces"][shown.variable]["unit"]
-    ax.set_label(as_text(f"{shown.variable}: {low:.4g} to {high:.4g}" + f" {unit}" * (unit != "1")))
-    _mark(ax, shown, window)
+    title = f"{shown.variable}: {low:.4g} to {high:.4g}" + f" {unit}" * (unit != "1")
+    return "neuron" if len(values) > 1 else "", title
 
 
-def _in_windows(
-    figure: Figure, cell: Any, shown: ExampleTrial, draw: Any, is_zoomed: bool
-) -> list[Axes]:
-    """Draw a panel. Oscillators are too fast to see whole, so we zoom on cue and response."""
-    windows = shown.windows if is_zoomed else [(0, shown.until)]
+def _in_windows(figure: Figure, cell: Any, shown: ExampleTrial, draw: Any, name: str) -> None:
+    """Draw a panel of `name`. Oscillators are too fast to see whole, so we zoom on two moments."""
+    windows = shown.windows if shown.oscillates(name) else [(0, shown.until)]
     places = cell.subgridspec(1, len(windows), wspace=0.02)
-    axes = [figure.add_subplot(places[k]) for k in range(len(windows))]
-    for ax, window in zip(axes, windows, strict=True):
-        draw(ax, shown, window)
-    for ax in axes[1:]:
-        finish(ax, "at the response", "")
-        ax.set_yticks([])
-        ax.spines["left"].set_visible(False)
-    return axes
+    for k, window in enumerate(windows):
+        ax = figure.add_subplot(places[k])
+        label, title = draw(ax, shown, window)
+        _mark(ax, shown, window)
+        if k == 0:
+            finish(ax, TIME, label)
+            ax.set_title(as_text(title), fontsize=10, loc="left")
+        else:
+            finish(ax, "at the response", "")
+            ax.set_yticks([])
+            ax.spines["left"].set_visible(False)
 
 
 def _course(ax: Axes, shown: ExampleTrial) -> None:
@@ -129,14 +131,9 @@ def activity(result: Any) -> Figure:
     grid = figure.add_gridspec(len(rows), n_columns)
     profiles = _population_for_the_map(result, rows[0])
     for row, shown in enumerate(rows):
-        ax = _in_windows(figure, grid[row, 0], shown, _raster, shown.oscillates(shown.marked))[0]
-        finish(ax, TIME, shown.order_label)
-        ax.set_title(as_text(shown.title), fontsize=10, loc="left")
+        _in_windows(figure, grid[row, 0], shown, _raster, shown.marked)
         if shown.variable:
-            is_zoomed = shown.oscillates(shown.variable)
-            ax = _in_windows(figure, grid[row, 1], shown, _traces, is_zoomed)[0]
-            finish(ax, TIME, "neuron" if shown.numbers(shown.variable).size > 1 else "")
-            ax.set_title(str(ax.get_label()), fontsize=10, loc="left")
+            _in_windows(figure, grid[row, 1], shown, _traces, shown.variable)
         _course(figure.add_subplot(grid[row, -2]), shown)
         _heat_map(figure.add_subplot(grid[row, -1]), shown, profiles)
     key = "Dotted: the target. Orange: the response of the trial in blue."
