@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..readout.groups import groups
-from . import behaviour, fits, models, neurons, sweeps
+from . import behaviour, fits, models, neurons
 from .scorecard import scorecard
 from .style import describe, panels
 
@@ -47,8 +47,8 @@ def _recover(result: Any) -> Iterator[Panel]:
 
 
 def _sweep(result: Any) -> list[Panel]:
-    measures = (name for name in sweeps.MEASURES if name in result.summary())
-    return [partial(sweeps.sweep_panel, result, measure=name) for name in measures]
+    measures = (name for name in models.SWEEP_MEASURES if name in result.summary())
+    return [partial(models.sweep_panel, result, measure=name) for name in measures]
 
 
 def _spikes(result: Any, file: str | None = None) -> list[Panel]:
