@@ -1,16 +1,28 @@
-"""The options that describe the layout of a user's files of behavioural data."""
+"""The options that describe the layout of a user's files, of behaviour or of spikes."""
 
+import itertools
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from .. import checks
-from ..errors import InputError
-from .units import SECONDS_PER
+from ..errors import InputError, listed
+from . import units
+from .cells import plain_name
 
 OUR_COLUMNS = ("target_s", "trial", "response_s", "long", "logged_target_s", "target_bin_s")
 CODES = ("start_code", "end_code", "response_code")
 TIMES = ("target", "tick", "min_response", "standard")
+# Headings that need no option, as `plain_name` gives them and without a unit. The first match wins.
+_SPIKE_HEADINGS = {
+    "target": ["target", "target(duration|interval|time)"],
+    "trial": ["trial", "trial(id|number|no|index)"],
+    "neuron": ["neuron", "(neuron|unit|cluster|cell)(id|number|no|index)?"],
+    "time": ["time", "spiketimes?"],
+    "cue": ["cue(on|onset)?time|cueonset"],
+    "group": ["group"],
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,7 +74,6 @@ class FileLayout:
                 given[name] = names if several else " ".join(names)
         given["where"] = checked_where(given.get("where", {}))
         layout = cls(**given)
-        layout._check_values()
         layout._check_together(task)
         return layout
 
@@ -70,8 +81,8 @@ class FileLayout:
     def is_event_log(self) -> bool:
         return bool(self.time_column or self.event_column)
 
-    def _check_values(self) -> None:
-        check_shared_options(self, "tick", "standard")
+    def __post_init__(self) -> None:
+        _check_shared(self, "tick", "standard")
         if self.min_response is not None:
             checks.number("min_response", self.min_response)
         for name in ("no_header", "wide", "relative"):
@@ -111,11 +122,11 @@ class FileLayout:
         return {name: value for name, value in changed.items() if value != []}
 
 
-def check_shared_options(options: Any, *durations: str) -> None:
+def _check_shared(options: Any, *durations: str) -> None:
     """Check the options that trials and spikes have in common, and these further `durations`."""
     for name, unit in vars(options).items():
         if unit and name.endswith("unit"):
-            checks.choice("unit", unit, SECONDS_PER)
+            checks.choice("unit", unit, units.SECONDS_PER)
     checks.choice("decimal mark", options.decimal or ".", (".", ","))
     for name in ("target", *durations):
         if getattr(options, name) is not None:
@@ -136,3 +147,63 @@ def checked_where(where: Any) -> dict[str, list[Any]]:
 
 def flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpikeOptions:
+    """The reading options of `analyze spikes`. Times are in seconds."""
+
+    target_column: str | None = None
+    trial_column: str | None = None
+    neuron_column: str | None = None
+    time_column: str | None = None
+    cue_column: str | None = None
+    unit: str | None = None
+    target_unit: str | None = None
+    target: float | None = None
+    target_bins: int | None = None
+    where: Mapping[str, Sequence[Any]] = field(default_factory=dict)
+    encoding: str | None = None
+    decimal: str | None = None
+    before: float = 0  # spikes are wanted from `before` the cue until `after` it
+    after: float | None = None
+
+    def __post_init__(self) -> None:
+        _check_shared(self, "after")
+        checks.number("before", self.before, 0)
+        if self.target and self.target_column:
+            raise InputError("--target and --target-column do not go together.")
+
+    def of_layout(self) -> list[str]:
+        """Return the flags of the given options that apply only to a file or a table."""
+        general = "target_bins", "where", "before", "after"
+        return [flag(name) for name, value in vars(self).items() if value and name not in general]
+
+    def find(self, part: str, header: Sequence[str]) -> str | None:
+        """Return the heading of the column with this role, such as "neuron", or None."""
+        if given := getattr(self, f"{part}_column", None):
+            return named(given, header)
+        for pattern, name in itertools.product(_SPIKE_HEADINGS[part], header):
+            if re.fullmatch(pattern, plain_name(units.in_heading(name)[0])):
+                return name
+        return None
+
+    def require(self, part: str, header: Sequence[str], where: str) -> str:
+        if found := self.find(part, header):
+            return found
+        given = getattr(self, f"{part}_column")
+        lacks = f"no column {given!r}" if given else f"no column that is plainly the {part}"
+        other_way = ", or give --target" if part == "target" else ""
+        raise InputError(
+            f"{where} has {lacks}. Name it with {flag(f'{part}_column')}{other_way}. The columns "
+            f"are: {listed([name[:40] for name in header], 60)}."
+        )
+
+    def seconds_per(self, part: str, heading: str) -> float:
+        asked = (self.target_unit if part == "target" else None) or self.unit
+        return units.SECONDS_PER[asked or units.in_heading(heading)[1] or "s"]
+
+
+def named(name: str, header: Sequence[str]) -> str | None:
+    alike = (each for each in header if plain_name(each) == plain_name(name))
+    return name if name in header else next(alike, None)

@@ -6,9 +6,8 @@ import pytest
 
 import brian_timing as bt
 from brian_timing.data import behaviour
-from brian_timing.data.layout import FileLayout
+from brian_timing.data.layout import FileLayout, SpikeOptions
 from brian_timing.data.spikes import sources
-from brian_timing.data.spikes.options import SpikeOptions
 from brian_timing.data.spikes.sources import HEAD_BYTES
 
 pytestmark = [

@@ -11,8 +11,8 @@ import pandas as pd
 from ...arrays import runs_from
 from ...checks import optional_library
 from ...errors import InputError, listed, notify
+from ..layout import SpikeOptions, named
 from .aligned import DIGITS, NEURON, ONE_GROUP, TRIAL, AlignedSpikes
-from .options import SpikeOptions, named
 
 RAGGED = "_index"  # the column NAME_index says where each row of the column NAME ends
 

@@ -18,9 +18,9 @@ from ...errors import InputError, listed, notify
 from .. import cells, targets
 from ..formats import delimited, grid, text
 from ..formats.guarded import Format, GuardedReader
+from ..layout import SpikeOptions, named
 from . import aligned, nwb
 from .aligned import NEURON, AlignedSpikes
-from .options import SpikeOptions, named
 from .simulated import from_result
 
 HEAD_BYTES = 200_000
