@@ -8,8 +8,7 @@ import pandas as pd
 from scipy import special
 
 from ..readout.responses import response_summary
-from ..theory.laws import Law, Range
-from ..theory.observer import Observer
+from ..theory.laws import Law, Observer, Range
 from .likelihood import (
     GAIN,
     LAPSE,

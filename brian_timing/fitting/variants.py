@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..theory import laws
-from ..theory.observer import Observer
+from ..theory.laws import Observer
 from .likelihood import Laws, Likelihood
 from .reproduction import Reproduction
 

@@ -13,7 +13,7 @@ from brian_timing.fitting import goodness, processes, reproduction, single
 from brian_timing.fitting.candidates import candidate
 from brian_timing.fitting.study import LIKELIHOODS
 from brian_timing.fitting.variants import Variant
-from brian_timing.theory import laws, observer
+from brian_timing.theory import laws
 
 pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 WATCH, OBSERVER = "stopwatch-abstract", "bayesian-observer"
@@ -78,7 +78,7 @@ def test_bisection_fit_with_two_lapse_rates_in_log_time_is_that_of_analyze():
 
 def test_the_observer_wins_its_own_data_and_its_parameters_come_back():
     rng, targets = np.random.default_rng(1), np.tile([0.6, 0.8, 1, 1.2], 300)
-    guesses = observer.estimate(rng.normal(targets, 0.14 * targets), 0.14, 0.6, 1.2)
+    guesses = laws.estimate(rng.normal(targets, 0.14 * targets), 0.14, 0.6, 1.2)
     data = pd.DataFrame({"target_s": targets, "response_s": rng.normal(guesses, 0.05 * guesses)})
     result = bt.fit("reproduction", data, OBSERVER)
     assert result.summary()[["model", "fits"]].values.tolist() == [

@@ -3,7 +3,7 @@ import pytest
 from helpers import has_moments
 from scipy import integrate, stats
 
-from brian_timing.theory.observer import Observer, estimate
+from brian_timing.theory.laws import Observer, estimate
 
 PRIORS = [(0.494, 0.847), (0.671, 1.023), (0.847, 1.2)]
 VALUES = {"measurement_weber": 0.1, "production_weber": 0.07}
