@@ -19,7 +19,7 @@ from scipy import stats
 
 import brian_timing as bt
 from brian_timing.engine.brian.sandbox import scratch_device
-from brian_timing.models.recurrent_reward import builder as recurrent_reward
+from brian_timing.models import recurrent_reward
 from brian_timing.theory import rivals, time_cells
 
 
