@@ -5,6 +5,7 @@ import sys
 
 import brian2
 import pytest
+from brian2.devices.device import reset_device
 from hypothesis import settings
 from joblib.externals.loky.backend import context as loky_context
 
@@ -65,3 +66,5 @@ def no_compiler(monkeypatch):
 def numpy_target():
     brian2.prefs.codegen.target = "numpy"
     brian2.start_scope()
+    yield
+    reset_device("runtime")

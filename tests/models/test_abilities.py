@@ -202,14 +202,11 @@ CUED = {
 @pytest.mark.parametrize("family", ["stop-watch", "drift-diffusion"])
 def test_a_cue_on_brians_default_clock_gives_no_warning(family, on):
     brian2.set_device(on)
-    try:
-        cue = SpikeGeneratorGroup(1, [0], [2.3] * ms)
-        circuit = CUED[family](0.4 * second, cue=cue)
-        assert circuit.clock.dt != cue.clock.dt
-        responses(circuit, cue, length=5 * ms)
-        assert circuit.output.armed[0] == 1
-    finally:
-        brian2.set_device("runtime")
+    cue = SpikeGeneratorGroup(1, [0], [2.3] * ms)
+    circuit = CUED[family](0.4 * second, cue=cue)
+    assert circuit.clock.dt != cue.clock.dt
+    responses(circuit, cue, length=5 * ms)
+    assert circuit.output.armed[0] == 1
 
 
 def test_plastic_synapses_between_two_clocks_keep_brians_warning():
