@@ -7,8 +7,6 @@ import sys
 from pathlib import Path
 from subprocess import CompletedProcess
 
-from threadpoolctl import threadpool_limits
-
 # Importing these takes longer than most scripts run. Each script still imports brian_timing itself.
 SHARED_IMPORTS = ["brian2", "matplotlib.figure", "pandas", "scipy.signal", "sklearn.linear_model"]
 
@@ -19,8 +17,7 @@ def _run(script: Path, folder: Path, environment: dict[str, str]) -> None:
     sys.argv = [str(script)]
     for descriptor, name in [(1, "stdout"), (2, "stderr")]:
         os.dup2(os.open(name, os.O_WRONLY | os.O_CREAT), descriptor)
-    with threadpool_limits(1):  # on small matrices, further BLAS threads only spin
-        runpy.run_path(str(script), run_name="__main__")
+    runpy.run_path(str(script), run_name="__main__")
 
 
 def run_script(script: Path, folder: Path) -> CompletedProcess[str]:

@@ -1,6 +1,5 @@
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_limits
 
 from brian_timing.data.formats import guarded
 
@@ -22,12 +21,3 @@ def unguarded(monkeypatch):
     monkeypatch.setattr(
         guarded.GuardedReader, "read", lambda _, *given: guarded.read_here(*given[:-1])
     )
-
-
-@pytest.fixture(scope="module", autouse=True)
-def one_blas_thread():
-    """These tests multiply small matrices, for which more threads only spin and waste CPU time."""
-    import sklearn  # noqa: F401 (the limit applies only to libraries that are already loaded)
-
-    with threadpool_limits(1):
-        yield
