@@ -3,7 +3,19 @@
 #pragma once
 #include <cmath>
 #include <cstdint>
-#if defined(__AVX2__)
+#if defined(__AVX2__) && !defined(__clang__) && __GNUC__ <= 16
+// GCC's <immintrin.h> declares every instruction set, and takes longer to read than a kernel takes
+// to compile. These are the parts that we use. They may be included only under its guard, which is
+// why a version of GCC that we have not tried gets the whole header.
+#include <smmintrin.h>
+#define _IMMINTRIN_H_INCLUDED
+#include <avxintrin.h>
+#include <avx2intrin.h>
+#if defined(__AVX512F__)
+#include <avx512fintrin.h>
+#endif
+#undef _IMMINTRIN_H_INCLUDED
+#elif defined(__AVX2__)
 #include <immintrin.h>
 #elif defined(__SSE4_1__)
 #include <smmintrin.h>
