@@ -72,12 +72,14 @@ def test_recording_changes_no_response_and_shows_the_same_trials(
         assert own["time_s"].max() > trial["response_s"]  # it runs on
 
 
-def same_recordings(one, other, **tolerance):
+def same_recordings(one, other, within):
     for name in ("spikes", "events"):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), atol=1e-9, rtol=0)
     names = [*one.run["points"][0]["recording"]["traces"], "course"]
     for name in (name for name in names if name in other.arrays()):
-        assert one.arrays()[name] == pytest.approx(other.arrays()[name], **tolerance), name
+        np.testing.assert_allclose(
+            one.arrays()[name], other.arrays()[name], 0, within, equal_nan=False, err_msg=name
+        )
 
 
 def steady_units():
@@ -109,13 +111,13 @@ def test_the_stop_watchs_shortcut_records_what_brians_monitors_do(unit, names):
     quick = simulate(bt.stopwatch, 0.15, **options)
     assert quick.run["points"][0]["shortcut"]
     assert outputs_are_the_responses(quick) == 9
-    same_recordings(quick, simulate(bt.stopwatch, 0.15, **options, **ON_THE_ENGINE), abs=1e-12)
+    same_recordings(quick, simulate(bt.stopwatch, 0.15, **options, **ON_THE_ENGINE), within=1e-12)
 
 
 def test_a_noisy_units_trace_switches_at_its_spike_whatever_the_jobs():
     options = {"trials": 30, "record": ["units.spikes", "units.x"], "record_step": 1 * ms}
     one, two = (simulate(bt.stopwatch, 0.5, jobs=jobs, **options) for jobs in (1, 2))
-    same_recordings(one, two, abs=0)
+    same_recordings(one, two, within=0)
     spikes, arrays = one.spikes, one.arrays()
     switched = np.zeros((20, 50, 1000), bool)
     after = arrays["recorded_time_s"] > spikes["time_s"].to_numpy()[:, None] + 1e-9
