@@ -27,8 +27,7 @@ TUTORIALS_PRINT = {
     "new-neuron-type.md": r"nearly memoryless(.|\n)*The input for 2 s is 4\.[01] mV",
 }
 STANDALONE = {"standalone.py", "standalone-run.md"}
-SLOW = {"drug_experiment.py", "fit_made_up_data.py", "new_unit.py", "composing.md", "data.md"}
-SLOW |= {"neurons.md", "new-families.md", "new-units.md", "protocols.md", "stopwatch.md"}
+QUICK = {"README.md", "gate_neurons.py"}
 
 
 def test_no_example_is_left_out():
@@ -37,8 +36,8 @@ def test_no_example_is_left_out():
 
 def marked(name, value):
     """Put a page or an example into the long set if it needs to be there."""
-    marks = [pytest.mark.long_build] * (name in STANDALONE) + [pytest.mark.slow] * (name in SLOW)
-    return pytest.param(value, id=name, marks=marks)
+    mark = pytest.mark.long_build if name in STANDALONE else pytest.mark.slow
+    return pytest.param(value, id=name, marks=() if name in QUICK else mark)
 
 
 def run_in(folder, script, name):

@@ -18,10 +18,8 @@ def command(capsys, tmp_path, monkeypatch):
     return lambda line: (main(shlex.split(line)), *capsys.readouterr())
 
 
-SLOW = {"recurrent-reward": pytest.mark.slow}  # it has to be calibrated by simulation first
-
-
-@pytest.mark.parametrize("model", [pytest.param(m, marks=SLOW.get(m, ())) for m in MODELS])
+@pytest.mark.slow
+@pytest.mark.parametrize("model", MODELS)
 def test_every_model_is_listed_and_runs(model, command, tmp_path):
     assert model in command("models")[1]
     assert "Departures" in command(f"models {model}")[1]

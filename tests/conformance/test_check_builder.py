@@ -110,6 +110,7 @@ def test_each_fault_is_found(fault, check, words, capsys):
     assert capsys.readouterr().out.split()[:2] == [check, "FAULT"]
 
 
+@pytest.mark.slow
 def test_on_brians_runtime_alone():
     def faults(fault):
         only = ["step", "late", "noise", "cue"]

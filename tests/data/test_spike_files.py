@@ -270,6 +270,7 @@ def test_several_files_are_several_populations(table, tmp_path):
     assert len(list((tmp_path / "figures").iterdir())) == 2
 
 
+@pytest.mark.slow
 def test_the_three_commands(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     model = "run stopwatch-abstract --target 1s 2s --trials 30 --seed 1"

@@ -80,6 +80,7 @@ def test_apples_stub_is_not_even_run(monkeypatch):
     assert asked == ["/usr/bin/xcode-select"]
 
 
+@pytest.mark.slow
 def test_without_any(no_compiler):
     with pytest.warns(bt.TimingWarning, match=r"NumPy target.*no C\+\+ compiler.*install ziglang"):
         engine, times = responses()

@@ -78,12 +78,9 @@ print(group.x[:].tolist())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.brian_builds
-@pytest.mark.parametrize(
-    "pair",
-    [("numpy", "cython"), pytest.param(("0", "2"), marks=pytest.mark.long_build)],
-    ids=["runtime", "standalone"],
-)
+@pytest.mark.parametrize("pair", [("numpy", "cython"), ("0", "2")], ids=["runtime", "standalone"])
 def test_targets_threads_and_hash_seeds_give_the_same_noise(pair, tmp_path):
     a, b = (
         np.array(

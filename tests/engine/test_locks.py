@@ -47,6 +47,7 @@ def test_an_entry_is_made_once(no_locks, tmp_path, monkeypatch):
     assert not cache.with_locks("zig").is_relative_to(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("no_locks", ["ENOLCK"], indirect=True)
 def test_a_sweep_waits_for_a_dead_holder_and_refuses_a_living_one(no_locks, tmp_path, monkeypatch):
     def sweep():

@@ -44,6 +44,7 @@ def test_a_standalone_run_stops_once_all_have_responded():
     assert result.summary()["n_missed"][0] == 0
 
 
+@pytest.mark.slow
 def test_brians_seed_governs_a_standalone_script():
     code = """
 from brian2 import *

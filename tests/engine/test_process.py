@@ -39,6 +39,7 @@ def test_the_fast_engine_in_a_spawned_process(tmp_path):
     assert python(tmp_path / "script.py").stdout.split() == ["fast", "True"] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [True, False], ids=["as it can", "without process groups"])
 def test_a_cancelled_child_takes_its_own_children_along(groups, monkeypatch):
     if not groups:

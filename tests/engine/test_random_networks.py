@@ -142,9 +142,9 @@ def on_the_device():
     assert all(np.mean(each) >= 0.5 for each in as_asked.values()), as_asked
 
 
-@pytest.mark.parametrize("n_networks", [5, pytest.param(20, marks=pytest.mark.slow)])
-def test_without_noise_the_spikes_and_state_are_numpys(n_networks, on_the_device):
-    @settings(max_examples=n_networks, phases=[Phase.generate])
+@pytest.mark.slow
+def test_without_noise_the_spikes_and_state_are_numpys(on_the_device):
+    @settings(max_examples=20, phases=[Phase.generate])
     @given(networks)
     def compare(described):
         expected = outcome(lambda: run_network(described))
@@ -168,6 +168,7 @@ def test_with_noise_one_seed_gives_one_result_however_the_work_is_shared(on_the_
     compare()
 
 
+@pytest.mark.slow
 @settings(max_examples=4, phases=[Phase.generate])
 @given(groups, st.sampled_from(ON_PRE), st.sampled_from(["double", "single"]))
 def test_with_noise_the_distribution_is_numpys(group, on_pre, precision):

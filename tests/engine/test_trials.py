@@ -108,6 +108,7 @@ def test_a_state_that_goes_nan_is_an_error():
             responses(2, 0.01, unit=unit, mu=0.1, engine=engine)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "value"),
     [

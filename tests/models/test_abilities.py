@@ -233,6 +233,7 @@ def test_rearming_an_active_unit_does_not_count_it_again(unit):
     assert all(np.isfinite(values).all() for values in watch.units.get_states(units=False).values())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 @pytest.mark.parametrize("family", CUED)
 def test_after_wait_a_timer_is_silent_until_its_next_cue(family):

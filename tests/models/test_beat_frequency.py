@@ -63,8 +63,10 @@ def test_morris_lecar_width_is_constant_without_noise():
         ),
         (bt.Cosine, {"dopamine": 0.1, "training": [(0.1, 1.2)], "similarity": "cosine"}),
         (bt.MorrisLecarOscillator, {"frequency_noise": 0.03, "similarity": "cosine"}),
-        (lambda: bt.MorrisLecarOscillator(excitability="I"), {}),
-        (van_der_pol, {}),
+        pytest.param(
+            lambda: bt.MorrisLecarOscillator(excitability="I"), {}, marks=pytest.mark.slow
+        ),
+        pytest.param(van_der_pol, {}, marks=pytest.mark.slow),
         (phase_cell, {}),
     ],
 )

@@ -66,6 +66,7 @@ def test_a_control_that_is_set_outlasts_the_noise_and_a_new_step(both):
     assert response(circuit) == pytest.approx(response(small()) / 1.25, abs=1.5e-3)
 
 
+@pytest.mark.slow
 def test_a_new_step_tunes_the_cells_anew():
     def phase_cell(dt):
         equations = """

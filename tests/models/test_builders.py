@@ -60,6 +60,7 @@ def test_a_wrapped_stopwatch_records_what_its_builder_lists():
     assert (list(recording["traces"]), recording["spikes"]) == (["output.count"], [])
 
 
+@pytest.mark.slow
 def test_the_general_tasks_are_the_same_experiment_for_a_model_with_one_of_its_own():
     watch, how = partial(bt.stopwatch, unit=bt.Markov()), {"seed": 1, "progress": False}
     schedule = [(300 * ms, 3)]

@@ -127,17 +127,8 @@ CASES = {
 }
 
 
-SLOW = [
-    "spiking striatum",
-    "Morris-Lecar oscillators, drugged",
-    "pacemakers, resumed",
-    "reinforced",
-]
-
-
-@pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case in SLOW)) for case in CASES]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("case", CASES)
 def test_it_conforms(case):
     builder, target, options = CASES[case]
     only = None if isinstance(builder, str) else CHECKS.keys() - {"cue"}  # a pulse waits for none

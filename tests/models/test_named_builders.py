@@ -173,6 +173,7 @@ stopwatch-abstract = "lab_timers.ramp:builder"
 """
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_adds_names(command, tmp_path, monkeypatch):
     project, site = tmp_path / "project", tmp_path / "site"
     (project / "lab_timers").mkdir(parents=True)

@@ -217,6 +217,7 @@ def small_timer(target=100 * ms, **options):
     return bt.pacemaker_timer(target, **settings | options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [0.05, 0.5])
 @pytest.mark.parametrize("start", [0, 37])
 def test_it_counts_in_time_from_its_own_start(step, start):

@@ -113,6 +113,7 @@ def test_time_cells_respond_as_a_sum_of_poisson_spikes():
     within_error(found.mean(), 0.8, stats.sem(found))
 
 
+@pytest.mark.slow
 def test_the_recurrent_network_lasts_for_its_target():
     found = responses("recurrent-reward", 0.7, 1000, n_neurons=50)
     # The calibration had 2,000 trials, and its fit about doubles their variance.
@@ -192,6 +193,7 @@ def test_it_conforms(name):
     assert bt.check_builder(name, 0.2 * second, **SMALL[name][1]) == []
 
 
+@pytest.mark.slow
 def test_they_come_through_the_users_door(tmp_path):
     by_name = responses("drift-diffusion", 1, 50)
     assert by_name.tolist() == responses("brian_timing:drift_diffusion", 1, 50).tolist()

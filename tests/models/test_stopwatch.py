@@ -59,7 +59,7 @@ def test_saddle_node_hits_the_target_with_the_cv_of_eq_14(n_units, threshold):
     [
         ("stopwatch-saddle-node", "runtime", {"dt": 0.2 * ms, "trials": 60}),
         pytest.param(
-            "stopwatch-saddle-node", "standalone", {"trials": 200}, marks=pytest.mark.brian_builds
+            "stopwatch-saddle-node", "standalone", {"trials": 200}, marks=pytest.mark.long_build
         ),
         pytest.param(
             "stopwatch-morris-lecar", "standalone", {"trials": 20}, marks=pytest.mark.long_build
@@ -80,6 +80,7 @@ def test_engines_agree_in_distribution(model, engine, options):
     )
 
 
+@pytest.mark.slow
 def test_brians_engines_keep_their_trials_whatever_the_jobs_and_length():
     options = {"engine": "runtime", "n_units": 5, "dt": 10 * ms}
     long, short = (

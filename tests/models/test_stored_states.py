@@ -20,6 +20,7 @@ def test_a_network_stored_by_a_release_goes_on_as_it_did(release, kind):
     assert expected and found == pytest.approx(expected, abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", saved_states.FIRST_RELEASE)
 def test_a_second_circuit_of_the_same_name_takes_the_state(kind, tmp_path):
     first, again = saved_states.network_of(kind), saved_states.network_of(kind)
@@ -45,6 +46,7 @@ print(cell.v[0])
 """
 
 
+@pytest.mark.slow
 @pytest.mark.brian_builds
 def test_our_noise_goes_on_in_another_process_on_cython(tmp_path):
     stored, restored = (python("-c", ON_CYTHON, tmp_path, job) for job in ("store", "restore"))

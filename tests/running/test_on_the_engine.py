@@ -144,6 +144,7 @@ def test_a_builder_sees_the_scripts_step(engine):
         defaultclock.dt = 0.1 * ms
 
 
+@pytest.mark.slow
 def test_a_changed_schedule_applies(monkeypatch):
     unit = bt.Unit(
         "dx/dt = mu/ms : 1", activated="x > 9.5", control="mu", control_range=(1, 2), dt=ms
@@ -154,6 +155,7 @@ def test_a_changed_schedule_applies(monkeypatch):
         assert responses(bt.stopwatch, 10 * ms, unit=unit, mu=1, engine=engine) == [0.011]
 
 
+@pytest.mark.slow
 def test_a_function_that_is_only_in_python_runs_on_numpy(monkeypatch):
     monkeypatch.setitem(prefs, "codegen.target", "auto")
     gain = Function(lambda x: x, arg_units=[1], return_unit=1)

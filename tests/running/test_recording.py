@@ -41,6 +41,7 @@ def outputs_are_the_responses(result):
     return len(firsts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "target", "options", "shortcut"),
     [

@@ -12,6 +12,7 @@ def follows_eq_10(trials):
     np.testing.assert_allclose(steps, np.where(early, 1.05, 0.95))
 
 
+@pytest.mark.slow
 def test_follows_1_10_and_5_s():
     result = bt.learn("stopwatch-abstract", [(t * second, 2000) for t in (1, 10, 5)], seed=1)
     follows_eq_10(result.trials)
@@ -58,6 +59,7 @@ def test_refusals(model, schedule, options, message):
         bt.learn(model, schedule, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -64,6 +64,7 @@ def test_each_rule_shifts_a_perfect_clock_as_it_should(rule, distractor):
     assert summary["shift_s"].to_numpy() == near(SHIFTS[rule, distractor](gaps), 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "rule"),
     [
@@ -124,6 +125,7 @@ def test_relearning_takes_the_trials_that_its_rate_implies(tmp_path):
     result.save(tmp_path / "out")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "after"),
     [
@@ -145,6 +147,7 @@ def test_three_rewards_at_twice_the_interval(model, options, after):
     within_error(last.mean() + 0.01 * ("sbf" in model), after, last.sem())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "options", "trials"),
     [("time-cells", {"n_cells": 60}, 15), ("recurrent-reward", {"n_neurons": 50}, 40)],
