@@ -22,8 +22,14 @@ def builder(target, *, trials=1, name="ramp", tau=50 * ms, sigma=0.5):
         tau: how long the slope remembers
         sigma: SD of the slope, as a share of its mean
     """
-    constants = {"target": target, "tau": tau, "sigma": sigma}
-    fires = {"threshold": "x > 1 and not done", "reset": "done = True"}
-    steps = {"method": bt.heun, "clock": Clock(1 * ms, name=f"{name}_clock")}
-    ramp = NeuronGroup(trials, EQUATIONS, **fires, **steps, namespace=constants, name=f"{name}_x")
+    ramp = NeuronGroup(
+        trials,
+        EQUATIONS,
+        threshold="x > 1 and not done",
+        reset="done = True",
+        method=bt.heun,
+        clock=Clock(1 * ms, name=f"{name}_clock"),
+        namespace={"target": target, "tau": tau, "sigma": sigma},
+        name=f"{name}_x",
+    )
     return bt.Circuit(ramp, name=name)
