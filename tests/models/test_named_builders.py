@@ -58,9 +58,9 @@ def command(capsys, tmp_path, monkeypatch):
 
 
 def test_the_manuals_example_is_short_and_follows_its_theory(command):
-    code = EXAMPLE.read_text()
+    code = EXAMPLE.read_text().split('"""\n\n', 1)[1]  # without the gallery's introduction
     assert len(code.splitlines()) < 30
-    assert code.split('"""\n\n', 1)[1] in (ROOT / "docs" / "new-families.md").read_text()
+    assert code in (ROOT / "docs" / "new-families.md").read_text()
     assert command("run my_timer.py:builder --target 2s --set tau=20ms --seed 1 --out r")[0] == 0
     result = bt.load("r")
     assert (result.run["engine"], result.run["model"]) == ("fast", "my_timer.py:builder")
