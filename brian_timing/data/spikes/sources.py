@@ -151,7 +151,7 @@ def _read_text(path: Path, head: bytes, options: SpikeOptions) -> AlignedSpikes:
 def _without_other_rows(frame: pd.DataFrame, source: str) -> pd.DataFrame:
     """Drop blank rows, and the repeated headers of files that were joined."""
     is_blank = frame.isna().sum(axis=1) >= frame.shape[1] - 1
-    is_blank[is_blank] = frame[is_blank].map(cells.is_missing).all(axis=1).astype(bool)
+    is_blank[is_blank] = frame[is_blank].map(cells.is_missing).all(axis=1).to_numpy(bool)
     if all(frame[name].dtype.kind not in "iuf" for name in frame):
         if (is_header := (frame == list(frame)).all(axis=1)).any():
             notify(f"Left out of {source}: {is_header.sum()} repeated header rows.")
