@@ -10,5 +10,5 @@ from brian_timing.quantities import unit_name
 def test_any_unit_can_be_written_into_an_equation(powers):
     value = Quantity(1.0)
     for unit, power in zip((volt, amp, meter, second), powers, strict=True):
-        value = value * unit**power
+        value = value * unit**power if power else value  # With NumPy 1, Brian has no unit**0.
     assert Equations(f"x : {unit_name(value)}")["x"].dim is Quantity(value).dim
