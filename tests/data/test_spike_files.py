@@ -122,8 +122,8 @@ def test_silent_neurons_and_wide_traces_survive_nwb(tmp_path):
     with pytest.warns(bt.TimingWarning, match="no response"):
         result = bt.simulate("stopwatch-abstract", 0.5 * second, **options, **record)
     result.to_nwb(tmp_path / "run.nwb")
-    passes_nwbs_checks(tmp_path / "run.nwb")
     found = bt.analyze("spikes", tmp_path / "run.nwb")
+    passes_nwbs_checks(tmp_path / "run.nwb")  # This comes last, since it may leave the file open.
     same_numbers(found, bt.analyze("spikes", result))
     assert result.spikes["neuron"].nunique() < 30 == len(found.tables["neurons"])
     assert len(result.to_pynapple()["units"]) == len(result.to_neo().segments[0].spiketrains) == 30
