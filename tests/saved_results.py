@@ -41,6 +41,9 @@ RESUMABLE = {
     "sweep_by_name": lambda out: bt.sweep(
         "drift-diffusion", 1 * second, {"threshold": [33, 66]}, out=out, **SMALL
     ),
+    "sweep_of_pacemakers": lambda out: bt.sweep(
+        "pacemaker-stdp", 0.5 * second, {"n_pacemakers": [20, 40]}, out=out, **SMALL
+    ),
     "sweep_wrapped": lambda out: bt.sweep(
         wrapped, 1 * second, {"n_units": [5, 10]}, out=out, **SMALL
     ),

@@ -1,17 +1,19 @@
 """Pacemakers and STDP at 0.1 ms, with all trials in one run."""
 
 from brian2 import NeuronGroup, StateMonitor, Synapses, ms, run, second
+from scipy.stats import truncnorm
 from timed import answer, build_and_run, settings, start_standalone
 
 start_standalone()
 length, target = 2.2 * second, 2 * second
 cells = NeuronGroup(
     50_000,
-    "due : second\nfirst : second\ninterval : second",
+    "due : second\nfirst : second\ninterval : second\ncv : 1",
     threshold="t >= due",
-    reset="due += interval*(1 + 0.08*randn())",
+    reset="due += interval*(1 + cv*randn())",
 )
-cells.first, cells.interval = "(48.6 + 11.9*randn())*ms", "(76.7 + 6.2*randn())*ms"
+cells.first, cells.interval = "(48.6 + 11.9*randn())*ms", "clip(76.7 + 19*randn(), 8, inf)*ms"
+cells.cv = truncnorm(-1.6, 9, 0.08, 0.05).rvs(len(cells), random_state=1)
 cells.run_regularly("due = t + first*(1 + 0.245*randn())", dt=length)
 detector = NeuronGroup(1, "input : 1\nstimulus : second")
 detector.run_regularly("input = 0", dt=10 * ms, when="before_synapses")

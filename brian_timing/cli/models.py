@@ -38,8 +38,9 @@ def parameters(name: str) -> str:
         if key not in ("name", "cue", "seed")
     }
     equations = ""
-    if ours and ours.cell:
+    if ours:
         defaults |= {**ours.settings, **ours.cell_defaults()}
+    if ours and ours.cell:
         where = f"See help(brian_timing.{ours.cell.__name__})."
         meanings |= dict.fromkeys(ours.cell_defaults(), where)
         equations = str(ours.cell().equations)

@@ -78,6 +78,12 @@ MODELS = {
     "pacemaker-stdp": Model(
         "pacemakers that learn an interval by STDP", pacemaker_timer, OF_PACEMAKERS
     ),
+    "pacemaker-stdp-printed": Model(
+        "the same with the population of the paper's text, which learns 0.5 s at most",
+        pacemaker_timer,
+        OF_PACEMAKERS,
+        settings={"reading": "printed"},
+    ),
     "drift-diffusion": Model("opponent Poisson spikes into an integrator", drift_diffusion),
     "pacemaker-accumulator": Model(
         "scalar expectancy theory: pacemaker, switch, memory and ratio rule", pacemaker_accumulator

@@ -49,6 +49,9 @@ class Attachments:
     measurement: Callable[[Any], Measurement]
     shortcut: Callable[[Any], Shortcut | None] = _nothing
 
+    # The keywords that give the trials of the first two releases, to finish work that they began
+    as_released: Mapping[str, Any] = field(default_factory=dict)
+
     # For fitting
     law: Callable[[Any], Law | None] = _nothing  # the distribution of responses, from theory
     hopeless: Callable[[Any], str | None] = _nothing  # why it will run but not time its target

@@ -16,7 +16,7 @@ from ..models.catalogue import check_names, find, label
 from ..models.registry import MODELS
 from ..running.result import Result
 from ..running.routes import ENGINES
-from ..sweeps import pools, store
+from ..sweeps import pools, resuming, store
 from ..sweeps.identity import Identity, identity_of
 from .cells import FAILED, VERDICTS, unmeasured
 from .column import Column, checked_span
@@ -38,6 +38,7 @@ class Comparison:
     size: int | None
     seed: int
     engine: str
+    begun_by_a_release: bool = False
     script: Settings = field(default_factory=Settings.of_caller)
 
     def settings(self) -> dict[str, Any]:
@@ -60,10 +61,12 @@ class Comparison:
         the user's parameters, because the fault then lies in the call.
         """
 
+        defaults = resuming.as_released(self.models[name]) if self.begun_by_a_release else {}
+
         def attempt(parameters: Mapping[str, Any]) -> Column | Exception:
             how = self.span, self.size, self.seed, self.engine
             try:
-                return Column.plan(self.models[name], parameters, *how)
+                return Column.plan(self.models[name], {**defaults, **parameters}, *how)
             except Exception as error:
                 return error
 
@@ -76,7 +79,8 @@ class Comparison:
 
 
 def _named(models: Any) -> dict[str, Builder | str]:
-    listed = list(MODELS) if models is None else models
+    usual = [name for name in MODELS if name != "pacemaker-stdp-printed"]
+    listed = usual if models is None else models
     named: dict[str, Builder | str] = {}
     for model in map(find, listed if isinstance(listed, list | tuple) else [listed]):
         if label(model) in named:
@@ -187,7 +191,8 @@ def compare(
     raises an error, its cells are marked as failed and the comparison goes on.
 
     Args:
-        models: Builders, or names of models. The default is all the built-in models.
+        models: Builders, or names of models. The default is all the built-in models but
+            `pacemaker-stdp-printed`.
         targets: The shortest and the longest duration to try. The default is the circuit's
             `usual_targets`, or else 0.5 and 2 s.
         trials: The number of animals in each protocol. Findings that need only single trials use
@@ -215,6 +220,7 @@ def compare(
         None if trials is None else checks.count("trials", trials, low=3),
         store.chosen_seed(seed, out, WHAT),
         checks.choice("engine", engine, ENGINES),
+        store.begun_by_a_release(out, WHAT),
     )
     anyway, n_pieces = checks.flag("resume_anyway", resume_anyway), len(named) * len(PROTOCOLS)
     with ExitStack() as stack:

@@ -18,7 +18,7 @@ from ..running.outcome import Outcome
 from ..running.routes import BLOCK
 from ..tasks.plan import make_plan
 from ..tasks.simulate import seconds
-from . import first_release
+from . import first_release, resuming
 from .identity import Identity, identity_of
 from .pools import Piece
 
@@ -69,6 +69,7 @@ class Grid:
     trials: int | None
     seed: int
     engine: str
+    begun_by_a_release: bool = False
     script: Settings = field(default_factory=Settings.of_caller)
 
     def __post_init__(self) -> None:
@@ -98,8 +99,10 @@ class Grid:
             yield {k: _cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
 
     def pieces(self) -> Iterator[TrialBlock]:
+        defaults = resuming.as_released(self.model) if self.begun_by_a_release else {}
         for point, (varied, target) in enumerate(self._points()):
-            seed, parameters = int(varied.pop("seed", self.seed)), self.parameters | varied
+            seed = int(varied.pop("seed", self.seed))
+            parameters = {**defaults, **self.parameters, **varied}
             for number in range(self.pieces_per_point):
                 how = self.trials, seed, self.engine
                 yield TrialBlock(point, number, self.script, self.model, target, parameters, *how)

@@ -9,14 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, listed, notify
+from ..models.catalogue import builder_of
+from ..models.registry import attachments_of
 from ..running.result import FORMAT_VERSION
 from . import first_release
 
 FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may give other trials"
-# The second release's source (commit d5b431b) gives this one's trials, with one exception.
+# The second release's source (commit d5b431b) gives this one's trials, with these exceptions.
 SECOND_RELEASE = "#99d54698bc2fe86f"
 FROM_SECOND_RELEASE = (
-    "some pieces are from an earlier release, whose trials differ only for recurrent-reward"
+    "some pieces are from an earlier release, whose trials differ only for recurrent-reward, for "
+    "sbf-spiking, and for your own builder if it calls pacemaker_timer without reading='printed'"
 )
 _listed = partial(listed, most=5, separator="; ")
 _OF_THE_WORK = ("builder", "identity", "resumed_despite")
@@ -26,6 +29,22 @@ def record_of(grid: Any) -> dict[str, Any]:
     """Make the content of sweep.json or comparison.json, from a `Grid` or a `Comparison`."""
     record = {"format_version": FORMAT_VERSION, **grid.settings()}
     return dict(json.loads(json.dumps(record | {"identity": asdict(grid.identity())})))
+
+
+def is_from_a_release(saved: Mapping[str, Any]) -> bool:
+    """Whether one of the first two releases began the work that has this record."""
+    doubts = " ".join(saved.get("resumed_despite", []))
+    resumed = FROM_FIRST_RELEASE in doubts or FROM_SECOND_RELEASE in doubts
+    return (
+        resumed or "identity" not in saved or SECOND_RELEASE in saved["identity"]["parts"].values()
+    )
+
+
+def as_released(model: Any) -> Mapping[str, Any]:
+    """The keywords with which a model of ours is still what it was in those releases."""
+    builder = builder_of(model.func if isinstance(model, partial) else model)
+    attachments = attachments_of(builder)
+    return attachments.as_released if attachments else {}
 
 
 def _differences(saved: Any, asked: Any, name: str = "") -> Iterator[str]:

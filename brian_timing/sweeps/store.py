@@ -39,6 +39,11 @@ def chosen_seed(seed: int | None, out: Folder | None, what: str = "sweep") -> in
     return seeds.chosen(seed)
 
 
+def begun_by_a_release(out: Folder | None, what: str = "sweep") -> bool:
+    saved = None if out is None else _saved_settings(Path(out), what)
+    return saved is not None and resuming.is_from_a_release(saved)
+
+
 class Damaged(SimulationError):
     """A saved piece that cannot be read."""
 

@@ -139,6 +139,7 @@ def sweep(
         None if trials is None else checks.count("trials", trials),
         store.chosen_seed(seed, out),
         checks.choice("engine", engine, ENGINES),
+        store.begun_by_a_release(out),
     )
     resume_anyway = checks.flag("resume_anyway", resume_anyway)
     n_pieces = grid.n_points * grid.pieces_per_point

@@ -5,6 +5,9 @@ from numpy.typing import ArrayLike
 
 FIRST_MEAN, FIRST_SD, FIRST_CV = 0.0486, 0.0119, 0.245
 INTERVAL_MEAN, INTERVAL_SD, INTERVAL_CV = 0.0767, 0.0062, 0.08
+# These are inferred from results that involve no learning: the SD of the cells' mean intervals from
+# figure 3E, where the text has INTERVAL_SD, and the SD of their CVs from figure 2.
+INFERRED_INTERVAL_SD, INFERRED_CV_SD = 0.019, 0.05
 TAU = 0.02
 BIN = 0.01
 

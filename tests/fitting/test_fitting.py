@@ -48,10 +48,11 @@ def test_every_family_and_a_users_builder_do_a_task():
     def own(target, trials):
         return bt.stopwatch(target, trials=trials, n_units=200)
 
-    for model in ("sbf-cosine", "pacemaker-stdp", own):
+    for model in ("sbf-cosine", "pacemaker-stdp", "pacemaker-stdp-printed", own):
         row = bt.reproduction_task(model, 0.5 * second, trials=40, seed=1).summary().iloc[0]
         assert row["mean_s"] == pytest.approx(0.5, rel=0.1)
-        assert (row["n_missed"] > 0) == (model == "pacemaker-stdp")  # no stimulus comes on a probe
+        # No stimulus comes on a probe, so a response that was not learned is a miss.
+        assert (row["n_missed"] > 0) == (model == "pacemaker-stdp-printed")
 
 
 @pytest.mark.slow

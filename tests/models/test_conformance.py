@@ -121,7 +121,13 @@ CASES = {
             **{"n_pacemakers": 20, "learning_rate": 0.2, "stdp_tau": 10 * ms, "first_cv": 0.1},
             **{"interval_cv": 0.1, "interval_cv_sd": 0.02, "interval_scale": 0.5, "blank": 0 * ms},
             **{"effector_delay": 10 * ms, "trial_length": 150 * ms, "equations": AGE},
+            **{"reading": "figures"},
         },
+    ),
+    "printed": (
+        "pacemaker-stdp-printed",
+        0.3,
+        {"n_pacemakers": 20, "reading": "printed", "interval_sd": 5 * ms},
     ),
     "pacemakers, resumed": (stimulated, 0.1, {"resume": CELLS, "blank": 60 * ms, "threshold": 2}),
 }

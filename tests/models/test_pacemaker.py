@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pandas as pd
 import pytest
 from brian2 import (
     EventMonitor,
@@ -13,7 +14,8 @@ from brian2 import (
     second,
     seed,
 )
-from helpers import within_error
+from helpers import ROOT, within_error
+from scipy import stats
 
 import brian_timing as bt
 from brian_timing.models.pacemaker import calibration, parameters, shortcut
@@ -36,7 +38,8 @@ def fast_spikes(model, trials, per_cell):
 
 def test_variance_grows_as_eq_1_in_both_engines():
     seed(1)
-    circuit = bt.pacemaker_timer(0.6 * second, n_pacemakers=4000, trial_length=1 * second, seed=1)
+    settings = {"n_pacemakers": 4000, "trial_length": 1 * second, "interval_sd": 5 * ms}
+    circuit = bt.pacemaker_timer(0.6 * second, seed=1, **settings)
     cells, steps, _ = fast_spikes(circuit.model, 1, 8)
     spikes = SpikeMonitor(circuit.pacemakers)
     Network(circuit, spikes).run(0.9 * second)
@@ -44,20 +47,34 @@ def test_variance_grows_as_eq_1_in_both_engines():
     for times in (steps[0] * 1e-4, stepped):
         for k in (0, 3, 7):
             z = (times[:, k] - cells.first_spike_s - k * cells.interval_s) / np.sqrt(
-                theory.spike_variance(k + 1, cells.first_spike_s, cells.interval_s)
+                theory.spike_variance(
+                    k + 1, cells.first_spike_s, cells.interval_s, interval_cv=cells.interval_cv
+                )
             )
             within_error(z.var(), 1, np.sqrt(2 / z.size))
             within_error(z.mean(), 0, z.size**-0.5)
 
 
-@pytest.mark.parametrize("threshold", [1.0, "online"])
-def test_same_spikes_give_the_same_weights_input_and_responses(threshold, monkeypatch):
+@pytest.mark.parametrize(
+    ("threshold", "reading", "delay"),
+    [
+        ("online", "figures", 20),
+        pytest.param("online", "printed", 20, marks=pytest.mark.slow),
+        pytest.param(1.0, "figures", 20, marks=pytest.mark.slow),
+        pytest.param(1.0, "figures", 2, marks=pytest.mark.slow),
+    ],
+)
+def test_same_spikes_give_the_same_weights_input_and_responses(
+    threshold, reading, delay, monkeypatch
+):
     monkeypatch.setattr(parameters, "ONLINE_START", 1.2)
     settings = {
         "n_pacemakers": 150,
         "blank": 30 * ms,
         "trial_length": 200 * ms,
         "threshold": threshold,
+        "reading": reading,
+        "effector_delay": delay * ms,
     }
     circuit = bt.pacemaker_timer(0.12 * second, trials=5, seed=1, **settings)
     model = circuit.model
@@ -95,20 +112,60 @@ def test_standalone_learns_the_peak_of_the_fast_path():
     within_error(slow["weight_sd"], quick["weight_sd"], quick["weight_sd"] / np.sqrt(5000))
 
 
+def test_the_untrained_input_is_that_of_figure_3e_and_not_with_the_printed_population():
+    def extremes(reading):
+        mean = simulate(learning_rate=0, trials=10, reading=reading).arrays()["input"].mean(axis=0)
+        return [mean[:7].max(), mean[6:11].min(), mean[10:16].max(), mean[15:21].min()]
+
+    # One pixel of the figure is 32, and the sum of 50,000 weights varies by 0.3%.
+    in_the_figure = pytest.approx([5900, 2020, 4320, 3170], abs=100)
+    assert extremes("figures") == in_the_figure
+    assert extremes("printed") != in_the_figure
+
+
+def test_the_cells_cvs_are_a_normal_without_its_negative_part_and_follow_interval_cv():
+    def cvs(**options):
+        return PacemakerTimer.of(bt.pacemaker_timer, 1 * second, options).population(1).interval_cv
+
+    assert stats.kstest(cvs(), stats.truncnorm(-1.6, np.inf, 0.08, 0.05).cdf).pvalue > 0.001
+    np.testing.assert_allclose(cvs(interval_cv=0.04), cvs() / 2, atol=1e-15)
+    assert not cvs(interval_cv=0).any()
+    assert set(cvs(reading="printed")) == {0.08}
+
+
 def test_half_a_second_is_learned_as_in_figure_5():
     result = simulate(learning_rate=0.1)
     row, weights = result.summary().iloc[0], result.arrays()["weights"]
     assert 0.47 < row["input_peak_s"] < 0.5
     assert 5 <= row["threshold_sd"] <= 7.2
-    assert row["total_error_s"] < 0.02
+    assert set(result.trials["response_s"][50:].round(6)) <= {0.495, 0.505}  # figure 5E
     counts = np.histogram(weights, 9, (0, 1))[0]
     assert list(np.sign(np.diff(counts))) == [1] * 4 + [-1] * 4
-    assert simulate(learning_rate=0.1, threshold=3).summary()["settled_bias_s"][0] < -0.02
     assert not simulate(learning_rate=0.1, threshold=12).trials["learned"].any()
 
 
+def median_error(target, **options):
+    """A target is learned if this is at most 10 ms, which is half the error of reacting."""
+    rows = (simulate(target, seed=each, **options).summary() for each in range(1, 10))
+    return np.median([row["total_error_s"][0] for row in rows])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("target", "size"), [(0.9, 30_000), (1.4, 50_000)])
+def test_it_learns_the_papers_longest_targets_which_the_printed_population_does_not(target, size):
+    assert median_error(target, n_pacemakers=size) <= 0.01
+    assert median_error(target, n_pacemakers=size, reading="printed") > 0.019
+
+
+@pytest.mark.slow
+def test_every_short_target_is_learned_and_none_without_a_learning_rate():
+    targets = np.arange(30, 51) / 100
+    assert simulate(targets).summary()["total_error_s"].max() <= 0.01
+    assert simulate(targets, learning_rate=0).summary()["total_error_s"].min() > 0.018
+
+
 def test_no_learning_no_peak_and_the_baseline_is_the_trial_to_trial_sd():
-    result = simulate(1.5, learning_rate=0)
+    result = simulate(1.5, learning_rate=0, reading="printed")
     late = result.arrays()["input_sd"][:, 120:]
     assert result.summary()["input_peak_sd"][0] < 4 / np.sqrt(50)
     within_error(
@@ -119,7 +176,7 @@ def test_no_learning_no_peak_and_the_baseline_is_the_trial_to_trial_sd():
 
 @pytest.mark.parametrize("target", [0.7, 0.9])
 def test_peak_follows_the_coherence(target):
-    result = simulate(target, n_pacemakers=200_000, threshold=7)
+    result = simulate(target, n_pacemakers=200_000, threshold=7, reading="printed")
     cells = result.arrays()
     expected = theory.learned_peak(target, cells["first_spike_s"], cells["interval_s"])
     assert result.summary()["input_peak_sd"][0] == pytest.approx(expected, rel=0.15)  # first order
@@ -127,7 +184,21 @@ def test_peak_follows_the_coherence(target):
 
 def test_online_rule_learns_by_itself():
     row = simulate(threshold="online", trials=300).summary().iloc[0]
-    assert row["learned_share"] > 0.2
+    assert row["learned_share"] > 0.8
+
+
+def test_the_printed_model_gives_the_trials_that_a_release_saved():
+    saved = bt.load(ROOT / "tests" / "fixtures" / "format_2" / "sweep_of_pacemakers").trials
+    now = bt.simulate("pacemaker-stdp-printed", 0.5 * second, trials=12, seed=1, n_pacemakers=40)
+    then = saved.query("n_pacemakers == 40").reset_index()[now.trials.columns]
+    pd.testing.assert_frame_equal(now.trials, then, rtol=1e-5)
+
+
+@pytest.mark.parametrize("reading", ["figures", "printed"])
+def test_a_resumed_animal_keeps_its_reading(reading, tmp_path):
+    simulate(reading=reading, n_pacemakers=50, trials=2).save(tmp_path / "first")
+    settings = simulate(resume=bt.load(tmp_path / "first"), trials=2).run["points"][0]["parameters"]
+    assert settings["reading"] == reading
 
 
 def test_one_seed_whatever_the_threads():
@@ -266,3 +337,28 @@ def test_a_stimulus_outside_learning_leaves_no_trace():
     Network(cue, stimulus, timer, spikes).run(150 * ms)
     assert spikes.t / ms == pytest.approx([100.1])
     assert timer.detector.threshold_sd[0] == parameters.ONLINE_START
+
+
+@pytest.mark.parametrize("step", [0.1, 0.4])
+def test_a_coincidence_is_dated_at_its_bins_centre_and_the_stimulus_is_not(step):
+    timer = small_timer(trials=2, blank=40 * ms)
+    timer.clock.dt = step * ms
+    responses = SpikeMonitor(timer.output)
+    network = Network(timer, responses)
+    network.run(150 * ms)
+    timer.detector.threshold_sd = -99  # so the first bin after the blank fires it
+    network.run(150 * ms)
+    assert responses.t / ms == pytest.approx([100 + 20, 150 + 45 + 20], abs=step * 1.01 - 0.1)
+
+
+def test_a_stored_network_keeps_its_reading(tmp_path):
+    Network(small_timer(name="timer", reading="printed", blank=40 * ms)).store(
+        filename=tmp_path / "state"
+    )
+    timer = small_timer(name="timer", blank=40 * ms)
+    network = Network(timer)
+    network.restore(filename=tmp_path / "state")
+    timer.detector.threshold_sd = -99
+    network.add(responses := SpikeMonitor(timer.output))
+    network.run(100 * ms)
+    assert responses.t / ms == pytest.approx([50 + 20])

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
 
@@ -79,6 +80,12 @@ def migrate_states(group: Any, migrate: Callable[[dict[str, Any]], dict[str, Any
         restore(owner(), {name: (a, sizes.get(name, len(a))) for name, a in arrays.items()})
 
     vars(group)["_restore_from_full_state"] = restore_migrated
+
+
+def add_to_states(group: Any, *names: str) -> None:
+    """Restore these variables of `group` as 0 from a state that was stored before it had them."""
+    zeros = {name: np.zeros(len(group)) for name in names}
+    migrate_states(group, lambda state: zeros | state)
 
 
 def quick_make_arguments() -> list[str]:

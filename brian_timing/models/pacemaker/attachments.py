@@ -35,6 +35,7 @@ ATTACHMENTS = Attachments(
     PacemakerTimer,
     _measurement,
     _shortcut,
+    as_released={"reading": "printed"},
     hopeless=_hopeless,
     fit_grid={"interval_cv": [0.02, 0.04, 0.06, 0.08]},
 )

@@ -24,12 +24,14 @@ def pacemaker_timer(
     stimulus: Any = None,
     seed: int | None = None,
     equations: str | Equations | None = None,
+    reading: str | None = None,
     n_pacemakers: int = 50_000,
     learning_rate: float = 0.3,
     stdp_tau: Quantity = paper.TAU * second,
     first_cv: float = paper.FIRST_CV,
     interval_cv: float = paper.INTERVAL_CV,
-    interval_cv_sd: float = 0.0,
+    interval_cv_sd: float | None = None,
+    interval_sd: Quantity | None = None,
     interval_scale: float = 1.0,
     blank: Quantity | None = None,
     effector_delay: Quantity = 20 * ms,
@@ -40,12 +42,14 @@ def pacemaker_timer(
     """Jittering pacemakers whose synapses learn an interval by STDP (Xu & Baker 2016).
 
     The circuit has `pacemakers`, plastic `synapses`, the coincidence `detector`, and the `output`.
-    An animal learns, so its trials follow one another in time. The defaults are the paper's, except
-    for the blank.
+    An animal learns, so its trials follow one another in time. The defaults are the paper's.
 
-    Departures: the blank is up to 350 ms, not 250. The baseline SD, which the paper does not
-    define, is that of one bin across trials. The detector fires at the end of a bin. The online
-    rule for the threshold is ours.
+    Where its text and its figures disagree, we follow the figures. Three things are inferred from
+    them: the cells' mean intervals have an SD of 19 ms and not 6.2 ms (figure 3E), the cells' CVs
+    vary (figure 2), and a coincidence is dated at the centre of its bin (figure 5A).
+
+    Departures: the baseline SD, which the paper does not define, is that of one bin across trials.
+    The online rule for the threshold is ours.
 
     Args:
         target: The interval to learn.
@@ -60,14 +64,21 @@ def pacemaker_timer(
             `target` after each cue.
         seed: Fixes the population. Without it, `brian2.seed` does.
         equations: Extra Brian equations for the pacemakers.
+        reading: "figures", or "printed" for the population of the paper's text, which needs a blank
+            of up to 350 ms and whose detector fires at the end of a bin. The default is "figures",
+            but a result that is resumed keeps its own.
         n_pacemakers: The number of cells in the population.
         learning_rate: r in eq. 2.
         stdp_tau: The time constant in eq. 2.
         first_cv: The jitter of a cell's first spike, as a fraction of its latency.
         interval_cv: The jitter of each interval between spikes, as a fraction of it.
-        interval_cv_sd: The SD of `interval_cv` across cells.
+        interval_cv_sd: The SD of `interval_cv` across cells. The default is 0.05 for a CV of 0.08,
+            and in proportion for another (inferred from figure 2). As printed, it is 0.
+        interval_sd: The SD of the mean interval across cells. The default is 19 ms (inferred from
+            figure 3E). As printed, it is 6.2 ms.
         interval_scale: A factor on every interval between spikes.
-        blank: The time after the cue in which the detector is silent. The default is 250 to 350 ms.
+        blank: The time after the cue in which the detector is silent. The default is 250 ms, and
+            longer for longer intervals.
         effector_delay: The time from the detector's spike to the response.
         threshold: The detector's threshold in baseline SDs, "search" for eq. 4, or "online". A
             running circuit cannot search afterwards, so there "search" means "online".

@@ -27,15 +27,16 @@ class DetectorInput:
 
 
 def _online(
-    model: PacemakerTimer, inputs: np.ndarray, ends: np.ndarray, stimulus: float
+    model: PacemakerTimer, inputs: np.ndarray, times: np.ndarray, stimulus: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the detector's spike times, and its threshold before each trial and after the last."""
     thresholds, fired, half_step = [model.first_threshold], [], float(model.dt) / 2
     for trial in inputs:
-        fired.append(float(first_crossings(trial, ends, thresholds[-1], stimulus)))
+        fired.append(float(first_crossings(trial, times, thresholds[-1], stimulus)))
         lead = stimulus - fired[-1]
         # With a lead of over twice the delay, the response is worse than waiting.
-        late, early = lead < half_step, lead > 2 * float(model.effector_delay) + half_step
+        late = lead < float(model.lead) + half_step
+        early = lead > 2 * float(model.effector_delay) + half_step
         thresholds.append(max(thresholds[-1] - late * ONLINE_DOWN + early * ONLINE_UP, 1))
     return np.array(fired), np.array(thresholds)
 
@@ -57,22 +58,25 @@ def conclude(model: PacemakerTimer, binned: DetectorInput, trials: int) -> Outco
     target, delay = float(model.target), float(model.effector_delay)
     in_sds, fresh = np.split(binned.in_sds, [trials])
     scored = slice(trials // 2, trials)
-    # The detector may fire at the end of a bin that lies between the blank and the stimulus.
+    # A bin can fire the detector if it lies between the blank and the stimulus. One that ends with
+    # the stimulus counts if it is dated earlier.
     steps = np.arange(1, in_sds.shape[1] + 1) * model.bin_steps
-    is_open = (steps - model.bin_steps >= model.blank_steps) & (steps < model.target_steps)
-    ends, stimulus = steps[is_open] * float(model.dt), model.target_steps * float(model.dt)
+    last_end = model.target_steps if model.lead else model.target_steps - 1
+    is_open = (steps - model.bin_steps >= model.blank_steps) & (steps <= last_end)
+    times = steps[is_open] * float(model.dt) - float(model.lead)
+    stimulus = model.target_steps * float(model.dt)
     inputs, fresh = in_sds[:, is_open], fresh[:, is_open]
 
     threshold, fixed, measures = model.first_threshold, {}, {}
     if model.threshold == "search":
-        threshold, errors = best_threshold(inputs[scored], ends, target, delay, stimulus)
+        threshold, errors = best_threshold(inputs[scored], times, target, delay, stimulus)
         fixed = {"searched_sd": SEARCHED_SD, "searched_error_s": errors}
-        responses = first_crossings(fresh, ends, threshold, stimulus) + delay
+        responses = first_crossings(fresh, times, threshold, stimulus) + delay
         measures = {"fresh_error_s": timing_error(responses, target)["total_error_s"]}
     if model.threshold == "online":
-        fired, thresholds = _online(model, inputs, ends, stimulus)
+        fired, thresholds = _online(model, inputs, times, stimulus)
     else:
-        fired = first_crossings(inputs, ends, threshold, stimulus)
+        fired = first_crossings(inputs, times, threshold, stimulus)
         thresholds = np.full(trials + 1, threshold)
     peak_columns, peak = _input_peaks(model, in_sds, scored)
     weights = binned.cells.weights
@@ -82,6 +86,7 @@ def conclude(model: PacemakerTimer, binned: DetectorInput, trials: int) -> Outco
         fixed={
             "time_s": (np.arange(in_sds.shape[1]) + 0.5) * theory.BIN,
             "blank_s": np.array(float(model.blanked)),
+            **({"from_figures": np.array(True)} if model.from_figures else {}),
             "threshold_sd": thresholds[-1:],
             **vars(binned.cells),
             **fixed,
@@ -100,7 +105,8 @@ def conclude(model: PacemakerTimer, binned: DetectorInput, trials: int) -> Outco
 def with_responses(model: PacemakerTimer, outcome: Outcome, responses: np.ndarray) -> Outcome:
     """Add the responses, and their statistics over the last half of the trials."""
     stimulus_driven = model.target_steps * float(model.dt) + float(model.effector_delay)
-    learned = responses < stimulus_driven - float(model.dt) / 2
+    # A learned response is earlier by at least a step, and by at least the lead.
+    learned = responses < stimulus_driven - float(max(model.dt, model.lead)) / 2
     scored = slice(responses.size // 2, None)
     errors = timing_error(responses[scored], float(model.target))
     own = {f"settled_{name}" if name == "bias_s" else name: value for name, value in errors.items()}

@@ -58,6 +58,12 @@ past_blank = steps >= timestep(bt_bin + bt_blank + dt/2, dt) : boolean
 at_target = steps == timestep(bt_target + dt/2, dt) : boolean
 driven = stimulated > 0 or (bt_stimulates_itself > 0 and at_target) : boolean
 
+# The reading is a variable, so that a stored network keeps the one that suits its cells.
+bt_from_figures : 1
+bt_blank = bt_from_figures*bt_figures_blank + (1 - bt_from_figures)*bt_printed_blank : second
+bt_lead = bt_from_figures*bt_figures_lead : second
+bt_wait : second
+
 fired : second
 armed : 1
 cued : 1
@@ -65,7 +71,13 @@ stimulated : 1
 n_cues : 1
 last_plastic_trial : 1
 """
-FIRES = "armed > 0 and (driven or (bin_ends and past_blank and coincident))"
+COINCIDENCE = "(bin_ends and past_blank and coincident)"
+FIRES = f"armed > 0 and (driven or {COINCIDENCE})"
+# The paper dates a coincidence at the centre of its bin, but the detector knows of it only at the
+# end. So the effector is quicker by that lead, and a response to the stimulus waits the lead out.
+NOTE_THE_CAUSE = f"bt_wait += int(armed > 0)*(bt_quicker - bt_lead*int{COINCIDENCE} - bt_wait)"
+EFFECT = "due_post = 1\nbt_not_before_post = t + bt_wait_pre"
+RESPONDS = "due > 0 and timestep(t, dt) >= timestep(bt_not_before, dt)"
 LEARNS = "driven and n_cues > 0 and n_cues <= last_plastic_trial"
 RESTART = "onset = t\narmed = 1\ncued = 1\ninput = 0\nbaseline = 0\nbaseline_variance = 0"
 # The detector is idle while `n_cues` is not positive, so the sign marks a wait and keeps the count.
@@ -76,7 +88,7 @@ BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*s
 # Our rule replaces eq. 4: the threshold falls after a late response, and rises after a false alarm.
 ONLINE_RULE = (
     f"threshold_sd = clip(threshold_sd - {ONLINE_DOWN}*int(armed > 0 or fired > t - dt/2)"
-    f" + {ONLINE_UP}*int(armed < 1 and t - fired > 2*bt_delay + dt/2), 1, inf)"
+    f" + {ONLINE_UP}*int(armed < 1 and t - fired + bt_lead > 2*bt_delay + dt/2), 1, inf)"
 )
 
 
@@ -106,7 +118,10 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
 
     constants = {
         "bt_bin": BIN,
-        "bt_blank": model.blanked,
+        "bt_figures_blank": model.blank_for(from_figures=True),
+        "bt_printed_blank": model.blank_for(from_figures=False),
+        "bt_figures_lead": model.lead_for(from_figures=True),
+        "bt_quicker": model.lead,
         "bt_target": model.target,
         "bt_delay": model.effector_delay,
         "bt_stimulates_itself": int(stimulus is None),
@@ -122,9 +137,19 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
     detector.threshold_sd, detector.last_plastic_trial = model.first_threshold, 1e18
     detector.run_on_event("bin", "input = 0", when="before_synapses")
     detector.run_regularly("stimulated = 0", when="resets", name=f"{detector.name}_unstimulated")
+    detector.run_regularly(NOTE_THE_CAUSE, when="before_thresholds", name=f"{detector.name}_cause")
+    if model.from_figures:
+        detector.bt_from_figures = 1
 
-    fires = {"threshold": "due > 0", "reset": "due = 0"}
-    output = NeuronGroup(animals.size, "due : 1", **fires, **build.part("output"))
+    output = NeuronGroup(
+        animals.size,
+        "due : 1\nbt_not_before : second",
+        threshold=RESPONDS,
+        reset="due = 0",
+        **build.part("output"),
+    )
+    private.add_to_states(detector, "bt_from_figures", "bt_wait")
+    private.add_to_states(output, "bt_not_before")
     timer = Circuit(output, name=build.name, pacemakers=pacemakers, detector=detector)
 
     # Synapses. The stimulus pairs with each cell's spikes, and the next cue applies the change.
@@ -149,9 +174,10 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
     adapts = ONLINE_RULE if isinstance(model.threshold, str) else ""
     schedule_event(detector, "stimulus", adapts, synapses.post, when="before_resets")
 
-    delay, named = model.effector_delay, build.part("effector")
-    timer.effector = Synapses(detector, output, on_pre="due_post = 1", delay=delay, **named)
+    delay, named = model.effector_delay - model.lead, build.part("effector")
+    timer.effector = Synapses(detector, output, on_pre=EFFECT, delay=delay, **named)
     timer.effector.connect(i=animals, j=animals)
+    private.promise_one_event_a_target(timer.effector)
     # Both come before the output's threshold, so that the effector adds no step to its delay.
     detector.set_event_schedule("spike", when="thresholds", order=-2)
     timer.effector.pre.when, timer.effector.pre.order = "thresholds", -1

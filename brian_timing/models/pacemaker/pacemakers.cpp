@@ -17,10 +17,11 @@ constexpr int DRAWS = 8;
 constexpr int N_COLUMNS = 6;
 
 // `table` has a row for each cell, in the order of Cells' fields; the weights are updated in place.
+// `numbers` has the number of each row's cell, which chooses its random stream.
 // `sums` has a row for each trial: the binned input, then the baseline's mean and variance.
 // `spikes`, if given, takes each cell's first `max_spikes` steps of each trial.
 // Returns false if there is no memory for the work.
-extern "C" int64_t run_cells(double* table, int64_t n_cells, int64_t first_cell, uint64_t seed,
+extern "C" int64_t run_cells(double* table, int64_t n_cells, const int64_t* numbers, uint64_t seed,
                              const Settings* settings, double* sums, int32_t* spikes,
                              int64_t max_spikes, const volatile int64_t* stop) {
     bt::FlushDenormals flush;
@@ -42,7 +43,7 @@ extern "C" int64_t run_cells(double* table, int64_t n_cells, int64_t first_cell,
         vfloat* fields[] = {&c.first, &c.first_sd, &c.interval, &c.interval_sd, &c.share, &c.weight};
         for (int f = 0; f < N_COLUMNS; f++)  // spare lanes never spike
             (*fields[f])[k % LANES] = k < n_cells ? table[k * N_COLUMNS + f] : f ? 0 : 2 * length;
-        c.key.start(k % LANES, seed, first_cell + k, 0);
+        c.key.start(k % LANES, seed, k < n_cells ? numbers[k] : 0, 0);
     }
 
     vint lane_numbers;
@@ -76,7 +77,7 @@ extern "C" int64_t run_cells(double* table, int64_t n_cells, int64_t first_cell,
                     slots[k] = __builtin_convertvector((step + 0.5f) * per_bin, vint) * LANES + lane_numbers;
                     if (spikes && number + k < max_spikes)
                         for (int lane = 0; lane < LANES && block * LANES + lane < n_cells; lane++)
-                            spikes[(trial * n_cells + block * LANES + lane) * max_spikes + number + k] = step[lane];
+                            spikes[(trial * n_cells + numbers[block * LANES + lane]) * max_spikes + number + k] = step[lane];
                 }
                 // We read the indices from memory, which is cheaper than extracting them from lanes.
                 const volatile int32_t* indices = (const int32_t*)slots;

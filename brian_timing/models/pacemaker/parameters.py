@@ -1,7 +1,7 @@
 """The pacemaker timer's parameters, their checks, and the population of cells that they give."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
@@ -17,6 +17,7 @@ from ...theory import pacemakers as theory
 # No latency or interval is shorter than this many seconds, so that no spike comes before the cue or
 # out of order.
 SHORTEST = 0.001
+SHORTEST_MEAN = 0.008  # The wide population of the figures has a few cells that would be faster.
 DT, BIN = 0.1 * ms, theory.BIN * second
 LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
 # These are the online threshold's start and steps, in baseline SDs. A false alarm costs far more
@@ -61,7 +62,16 @@ def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
         raise InputError(
             f"The arrays in {name} must be of one length and not negative, with weights up to 1."
         )
-    return vars(cells) | {key: arrays[key] for key in ("threshold_sd",) if key in arrays}
+    kept = "threshold_sd", "blank_s", "from_figures"
+    return vars(cells) | {key: arrays[key] for key in kept if key in arrays}
+
+
+def _drawn_again(draw: Callable[[int], Any], n: int, low: float) -> np.ndarray:
+    """Draw n values. Any that is below `low` is drawn again."""
+    values = draw(n)
+    while (again := np.flatnonzero(values < low)).size:
+        values[again] = draw(again.size)
+    return values
 
 
 def _threshold(name: str, value: Any) -> Any:
@@ -72,12 +82,14 @@ def _threshold(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PacemakerTimer(Parameters):
+    reading: str | None = checked(checks.choice, options=("figures", "printed"))
     n_pacemakers: int = checked(checks.count)
     learning_rate: float = checked(fraction)
     stdp_tau: Quantity = checked(quantities.duration)
     first_cv: float = checked(checks.number, low=0)
     interval_cv: float = checked(checks.number, low=0)
-    interval_cv_sd: float = checked(checks.number, low=0)
+    interval_cv_sd: float | None = checked(checks.number, low=0)
+    interval_sd: Quantity | None = checked(_time)
     interval_scale: float = checked(checks.number, low=0.25)
     blank: Quantity | None = checked(_time)
     effector_delay: Quantity = checked(_time)
@@ -103,10 +115,47 @@ class PacemakerTimer(Parameters):
         return self.step
 
     @cached_property
-    def blanked(self) -> Quantity:
+    def from_figures(self) -> bool:
+        if self.reading is not None:
+            return self.reading == "figures"
+        # Every result has its blank, but only one of the figures' reading is marked.
+        saved = self.resume or {}
+        return "from_figures" in saved or "blank_s" not in saved
+
+    def blank_for(self, from_figures: bool) -> Quantity:
         if self.blank is not None:
             return self.blank
+        if from_figures:
+            return 250 * ms * max(self.interval_scale, 1)
+        # The printed cells keep in step for longer, so the cue's transient outlasts 250 ms.
         return max(min(350 * ms * self.interval_scale, self.target - 50 * ms), 250 * ms)
+
+    @cached_property
+    def blanked(self) -> Quantity:
+        return self.blank_for(self.from_figures)
+
+    def lead_for(self, from_figures: bool) -> Quantity:
+        """How long before the end of a bin the detector's spike is dated.
+
+        In figure 5A it is at the centre. No response can come before the bin is complete, though.
+        """
+        return min(BIN / 2, self.effector_delay) if from_figures else 0 * ms
+
+    @cached_property
+    def lead(self) -> Quantity:
+        return self.lead_for(self.from_figures)
+
+    @cached_property
+    def spread_of_intervals(self) -> float:
+        if self.interval_sd is not None:
+            return float(self.interval_sd)
+        return theory.INFERRED_INTERVAL_SD if self.from_figures else theory.INTERVAL_SD
+
+    @cached_property
+    def spread_of_cvs(self) -> float:
+        if self.interval_cv_sd is not None:
+            return self.interval_cv_sd
+        return self.from_figures * theory.INFERRED_CV_SD * (self.interval_cv / theory.INTERVAL_CV)
 
     @cached_property
     def length(self) -> Quantity:
@@ -152,23 +201,34 @@ class PacemakerTimer(Parameters):
             return Population.of(self.resume)
         rng, n = np.random.default_rng(seed), self.n_pacemakers
         first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
-        interval = self.interval_scale * rng.normal(theory.INTERVAL_MEAN, theory.INTERVAL_SD, n)
+        means = rng.normal(theory.INTERVAL_MEAN, self.spread_of_intervals, n)
+        interval = self.interval_scale * np.maximum(means, SHORTEST_MEAN)
         weights = rng.random(n)
-        cv = np.maximum(self.interval_cv + rng.normal(0, self.interval_cv_sd, n), 0)
-        return Population(np.maximum(first, SHORTEST), np.maximum(interval, SHORTEST), cv, weights)
+        draw_cvs = partial(rng.normal, self.interval_cv, self.spread_of_cvs)
+        cv = _drawn_again(draw_cvs, n, 0) if self.from_figures else np.maximum(draw_cvs(n), 0)
+        return Population(np.maximum(first, SHORTEST), interval, cv, weights)
 
     def describe(self) -> dict[str, Any]:
-        size = self.n_pacemakers if self.resume is None else self.resume["weights"].size
-        chosen = {"n_pacemakers": size, "blank": self.blanked, "trial_length": self.length}
-        return super().describe() | chosen
+        return super().describe() | {
+            "reading": "figures" if self.from_figures else "printed",
+            "n_pacemakers": self.n_pacemakers
+            if self.resume is None
+            else self.resume["weights"].size,
+            "interval_sd": self.spread_of_intervals * second,
+            "interval_cv_sd": self.spread_of_cvs,
+            "blank": self.blanked,
+            "trial_length": self.length,
+        }
 
     def give_notices(self) -> None:
-        if self.learning_rate and self.blanked < 350 * ms * self.interval_scale:
+        is_wide = self.spread_of_intervals >= theory.INFERRED_INTERVAL_SD
+        transient = (250 if is_wide else 350) * ms * self.interval_scale
+        if self.learning_rate and self.blanked < transient:
             notify(
                 f"With a blank of {self.blanked} the cue's transient can pass for learning. "
                 "Compare the result with learning_rate=0."
             )
-        of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd"
+        of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd", "interval_sd"
         changed = [name for name in of_cells if not self.is_default(name)]
         if self.resume is not None and changed:
             notify(f"The cells come from `resume`, which overrides {' and '.join(changed)}.")

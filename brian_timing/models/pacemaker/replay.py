@@ -54,6 +54,7 @@ def _circuit(
     """Build the circuit as it was before these trials, with pacemakers that replay their spikes."""
     learned = shortcut.run(model, cells, trials.start, 0, seed).cells
     settings: dict[str, Any] = model.keywords() | {
+        "reading": model.describe()["reading"],
         "resume": vars(learned) | {"threshold_sd": np.array([threshold])},
         "threshold": "online" if model.threshold == "online" else threshold,
         "equations": "bt_next : integer",
@@ -78,7 +79,9 @@ def run(model: PacemakerTimer, kept: Arrays, seed: int, selection: Selection) ->
     cells, seed = shortcut.animal(model, seed)
     responses = kept["response_s"][:, None]
     known = one_spike_each("output.spikes", responses, selection)
-    known |= one_spike_each("detector.spikes", responses - float(model.effector_delay), selection)
+    # The detector fires at the end of a bin, even if the coincidence is dated earlier.
+    fired = responses - float(model.effector_delay) + kept["learned"][:, None] * float(model.lead)
+    known |= one_spike_each("detector.spikes", fired, selection)
     if "pacemakers.spikes" in selection.events:
         known |= _spikes(model, cells, seed, selection)
     build = partial(_circuit, model, cells, seed, selection.trials, float(kept["threshold_sd"][0]))

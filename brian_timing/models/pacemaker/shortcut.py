@@ -44,7 +44,10 @@ def run(
     dt, n_cells = float(model.dt), cells.weights.size
     first, interval = cells.first_spike_s / dt, cells.interval_s / dt
     jitter = first, model.first_cv * first, interval, cells.interval_cv * interval
-    table = np.column_stack([*jitter, cells.share, cells.weights])
+    # The cells of a SIMD block wait for the fastest among them, so we put like cells together.
+    # The printed cells are all alike, and stay in the order that fixes the rounding of their sums.
+    order = np.argsort(interval, kind="stable") if model.from_figures else np.arange(n_cells)
+    table = np.column_stack([*jitter, cells.share, cells.weights])[order]
     timing = model.target_steps, model.trial_steps, model.bin_steps
     rule = model.learning_rate, float(model.stdp_tau) / dt
     settings = np.array([first_trial, trials + fresh, trials, *timing, *rule, SHORTEST / dt])
@@ -53,7 +56,7 @@ def run(
 
     def run_chunk(chunk: range) -> np.ndarray:
         sums = np.zeros(shape)
-        given = table[chunk.start :], len(chunk), chunk.start, seed, settings
+        given = table[chunk.start :], len(chunk), order[chunk.start :], seed, settings
         if not call(kernel, "run_cells", *given, sums, spikes, max_spikes, stop):
             raise MemoryError("There is no memory left for the pacemakers.")
         work.current().advance(trials * len(chunk) / n_cells)
@@ -61,5 +64,6 @@ def run(
 
     chunks = blocks(range(n_cells), CHUNK if spikes is None else n_cells)
     total = sum(work.in_parallel(run_chunk, chunks, abort=lambda: stop.fill(1)), np.zeros(shape))
-    learned = replace(cells, weights=table[:, -1].copy())
+    learned = replace(cells, weights=np.empty(n_cells))
+    learned.weights[order] = table[:, -1]
     return DetectorInput(total[:, :-2], total[:, -2], total[:, -1], learned)
