@@ -105,7 +105,7 @@ CASES = {
         {
             **{"n_oscillators": 12, "n_criteria": 5, "memory_distribution": "poisson"},
             **{"frequency_noise": 0.03, "retrieval": "per_trial", "dopamine": 0.05},
-            **{"training": [(0.05, 1.1)], "turnover": 0.5},
+            **{"training": [(0.05, 1.1)], "turnover": 0.5, "threshold_modulation": 1},
         },
     ),
     "spiking striatum": (

@@ -62,6 +62,22 @@ def test_the_potential_is_the_dot_product_of_stored_and_present_traces():
         assert trace.v[0].max() == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.parametrize("striatum", ["summed", "spiking"])
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+def test_dopamine_can_move_the_threshold(striatum):
+    def responses(**options):
+        bank = {"oscillator": bt.Cosine(), "n_oscillators": 200, "striatum": striatum}
+        bank |= {"trials": 3, "seed": 1, "dopamine": 0.2}
+        return bt.simulate(bt.beat_frequency, 1 * second, **bank | options).trials["response_s"]
+
+    lowered = responses(threshold_modulation=1)
+    assert lowered.equals(responses(spike_threshold=0.6))
+    assert (lowered < responses()).all()
+    assert responses(threshold_modulation=-4).isna().all()
+    with pytest.raises(bt.InputError, match="no threshold is left"):
+        responses(threshold_modulation=5)
+
+
 def test_dopamine_speeds_it_up_until_it_is_retrained():
     options = {"memory_noise": 0, "n_spiny": 3, "turnover": 1, "trials": 1, "n_oscillators": 200}
     options |= {"striatum": "spiking", "oscillator": bt.Cosine(), "dopamine": 0.1, "seed": 1}

@@ -40,6 +40,7 @@ def beat_frequency(
     envelope: str = "power",
     spike_threshold: float = 0.75,
     dopamine: float = 0.0,
+    threshold_modulation: float = 0.0,
     training: Sequence[tuple[float, float]] = (),
     turnover: float = 0.25,
     striatum: str = "summed",
@@ -87,6 +88,7 @@ def beat_frequency(
         envelope: Whether the output's envelope is its "power" or its "amplitude".
         spike_threshold: The match at which a spiny neuron fires. A perfect match is 1.
         dopamine: Every frequency is multiplied by 1 + this.
+        threshold_modulation: `spike_threshold` is multiplied by 1 - this x `dopamine`.
         training: The past sessions, each as (dopamine, acetylcholine).
         turnover: The share of the memory that a session replaces.
         striatum: "summed" for summed input to one neuron, or "spiking" for a population.

@@ -24,6 +24,11 @@ class BeatFrequency(BankParameters):
         for name in self.idle:
             if not self.is_default(name):
                 raise InputError(f"{name} does not apply with striatum={self.striatum!r}.")
+        if self.detection_threshold <= 0:
+            raise InputError(
+                "threshold_modulation x dopamine must be below 1, or no threshold is left; got "
+                f"{self.threshold_modulation:g} x {self.dopamine:g}."
+            )
         low, high = self.band_hz
         if low >= high:
             raise InputError(f"f_min ({self.f_min}) must be below f_max ({self.f_max}).")

@@ -77,7 +77,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     # Groups
     oscillators, of_cells = oscillator_group(model, build)
     centre = int(model.removes_mean)
-    constants = {"bt_threshold": model.spike_threshold, "bt_size": size, "bt_centre": centre}
+    constants = {"bt_threshold": model.detection_threshold, "bt_size": size, "bt_centre": centre}
     output = NeuronGroup(
         trials * n_targets,
         SPINY + of_output.equations,

@@ -74,7 +74,7 @@ class BeatFrequencyMeasurement(Measurement):
     def course(self, circuit: Circuit | None) -> Course:
         if self.model.is_spiking:
             return Course("count", "spiny neurons that have fired", self.model.n_spiny // 2 + 1)
-        return Course("match", "match with the memory", self.model.spike_threshold)
+        return Course("match", "match with the memory", self.model.detection_threshold)
 
     def n_bytes(self, trials: int) -> float:
         model = self.model

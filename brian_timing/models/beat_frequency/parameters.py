@@ -92,6 +92,7 @@ class BankParameters(Parameters):
     envelope: str = checked(checks.choice, options=("power", "amplitude"))
     spike_threshold: float = checked(fraction, above=True)
     dopamine: float = checked(checks.number, low=-1, above=True)
+    threshold_modulation: float = checked(checks.number)
     training: tuple[tuple[float, float], ...] = checked(_sessions)
     turnover: float = checked(fraction)
     striatum: str = checked(checks.choice, options=("summed", "spiking"))
@@ -133,6 +134,11 @@ class BankParameters(Parameters):
     @property
     def speeds(self) -> list[float]:
         return [1, 1 + self.dopamine, *(1 + dopamine for dopamine, _ in self.training)]
+
+    @property
+    def detection_threshold(self) -> float:
+        """The BMC paper's MOD block lets dopamine move the threshold, but gives no rule for it."""
+        return self.spike_threshold * (1 - self.threshold_modulation * self.dopamine)
 
     @property
     def removes_mean(self) -> bool:

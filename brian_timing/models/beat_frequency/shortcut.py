@@ -79,7 +79,7 @@ class Synthesis:
     def response(self, memory: Memory) -> float:
         """Return the time at which the match with the retrieved state first passes threshold."""
         pattern = memory.retrieved / (memory.retrieved @ memory.retrieved)
-        threshold = self.model.spike_threshold
+        threshold = self.model.detection_threshold
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
         envelope = abs(self.rough(self.centred[0] * pattern))
         near = np.flatnonzero(envelope > 0.6 * self.fundamental_share * threshold)

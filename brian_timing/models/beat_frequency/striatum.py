@@ -47,7 +47,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     build.check_memory(size * (250.0 + 70.0 * len(model.criteria) * n_spiny))
     constants = {
         "bt_tau": model.spiny_tau,
-        "bt_threshold": model.spike_threshold,
+        "bt_threshold": model.detection_threshold,
         "bt_size": size,
         "bt_n_spiny": n_spiny,
     }
