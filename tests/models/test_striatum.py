@@ -62,6 +62,18 @@ def test_the_potential_is_the_dot_product_of_stored_and_present_traces():
         assert trace.v[0].max() == pytest.approx(1, abs=0.05)
 
 
+def test_the_output_counts_each_spiny_neuron_once_a_trial():
+    with scratch_device():
+        cue = SpikeGeneratorGroup(1, [0, 0], [0, 2] * second, dt=1 * ms)
+        eager = {"oscillator": bt.Cosine(), "spike_threshold": 0.4, "seed": 1, **SMALL}
+        bank = bt.beat_frequency(1 * second, cue=cue, **eager)
+        spiny, output = SpikeMonitor(bank.spiny), SpikeMonitor(bank.output)
+        Network(bank, cue, spiny, output).run(4 * second)
+        for start, response in zip([0, 2], output.t_[:], strict=True):
+            fired = spiny.i[:][(spiny.t_[:] > start) & (spiny.t_[:] < response)]
+            assert len(set(fired)) == 13 < len(fired)
+
+
 @pytest.mark.parametrize("striatum", ["summed", "spiking"])
 @pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 def test_dopamine_can_move_the_threshold(striatum):

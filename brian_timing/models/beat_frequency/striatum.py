@@ -14,6 +14,7 @@ from brian2 import NeuronGroup, Synapses
 
 from ...circuit.building import Build, schedule_event
 from ...circuit.circuit import Circuit
+from ...engine.brian import private
 from .calibration import BeatFrequency
 from .memory import Bank
 from .oscillators import declare_abilities, follow_changes, oscillator_group
@@ -26,6 +27,7 @@ w_sum : 1
 w_squares : 1
 stale : 1       # 1 if the weights have changed, so that their sums must be computed again
 reinforced : 1
+bt_voted : 1    # 1 once it has fired in this trial, since the output counts each neuron once
 """
 # The mean weight is taken off, as inhibition would, or the cue's own volley would fire every cell.
 ON_SPIKE = "v_post += (weight - w_mean_post)/w_power_post"
@@ -58,12 +60,13 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
         neurons.size * n_spiny,
         SPINY + ("" if reinforcement is None else TURN),
         threshold="v > bt_threshold",
-        reset="v = 0",
+        reset="v = 0\nbt_voted = 1",
         events={"tally": "stale > 0", "store": "reinforced > 0"},
         method="exact",
         **build.part("spiny", constants),
     )
     spiny.stale = 1
+    private.add_to_states(spiny, "bt_voted")
     output = NeuronGroup(
         neurons.size,
         OUTPUT,
@@ -89,7 +92,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
     memory.connect(i=own_oscillators.ravel(), j=np.repeat(cells, size))
     schedule_event(spiny, "tally", FORGET_SUMS, memory.tally, when="start")
     schedule_event(spiny, "store", "reinforced = 0\nstale = 1", memory.store, when="after_resets")
-    votes = Synapses(spiny, output, on_pre="count_post += 1", **build.part("votes"))
+    votes = Synapses(spiny, output, on_pre="count_post += 1 - bt_voted_pre", **build.part("votes"))
     votes.connect(i=cells, j=owners)
 
     parts = {"oscillators": oscillators, "memory": memory, "spiny": spiny, "votes": votes}
@@ -113,7 +116,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
         bank.reinforce_output = build.link("reinforce_output", reinforcement, output, code, each)
 
     declare_abilities(bank, model)
-    bank.can("reset", spiny, "v = 0", owners % trials)
+    bank.can("reset", spiny, "v = 0\nbt_voted = 0", owners % trials)
     bank.can("reset", output, "armed = 1\ncount = 0", neurons % trials)
     bank.can("wait", output, "armed = 0\ncount = 0", neurons % trials)
     if reinforcement is None:  # a reward replaces the share `turnover` of the memories
