@@ -14,15 +14,12 @@ import brian_timing as bt
 
 from . import rivals
 from .almeida_ledberg import figures as almeida
-from .claims import Claim, tables
+from .claims import Claim
 from .oprisan_buhusi import figures as oprisan
-from .oprisan_buhusi import spiking
+from .tables import tables
 from .xu_baker import figures as xu
-from .xu_baker import reach
 
-EXPERIMENTS = [
-    each for module in (almeida, spiking, oprisan, xu, reach, rivals) for each in module.EXPERIMENTS
-]
+EXPERIMENTS = [each for module in (almeida, oprisan, xu, rivals) for each in module.EXPERIMENTS]
 PAGE = Path(__file__).parents[1] / "docs" / "claims.md"
 MARK = "<!-- Everything below is written by `python -m networks --write-docs`. -->"
 
@@ -61,11 +58,11 @@ def main() -> None:
         print(f"{experiment.name}: {time.monotonic() - start:.0f} s", file=sys.stderr)
 
     def saved(experiments: list) -> str:
-        paths = [(e.name, args.out / f"{e.name}.json") for e in experiments]
-        if missing := [name for name, path in paths if not path.exists()]:
+        paths = {e: args.out / f"{e.name}.json" for e in experiments}
+        if missing := [e.name for e, path in paths.items() if not path.exists()]:
             parser.error(f"{args.out} has no claims yet for {', '.join(missing)}")
         return tables(
-            (name, Claim(**c)) for name, path in paths for c in json.loads(path.read_text())
+            [(e, Claim(**c)) for e, path in paths.items() for c in json.loads(path.read_text())]
         )
 
     print(saved(chosen))

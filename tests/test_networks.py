@@ -10,6 +10,7 @@ from helpers import ROOT, python
 
 import brian_timing as bt
 from networks import almeida_ledberg, claims, oprisan_buhusi, xu_baker
+from networks.tables import GROUPS, tables
 
 
 @pytest.mark.filterwarnings("ignore:With a blank")
@@ -68,8 +69,16 @@ def test_networks_use_public_names_only():
         (claims.equal("", "0.168", 0.1714, 0.001), "agrees"),
         (claims.equal("", "0.168", 0.1716, 0.001), "DIFFERS"),
         (claims.equal("", "0.168", 0.1716, 0.001, 0.001), "agrees"),
-        (claims.below("", 20, 16, 1), "agrees"),
-        (claims.below("", 20, 19, 1), "undecided"),
+        (claims.equal("", "0.07", 0.098, 0.001, 0.01), "DIFFERS"),
+        (claims.equal("", "0.113", 0.1, 0.001, 0.045), "undecided"),  # 0.2 would pass too
+        (claims.between("", 0, 0, 0.1, 1), "undecided"),
+        (claims.between("", 0, 0, 0.1, 1).against("", 4), "agrees"),
+        (claims.between("", 0, 0, 0.1, 1).against("", 2), "undecided"),
+        (claims.below("", 20, 16, 1), "undecided"),
+        (claims.below("", 20, 16, 1).against("", 20), "agrees"),
+        (claims.below("", 20, 16, 1).against("untrained", 5), "undecided"),
+        (claims.below("", 20, 16, 1).against("", math.nan), "undecided"),
+        (claims.below("", 20, 19, 1).against("", 30), "undecided"),
         (claims.above("", 20, 16, 1), "DIFFERS"),
         (claims.between("", 1, 2, math.nan), "not measured"),
     ],
@@ -78,21 +87,23 @@ def test_verdicts_follow_from_the_numbers(claim, verdict):
     assert claim.verdict == verdict
 
 
-def test_only_claims_are_counted_and_only_a_difference_shows_a_cause():
-    right, wrong = claims.equal("right", "1", 1), claims.equal("wrong", "1", 2)
+def test_each_group_is_counted_apart_and_only_a_difference_shows_a_cause():
+    right, wrong = claims.equal("right", "1.0", 1), claims.equal("wrong", "1.0", 2)
     blamed = claims.MISPRINT, "a sign"
     rows = [right.because(*blamed), wrong.because(*blamed), wrong, wrong.as_our_check()]
-    counted, ours = claims.tables(("fig", row) for row in rows).split("## Other")
-    assert "Of 3 claims, 1 agree, 2 differ" in counted
-    assert "a misprint, 1; unexplained, 1." in counted
-    assert counted.count("**a misprint**: a sign") == 1
-    assert ours.endswith("| fig | wrong | 1 | 2 | no |")
+    paper, rival = (claims.Experiment("fig", None, 0, counted_with=group) for group in GROUPS[:2])
+    _, seeds, rivals, ours = tables([*((paper, row) for row in rows), (rival, right)]).split("## ")
+    assert "Of 3 claims, 1 agree, 2 differ" in seeds
+    assert "a misprint, 1; unexplained, 1." in seeds
+    assert seeds.count("**a misprint**: a sign") == 1
+    assert "Of 1 claims, 1 agree" in rivals
+    assert ours.endswith("| fig | wrong | 1.0 | 2 | no |")
 
 
 def test_each_difference_in_the_docs_has_a_cause_and_a_reason():
     page = (ROOT / "docs" / "claims.md").read_text(encoding="utf-8")
     differing = [row for row in page.splitlines() if "| DIFFERS |" in row]
-    assert f"{len(differing)} differ" in page
+    assert sum(map(int, re.findall(r"agree, (\d+) differ", page))) == len(differing)
     for row in differing:
         assert re.search(r"\*\*(.+)\*\*: \w?", row)[1] in claims.CAUSES
 
@@ -100,7 +111,7 @@ def test_each_difference_in_the_docs_has_a_cause_and_a_reason():
 @pytest.mark.slow
 def test_networks_draws_figures_and_prints_claims(tmp_path):
     table = python(
-        "-m", "networks", "almeida-2", "bmc-3", "xu-2", "--out", tmp_path, cwd=ROOT
+        "-m", "networks", "almeida-2", "bmc-3", "xu-1", "--out", tmp_path, cwd=ROOT
     ).stdout
     assert len(list(tmp_path.glob("*.png"))) == 3
     assert "agrees" in table

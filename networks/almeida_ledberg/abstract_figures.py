@@ -89,4 +89,5 @@ def figure_3(paper_size: bool) -> tuple[Figure, list[Claim]]:
     finish(relative, "time / target", "response rate (1/s)")
     finish(histogram, "response rate (1/s)", "share of trials", "At 80% of the target")
     gap, error = at_80[2].mean() - at_80[0].mean(), at_80[0].std() * np.sqrt(2 / trials)
-    return figure, [between("sigmoid rate at 80%: 10 s less 1 s", 0, 0, gap, error)]
+    same = between("sigmoid rate at 80%: 10 s less 1 s", 0, 0, gap, error)
+    return figure, [same.against("both at 0.8 s", rates[:, 4].mean() - at_80[0].mean())]

@@ -17,5 +17,6 @@ EXPERIMENTS = [
     Experiment("almeida-9", neuronal.figure_9, 370, 7000),
     Experiment("almeida-10", neuronal.figure_10, 120, 700),
     Experiment("almeida-interactions", extensions.interactions, 160),
-    Experiment("almeida-noises", extensions.noises, 100),
+    Experiment("almeida-noises", extensions.noises, 110),
+    Experiment("almeida-other-units", extensions.other_units, 30),
 ]

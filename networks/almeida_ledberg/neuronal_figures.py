@@ -5,14 +5,24 @@ from typing import Any
 import numpy as np
 from brian2 import Equations, Network, StateMonitor, ms, mV, second, seed
 from matplotlib.figure import Figure
+from scipy import stats
 
 import brian_timing as bt
 from brian_timing.plots import COLOURS, finish, panels
 from brian_timing.theory import saddle_node as theory
 from brian_timing.theory import stopwatch
 
-from ..claims import APPROXIMATION, RECONSTRUCTION, Claim, below, between, equal, measured
-from .published import SADDLE_NODE_INPUTS, microcircuit, morris_lecar, saddle_node
+from ..claims import (
+    APPROXIMATION,
+    RECONSTRUCTION,
+    Claim,
+    below,
+    between,
+    equal,
+    measured,
+    scalar_responses,
+)
+from .published import SADDLE_NODE_INPUTS, abstract, microcircuit, morris_lecar, saddle_node
 
 # The reduced model, driven by the same noise as the cell.
 REDUCED = """
@@ -94,6 +104,7 @@ def figure_5(paper_size: bool) -> tuple[Figure, list[Claim]]:
 
 def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
     figure, axes = panels(2)
+    claims = []
     for mu, colour in zip([-0.0117, -0.0178], COLOURS, strict=False):
         passages, exact = _passages(mu, 1000), theory.passage(mu)
         for ax, end in zip(axes, [4, 0.25], strict=True):
@@ -108,8 +119,10 @@ def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
             times = np.linspace(0, end, 400)
             ax.plot(times, 1000 * exact.density(1000 * times), color=colour)
             finish(ax, "activation time (s)", "probability density (1/s)", "Simulated, and eq. 14")
+        text = f"activation times are nearly exponential at mu = {mu}: their CV (our limits)"
+        claims.append(between(text, 0.9, 1.1, stats.variation(passages), passages.size**-0.5))
     axes[0].set(yscale="log", ylim=(1e-3, 3))
-    return figure, []
+    return figure, claims
 
 
 def _responses(model: Any, targets: list[float], trials: int) -> bt.Result:
@@ -209,23 +222,18 @@ def figure_10(paper_size: bool) -> tuple[Figure, list[Claim]]:
     bt.plots.trial_course(course, step)
     step.set_xlim(1950, 2150)
     bt.plots.distributions(settled, shapes, relative=True)
-    relearn, (short, long, _) = (
-        course.summary()["trials_to_relearn"],
-        settled.summary().to_dict("records"),
-    )
+    relearn = course.summary()["trials_to_relearn"]
+    # The controls learn five times as slowly, and count random pulses.
+    slow = bt.learn(abstract, [(t * second, 500) for t in (1, 10, 5)], seed=1, learning_rate=0.01)
+    slowly = slow.summary()["trials_to_relearn"]
+    cv, times = settled.summary()["cv"][0], np.linspace(0, 2, 2001)
+    gap = abs(stats.norm.cdf(times, 1, cv) - stats.norm.cdf(times, 1, cv / np.sqrt(10))).max()
+    distance = settled.tables["scalar"]["superposition"][0]
     return figure, [
-        below("trials to relearn, 1 to 10 s", 50, relearn[1]),
-        below("trials to relearn, 10 to 5 s", 50, relearn[2]),
-        between(
-            "CV at 10 s less CV at 1 s",
-            0,
-            0,
-            long["cv"] - short["cv"],
-            np.hypot(*(measured(r, "cv")[1] for r in (short, long))),
-        ),
-        below(
-            "distance between rescaled distributions (our limit)",
-            0.05,
-            settled.tables["scalar"]["superposition"][0],
+        below("trials to relearn, 1 to 10 s", 50, relearn[1]).against("beta = 0.01", slowly[1]),
+        below("trials to relearn, 10 to 5 s", 50, relearn[2]).against("beta = 0.01", slowly[2]),
+        scalar_responses("CV", settled, 0, 1),
+        below("distance between rescaled distributions (our limit)", 0.05, distance).against(
+            "a Poisson clock", gap
         ),
     ]

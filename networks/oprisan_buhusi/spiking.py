@@ -7,14 +7,14 @@ from matplotlib.figure import Figure
 import brian_timing as bt
 from brian_timing.plots import panels
 
-from ..claims import Claim, Experiment, between, measured
+from ..claims import Claim, between, measured
 from .published import BANK, spiking_striatum
 
 TARGETS = [5, 10, 20, 30]
 MEDIAN_OF_25 = 0.2487  # the SD of the median of 25 standard normals
 
 
-def pre_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
+def figure_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
     result = bt.simulate(spiking_striatum, TARGETS * second, trials=50, seed=1)
     figure, axes = panels(4, 2)
     bt.plots.envelopes(result, axes[0], relative=True)
@@ -34,6 +34,3 @@ def pre_2(paper_size: bool) -> tuple[Figure, list[Claim]]:
             found = measured(row, name, row["target_s"])
             checks.append(between(f"{text}, at {row['target_s']:g} s", value, value, *found))
     return figure, [check.as_our_check() for check in checks]
-
-
-EXPERIMENTS = [Experiment("pre-2", pre_2, 330)]

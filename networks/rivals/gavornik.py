@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 import brian_timing as bt
 from brian_timing.plots import finish, panels
 
-from ..claims import Claim, above, below, between, measured
-from .measures import change_of_cv, in_parts
+from ..claims import APPROXIMATELY, Claim, above, below, between, measured, scalar_responses
+from .measures import in_parts
 
 NEAR = 0.9, 1.1  # our reading of "until the reward"
 TRIALS = 150  # trials in each block; learning the first target takes about 70
@@ -35,14 +35,13 @@ def run(paper_size: bool) -> tuple[Figure, list[Claim]]:
     by_weight.plot(smooth, mean_field, "k--", linewidth=0.9, label="mean field, no noise")
     finish(by_weight, "summed weight (nS)", "duration (s)", "Near bistability")
     (weak, error), (strong, other) = (measured(rows.iloc[k], "mean_s") for k in (2, 5))
-    claims.append(
-        above("Duration at 4 nS less that at 3 nS (s)", 0, strong - weak, np.hypot(error, other))
-    )
+    text, gain = "Duration at 4 nS less that at 3 nS (s)", (strong - weak, np.hypot(error, other))
+    claims.append(above(text, 0, *gain).against("no effect", 0))
 
     result = bt.simulate(bt.recurrent_reward, [0.5, 2] * second, seed=1)
     ended = 1 - rows["n_missed"].iloc[-1] / 200
     checks = [
-        between("CV at 2 s less CV at 0.5 s", -0.02, 0.02, *change_of_cv(result)),
+        scalar_responses("CV", result, slack=APPROXIMATELY),
         below("At 4.3 nS, short of the mean field's 4.78: share that ends in 10 s", 0.1, ended),
     ]
     return figure, [*claims, *(check.as_our_check() for check in checks)]

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 import brian_timing as bt
 from brian_timing.plots import panels
 
-from ..claims import Claim, above, below, between, measured
-from .measures import change_of_cv, in_parts, skew_over_cv
+from ..claims import APPROXIMATELY, Claim, above, below, between, measured, scalar_responses
+from .measures import in_parts, skew_over_cv
 
-APPROXIMATELY = 0.02  # our reading of "scalar", as a change of CV
 TIMER = bt.pacemaker_accumulator
 
 
@@ -39,21 +38,31 @@ def run(paper_size: bool) -> tuple[Figure, list[Claim]]:
         ax.set_title(*drug, fontsize=10)
         shifts[ax] = [measured(row, "mean_s", 20) for _, row in sessions.summary().iterrows()]
 
-    scalar = -APPROXIMATELY, APPROXIMATELY
+    # In the control, each trial's stop is that of another trial.
+    stray = np.roll(stop.to_numpy(), 1)
+    faster, longer = shifts.values()
     checks = [
-        between(
-            "CV at 30 s less CV at 2 s, where pulses are few", *scalar, *change_of_cv(result, 0, 1)
-        ),
+        scalar_responses("Where pulses are few: CV", result, 0, 1, APPROXIMATELY),
         between("The pacemaker alone: skew / CV", 2, 2, *skew_over_cv(alone.trials["response_s"])),
     ]
     return figure, [
-        between("CV at 90 s less CV at 30 s", *scalar, *change_of_cv(result, 1, 2)),
-        above("Correlation of start and stop", 0, *in_parts(_correlation, start, stop)),
-        below("Correlation of start and spread", 0, *in_parts(_correlation, start, stop - start)),
-        below("A faster clock: response / target at once", 1, *shifts[clock][1]),
-        between("The same after 80 rewards", 1, 1, *shifts[clock][5]),
-        above("The same without the drug again", 1, *shifts[clock][6]),
-        between("A longer memory: response / target at once", 1, 1, *shifts[memory][1]),
-        between("The same after 100 rewards, with k = 1.2", 1.2, 1.2, *shifts[memory][6]),
+        scalar_responses("CV", result, 1, 2, APPROXIMATELY),
+        above("Correlation of start and stop", 0, *in_parts(_correlation, start, stop)).against(
+            "unpaired", _correlation(start, stray)
+        ),
+        below(
+            "Correlation of start and spread", 0, *in_parts(_correlation, start, stop - start)
+        ).against("noise in the memory alone", 1),
+        below("A faster clock: response / target at once", 1, *faster[1]).against(
+            "no drug", faster[0][0]
+        ),
+        between("The same after 80 rewards", 1, 1, *faster[5]).against("at once", faster[1][0]),
+        above("The same without the drug again", 1, *faster[6]).against("no drug", faster[0][0]),
+        between("A longer memory: response / target at once", 1, 1, *longer[1]).against(
+            "a faster clock", faster[1][0]
+        ),
+        between("The same after 100 rewards, with k = 1.2", 1.2, 1.2, *longer[6]).against(
+            "no drug", longer[0][0]
+        ),
         *(check.as_our_check() for check in checks),
     ]

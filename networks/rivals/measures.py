@@ -5,15 +5,6 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..claims import measured
-
-
-def change_of_cv(result: Any, first: int = 0, last: int = -1) -> tuple[float, float]:
-    (before, error), (after, other) = (
-        measured(result.summary().iloc[k], "cv") for k in (first, last)
-    )
-    return after - before, float(np.hypot(error, other))
-
 
 def in_parts(statistic: Any, *samples: Any, n: int = 20) -> tuple[float, float]:
     """Compute a statistic, with a standard error from its spread over `n` parts of the samples."""

@@ -8,8 +8,8 @@ from scipy import stats
 import brian_timing as bt
 from brian_timing.plots import finish, panels
 
-from ..claims import Claim, between, measured
-from .measures import change_of_cv, in_parts
+from ..claims import Claim, between, measured, scalar_responses, unchanged_cv
+from .measures import in_parts
 
 CELLS = (10, 20, 30, 40)  # with peaks from 0.2 to 1.6 s
 TRIALS = 300
@@ -34,15 +34,14 @@ def run(paper_size: bool) -> tuple[Figure, list[Claim]]:
     bt.plots.distributions(result, responses, relative=True)
     faster = bt.drug_sessions(bt.time_cells, 2 * second, [{"dopamine": 1.0}], rewards=0, seed=1)
     gap = bt.gap_task(bt.time_cells, 2 * second, 0.6 * second, 1 * second, seed=1).summary().iloc[0]
-    change = cvs[-1][0] - cvs[0][0], np.hypot(cvs[0][1], cvs[-1][1])
     checks = [
         between("A field's CV, against 1/sqrt(k + 1)", 0.447, 0.447, *cvs[1]),
-        between("The response's CV at 8 s less that at 1 s", 0, 0, *change_of_cv(result)),
+        scalar_responses("The response's CV", result),
         between("With alpha = 0 in a gap: shift / gap", 1, 1, *measured(gap, "shift_s")),
     ]
     doubled = measured(faster.summary().iloc[0], "mean_s", 2)
     return figure, [
-        between("A field's CV at 1.6 s less that at 0.2 s", 0, 0, *change),
+        unchanged_cv("A field's CV", [0.2, 1.6], [cvs[0], cvs[-1]]),
         between("With twice the gain: response / target", 0.5, 0.5, *doubled),
         *(check.as_our_check() for check in checks),
     ]

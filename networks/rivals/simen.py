@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 import brian_timing as bt
 from brian_timing.plots import panels
 
-from ..claims import Claim, between, measured
-from .measures import change_of_cv, in_parts, skew_over_cv
+from ..claims import Claim, between, measured, scalar_responses
+from .measures import in_parts, skew_over_cv
 
 
 def run(paper_size: bool) -> tuple[Figure, list[Claim]]:
@@ -34,7 +34,7 @@ def run(paper_size: bool) -> tuple[Figure, list[Claim]]:
         between("The same without inhibition", 2, 2, *skew_over_cv(alone.trials["response_s"])),
     ]
     return figure, [
-        between("CV at 25 s less CV at 1 s", 0, 0, *change_of_cv(result)),
+        scalar_responses("CV", result),
         between("Skew / CV", 3, 3, *skew_over_cv(relative)),
         between(
             "Response / target, one trial after 2 s became 10 s",
