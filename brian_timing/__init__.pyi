@@ -27,6 +27,10 @@ from .neurons.oscillator import Oscillator as Oscillator
 from .neurons.oscillator_types import Cosine as Cosine
 from .neurons.oscillator_types import MorrisLecarOscillator as MorrisLecarOscillator
 from .neurons.saddle_node import SaddleNode as SaddleNode
+from .neurons.spiking import AdaptiveExponential as AdaptiveExponential
+from .neurons.spiking import Izhikevich as Izhikevich
+from .neurons.spiking import LeakyIntegrateAndFire as LeakyIntegrateAndFire
+from .neurons.spiking import WangBuzsaki as WangBuzsaki
 from .neurons.unit import Unit as Unit
 from .running.result import Result as Result
 from .running.result import load as load

@@ -144,7 +144,8 @@ def require(who: str, has: tuple[str, ...], ability: str, asker: str = "") -> No
 
 def on_pre(group: Any, code: str) -> str:
     """Statements on a group's own variables, rewritten for a synapse onto that group."""
-    own = (name for name in group.variables if name not in ("t", "dt", "t_in_timesteps"))
+    # Brian's guard on a refractory cell's variables sees `not_refractory` only under that name.
+    own = group.variables.keys() - {"t", "dt", "t_in_timesteps", "not_refractory"}
     renamed = {name: f"{name}_post" for name in own if not name.startswith("_")}
     return word_substitute(code, renamed | {"i": "j", "value": "bt_value"})
 

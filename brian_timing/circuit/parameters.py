@@ -13,7 +13,6 @@ from brian2 import Equations, Quantity
 
 from .. import checks, quantities
 from ..engine.brian import expressions
-from ..errors import InputError
 
 
 def checked(check: Callable[..., Any], **limits: Any) -> Any:
@@ -24,13 +23,6 @@ def checked(check: Callable[..., Any], **limits: Any) -> Any:
 @cache
 def defaults_of(builder: Callable[..., Any]) -> dict[str, Any]:
     return {name: each.default for name, each in inspect.signature(builder).parameters.items()}
-
-
-def instance(name: str, value: Any, of: type) -> Any:
-    if not isinstance(value, of):
-        called = " Add the brackets: ()." if isinstance(value, type) else ""
-        raise InputError(f"{name} must be a brian_timing.{of.__name__}, got {value!r}.{called}")
-    return value
 
 
 fraction = partial(checks.number, low=0, high=1)

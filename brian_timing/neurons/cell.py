@@ -1,4 +1,4 @@
-"""What stop-watch units and oscillators share: checked equations, and one control parameter."""
+"""What every cell type has: checked equations, one control parameter, and perhaps spikes."""
 
 import hashlib
 from collections.abc import Collection, Mapping
@@ -7,12 +7,16 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from brian2 import Equations, Function, NeuronGroup, Quantity, get_dimensions, second
+from brian2 import Equations, Function, Network, NeuronGroup, Quantity, get_dimensions, second
+from brian2.core.base import BrianObjectException
+from brian2.stateupdaters.base import UnsupportedEquationsException
 from brian2.utils.stringtools import get_identifiers
 
 from .. import checks, quantities
 from ..engine.brian import expressions
-from ..errors import InputError
+from ..engine.brian.sandbox import scratch_device
+from ..engine.numerics.heun import Heun, heun, scheme
+from ..errors import InputError, reason
 
 
 def unit_of(equation: Any) -> str:
@@ -37,6 +41,14 @@ def rewritten(equations: Equations, change: Any, varying: Collection[str] = ()) 
     return Equations("\n".join(lines))
 
 
+def overridden(
+    defaults: dict[str, Any], changes: dict[str, Any], others: list[str]
+) -> dict[str, Any]:
+    """Apply `changes` to `defaults`, checking that each has the dimensions of its default."""
+    checks.known_names(changes, [*defaults, *others])
+    return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
+
+
 class Cell:
     reserved: frozenset[str] = frozenset()
 
@@ -48,7 +60,13 @@ class Cell:
         initial: Mapping[str, Any] | None,
         dt: Quantity,
         parameters: Mapping[str, Any] | None,
+        spike: str | None,
+        reset: str | None,
+        refractory: Quantity | str | None,
+        method: Any,
     ) -> None:
+        self.spike, self.reset, self.refractory = spike, reset, refractory
+        self.method = None if isinstance(method, Heun) else method
         self.dt = quantities.duration("dt", dt)
         self.control = expressions.identifier("The control", control)
         self.control_range = self._checked_range(control_range)
@@ -66,6 +84,7 @@ class Cell:
         self._check_names()
         self._variables = sorted(self.equations.diff_eq_names | self.equations.parameter_names)
         self._scope = expressions.Scope(self.equations, self.parameters)
+        self._check_spikes()
 
     @staticmethod
     def _checked_range(ends: Any) -> tuple[Any, Any]:
@@ -94,6 +113,62 @@ class Cell:
             if not isinstance(value, Function):
                 quantities.quantity(name, value, value)
 
+    def _check_spikes(self) -> None:
+        if self.spike is not None:
+            self._scope.declare("lastspike", second)
+            self._scope.check("The spike condition", self.spike)
+        elif self.reset is not None:
+            raise InputError("A reset needs a `spike` condition.")
+        elif self.refractory is not None or self.is_clamped:
+            raise InputError("To be refractory, a cell needs a `spike` condition.")
+        if not isinstance(self.refractory, str | None):
+            quantities.quantity("refractory", self.refractory, second, low=0)
+        self._check_reset()
+
+    def _check_reset(self) -> None:
+        try:
+            assignments = expressions.assignments(self.reset)
+        except expressions.BRIAN_REFUSALS as error:
+            raise InputError(
+                f"The reset {self.reset!r} is not valid Brian code: {error}"
+            ) from error
+        for name, code in assignments:
+            checks.choice("variable in the reset:", name, self._variables)
+            self._scope.check(f"The reset of {name}", code, self.equations[name].dim)
+
+    def _check_integration(self) -> None:
+        """Brian itself judges a `method` and a `refractory` expression, on a group of one cell."""
+        try:
+            if self.method is None:
+                scheme(self.equations)
+            if self.method is not None or isinstance(self.refractory, str):
+                with scratch_device(compiled=False):
+                    Network(self._group(1, self.equations)).run(0 * second, namespace={})
+        except UnsupportedEquationsException as error:
+            raise InputError(str(error)) from error
+        except (BrianObjectException, *expressions.BRIAN_REFUSALS) as error:
+            given = f"method={self.method!r} and refractory={self.refractory!r}"
+            raise InputError(f"Brian cannot run this cell with {given}: {reason(error)}") from error
+
+    def spiking(self, spike: str | None, reset: str | None) -> dict[str, Any]:
+        """The keywords of a `NeuronGroup` for its spikes, given a circuit's `spike` and `reset`."""
+        # Without a reset, a cell would spike in every step for which its condition holds.
+        usual = 0 * second if reset else spike
+        refractory = usual if self.refractory is None else self.refractory
+        return (
+            {"threshold": spike, "reset": reset or None, "refractory": refractory} if spike else {}
+        )
+
+    def _group(self, size: int, equations: Equations) -> NeuronGroup:
+        return NeuronGroup(
+            size,
+            equations,
+            method=self.method or heun,
+            dt=self.dt,
+            namespace=dict(self.parameters),
+            **self.spiking(self.spike, self.reset),
+        )
+
     def _check_expressions(self, also_used: set[str]) -> None:
         for name, equation in self.equations.items():
             if equation.expr is not None:
@@ -107,8 +182,31 @@ class Cell:
                 self._scope.check(f"The initial value of {name}", value, self.equations[name].dim)
             elif not isinstance(value, bool):
                 quantities.quantity(f"The initial value of {name}", value, self._example(name))
-        if self.control not in self.used_names | also_used:
+        of_spikes = get_identifiers(f"{self.spike} {self.reset} {self.refractory}")
+        if self.control not in self.used_names | of_spikes | also_used:
             raise InputError(f"The control {self.control!r} does not appear in the equations.")
+        self._check_integration()
+
+    @property
+    def moving(self) -> list[str]:
+        """The names of the variables that have a differential equation."""
+        return sorted(self.equations.diff_eq_names)
+
+    @property
+    def state(self) -> list[str]:
+        """The names of the variables that the equations or the reset change."""
+        return sorted({*self.moving, *(name for name, _ in expressions.assignments(self.reset))})
+
+    @property
+    def is_clamped(self) -> bool:
+        """Whether a variable stands still while the cell is refractory."""
+        return any("unless refractory" in equation.flags for equation in self.equations.values())
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether the equations or the spike condition draw random numbers."""
+        names = self.used_names | get_identifiers(f"{self.spike} {self.reset} {self.refractory}")
+        return bool(self.equations.is_stochastic or names & {"rand", "randn", "poisson"})
 
     @cached_property
     def used_names(self) -> set[str]:
@@ -149,8 +247,19 @@ class Cell:
             else:
                 setattr(group, f"{name}_", values[name])
 
+    def arguments(self) -> dict[str, Any]:
+        """Return the arguments that units and oscillators share, with this cell's values."""
+        names = (
+            "equations control control_range initial dt parameters spike reset refractory method"
+        )
+        return {name: getattr(self, name) for name in names.split()}
+
     def describe(self) -> dict[str, Any]:
         """Return everything that defines the cell, for a result's record and for `key`."""
+        # What is not in use is left out, so that saved sweeps still recognise their cells.
+        optional = {
+            name: getattr(self, name) for name in ("spike", "reset", "refractory", "method")
+        }
         return {
             "type": type(self).__name__,
             "equations": "\n".join(sorted(str(self.equations).splitlines())),
@@ -164,6 +273,7 @@ class Cell:
                 else value
                 for name, value in self.parameters.items()
             },
+            **{name: value for name, value in optional.items() if value is not None},
         }
 
     @cached_property

@@ -1,24 +1,32 @@
 """An oscillator's limit cycle as a function of its frequency, measured by simulating it."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from ..errors import InputError
-
 PHASES = 512
-SMALLEST_HARMONIC = 5e-4  # we drop the harmonics that stay below this share of the largest
 
 
 class Cycles:
-    """Interpolates cycles between measured frequencies. Each starts at the output's peak."""
+    """Interpolates cycles between measured frequencies.
+
+    A cycle starts at the output's peak or, in a cell that resets, just after a spike.
+    """
 
     def __init__(self, table: Mapping[str, np.ndarray]) -> None:
         self.reach = float(table["frequency"][0]), float(table["frequency"][-1])
         self.is_linear = len(table["frequency"]) == 2
-        self._splines = {k: CubicSpline(table["frequency"], v) for k, v in table.items()}
+        self.reasons = str(table.get("reasons", ""))  # what the cell does beyond its reach
+        columns = {name: values for name, values in table.items() if name != "reasons"}
+        self._splines = {k: CubicSpline(table["frequency"], v) for k, v in columns.items()}
+
+    def column(self, name: str, frequency: np.ndarray) -> np.ndarray:
+        return self._splines[name](frequency)
+
+    def describe_reach(self) -> str:
+        beyond = f" ({self.reasons})" if self.reasons else ""
+        return f"this cell reaches {self.reach[0]:.3g} to {self.reach[1]:.3g} Hz{beyond}"
 
     def control(self, frequency: np.ndarray) -> np.ndarray:
         return self._splines["control"](frequency)
@@ -45,59 +53,3 @@ class Cycles:
         cells, last_below = np.arange(len(above)), PHASES - np.argmax(above[:, ::-1] < 0, axis=1)
         before, after = above[cells, last_below], above[cells, np.minimum(last_below + 1, PHASES)]
         return (last_below + before / (before - after)) / PHASES
-
-
-def _one_cycle(
-    times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
-) -> dict[str, Any] | None:
-    """Measure one cycle of a trace. Return None if the trace has not settled on a cycle."""
-    if not np.isfinite(output).all() or np.ptp(output) <= 1e-6 * abs(output).max():
-        return None
-    trace = CubicSpline(times, output)
-    crossings = trace.solve(0.7 * output.max() + 0.3 * output.min(), extrapolate=False)
-    rises = crossings[trace(crossings, 1) > 0]
-    if rises.size < 4:
-        return None
-    period = (rises[-1] - rises[0]) / (rises.size - 1)
-    if np.ptp(np.diff(rises)) > 2e-4 * period:
-        return None
-    phases = period * np.arange(PHASES) / PHASES
-    if abs(np.ptp(trace(rises[0] + phases)) / np.ptp(trace(rises[-2] + phases)) - 1) > 1e-3:
-        return None
-    peak = rises[-3] + phases[np.argmax(trace(rises[-3] + phases))]
-    for _ in range(3):
-        peak -= trace(peak, 1) / trace(peak, 2)
-    spectrum = np.fft.rfft(trace(peak + phases)) / PHASES
-    row = {"frequency": 1 / period, "mean": spectrum[0].real, "harmonics": 2 * spectrum[1:-1]}
-    for name, values in states.items():
-        here, later = CubicSpline(times, values)([peak, peak + period])
-        # A phase variable grows by the same amount in each cycle, so we subtract whole turns.
-        span = np.ptp(values[(times >= peak) & (times <= peak + period)])
-        if abs(later - here) > 0.1 * span > 0:
-            here -= (later - here) * round(here / (later - here))
-        row[f"start_{name}"] = here
-    return row
-
-
-def tabulate(
-    controls: np.ndarray, times: np.ndarray, output: np.ndarray, states: Mapping[str, np.ndarray]
-) -> dict[str, np.ndarray]:
-    """Tabulate the longest range of controls over which the frequency changes monotonically."""
-    rows = [
-        _one_cycle(times, output[k], {n: v[k] for n, v in states.items()})
-        for k in range(controls.size)
-    ]
-    trend = np.nan_to_num(np.sign(np.diff([row["frequency"] if row else np.nan for row in rows])))
-    stretches = np.split(np.arange(trend.size), np.flatnonzero(np.diff(trend)) + 1)
-    best = max(stretches, key=lambda s: s.size * abs(trend[s[0]]))
-    if best.size < 8 or trend[best[0]] == 0:
-        raise InputError(
-            "The cell does not oscillate steadily, at a frequency that follows its control, within "
-            "control_range. Check the equations, `initial` and the range."
-        )
-    chosen = np.arange(best[0], best[-1] + 2)[:: int(trend[best[0]])]
-    kept = [row for row in (rows[k] for k in chosen) if row]
-    table = {name: np.array([row[name] for row in kept]) for name in kept[0]}
-    sizes = abs(table["harmonics"]) / abs(table["harmonics"]).max(axis=1, keepdims=True)
-    n_harmonics = np.flatnonzero(sizes.max(axis=0) > SMALLEST_HARMONIC)[-1] + 1
-    return table | {"control": controls[chosen], "harmonics": table["harmonics"][:, :n_harmonics]}

@@ -10,7 +10,8 @@ from brian2 import Quantity, cm, ms, msiemens, uF
 from numpy.polynomial import Polynomial
 
 from ..theory.stopwatch import Passage
-from .morris_lecar import is_noisy, overridden
+from .cell import overridden
+from .morris_lecar import is_noisy
 from .unit import Unit
 
 EQUATIONS = """

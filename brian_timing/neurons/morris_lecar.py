@@ -11,6 +11,7 @@ from ..engine.brian.expressions import evaluate
 from ..errors import InputError
 from ..theory import saddle_node as theory
 from ..theory.stopwatch import Passage
+from .cell import overridden
 from .saddle_node import SCALED_RANGE, passage_in_seconds
 from .unit import Unit
 
@@ -36,14 +37,6 @@ PARAMETERS = {
     "tau_n": 0.165 * ms,
     "sigma": 0.06,
 }
-
-
-def overridden(
-    defaults: dict[str, Any], changes: dict[str, Any], others: list[str]
-) -> dict[str, Any]:
-    """Apply `changes` to `defaults`, checking that each has the dimensions of its default."""
-    checks.known_names(changes, [*defaults, *others])
-    return defaults | {k: quantities.quantity(k, v, defaults[k]) for k, v in changes.items()}
 
 
 def is_noisy(sigma: float, dt: Any, defaults: dict[str, Any]) -> bool:

@@ -5,12 +5,10 @@ from typing import Any
 
 from brian2 import Equations, Quantity, second
 from brian2.core.variables import Variable
-from brian2.stateupdaters.base import UnsupportedEquationsException
 from brian2.utils.stringtools import get_identifiers
 
 from .. import checks
 from ..engine.brian import expressions
-from ..engine.numerics.heun import scheme
 from ..errors import InputError
 from ..theory.stopwatch import Passage
 from .cell import Cell
@@ -22,7 +20,8 @@ class Unit(Cell):
     Names, syntax and physical dimensions are checked when the unit is made.
 
     Args:
-        equations: The Brian equations of one cell. Noise is read in the Stratonovich sense.
+        equations: The Brian equations of one cell, as text or as `Equations`. Noise is read in the
+            Stratonovich sense.
         activated: The condition under which the unit counts as switched on. In a unit of several
             cells, it must hold for all of them at once.
         control: The name of the parameter that sets how soon the unit activates.
@@ -35,6 +34,8 @@ class Unit(Cell):
         spike: The condition under which a cell spikes. Each spike sets `lastspike`.
         reset: The statements that run at a spike. Without them, a cell spikes only when the
             condition changes from false to true.
+        refractory: How long a cell stays refractory after a spike, or a condition, as in Brian.
+        method: One of Brian's integration methods. The default is `bt.heun`.
         n_cells: The number of cells in a unit.
         coupling: The equations of the `Synapses` from each cell to every other cell of its unit.
         hold: Freeze the state on activation, which equations that diverge need. By default only
@@ -64,6 +65,8 @@ class Unit(Cell):
         parameters: Mapping[str, Any] | None = None,
         spike: str | None = None,
         reset: str | None = None,
+        refractory: Quantity | str | None = None,
+        method: Any = None,
         n_cells: int = 1,
         coupling: str | Equations | None = None,
         hold: bool | None = None,
@@ -71,43 +74,32 @@ class Unit(Cell):
         theory: Callable[[float], Passage] | None = None,
         theory_error: float = 0.0,
     ) -> None:
-        super().__init__(equations, control, control_range, initial, dt, parameters)
-        self.activated, self.spike, self.reset = activated, spike, reset
+        super().__init__(
+            equations,
+            control,
+            control_range,
+            initial,
+            dt,
+            parameters,
+            spike,
+            reset,
+            refractory,
+            method,
+        )
+        self.activated = activated
         self.n_cells = checks.count("n_cells", n_cells)
         self.coupling = expressions.parse_equations("The coupling", coupling) if coupling else None
         self.hold = spike is None if hold is None else checks.flag("hold", hold)
         self.precision = checks.choice("precision", precision, ("single", "double"))
         self.theory, self.theory_error = theory, theory_error
 
-        if spike is not None:
-            self._scope.declare("lastspike", second)
-            self._scope.check("The spike condition", spike)
-        elif reset is not None:
-            raise InputError("A reset needs a `spike` condition.")
         self._scope.check("The activation condition", activated)
-        self._check_reset()
         self._check_coupling()
-        others = " ".join([activated, spike or "", reset or "", self._coupled_names()])
-        self._check_expressions(get_identifiers(others))
-        try:
-            scheme(self.equations)
-        except UnsupportedEquationsException as error:
-            raise InputError(str(error)) from error
+        self._check_expressions(get_identifiers(f"{activated} {self._coupled_names()}"))
 
     def _coupled_names(self) -> str:
         names = self.coupling.identifiers if self.coupling else []
         return " ".join(name.removesuffix("_pre").removesuffix("_post") for name in names)
-
-    def _check_reset(self) -> None:
-        try:
-            assignments = expressions.assignments(self.reset)
-        except expressions.BRIAN_REFUSALS as error:
-            raise InputError(
-                f"The reset {self.reset!r} is not valid Brian code: {error}"
-            ) from error
-        for name, code in assignments:
-            checks.choice("variable in the reset:", name, self._variables)
-            self._scope.check(f"The reset of {name}", code, self.equations[name].dim)
 
     def _check_coupling(self) -> None:
         if self.coupling is None:
@@ -150,8 +142,7 @@ class Unit(Cell):
         Returns:
             A plain `bt.Unit`. It does not inherit `theory`, so it is calibrated by simulation.
         """
-        names = "equations control control_range initial dt parameters".split()
-        kept = {name: getattr(self, name) for name in names} | self._arguments()
+        kept = self.arguments() | self._arguments()
         checks.known_names(changes, [*kept, "theory", "theory_error"], "argument")
         if self._single_by_default and changes.keys() - {"control_range", "theory", "theory_error"}:
             kept["precision"] = "double"

@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 import pytest
-from brian2 import Clock, Hz, Network, NeuronGroup, SpikeGeneratorGroup, ms, second
+from brian2 import Clock, Hz, Network, NeuronGroup, SpikeGeneratorGroup, ms, pA, second
 from helpers import python
 
 import brian_timing as bt
@@ -124,10 +124,22 @@ CASES = {
             **{"reading": "figures"},
         },
     ),
-    "printed": (
+    "pacemakers of cells": (
         "pacemaker-stdp-printed",
-        0.3,
-        {"n_pacemakers": 20, "reading": "printed", "interval_sd": 5 * ms},
+        0.1,
+        {
+            **{
+                "cell": bt.LeakyIntegrateAndFire(sigma=40 * pA),
+                "n_pacemakers": 20,
+                "blank": 0 * ms,
+            },
+            **{"reading": "printed", "interval_sd": 10 * ms, "trial_length": 150 * ms},
+        },
+    ),
+    "oscillators that reset": (
+        bt.beat_frequency,
+        0.4,
+        {"oscillator": bt.Izhikevich(), "n_oscillators": 20, "frequency_noise": 0.02},
     ),
     "pacemakers, resumed": (stimulated, 0.1, {"resume": CELLS, "blank": 60 * ms, "threshold": 2}),
 }
@@ -137,7 +149,7 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_it_conforms(case):
     builder, target, options = CASES[case]
-    only = None if isinstance(builder, str) else CHECKS.keys() - {"cue"}  # a pulse waits for none
+    only = CHECKS.keys() - {"cue"} if builder in WRAPPED else None  # a pulse waits for none
     assert bt.check_builder(builder, target * second, trials=40, only=only, **options) == []
 
 

@@ -13,7 +13,8 @@ from .measurement import BeatFrequencyMeasurement
 
 
 def _shortcut(model: BeatFrequency) -> Shortcut | None:
-    if model.is_spiking or not (suits_a_shortcut(model) and model.cell.repeats):
+    is_smooth = model.cell.repeats and not model.cell.resets
+    if model.is_spiking or not (suits_a_shortcut(model) and is_smooth):
         return None
     n_bytes = 200.0 * model.n_criteria + 2000 * model.size
     run, run_again = partial(shortcut.run, model), partial(replay.run, model)

@@ -8,6 +8,7 @@ from brian2 import Equations, Hz, Quantity, ms
 from ...circuit.building import Build, suggests_names
 from ...circuit.circuit import Circuit
 from ...neurons.oscillator import Oscillator
+from ...neurons.unit import Unit
 from .calibration import BeatFrequency
 from .circuit import network as summed_network
 from .striatum import network as spiking_network
@@ -23,7 +24,7 @@ def beat_frequency(
     reinforcement: Any = None,
     seed: int | None = None,
     equations: str | Equations | None = None,
-    oscillator: Oscillator | None = None,
+    oscillator: Oscillator | Unit | None = None,
     n_oscillators: int | None = None,
     f_min: Quantity = 8 * Hz,
     f_max: Quantity = 13 * Hz,
@@ -69,7 +70,8 @@ def beat_frequency(
         reinforcement: A spiking group. If it is given, the memory starts empty, and each spike
             stores the bank's present state.
         seed: Fixes the memories. Without it, `brian2.seed` does, as it does each trial's noise.
-        equations: Extra Brian equations for the oscillators.
+        equations: Extra Brian equations for the oscillators. If they define `extra_input`, it is
+            added to the cell's control.
         oscillator: The type of cell. The default is `Cosine()`, or `MorrisLecarOscillator()` for a
             spiking striatum.
         n_oscillators: The size of the bank. The default is 1,000, or enough not to alias.

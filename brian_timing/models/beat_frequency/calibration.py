@@ -11,7 +11,9 @@ from scipy import special
 
 from ...errors import InputError, OutOfRange, notify
 from ...neurons.cycles import Cycles
+from ...neurons.firing import stepped_frequencies
 from ...theory import beat_frequency as theory
+from . import false_alarms
 from .parameters import BankParameters, deviates
 
 PAPER_SIZE = 1000
@@ -43,8 +45,13 @@ class BeatFrequency(BankParameters):
         if low * min(self.speeds) < reach[0] or high * max(self.speeds) > reach[1]:
             raise InputError(
                 f"The bank needs {low * min(self.speeds):.3g} to {high * max(self.speeds):.3g} Hz, "
-                f"and this cell reaches {reach[0]:.3g} to {reach[1]:.3g} Hz. Change f_min, f_max "
-                "or the cell's time scale."
+                f"and {self.cycles.describe_reach()}. Change f_min, f_max or the cell's time scale."
+            )
+        was_drugged = any(dopamine for dopamine, _ in self.training)
+        if self.cell.resets and was_drugged and self.retrieval == "per_trial":
+            raise InputError(
+                "retrieval='per_trial' cannot recall what cells that reset stored under dopamine, "
+                "because their periods are whole numbers of steps. Use retrieval='once'."
             )
 
     @cached_property
@@ -81,6 +88,18 @@ class BeatFrequency(BankParameters):
     def frequencies(self) -> np.ndarray:
         return theory.frequencies(self.size, self.band_hz)
 
+    def true_frequencies(self, speed: float) -> np.ndarray:
+        """The frequencies at which the cells run when they are tuned to `speed` times their own."""
+        asked = speed * self.frequencies
+        if not self.cell.resets:
+            return asked
+        return stepped_frequencies(self.cell, self.cycles, asked, self._latest_stored)
+
+    def spike_phases(self, frequencies: np.ndarray) -> np.ndarray:
+        if self.cell.spike is None:
+            return self.cycles.rise(self.spike_level, frequencies)
+        return self.cycles.column("spike_phase", frequencies)
+
     @cached_property
     def spike_level(self) -> float:
         """A cell spikes this far above its mean output, which is halfway to the lowest peak."""
@@ -104,6 +123,9 @@ class BeatFrequency(BankParameters):
                 "observed: a mirror of the peak may appear. It needs "
                 f"n_oscillators={self._size_needed} or more."
             )
+        elif not self.is_spiking:
+            bank = self.cycles, self.size, self.band_hz
+            false_alarms.give_notice(*bank, max(self.criteria), self.detection_threshold)
         rng = np.random.default_rng(0)
         sample = deviates(self.memory_distribution, self.memory_noise, rng, 10_000)
         if np.mean(sample <= -1) > 1e-3:

@@ -33,6 +33,14 @@ class ExponentialSums:
         return self.plan.execute(np.ascontiguousarray(coefficients, complex).ravel())
 
 
+def uneven_sums(frequencies: np.ndarray, n_harmonics: int, times: np.ndarray) -> np.ndarray:
+    """Return what `OvertoneSums` does, for frequencies that are not evenly spaced."""
+    overtones = 2 * np.pi * np.outer(np.arange(1, n_harmonics + 1), frequencies)
+    ones = np.ones(times.size, complex)
+    sums = finufft.nufft1d3(times, ones, overtones.ravel(), eps=TOLERANCE, isign=1, nthreads=1)
+    return np.reshape(sums, overtones.shape)
+
+
 class OvertoneSums:
     """Computes the sum over j of exp(2 pi i h f times[j]), by harmonic h and frequency f.
 

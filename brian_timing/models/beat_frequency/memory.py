@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .calibration import BeatFrequency
-from .fourier import OvertoneSums, harmonic_phasors
+from .fourier import OvertoneSums, harmonic_phasors, uneven_sums
 from .parameters import positive_factors
 
 
@@ -25,8 +25,23 @@ class Bank:
         self.cycles = model.cycles
         self.nominal = model.frequencies
         speeds = {1.0, *(1 + dopamine for dopamine, _ in model.training)}
+        self.true_frequencies = {speed: model.true_frequencies(speed) for speed in speeds}
         self.waveforms = {speed: self.cycles.harmonics(speed * self.nominal) for speed in speeds}
-        self.sums = OvertoneSums(self.nominal, len(self.waveforms[1.0]))
+
+    @cached_property
+    def _even_sums(self) -> OvertoneSums:
+        return OvertoneSums(self.nominal, len(self.waveforms[1.0]))
+
+    def _sums(self, speed: float, times: np.ndarray) -> np.ndarray:
+        if self.model.cell.resets:
+            return uneven_sums(self.true_frequencies[speed], len(self.waveforms[speed]), times)
+        return self._even_sums(speed * times)
+
+    def _state(self, time: float, speed: float) -> np.ndarray:
+        """Return each cell's activity at a time after the cue."""
+        waveform = self.waveforms[speed]
+        phasors = harmonic_phasors(time * self.true_frequencies[speed], len(waveform))
+        return (waveform * phasors).real.sum(axis=0)
 
     def stored(self, trial: int, which: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the criteria stored for target `which`, and the clock's speed at each storage."""
@@ -49,26 +64,23 @@ class Bank:
         weights = np.zeros(self.nominal.size)
         for speed, waveform in self.waveforms.items():
             if speed in speeds:
-                weights += (waveform * self.sums(speed * criteria[speeds == speed])).real.sum(0)
+                weights += (waveform * self._sums(speed, criteria[speeds == speed])).real.sum(0)
         weights /= abs(weights).max()
         # The criteria are in random order, so each session can simply retrieve the next one.
         slot = len(self.model.training) % criteria.size
-        waveform = self.waveforms[speeds[slot]]
-        phasors = harmonic_phasors(speeds[slot] * criteria[slot] * self.nominal, len(waveform))
         if self.model.weights == "positive":
             weights = (1 + weights) / 2
-        return Memory(weights, (waveform * phasors).real.sum(axis=0), float(criteria[slot]))
+        return Memory(weights, self._state(criteria[slot], speeds[slot]), float(criteria[slot]))
 
     @cached_property
     def _spike_phases(self) -> dict[float, np.ndarray]:
-        level = self.model.spike_level
-        return {speed: self.cycles.rise(level, speed * self.nominal) for speed in self.waveforms}
+        return {speed: self.model.spike_phases(speed * self.nominal) for speed in self.waveforms}
 
     def spike_traces(self, trial: int, which: int) -> np.ndarray:
         """Return each spiny neuron's weights: the spikes' traces at the criterion that it holds."""
         dt, tau = float(self.model.dt), float(self.model.spiny_tau)
         criteria, speeds = self.stored(trial, which)
-        frequencies = speeds[:, None] * self.nominal
+        frequencies = np.array([self.true_frequencies[speed] for speed in speeds])
         phases = np.array([self._spike_phases[speed] for speed in speeds])
         # Brian stamps a spike, and the reinforcement, with the start of its step.
         steps = np.floor(criteria / dt + 1e-6)[:, None]

@@ -11,20 +11,19 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, Hz, NeuronGroup, Quantity
+from brian2 import Equations, NeuronGroup
 from scipy import special
 
-from ... import quantities
 from ...circuit.building import Build, Option, combined, schedule_event
 from ...circuit.circuit import Circuit
 from ...engine.brian import private
 from ...engine.numerics import noise
-from ...engine.numerics.functions import between, table
-from ...engine.numerics.heun import heun
 from ...errors import InputError
-from ...neurons.cell import rewritten, unit_of
+from ...neurons.cell import unit_of
 from ...neurons.cycles import Cycles
+from ...neurons.embedding import Embedded
 from ...neurons.oscillator import Oscillator
+from ...neurons.tuning import Tuning, find_place, looked_up
 from .calibration import BeatFrequency
 
 OSCILLATOR = """
@@ -37,16 +36,11 @@ trial_frequency = clip(frequency*bt_factor, bt_lowest, bt_highest) : Hz
 bt_factor : 1
 bt_tuned_to : Hz
 bt_tuned_step : second
-bt_place : 1
-bt_below = int(clip(bt_place, 0, bt_gaps - 0.5)) : integer
 bt_starting : 1
 """
-# This finds the cell's position in the tables. It cannot be a subexpression, because within one
-# block of code Brian does not renew one that depends on a changed variable through another.
-FIND_PLACE = "bt_place = bt_gaps*(trial_frequency - bt_lowest)/(bt_highest - bt_lowest)"
+FIND_PLACE = find_place("trial_frequency")
 OUT_OF_TUNE = "frequency != bt_tuned_to or abs(dt - bt_tuned_step) > 1e-6*dt"
 FACTOR = "(1 + bt_frequency_noise*randn())"  # the BMC paper's 1 + x_f
-TABLE_SIZE = 4096  # With this many frequencies, linear interpolation is right to about 1e-8.
 
 
 def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, Option]:
@@ -54,24 +48,18 @@ def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, O
     cell = model.cell
     frequencies = np.tile((1 + model.dopamine) * model.frequencies, build.trials)
     tuned = combined(_tuning(model, frequencies), _frequency_noise(model))
-
-    def gated(equation: Any) -> str:
-        code = str(equation.expr.code)
-        return f"(1 - bt_paused)*({code})" if equation.varname in cell.state else code
-
-    own = rewritten(cell.equations, gated, varying=[cell.control, *cell.derived])
+    embedded = Embedded(cell, "(1 - bt_paused)", model.equations)
     above_mean = f"{cell.output}/({unit_of(cell.equations[cell.output])}) - mean_output"
     seen = OSCILLATOR.format(above_mean=above_mean)
-    constants, spiking = {**cell.parameters, **noise.functions()}, {}
-    if model.is_spiking:  # a spike is an upward crossing
+    constants, keywords = {**cell.parameters, **noise.functions()}, embedded.keywords(model.size)
+    if model.is_spiking and cell.spike is None:  # a spike is an upward crossing
         constants["bt_spike_level"] = model.spike_level
-        spiking = dict.fromkeys(["threshold", "refractory"], f"{above_mean} > bt_spike_level")
+        keywords |= cell.spiking(f"{above_mean} > bt_spike_level", None)
     group = NeuronGroup(
         frequencies.size,
-        own + Equations(seen + tuned.equations) + (model.equations or ""),
+        embedded.equations([cell.control, *cell.derived]) + Equations(seen + tuned.equations),
         events=dict(tuned.events),
-        method=heun,
-        **spiking,
+        **keywords,
         **build.part("oscillators", constants),
     )
     return group, tuned
@@ -80,8 +68,10 @@ def oscillator_group(model: BeatFrequency, build: Build) -> tuple[NeuronGroup, O
 def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:
     """Declare what the oscillators do on each signal. The striatum declares its own part."""
     # The BMC paper's "start gun" puts the oscillators back in phase.
-    start_gun = "".join(f"{v} = bt_start_{v}\n" for v in model.cell.state) + "bt_starting = 1"
-    if model.is_spiking:  # A cell starts at its peak, and must spike there whatever it was doing.
+    start_gun = (
+        _tuning_of(model.cell, model.cycles).restart(with_a_spike=True) + "\nbt_starting = 1"
+    )
+    if model.is_spiking and model.cell.spike is None:  # It must spike whatever it was doing.
         start_gun += "\nnot_refractory = True"
     trial = np.arange(len(bank.oscillators)) // model.size
     bank.own_rules = ()  # the papers give no single response, and no equations for drugs
@@ -91,70 +81,29 @@ def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:
     bank.can("time_several")
 
 
-def _settings(cell: Oscillator, cycles: Cycles, frequencies: np.ndarray) -> dict[str, Quantity]:
-    """Return the values that a cell's variables need for it to run at these frequencies."""
-
-    def like(variable: str, values: np.ndarray) -> Quantity:
-        return Quantity(values, dim=cell.equations[variable].dim)
-
-    return {
-        "bt_control": like(cell.control, cycles.control(frequencies)),
-        "mean_output": Quantity(cycles.mean(frequencies)),
-        **{f"bt_start_{v}": like(v, cycles.start(v, frequencies)) for v in cell.state},
-    }
-
-
-def _tables(cell: Oscillator, cycles: Cycles, name: str) -> dict[str, Any]:
-    frequencies = np.linspace(*cycles.reach, 2 if cycles.is_linear else TABLE_SIZE)
-    settings = _settings(cell, cycles, frequencies)
-    return {
-        **{f"bt_table_{v}": table(values, f"{name}_{v}") for v, values in settings.items()},
-        "bt_lowest": cycles.reach[0] * Hz,
-        "bt_highest": cycles.reach[1] * Hz,
-        "bt_gaps": frequencies.size - 1,
-        "bt_tables_step": cell.dt,
-    }
-
-
-def _looked_up(variable: str) -> str:
-    return between(f"bt_table_{variable}", "bt_below", "(bt_place - bt_below)")
-
-
-def _tuned_code(cell: Oscillator) -> dict[str, str]:
-    """Return the code for each variable that depends on the frequency, except the control."""
-    tabled = ["bt_control", "mean_output", *(f"bt_start_{v}" for v in cell.state)]
-    return {variable: _looked_up(variable) for variable in tabled} | cell.derived
-
-
-def _retune(cell: Oscillator) -> str:
-    # A control that the user has moved stays moved, unless they have set the frequency too.
-    moved = f"int(frequency == bt_tuned_to)*({cell.control} - bt_control)"
-    lines = [FIND_PLACE, f"{cell.control} = {_looked_up('bt_control')} + {moved}"]
-    lines += [f"{variable} = {code}" for variable, code in _tuned_code(cell).items()]
-    return "\n".join([*lines, "bt_tuned_to = frequency", "bt_tuned_step = dt"])
+def _tuning_of(cell: Oscillator, cycles: Cycles) -> Tuning:
+    return Tuning(cell, cycles, {"mean_output": cycles.mean})
 
 
 def _tuning(model: BeatFrequency, frequencies: np.ndarray) -> Option:
-    """Tune the cells to these frequencies, and start each at its peak."""
-    cell = model.cell
-    settings = _settings(cell, model.cycles, frequencies)
+    """Tune the cells to these frequencies, and put each at the start of its cycle."""
+    cell, tuning = model.cell, _tuning_of(model.cell, model.cycles)
+    # A control that the user has moved stays moved, unless they have set the frequency too.
+    moved = f"int(frequency == bt_tuned_to)*({cell.control} - bt_control)"
+    retune = (
+        tuning.retune("trial_frequency", moved) + "\nbt_tuned_to = frequency\nbt_tuned_step = dt"
+    )
 
     def add_to(bank: Circuit) -> None:
         group = bank.oscillators
-        group.namespace.update(_tables(cell, model.cycles, group.name))
         # Cells are retuned before noise is drawn, and before Brian computes the step's `activity`.
-        schedule_event(group, "retune", _retune(cell), when="before_start", order=-4)
-        cell.initialise(group, np.asarray(settings["bt_control"]), but=cell.state)
-        for variable, values in settings.items():
-            setattr(group, variable, values)
-        for variable in cell.state:
-            setattr(group, variable, settings[f"bt_start_{variable}"])
+        schedule_event(group, "retune", retune, when="before_start", order=-4)
+        tuning.tune(group, frequencies)
         group.frequency_ = group.bt_tuned_to_ = frequencies
         group.bt_tuned_step, group.bt_factor, group.bt_starting = cell.dt, 1, 1
         private.migrate_states(group, partial(_from_first_release, cell.control, frequencies))
 
-    tabled = (f"{name} : {quantities.unit_name(values)}" for name, values in settings.items())
-    return Option(add_to, TUNING + "\n".join(tabled), {"retune": OUT_OF_TUNE})
+    return Option(add_to, TUNING + tuning.equations, {"retune": OUT_OF_TUNE})
 
 
 def _frequency_noise(model: BeatFrequency) -> Option | None:
@@ -163,9 +112,9 @@ def _frequency_noise(model: BeatFrequency) -> Option | None:
         return None
     cell = model.cell
     moved = {
-        cell.control: _looked_up("bt_control"),
-        **{v: _looked_up(f"bt_start_{v}") for v in cell.state},
-        **_tuned_code(cell),
+        cell.control: looked_up("bt_control"),
+        **{v: looked_up(f"bt_start_{v}") for v in cell.state},
+        **_tuning_of(cell, model.cycles).codes,
     }
     # A factor that is not positive is drawn again, until the chance of one is below 1e-9.
     redraws = math.ceil(math.log(1e-9) / special.log_ndtr(-1 / model.frequency_noise)) - 1
@@ -213,7 +162,7 @@ def follow_changes(bank: Any) -> None:
             cycles = cell.cycles(model.band_hz[0])
         except InputError as error:
             raise InputError(f"{group.name} cannot run with a step of dt={step}. {error}") from None
-        group.namespace.update(_tables(cell, cycles, group.name))
+        group.namespace.update(_tuning_of(cell, cycles).tables(group.name))
     lowest, highest = (float(group.namespace[end]) for end in ("bt_lowest", "bt_highest"))
     with suppress(NotImplementedError):  # a standalone build may not know the values yet
         asked = group.frequency_[:]

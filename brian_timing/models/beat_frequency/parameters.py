@@ -9,10 +9,11 @@ import numpy as np
 from brian2 import Hz, Quantity
 
 from ... import checks, quantities
-from ...circuit.parameters import Parameters, checked, fraction, instance
+from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError
 from ...neurons.oscillator import Oscillator
 from ...neurons.oscillator_types import Cosine, MorrisLecarOscillator
+from ...neurons.roles import as_oscillator
 
 # A noisy criterion is T (1 + x). Each function draws n values of x, with mean 0 and SD `noise`.
 DISTRIBUTIONS: dict[str, Callable[[np.random.Generator, float, int], np.ndarray]] = {
@@ -75,7 +76,7 @@ def _sessions(name: str, value: Any) -> tuple[tuple[float, float], ...]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class BankParameters(Parameters):
-    oscillator: Oscillator | None = checked(instance, of=Oscillator)
+    oscillator: Oscillator | None = checked(as_oscillator)
     n_oscillators: int | None = checked(checks.count, low=2)
     f_min: Quantity = checked(_frequency)
     f_max: Quantity = checked(_frequency)

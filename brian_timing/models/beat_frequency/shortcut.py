@@ -12,6 +12,9 @@ from .memory import Bank, Memory
 CHUNK = 50  # A thread takes this many trials at a time, so that sums do not depend on the threads.
 THREADS_FROM = 2000  # With fewer sine waves than this, threads would mostly wait for Python.
 WINDOW = 256  # We search this many steps at a time for the spiny neuron's spike.
+# If the fundamental has less of a waveform's power than this, overtones alone can make a match. We
+# then search every step, in longer windows.
+SMOOTH, LONG_WINDOW = 0.8, 2**15
 JACKKNIFE_GROUPS = 10
 
 
@@ -45,7 +48,9 @@ class Synthesis:
         self.step = model.times[1]
         self.whole = ExponentialSums(model.times.size)
         self.rough = ExponentialSums(model.times.size)
-        self.fine = ExponentialSums(WINDOW)
+        power = (abs(bank.waveforms[1.0]) ** 2).sum(axis=1)
+        self.is_smooth = power[0] > SMOOTH * power.sum()
+        self.fine = ExponentialSums(WINDOW if self.is_smooth else LONG_WINDOW)
 
     def tune(self, frequencies: np.ndarray) -> None:
         self.frequencies, self.waveform = frequencies, self.bank.cycles.harmonics(frequencies)
@@ -76,13 +81,14 @@ class Synthesis:
         scale = 1 if self.length is None else self.length * np.linalg.norm(weights)
         return analytic / scale
 
-    def response(self, memory: Memory) -> float:
+    def response(self, retrieved: np.ndarray) -> float:
         """Return the time at which the match with the retrieved state first passes threshold."""
-        pattern = memory.retrieved / (memory.retrieved @ memory.retrieved)
+        pattern = retrieved / (retrieved @ retrieved)
         threshold = self.model.detection_threshold
         # The fundamental's envelope is smooth enough for the coarse grid to show where to look.
         envelope = abs(self.rough(self.centred[0] * pattern))
         near = np.flatnonzero(envelope > 0.6 * self.fundamental_share * threshold)
+        near = near if self.is_smooth else np.arange(envelope.size)
         stride, searched = round(self.step / self.dt), 0
         for coarse in near:
             while searched <= (coarse + 1) * stride:
@@ -91,7 +97,7 @@ class Synthesis:
                 if (match > threshold).any():
                     time = (first + np.argmax(match > threshold)) * self.dt
                     return float(time) if time < self.model.observed else np.nan
-                searched = first + WINDOW
+                searched = first + self.fine.size
         return np.nan
 
 
@@ -105,8 +111,8 @@ def run(model: BeatFrequency, trials: range, seed: int) -> Outcome:
             if row == 0 or model.frequency_noise:
                 synthesis.tune(bank.test_frequencies(trial))
             memory = bank.memory(trial)
-            analytic[row], responses[row] = synthesis.output(memory), synthesis.response(memory)
-            retrieved[row] = memory.criterion
+            analytic[row], retrieved[row] = synthesis.output(memory), memory.criterion
+            responses[row] = synthesis.response(memory.retrieved)
             work.current().advance(1)
         return outcome_of(model, chunk, analytic, response_s=responses, retrieved_s=retrieved)
 

@@ -17,7 +17,7 @@ def _measurement(model: PacemakerTimer) -> Measurement:
 
 
 def _shortcut(model: PacemakerTimer) -> Shortcut | None:
-    if model.animals or not suits_a_shortcut(model) or compiler.find() is None:
+    if model.animals or model.cell or not suits_a_shortcut(model) or compiler.find() is None:
         return None
     run, run_again = partial(shortcut.learn, model), partial(replay.run, model)
     size = model.describe()["n_pacemakers"]
@@ -26,7 +26,8 @@ def _shortcut(model: PacemakerTimer) -> Shortcut | None:
 
 def _hopeless(model: PacemakerTimer) -> str | None:
     cells = model.population(0)
-    timing = cells.first_spike_s, cells.interval_s, model.first_cv, cells.interval_cv
+    first_cv = model.first_cv if model.cell is None else cells.interval_cv.mean()
+    timing = cells.first_spike_s, cells.interval_s, first_cv, cells.interval_cv
     peak = theory.learned_peak(float(model.target), *timing, float(model.stdp_tau))
     return f"jitter leaves a learned peak of only {peak:.1f} SD" if peak < 1 else None
 

@@ -8,6 +8,8 @@ from brian2 import Equations, Quantity, ms, second
 from ... import checks
 from ...circuit.building import Build, suggests_names
 from ...circuit.circuit import Circuit
+from ...neurons.oscillator import Oscillator
+from ...neurons.unit import Unit
 from ...theory import pacemakers as paper
 from .circuit import network
 from .parameters import PacemakerTimer
@@ -24,6 +26,7 @@ def pacemaker_timer(
     stimulus: Any = None,
     seed: int | None = None,
     equations: str | Equations | None = None,
+    cell: Oscillator | Unit | None = None,
     reading: str | None = None,
     n_pacemakers: int = 50_000,
     learning_rate: float = 0.3,
@@ -63,7 +66,11 @@ def pacemaker_timer(
         stimulus: A spiking group whose spikes are the stimulus. Without it, the stimulus comes
             `target` after each cue.
         seed: Fixes the population. Without it, `brian2.seed` does.
-        equations: Extra Brian equations for the pacemakers.
+        equations: Extra Brian equations for the pacemakers. With a `cell`, they may define
+            `extra_input`, which is added to its control.
+        cell: A type of cell, in place of the spike times of eq. 1. Each cell's control is set to
+            give its mean interval, the cue puts it in the state that follows a spike, and its
+            jitter comes from its own noise.
         reading: "figures", or "printed" for the population of the paper's text, which needs a blank
             of up to 350 ms and whose detector fires at the end of a bin. The default is "figures",
             but a result that is resumed keeps its own.

@@ -87,6 +87,7 @@ def conclude(model: PacemakerTimer, binned: DetectorInput, trials: int) -> Outco
             "time_s": (np.arange(in_sds.shape[1]) + 0.5) * theory.BIN,
             "blank_s": np.array(float(model.blanked)),
             **({"from_figures": np.array(True)} if model.from_figures else {}),
+            **({"of_cells": np.array(True)} if model.cell else {}),
             "threshold_sd": thresholds[-1:],
             **vars(binned.cells),
             **fixed,

@@ -3,44 +3,23 @@
     cue --> pacemakers ---- plastic synapses ----> detector -- effector delay --> output
                                      stimulus ---^
 
-The synapses' rule, eqs. 2 and 3, is in `stdp.py`, since it also serves users' own neurons.
+The pacemakers, eq. 1, are in `cells.py`. The synapses' rule, eqs. 2 and 3, is in `stdp.py`, since
+it also serves users' own neurons.
 """
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import Equations, NeuronGroup, Quantity, Synapses, linked_var, second
+from brian2 import NeuronGroup, Quantity, Synapses, linked_var, second
 
 from ...circuit.building import Build, schedule_event
 from ...circuit.circuit import Circuit, Label
 from ...engine.brian import private, seeds
-from ...engine.numerics import noise
-from ...engine.numerics.heun import heun
 from ...errors import InputError
-from .parameters import (
-    BIN,
-    ONLINE_DOWN,
-    ONLINE_UP,
-    SHORTEST,
-    TRAINING_TRIALS,
-    PacemakerTimer,
-    Population,
-)
+from .cells import Pacemakers, pacemakers_of
+from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, TRAINING_TRIALS, PacemakerTimer, Population
 from .stdp import stdp_synapses
-
-NEVER = 1e9  # seconds
-
-# Eq. 1: S_n = S_1 + J_first + (n - 1) I + the sum of the intervals' jitters
-PACEMAKERS = """
-next_spike : second              # S_n
-first_spike : second             # the mean of S_1
-interval : second                # I
-interval_cv : 1 (constant)
-bt_row : integer (constant)
-"""
-ON_CUE = "next_spike = t + clip(first_spike*(1 + bt_first_cv*randn()), bt_least, inf*ms)"
-ON_SPIKE = "next_spike += clip(interval*(1 + interval_cv*randn()), bt_least, inf*ms)"
 
 # The detector sums its input in bins of 10 ms, and fires once a trial: on a coincidence after the
 # blank, or else with the stimulus.
@@ -83,7 +62,7 @@ RESTART = "onset = t\narmed = 1\ncued = 1\ninput = 0\nbaseline = 0\nbaseline_var
 # The detector is idle while `n_cues` is not positive, so the sign marks a wait and keeps the count.
 WAIT = "armed = 0\ncued = 0\nn_cues = -abs(n_cues)"
 # We define the baseline as a bin's input across trials, once the cells have drifted out of phase.
-SHARE = "share = clip(bt_bin/interval_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
+SHARE = "share = clip(bt_bin/{}_pre, 0, 1) : 1  # the cell's chance of a spike in a bin"
 BASELINE = "baseline_post += weight*share\nbaseline_variance_post += weight**2*share*(1 - share)"
 # Our rule replaces eq. 4: the threshold falls after a late response, and rises after a false alarm.
 ONLINE_RULE = (
@@ -94,27 +73,14 @@ ONLINE_RULE = (
 
 def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus: Any) -> Circuit:
     """Build `build.trials` animals. Without a `cue`, each gives itself `n_cues` trials."""
-    build.check_memory(300.0 * model.n_pacemakers)
+    build.check_memory((300.0 if model.cell is None else 500) * model.n_pacemakers)
     animals = np.arange(build.trials)
     # The first animal is the same however many others there are.
     own_seeds = [build.seed, *(seeds.derive(build.seed, int(k)) for k in animals[1:])]
     cells = Population.joined([model.population(seed) for seed in own_seeds])
 
     # Groups
-    constants = {**noise.functions(), "bt_first_cv": model.first_cv, "bt_least": SHORTEST * second}
-    pacemakers = NeuronGroup(
-        cells.weights.size,
-        Equations(PACEMAKERS) + (model.equations or ""),
-        threshold="next_spike < t + dt",
-        reset=noise.keyed(ON_SPIKE),
-        method=heun,
-        **build.part("pacemakers", constants),
-    )
-    pacemakers.first_spike_, pacemakers.interval_ = cells.first_spike_s, cells.interval_s
-    pacemakers.interval_cv = cells.interval_cv
-    pacemakers.next_spike = NEVER * second  # silent until the cue
-    pacemakers.bt_row = np.arange(len(pacemakers))
-    pacemakers.variables["bt_row"].read_only = True
+    pacemakers = pacemakers_of(model, build, cells)
 
     constants = {
         "bt_bin": BIN,
@@ -150,11 +116,11 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
     )
     private.add_to_states(detector, "bt_from_figures", "bt_wait")
     private.add_to_states(output, "bt_not_before")
-    timer = Circuit(output, name=build.name, pacemakers=pacemakers, detector=detector)
+    timer = Circuit(output, name=build.name, pacemakers=pacemakers.group, detector=detector)
 
     # Synapses. The stimulus pairs with each cell's spikes, and the next cue applies the change.
     timer.synapses = synapses = stdp_synapses(
-        pacemakers,
+        pacemakers.group,
         detector,
         "input_post += weight",
         learning_rate=model.learning_rate,
@@ -162,10 +128,10 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
         post_event="stimulus",
         apply_event="cue",
         on_apply=BASELINE,
-        equations=SHARE,
+        equations=SHARE.format(pacemakers.interval),
         **build.part("synapses", constants),
     )
-    rows = np.arange(len(pacemakers))
+    rows = np.arange(cells.weights.size)
     synapses.connect(i=rows, j=rows // (rows.size // animals.size))
     synapses.weight = cells.weights
     # The first release stored `share`.
@@ -190,7 +156,9 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
             "stimulus_detector", stimulus, detector, "stimulated = 1", animals, what="stimulus"
         )
 
-    _declare_abilities(timer)
+    _declare_abilities(timer, pacemakers)
+    # Each population learns both of its targets and their midpoint.
+    timer.usual_targets = (0.35 * second, (1 if model.from_figures else 0.5) * second)
     timer.drawn_once = "synapses.weight", "pacemakers"
     is_trained = model.animals and model.resume is not None
     timer.training_trials = 0 if is_trained else TRAINING_TRIALS
@@ -203,23 +171,21 @@ def network(model: PacemakerTimer, build: Build, n_cues: int, cue: Any, stimulus
     return build.finish(timer, timer.schedule if cue is None else cue, check_step)
 
 
-def _declare_abilities(timer: Circuit) -> None:
+def _declare_abilities(timer: Circuit, pacemakers: Pacemakers) -> None:
     def learn(timer: Circuit) -> None:
         timer.detector.namespace["bt_stimulates_itself"] = 0  # the reward is now the stimulus
         timer.can("learn", timer.detector, "stimulated = 1")
 
     def wait(timer: Circuit) -> None:
-        timer.can("wait", timer.pacemakers, f"next_spike = {NEVER}*second")
+        timer.can("wait", timer.pacemakers, pacemakers.signals["wait"])
         timer.can("wait", timer.detector, WAIT)
         timer.can("reset", timer.detector, "n_cues = abs(n_cues)")
 
     timer.can("wait", wait)
-    timer.can("reset", timer.pacemakers, noise.keyed(ON_CUE, row="bt_row"))
+    timer.can("reset", timer.pacemakers, pacemakers.signals["reset"])
     timer.can("reset", timer.detector, RESTART)
-    timer.can("change_speed", timer.pacemakers, "interval /= value\nfirst_spike /= value")
+    timer.can("change_speed", timer.pacemakers, pacemakers.signals["change_speed"])
     timer.can("learn", learn)
-    # It learns both of these and their midpoint, which the cue's transient alone would not give.
-    timer.usual_targets = (0.35 * second, 0.5 * second)
 
 
 def _own_cues(detector: NeuronGroup, length: Quantity, n_cues: int, build: Build) -> NeuronGroup:
@@ -243,6 +209,12 @@ def _cells(synapses: Synapses) -> Population:
 
 
 def check_step(timer: Circuit) -> None:
+    model: Any = timer.model
+    if model is not None and model.cell is not None and timer.clock.dt != model.cell.dt:
+        raise InputError(
+            f"{timer.name} cannot run with a step of dt={timer.clock.dt}: its cells were "
+            f"calibrated at {model.cell.dt}. Make the cell with this dt."
+        )
     steps = float(BIN / timer.clock.dt)
     if abs(steps - round(steps)) > 1e-6 or steps < 1 / 2:
         raise InputError(

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from brian2 import Quantity, ms, second
+from scipy import special
 
 from ... import checks, quantities
 from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError, OutOfRange, notify
+from ...neurons.cycles import Cycles
+from ...neurons.firing import noisy_cycles
+from ...neurons.oscillator import Oscillator
+from ...neurons.roles import as_oscillator, with_spikes
 from ...theory import pacemakers as theory
 
 # No latency or interval is shorter than this many seconds, so that no spike comes before the cue or
@@ -62,14 +67,16 @@ def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
         raise InputError(
             f"The arrays in {name} must be of one length and not negative, with weights up to 1."
         )
-    kept = "threshold_sd", "blank_s", "from_figures"
+    kept = "threshold_sd", "blank_s", "from_figures", "of_cells"
     return vars(cells) | {key: arrays[key] for key in kept if key in arrays}
 
 
-def _drawn_again(draw: Callable[[int], Any], n: int, low: float) -> np.ndarray:
-    """Draw n values. Any that is below `low` is drawn again."""
+def _drawn_again(
+    draw: Callable[[int], Any], n: int, low: float, high: float = math.inf
+) -> np.ndarray:
+    """Draw n values. Any that is below `low` or above `high` is drawn again."""
     values = draw(n)
-    while (again := np.flatnonzero(values < low)).size:
+    while (again := np.flatnonzero((values < low) | (values > high))).size:
         values[again] = draw(again.size)
     return values
 
@@ -82,6 +89,7 @@ def _threshold(name: str, value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PacemakerTimer(Parameters):
+    cell: Oscillator | None = checked(as_oscillator)
     reading: str | None = checked(checks.choice, options=("figures", "printed"))
     n_pacemakers: int = checked(checks.count)
     learning_rate: float = checked(fraction)
@@ -97,7 +105,7 @@ class PacemakerTimer(Parameters):
     trial_length: Quantity | None = checked(quantities.duration)
     resume: dict[str, np.ndarray] | None = checked(checked_resume)
     animals: int | None = None
-    step: Quantity = field(default_factory=lambda: DT)  # differs if the user changes the clock
+    step: Quantity | None = None  # the clock's, if the user has changed it
 
     def __post_init__(self) -> None:
         if self.target_steps <= self.blank_steps + self.bin_steps:
@@ -109,10 +117,45 @@ class PacemakerTimer(Parameters):
             raise InputError("trial_length must be longer than the target plus effector_delay.")
         if self.length > LONGEST_TRIAL:
             raise OutOfRange(f"The target is outside the range: a trial can last {LONGEST_TRIAL}.")
+        if self.cell is not None:
+            self._check_cell()
+        elif "of_cells" in (self.resume or {}):
+            raise InputError("The result in `resume` was made with a `cell`: give that cell again.")
+
+    def _check_cell(self) -> None:
+        for name in ("first_cv", "interval_cv", "interval_cv_sd"):
+            if not self.is_default(name):
+                raise InputError(f"{name} does not apply to a cell, whose own noise is its jitter.")
+        usual = self.interval_scale * theory.INTERVAL_MEAN
+        needed = np.array([usual]) if self.resume is None else self.resume["interval_s"]
+        if needed.min() < self.reach[0] or needed.max() > self.reach[1]:
+            rates = " to ".join(dict.fromkeys(f"{1 / x:.3g}" for x in (needed.max(), needed.min())))
+            raise InputError(
+                f"The pacemakers need {rates} Hz, and {self.cycles.describe_reach()}. Change "
+                "interval_scale, or the cell's control_range."
+            )
 
     @property
     def dt(self) -> Quantity:
-        return self.step
+        return self.step or (DT if self.cell is None else self.cell.dt)
+
+    @property
+    def _lowest_rate(self) -> float:
+        return 1 / (self.interval_scale * (theory.INTERVAL_MEAN + 3 * self.spread_of_intervals))
+
+    @cached_property
+    def spiking_cell(self) -> Oscillator:
+        assert self.cell is not None
+        return with_spikes(self.cell, self._lowest_rate)
+
+    @cached_property
+    def cycles(self) -> Cycles:
+        return noisy_cycles(self.spiking_cell, self._lowest_rate)
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The shortest and the longest mean interval that the cell can have."""
+        return 1 / self.cycles.reach[1], 1 / self.cycles.reach[0]
 
     @cached_property
     def from_figures(self) -> bool:
@@ -200,6 +243,13 @@ class PacemakerTimer(Parameters):
         if self.resume is not None:
             return Population.of(self.resume)
         rng, n = np.random.default_rng(seed), self.n_pacemakers
+        if self.cell is not None:
+            usual = np.multiply(
+                self.interval_scale, [theory.INTERVAL_MEAN, self.spread_of_intervals]
+            )
+            interval = _drawn_again(partial(rng.normal, *usual), n, *self.reach)
+            jitter = np.maximum(self.cycles.column("cv", 1 / interval), 0)
+            return Population(interval, interval, jitter, rng.random(n))
         first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
         means = rng.normal(theory.INTERVAL_MEAN, self.spread_of_intervals, n)
         interval = self.interval_scale * np.maximum(means, SHORTEST_MEAN)
@@ -215,7 +265,7 @@ class PacemakerTimer(Parameters):
             if self.resume is None
             else self.resume["weights"].size,
             "interval_sd": self.spread_of_intervals * second,
-            "interval_cv_sd": self.spread_of_cvs,
+            "interval_cv_sd": None if self.cell else self.spread_of_cvs,
             "blank": self.blanked,
             "trial_length": self.length,
         }
@@ -228,6 +278,14 @@ class PacemakerTimer(Parameters):
                 f"With a blank of {self.blanked} the cue's transient can pass for learning. "
                 "Compare the result with learning_rate=0."
             )
+        if self.cell is not None and self.resume is None and self.spread_of_intervals:
+            limits = np.divide(self.reach, self.interval_scale) - theory.INTERVAL_MEAN
+            beyond = special.ndtr(limits * [1, -1] / self.spread_of_intervals).sum()
+            if beyond > 0.05:
+                notify(
+                    f"{beyond:.0%} of the population's intervals are drawn again, because "
+                    f"{self.cycles.describe_reach()}."
+                )
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd", "interval_sd"
         changed = [name for name in of_cells if not self.is_default(name)]
         if self.resume is not None and changed:

@@ -15,7 +15,7 @@ from ...running.recorder.selection import Selection
 from ...running.replaying import through_the_circuit
 from . import shortcut
 from .builder import pacemaker_timer
-from .circuit import NEVER
+from .cells import NEVER
 from .parameters import PacemakerTimer, Population
 
 NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)"

@@ -6,6 +6,7 @@ from brian2 import Equations, Hz, Quantity
 
 from ...circuit.building import Build, suggests_names
 from ...circuit.circuit import Circuit
+from ...neurons.oscillator import Oscillator
 from ...neurons.unit import Unit
 from ...running.recorder.parts import main_variable
 from .abilities import declare_abilities
@@ -23,7 +24,7 @@ def stopwatch(
     cue: Any = None,
     seed: int | None = None,
     equations: str | Equations | None = None,
-    unit: Unit | None = None,
+    unit: Unit | Oscillator | None = None,
     n_units: int = 50,
     threshold: int | None = None,
     mu: Any = None,
@@ -62,8 +63,9 @@ def stopwatch(
         cue: A spiking group with one neuron, or one for each trial. Each spike starts a trial.
             Without a cue, the trials start with the run.
         seed: Fixes sparse connections between the units. Without it, `brian2.seed` does.
-        equations: Extra Brian equations for the units.
-        unit: The type of unit. The default is `SaddleNode()`.
+        equations: Extra Brian equations for the units. If they define `extra_input`, it is added
+            to the unit's control.
+        unit: The type of unit, or a noisy `Oscillator` that spikes. The default is `SaddleNode()`.
         n_units: M, the number of units in a trial.
         threshold: The number of active units at the response. The default is 80% of them.
         mu: The value of the unit's control. If it is given, nothing is calibrated.

@@ -20,7 +20,6 @@ from ...circuit.building import Build, combined
 from ...circuit.circuit import Circuit
 from ...engine.brian import private
 from ...engine.numerics import noise
-from ...engine.numerics.heun import Heun
 from ...errors import InputError
 from . import options
 from .parameters import Stopwatch
@@ -93,10 +92,9 @@ def network(
     # Groups
     units = NeuronGroup(
         rows.size,
-        code.equations() + Equations(STATES + extra.equations) + (model.equations or ""),
+        code.embedded.equations() + Equations(STATES + extra.equations),
         events={code.event: ACTIVATES.format(ready=code.ready), **extra.events},
-        method=Heun(rows_per_trial),
-        **code.own_spikes,
+        **code.keywords,
         **build.part("units", code.constants),
     )
     units.run_on_event(code.event, ON_ACTIVATION, when=code.slot)

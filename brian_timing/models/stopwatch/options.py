@@ -85,7 +85,7 @@ def several_cells(code: UnitCode, build: Build) -> Option | None:
             units.run_regularly("bt_restarted = 0", when="after_start", name=f"{units.name}_go_on")
 
         of_source = {name: f"{name}_pre" for name in units.equations}
-        ready = word_substitute(code.adapted(unit.activated), of_source)
+        ready = word_substitute(code.embedded.code(unit.activated), of_source)
         summed = f"n_ready_post = int({ready}) : 1 (summed)"
         watch.tally = Synapses(units, units, summed, **build.part("tally", code.constants))
         watch.tally.connect(i=pre, j=post)

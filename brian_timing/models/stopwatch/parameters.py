@@ -7,9 +7,10 @@ from typing import Any
 from brian2 import Hz, Quantity, ms
 
 from ... import checks, quantities
-from ...circuit.parameters import Parameters, checked, fraction, instance
+from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError
 from ...neurons.noise import DISTRIBUTIONS, with_noise
+from ...neurons.roles import as_unit
 from ...neurons.saddle_node import SaddleNode
 from ...neurons.unit import Unit
 from ...running.measurement import MAX_TIME_IN_TARGETS
@@ -21,7 +22,7 @@ _default_unit = cache(SaddleNode)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Stopwatch(Parameters):
-    unit: Unit | None = checked(instance, of=Unit)
+    unit: Unit | None = checked(as_unit)
     n_units: int = checked(checks.count)
     threshold: int | None = checked(checks.count)
     mu: Any = checked(lambda name, value: value)  # its dimension depends on the unit; see below

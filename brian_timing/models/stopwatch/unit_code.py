@@ -1,18 +1,15 @@
 """Adapt the equations and conditions of a unit type, ours or the user's, to the stop-watch."""
 
 import itertools
-from typing import Any
 
-from brian2 import Equations, second
 from brian2.utils.stringtools import word_substitute
 
 from ...circuit.abilities import on_pre
 from ...circuit.circuit import Circuit
-from ...engine.brian.expressions import assignments
 from ...engine.ir import precision
 from ...engine.numerics import noise
 from ...engine.numerics.functions import quick_exprel
-from ...neurons.cell import rewritten
+from ...neurons.embedding import Embedded
 from .parameters import Stopwatch
 
 
@@ -23,24 +20,20 @@ class UnitCode:
         self.constants = {**unit.parameters, **noise.functions(), "bt_exprel": quick_exprel}
         starts = {f"bt_start_{v}": x for v, x in unit.initial.items() if not isinstance(x, str)}
         self.constants |= starts
-        self.changing = unit.equations.diff_eq_names | {v for v, _ in assignments(unit.reset)}
+        self.changing = set(unit.state)
         self.synaptic_state = sorted(unit.coupling.diff_eq_names) if unit.coupling else []
 
         # Activation is the group's spike, unless its cells have spikes of their own.
         self.event, self.slot = "spike", "resets"
         if unit.spike or unit.n_cells > 1:
             self.event, self.slot = "activation", "after_resets"
+        # The equations stop before the cue and, with `hold`, after the activation.
+        running = "bt_free" if unit.hold else "(bt_free + activated)"
+        self.embedded = Embedded(unit, running, model.equations, self.adapted)
         self.ready = f"n_ready > {unit.n_cells - 0.5}"
         if unit.n_cells == 1:
-            self.ready = self.adapted(unit.activated)
-        self.own_spikes: dict[str, Any] = {}
-        if unit.spike:
-            spike = self.adapted(unit.spike)
-            self.own_spikes = {
-                "threshold": spike,
-                "reset": self.adapted(unit.reset or "") or None,
-                "refractory": 0 * second if unit.reset else spike,
-            }
+            self.ready = self.embedded.code(unit.activated)
+        self.keywords = self.embedded.keywords(model.n_units * unit.n_cells)
 
     def adapted(self, code: str, row: str = "i") -> str:
         """Rewrite `code` to use vectorised noise, and the control as a unit's inputs move it."""
@@ -48,21 +41,11 @@ class UnitCode:
         code = word_substitute(code, {**paced, "exprel": "bt_exprel"})
         return noise.keyed(code, self._terms, row)
 
-    def equations(self) -> Equations:
-        """Return equations that stop before the cue and, with `hold`, after the activation."""
-        running = "bt_free" if self.unit.hold else "(bt_free + activated)"
-
-        def gated(equation: Any) -> str:
-            code = self.adapted(equation.expr.code)
-            moves = equation.varname in self.unit.equations.diff_eq_names
-            return f"{running}*({code})" if moves else code
-
-        return rewritten(self.unit.equations, gated)
-
     def restart(self) -> str:
         """Statements that put a unit back in its spontaneous state."""
         initial = self.unit.initial
-        lines = [f"{name} = 0*{name}" for name in sorted(self.changing - initial.keys())]
+        lines = ["not_refractory = True"] * self.unit.is_clamped  # or Brian would ignore the rest
+        lines += [f"{name} = 0*{name}" for name in sorted(self.changing - initial.keys())]
         for name, value in initial.items():
             if name in self.changing:
                 lines.append(f"{name} = {value if isinstance(value, str) else f'bt_start_{name}'}")
