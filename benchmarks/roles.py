@@ -12,12 +12,12 @@ import brian_timing as bt
 
 from .measure import report
 
-# Each cell's noise, and a bank that is large enough not to answer early
+# Each cell's noise, and a threshold at which its bank does not answer early
 CELLS = {
-    bt.LeakyIntegrateAndFire: (40 * pA, 1000),
-    bt.AdaptiveExponential: (30 * pA, 1000),
-    bt.Izhikevich: (0.5, 4000),
-    bt.WangBuzsaki: (0.03, 4000),
+    bt.LeakyIntegrateAndFire: (40 * pA, 0.75),
+    bt.AdaptiveExponential: (30 * pA, 0.75),
+    bt.Izhikevich: (0.5, 0.85),
+    bt.WangBuzsaki: (0.03, 0.85),
 }
 
 
@@ -30,10 +30,10 @@ def _measure(name: str, simulate: Callable[..., bt.Result], *columns: str) -> No
 def run() -> None:
     with tempfile.TemporaryDirectory() as cache:
         os.environ["BRIAN_TIMING_CACHE"] = cache
-        for kind, (sigma, size) in CELLS.items():
+        for kind, (sigma, threshold) in CELLS.items():
             name, noisy, responses = kind.__name__, kind(sigma=sigma), ("mean_s", "cv", "n_missed")
             watch = {"unit": noisy, "trials": 400, "calibration_error": 0.01}
-            bank = {"oscillator": kind(), "n_oscillators": size, "trials": 50}
+            bank = {"oscillator": kind(), "spike_threshold": threshold, "trials": 50}
             timer = {"cell": noisy, "n_pacemakers": 3000, "trials": 40}
             _measure(
                 f"{name}, unit", partial(bt.simulate, bt.stopwatch, second, **watch), *responses

@@ -47,9 +47,9 @@ def test_as_a_unit_it_times_the_target(kind):
 @pytest.mark.filterwarnings("ignore:No Gaussian", "error:This bank answers early")
 @each_type
 def test_as_an_oscillator_it_responds_at_the_retrieved_criterion(kind):
-    # With narrow spikes, 1,000 cells would sometimes answer at half the criterion.
-    size = 4000 if kind in (bt.Izhikevich, bt.WangBuzsaki) else 1000
-    bank = {"oscillator": kind(), "n_oscillators": size, "duration": 1.4 * second}
+    # With narrow spikes, the usual threshold is sometimes reached at half the criterion.
+    threshold = 0.85 if kind in (bt.Izhikevich, bt.WangBuzsaki) else 0.75
+    bank = {"oscillator": kind(), "spike_threshold": threshold, "duration": 1.4 * second}
     trials = bt.simulate(bt.beat_frequency, 1 * second, trials=4, seed=1, **bank).trials
     assert trials["response_s"].to_numpy() == pytest.approx(
         trials["retrieved_s"] - 0.002, abs=0.003
@@ -251,6 +251,12 @@ def test_a_bank_that_answers_in_time_gets_no_notice():
     bt.beat_frequency(1 * second, n_oscillators=100)
     with pytest.raises(bt.TimingWarning, match="too few cells for its threshold"):
         bt.beat_frequency(1 * second, n_oscillators=100, spike_threshold=0.2)
+
+
+@pytest.mark.slow
+def test_a_large_bank_of_narrow_spikes_is_named_too():
+    with pytest.warns(bt.TimingWarning, match=r"decide the match\. Use a higher"):
+        bt.beat_frequency(1 * second, oscillator=bt.WangBuzsaki(), n_oscillators=4000)
 
 
 BUILT_IN = [

@@ -10,10 +10,10 @@ from ...theory import beat_frequency as theory
 from .fourier import ExponentialSums, harmonic_phasors
 
 N_PROBES, MOST_SAMPLES = 20, 2**20
-# A chance match has an SD of 1/sqrt(cells), and a long tail if the waveform is spiky. We do not
-# probe a bank whose threshold is this many times sqrt(kurtosis/cells).
-SAFE_SDS = 10
-SPIKY = 5  # a kurtosis
+# A smooth waveform's chance match has an SD of 1/sqrt(cells), so we do not probe a bank whose
+# threshold is this many SDs away. A spiky one also matches at half the criterion, at any size.
+SAFE_SDS = 12
+SPIKY = 3  # a kurtosis; a cosine has 1.5
 
 
 @lru_cache(64)
@@ -46,15 +46,15 @@ def give_notice(
     cycles: Cycles, size: int, band: tuple[float, float], target: float, threshold: float
 ) -> None:
     waveform = cycles.waveforms(np.array(band[:1]), PHASES)
-    kurtosis = np.mean(waveform**4) / np.mean(waveform**2) ** 2
-    if threshold > SAFE_SDS * np.sqrt(kurtosis / size):
+    is_spiky = np.mean(waveform**4) > SPIKY * np.mean(waveform**2) ** 2
+    if not is_spiky and threshold * np.sqrt(size) > SAFE_SDS:
         return
-    if (share := _early_share(cycles, size, band, target, threshold)) >= 0.1:
-        cause = "it has too few cells for its threshold"
-        if kurtosis > SPIKY:
-            cause = "its cells' spikes are so narrow that a few of them decide the match"
+    if share := _early_share(cycles, size, band, target, threshold):
+        cause = f"it has too few cells for its threshold. Use more than {size}, or"
+        if is_spiky:
+            cause = "its cells' spikes are so narrow that a few of them decide the match. Use"
+            cause += " 1,000 cells and" * (size < 1000)
         notify(
             f"This bank answers early: for {share:.0%} of the criteria that we tried, its state "
-            f"matched the stored one too soon, because {cause}. Use more than {size} oscillators, "
-            "or a higher spike_threshold."
+            f"matched the stored one too soon, because {cause} a higher spike_threshold."
         )
