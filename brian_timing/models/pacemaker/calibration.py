@@ -8,7 +8,8 @@ from ...readout.coincidences import SEARCHED_SD, best_threshold, first_crossings
 from ...readout.responses import timing_error
 from ...running.outcome import Outcome
 from ...theory import pacemakers as theory
-from .parameters import ONLINE_DOWN, ONLINE_UP, PacemakerTimer, Population
+from .parameters import ONLINE_DOWN, ONLINE_UP, PacemakerTimer
+from .population import Population
 
 
 @dataclass(frozen=True)

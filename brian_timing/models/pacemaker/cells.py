@@ -12,7 +12,8 @@ from ...engine.numerics import noise
 from ...engine.numerics.heun import heun
 from ...neurons.embedding import Embedded
 from ...neurons.tuning import Tuning
-from .parameters import SHORTEST, PacemakerTimer, Population
+from .parameters import PacemakerTimer
+from .population import SHORTEST, Population
 
 NEVER = 1e9  # seconds
 

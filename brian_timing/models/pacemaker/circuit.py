@@ -18,7 +18,8 @@ from ...circuit.circuit import Circuit, Label
 from ...engine.brian import private, seeds
 from ...errors import InputError
 from .cells import Pacemakers, pacemakers_of
-from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, TRAINING_TRIALS, PacemakerTimer, Population
+from .parameters import BIN, ONLINE_DOWN, ONLINE_UP, TRAINING_TRIALS, PacemakerTimer
+from .population import Population
 from .stdp import stdp_synapses
 
 # The detector sums its input in bins of 10 ms, and fires once a trial: on a coincidence after the

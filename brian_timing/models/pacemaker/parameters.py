@@ -1,8 +1,7 @@
 """The pacemaker timer's parameters, their checks, and the population of cells that they give."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -18,10 +17,8 @@ from ...neurons.firing import noisy_cycles
 from ...neurons.oscillator import Oscillator
 from ...neurons.roles import as_oscillator, with_spikes
 from ...theory import pacemakers as theory
+from .population import SHORTEST, Population, checked_resume, drawn_again
 
-# No latency or interval is shorter than this many seconds, so that no spike comes before the cue or
-# out of order.
-SHORTEST = 0.001
 SHORTEST_MEAN = 0.008  # The wide population of the figures has a few cells that would be faster.
 DT, BIN = 0.1 * ms, theory.BIN * second
 LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
@@ -30,55 +27,6 @@ LONGEST_TRIAL = 200 * second  # the shortcut counts steps in single precision
 ONLINE_START, ONLINE_DOWN, ONLINE_UP = 7.0, 0.1, 2.0
 TRAINING_TRIALS = 50  # enough to learn an interval, before a task's own trials
 _time = partial(quantities.quantity, unit=second, low=0)
-
-
-@dataclass(frozen=True)
-class Population:
-    first_spike_s: np.ndarray
-    interval_s: np.ndarray
-    interval_cv: np.ndarray
-    weights: np.ndarray
-
-    @property
-    def share(self) -> np.ndarray:
-        """Each cell's chance of a spike in a bin, once the cells have drifted out of phase."""
-        return np.minimum(theory.BIN / self.interval_s, 1)
-
-    @classmethod
-    def of(cls, arrays: Mapping[str, Any]) -> "Population":
-        return cls(*(np.asarray(arrays[field.name], float) for field in fields(cls)))
-
-    @classmethod
-    def joined(cls, animals: Sequence["Population"]) -> "Population":
-        columns = zip(*(vars(each).values() for each in animals), strict=True)
-        return cls(*map(np.concatenate, columns))
-
-
-def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
-    arrays = value.arrays() if hasattr(value, "arrays") else value
-    needed = [field.name for field in fields(Population)]
-    if not isinstance(arrays, Mapping) or not set(needed) <= set(arrays):
-        raise InputError(f"{name} must be a pacemaker result, or its arrays at one target.")
-    cells = Population.of(arrays)
-    shapes = {array.shape for array in vars(cells).values()}
-    usable = all((np.isfinite(a) & (a >= 0)).all() for a in vars(cells).values())
-    sound = len(shapes) == 1 and usable
-    if not sound or cells.weights.max() > 1 or cells.interval_s.min() < SHORTEST:
-        raise InputError(
-            f"The arrays in {name} must be of one length and not negative, with weights up to 1."
-        )
-    kept = "threshold_sd", "blank_s", "from_figures", "of_cells"
-    return vars(cells) | {key: arrays[key] for key in kept if key in arrays}
-
-
-def _drawn_again(
-    draw: Callable[[int], Any], n: int, low: float, high: float = math.inf
-) -> np.ndarray:
-    """Draw n values. Any that is below `low` or above `high` is drawn again."""
-    values = draw(n)
-    while (again := np.flatnonzero((values < low) | (values > high))).size:
-        values[again] = draw(again.size)
-    return values
 
 
 def _threshold(name: str, value: Any) -> Any:
@@ -247,7 +195,7 @@ class PacemakerTimer(Parameters):
             usual = np.multiply(
                 self.interval_scale, [theory.INTERVAL_MEAN, self.spread_of_intervals]
             )
-            interval = _drawn_again(partial(rng.normal, *usual), n, *self.reach)
+            interval = drawn_again(partial(rng.normal, *usual), n, *self.reach)
             jitter = np.maximum(self.cycles.column("cv", 1 / interval), 0)
             return Population(interval, interval, jitter, rng.random(n))
         first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
@@ -255,7 +203,7 @@ class PacemakerTimer(Parameters):
         interval = self.interval_scale * np.maximum(means, SHORTEST_MEAN)
         weights = rng.random(n)
         draw_cvs = partial(rng.normal, self.interval_cv, self.spread_of_cvs)
-        cv = _drawn_again(draw_cvs, n, 0) if self.from_figures else np.maximum(draw_cvs(n), 0)
+        cv = drawn_again(draw_cvs, n, 0) if self.from_figures else np.maximum(draw_cvs(n), 0)
         return Population(np.maximum(first, SHORTEST), interval, cv, weights)
 
     def describe(self) -> dict[str, Any]:

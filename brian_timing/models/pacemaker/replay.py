@@ -16,7 +16,8 @@ from ...running.replaying import through_the_circuit
 from . import shortcut
 from .builder import pacemaker_timer
 from .cells import NEVER
-from .parameters import PacemakerTimer, Population
+from .parameters import PacemakerTimer
+from .population import Population
 
 NEXT_IN_THE_LIST = "bt_next += 1\nnext_spike = bt_spike_times(0*second, bt_next)"
 

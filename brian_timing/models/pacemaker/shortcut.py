@@ -12,7 +12,8 @@ from ...engine.toolchain.compiler import call
 from ...running.outcome import Outcome
 from ...running.routes import blocks
 from .calibration import DetectorInput, conclude
-from .parameters import SHORTEST, PacemakerTimer, Population
+from .parameters import PacemakerTimer
+from .population import SHORTEST, Population
 
 CHUNK = 2048  # A thread takes this many cells at a time, so that sums do not depend on the threads.
 
