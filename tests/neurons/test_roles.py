@@ -81,6 +81,28 @@ def test_cells_that_reset_fire_at_the_rate_of_theory_and_keep_the_memorys_phase_
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+def test_a_users_noisy_oscillator_keeps_time_until_its_noise_scrambles_the_phases():
+    def responses(sigma):
+        cell = bt.Oscillator(
+            Equations("dv/dt = (I - v)/(50*ms) + sigma*xi/sqrt(second) : 1 (unless refractory)"),
+            output="v",
+            control="I",
+            control_range=(1, 2),
+            parameters={"sigma": sigma},
+            dt=0.1 * ms,
+            **{"spike": "v > 1", "reset": "v = 0", "refractory": 2 * ms, "method": "euler"},
+        )
+        trials = bt.simulate(
+            bt.beat_frequency, 1 * second, oscillator=cell, trials=5, seed=1
+        ).trials
+        return trials["response_s"] - trials["retrieved_s"]
+
+    assert responses(0.01).to_numpy() == pytest.approx(0, abs=0.005)
+    assert responses(0.5).isna().all()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [bt.Izhikevich, bt.WangBuzsaki])
 def test_a_spiking_striatum_takes_the_cells_own_spikes(kind):
     with scratch_device():
@@ -314,3 +336,8 @@ def test_equations_may_drive_a_parameter_of_the_users_cell_but_not_its_control()
         bt.stopwatch(1 * second, equations="p = 2*Hz : Hz", **settings)
     with pytest.raises(bt.InputError, match="its unit must be hertz"):
         bt.stopwatch(1 * second, equations="extra_input : volt", **settings)
+
+
+def test_an_input_to_pacemakers_without_a_cell_is_named():
+    with pytest.warns(bt.TimingWarning, match="no membrane"):
+        bt.pacemaker_timer(1 * second, n_pacemakers=5, equations="extra_input : 1")

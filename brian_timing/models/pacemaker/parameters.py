@@ -13,6 +13,7 @@ from ... import checks, quantities
 from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError, OutOfRange, notify
 from ...neurons.cycles import Cycles
+from ...neurons.embedding import INPUT
 from ...neurons.firing import noisy_cycles
 from ...neurons.oscillator import Oscillator
 from ...neurons.roles import as_oscillator, with_spikes
@@ -234,6 +235,10 @@ class PacemakerTimer(Parameters):
                     f"{beyond:.0%} of the population's intervals are drawn again, because "
                     f"{self.cycles.describe_reach()}."
                 )
+        if self.cell is None and INPUT in (self.equations or ()):
+            notify(
+                f"The pacemakers of eq. 1 have no membrane, so {INPUT} needs a `cell` to act on."
+            )
         of_cells = "n_pacemakers", "interval_cv", "interval_cv_sd", "interval_sd"
         changed = [name for name in of_cells if not self.is_default(name)]
         if self.resume is not None and changed:
