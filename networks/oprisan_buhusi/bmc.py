@@ -149,6 +149,7 @@ def dopamine_threshold(paper_size: bool) -> tuple[Figure, list[Claim]]:
         shifts.plot(doses, [lead.mean() for lead in leads], "o-", label=f"{target} s")
         misses.plot(doses, missed, "o-", label=f"{target} s")
     finish(shifts, "dopamine", "earlier than with a fixed threshold (ms)")
+    misses.set_xticks(doses)
     finish(misses, "dopamine", "share of trials without a response")
     (short, error), (long, other) = earlier.values()
     same = between(

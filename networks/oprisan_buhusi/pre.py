@@ -120,7 +120,7 @@ def one_memory(paper_size: bool) -> tuple[Figure, list[Claim]]:
     cases = [("cosine", cosine, 0.1, "0.113", 0.045, "0.93")]
     fits = {0.001: "0.342", 0.01: "0.789", 0.1: "0.898"}
     cases += [("Morris-Lecar", morris_lecar, x, *SLOPES[x], fits[x]) for x in SLOPES]
-    figure, axes = panels(4)
+    figure, axes = panels(4, 2)
     claims = []
     for ax, (name, model, noise, printed, error, fit) in zip(axes, cases, strict=True):
         lines = _lines_of_single_memories(model, noise).dropna()
@@ -186,7 +186,7 @@ def appendix_b(paper_size: bool) -> tuple[Figure, list[Claim]]:
         eq_9 = stats.norm.pdf(times, target, target * noise)
         likeness[name] = np.corrcoef(output, eq_9)[0, 1]
         fits[name] = bt.readout.fit_gaussian(times, output)
-        outputs.plot(times, output, color=colour, linewidth=0.6, label=name)
+        outputs.plot(times, output, color=colour, linewidth=0.6, label=name, zorder=-lowest)
     outputs.plot(times, eq_9 / eq_9.max() * fits["0 to 13 Hz"].height, "k--", label="eq. 9")
     finish(outputs, "time (s)", "mean output", "200 memories")
 
