@@ -139,6 +139,8 @@ def test_half_a_second_is_learned_as_in_figure_5():
     assert 0.47 < row["input_peak_s"] < 0.5
     assert 5 <= row["threshold_sd"] <= 7.2
     assert set(result.trials["response_s"][50:].round(6)) <= {0.495, 0.505}  # figure 5E
+    assert row["total_error_s"] < 0.02
+    assert simulate(learning_rate=0.1, threshold=3).summary()["settled_bias_s"][0] < -0.02
     counts = np.histogram(weights, 9, (0, 1))[0]
     assert list(np.sign(np.diff(counts))) == [1] * 4 + [-1] * 4
     assert not simulate(learning_rate=0.1, threshold=12).trials["learned"].any()

@@ -202,10 +202,13 @@ def test_the_first_releases_folder_resumes_as_far_as_its_record_can_tell(tmp_pat
 def test_the_second_releases_folder_resumes_and_gives_its_trials(kind, tmp_path):
     saved = ROOT / "tests" / "fixtures" / "format_2" / kind
     shutil.copytree(saved, tmp_path / kind)
-    for _ in range(2):  # The second time, the folder has this release's record.
-        with pytest.warns(bt.TimingWarning, match="1 of 2 pieces are already"):
+    # The second time, the folder has this release's record.
+    for notice in ("earlier release", "1 of 2 pieces are already"):
+        with pytest.warns(bt.TimingWarning, match=notice):
             resumed = saved_results.RESUMABLE[kind](tmp_path / kind)
         assert "earlier release" in resumed.run["resumed_despite"][0]
-        # The rounding of the pacemakers' input depends on the processor.
-        pd.testing.assert_frame_equal(resumed.trials, bt.load(saved).trials, rtol=1e-5)
+        if kind == "sweep_of_pacemakers":  # The rounding of their input depends on the processor.
+            pd.testing.assert_frame_equal(resumed.trials, bt.load(saved).trials, rtol=1e-5)
+        else:
+            assert resumed.trials.equals(bt.load(saved).trials)
         (tmp_path / kind / "pieces" / "1-0.npz").unlink()
