@@ -9,6 +9,7 @@ import numpy as np
 from brian2 import Hz, Quantity
 
 from ... import checks, quantities
+from ...arrays import drawn_again
 from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError
 from ...neurons.oscillator import Oscillator
@@ -56,10 +57,7 @@ def positive_factors(
     distribution: Any, noise: float, rng: np.random.Generator, n: int
 ) -> np.ndarray:
     """Draw n values of 1 + x. Any that is not positive is drawn again."""
-    factors = 1 + deviates(distribution, noise, rng, n)
-    while (again := np.flatnonzero(factors <= 0)).size:
-        factors[again] = 1 + deviates(distribution, noise, rng, again.size)
-    return factors
+    return drawn_again(lambda k: 1 + deviates(distribution, noise, rng, k), n, lambda x: x <= 0)
 
 
 def _sessions(name: str, value: Any) -> tuple[tuple[float, float], ...]:

@@ -10,6 +10,7 @@ from brian2 import Quantity, ms, second
 from scipy import special
 
 from ... import checks, quantities
+from ...arrays import drawn_again
 from ...circuit.parameters import Parameters, checked, fraction
 from ...errors import InputError, OutOfRange, notify
 from ...neurons.cycles import Cycles
@@ -18,7 +19,7 @@ from ...neurons.firing import noisy_cycles
 from ...neurons.oscillator import Oscillator
 from ...neurons.roles import as_oscillator, with_spikes
 from ...theory import pacemakers as theory
-from .population import SHORTEST, Population, checked_resume, drawn_again
+from .population import SHORTEST, Population, checked_resume
 
 SHORTEST_MEAN = 0.008  # The wide population of the figures has a few cells that would be faster.
 DT, BIN = 0.1 * ms, theory.BIN * second
@@ -196,7 +197,8 @@ class PacemakerTimer(Parameters):
             usual = np.multiply(
                 self.interval_scale, [theory.INTERVAL_MEAN, self.spread_of_intervals]
             )
-            interval = drawn_again(partial(rng.normal, *usual), n, *self.reach)
+            low, high = self.reach
+            interval = drawn_again(partial(rng.normal, *usual), n, lambda x: (x < low) | (x > high))
             jitter = np.maximum(self.cycles.column("cv", 1 / interval), 0)
             return Population(interval, interval, jitter, rng.random(n))
         first = rng.normal(theory.FIRST_MEAN, theory.FIRST_SD, n)
@@ -204,7 +206,10 @@ class PacemakerTimer(Parameters):
         interval = self.interval_scale * np.maximum(means, SHORTEST_MEAN)
         weights = rng.random(n)
         draw_cvs = partial(rng.normal, self.interval_cv, self.spread_of_cvs)
-        cv = drawn_again(draw_cvs, n, 0) if self.from_figures else np.maximum(draw_cvs(n), 0)
+        if self.from_figures:
+            cv = drawn_again(draw_cvs, n, lambda x: x < 0)
+        else:
+            cv = np.maximum(draw_cvs(n), 0)
         return Population(np.maximum(first, SHORTEST), interval, cv, weights)
 
     def describe(self) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """One animal's pacemakers and weights, as a result saves them and `resume` reads them."""
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -52,13 +51,3 @@ def checked_resume(name: str, value: Any) -> dict[str, np.ndarray]:
         )
     kept = "threshold_sd", "blank_s", "from_figures", "of_cells"
     return vars(cells) | {key: arrays[key] for key in kept if key in arrays}
-
-
-def drawn_again(
-    draw: Callable[[int], Any], n: int, low: float, high: float = math.inf
-) -> np.ndarray:
-    """Draw n values. Any that is below `low` or above `high` is drawn again."""
-    values = draw(n)
-    while (again := np.flatnonzero((values < low) | (values > high))).size:
-        values[again] = draw(again.size)
-    return values
