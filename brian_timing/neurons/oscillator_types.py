@@ -1,5 +1,7 @@
 """The oscillators of Oprisan & Buhusi (2013), Phys. Rev. E 87, 052717 and BMC Neurosci. 14, 84."""
 
+from functools import cache
+
 import numpy as np
 from brian2 import Hz, Quantity, ms
 
@@ -8,6 +10,13 @@ from .cycles import Cycles
 from .oscillator import Oscillator
 
 MOST_CYCLES = 0.1  # one step may cover at most this share of a cosine's cycle
+
+
+@cache  # as measured cycles are, so that what follows from a cycle is worked out once
+def _cosine_cycles(highest: float) -> Cycles:
+    ends, zeros = np.array([0, highest]), np.zeros(2)
+    exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
+    return Cycles({"frequency": ends, "control": ends, **exact})
 
 
 class Cosine(Oscillator):
@@ -28,9 +37,7 @@ class Cosine(Oscillator):
 
     def cycles(self, lowest: float) -> Cycles:
         """Return the exact cycle, which holds at any frequency, so `lowest` is not needed."""
-        ends, zeros = np.array([0, float(MOST_CYCLES / self.dt)]), np.zeros(2)
-        exact = {"mean": zeros, "start_phase": zeros, "harmonics": np.ones((2, 1), complex)}
-        return Cycles({"frequency": ends, "control": ends, **exact})
+        return _cosine_cycles(float(MOST_CYCLES / self.dt))
 
 
 MORRIS_LECAR = """

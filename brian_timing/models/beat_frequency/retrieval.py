@@ -43,7 +43,8 @@ def per_trial(model: BeatFrequency, build: Build) -> Option | None:
     def add_to(bank: Circuit) -> None:
         output, size, animals = bank.output, model.n_criteria, Bank(model, build.seed)
         low, high = np.multiply(model.band_hz, [min(model.speeds), max(model.speeds)])
-        low, high = min(low, model.true_frequencies(1)[0]), max(high, model.true_frequencies(1)[-1])
+        undrugged = animals.true_frequencies[1.0]
+        low, high = min(low, undrugged[0]), max(high, undrugged[-1])
         frequencies = np.linspace(low, high, N_FREQUENCIES)
         waveforms = model.cycles.waveforms(frequencies, N_PHASES)
         output.namespace.update(
@@ -60,7 +61,7 @@ def per_trial(model: BeatFrequency, build: Build) -> Option | None:
         drawn = [animals.stored(k % build.trials, k // build.trials) for k in neurons]
         stored.criterion_, stored.speed = np.concatenate(drawn, axis=1)
         stored.bt_number = np.tile(np.arange(size), neurons.size)
-        bank.memory.bt_nominal_ = np.tile(model.true_frequencies(1), neurons.size)
+        bank.memory.bt_nominal_ = np.tile(undrugged, neurons.size)
         output.bt_recalling = 1
         pathways = stored.pre, bank.memory.recall
         schedule_event(output, "recall", noise.keyed(CHOOSE), *pathways, when="before_start")
