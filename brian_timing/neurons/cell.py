@@ -182,8 +182,7 @@ class Cell:
                 self._scope.check(f"The initial value of {name}", value, self.equations[name].dim)
             elif not isinstance(value, bool):
                 quantities.quantity(f"The initial value of {name}", value, self._example(name))
-        of_spikes = get_identifiers(f"{self.spike} {self.reset} {self.refractory}")
-        if self.control not in self.used_names | of_spikes | also_used:
+        if self.control not in self._names_with_spikes | also_used:
             raise InputError(f"The control {self.control!r} does not appear in the equations.")
         self._check_integration()
 
@@ -205,8 +204,12 @@ class Cell:
     @property
     def is_noisy(self) -> bool:
         """Whether the equations or the spike condition draw random numbers."""
-        names = self.used_names | get_identifiers(f"{self.spike} {self.reset} {self.refractory}")
-        return bool(self.equations.is_stochastic or names & {"rand", "randn", "poisson"})
+        draws = self._names_with_spikes & {"rand", "randn", "poisson"}
+        return bool(self.equations.is_stochastic or draws)
+
+    @property
+    def _names_with_spikes(self) -> set[str]:
+        return self.used_names | get_identifiers(f"{self.spike} {self.reset} {self.refractory}")
 
     @cached_property
     def used_names(self) -> set[str]:

@@ -41,14 +41,12 @@ class Embedded:
     def _takes_input(self) -> bool:
         return INPUT in self._added - self.cell.equations.names
 
-    def with_input(self, code: str) -> str:
-        control = self.cell.control
-        return word_substitute(
-            code, {control: f"({control} + {INPUT})"} if self._takes_input else {}
-        )
-
     def code(self, code: str) -> str:
-        return self.adapt(self.with_input(code))
+        """The cell's `code` with the user's input, and with the circuit's changes."""
+        control = self.cell.control
+        if self._takes_input:
+            code = word_substitute(code, {control: f"({control} + {INPUT})"})
+        return self.adapt(code)
 
     def equations(self, varying: Collection[str] = ()) -> Equations:
         """The cell's equations and the user's. The user's take the place of a cell's parameter."""

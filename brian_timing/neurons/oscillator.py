@@ -120,9 +120,11 @@ class Oscillator(Cell):
 
     def group(self, size: int, *, noisy: bool) -> NeuronGroup:
         """Make a group of `size` such cells outside any circuit. It has their noise if `noisy`."""
+        if noisy:
+            return self._group(size, self.equations)
         silent = dict.fromkeys(self.equations.stochastic_variables, "(0/sqrt(second))")
         quiet = rewritten(self.equations, lambda eq: word_substitute(eq.expr.code, silent))
-        return self._group(size, self.equations if noisy else quiet)
+        return self._group(size, quiet)
 
     def start(self, group: NeuronGroup, cycles: Cycles, frequencies: np.ndarray) -> None:
         """Tune a `group` to `frequencies` (Hz), and put each cell at the start of its `cycles`."""
