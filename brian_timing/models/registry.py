@@ -38,6 +38,7 @@ class Model:
     slot: str | None = None
     cell: Any = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # in place of the defaults
+    compared_by_default: bool = True
 
     def cell_defaults(self) -> dict[str, Any]:
         """Under the model's name, the cell's parameters are given beside the builder's."""
@@ -83,6 +84,7 @@ MODELS = {
         pacemaker_timer,
         OF_PACEMAKERS,
         settings={"reading": "printed"},
+        compared_by_default=False,
     ),
     "drift-diffusion": Model("opponent Poisson spikes into an integrator", drift_diffusion),
     "pacemaker-accumulator": Model(

@@ -79,7 +79,7 @@ class Comparison:
 
 
 def _named(models: Any) -> dict[str, Builder | str]:
-    usual = [name for name in MODELS if name != "pacemaker-stdp-printed"]
+    usual = [name for name, model in MODELS.items() if model.compared_by_default]
     listed = usual if models is None else models
     named: dict[str, Builder | str] = {}
     for model in map(find, listed if isinstance(listed, list | tuple) else [listed]):
