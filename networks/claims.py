@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from scipy import stats
 
@@ -94,6 +96,12 @@ def equal(text: str, printed: str, ours: float, error: float = 0, paper_error: f
     return Claim(
         text, stated, value - rounding, value + rounding, float(ours), float(error), paper_error
     )
+
+
+def like_one_run(text: str, printed: str, runs: Any, reading_error: float = 0) -> Claim:
+    """Compare the mean of our `runs` with the paper's one run, which varies as much as ours do."""
+    paper_error = float(f"{math.hypot(np.std(runs, ddof=1), reading_error):.2g}")
+    return equal(text, printed, np.mean(runs), stats.sem(runs), paper_error)
 
 
 def between(text: str, low: float, high: float, ours: float, error: float = 0) -> Claim:

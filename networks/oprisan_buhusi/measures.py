@@ -28,8 +28,8 @@ def morris_lecar_by_noise() -> dict[str, bt.Result]:
     return {f"{noise:.1%} noise": run(morris_lecar, memory_noise=noise) for noise in SLOPES}
 
 
-def slope(result: bt.Result, measure: str = "width_s") -> tuple[float, float]:
-    line = stats.linregress(result.summary()["target_s"], result.summary()[measure])
+def slope(result: bt.Result) -> tuple[float, float]:
+    line = stats.linregress(result.summary()["target_s"], result.summary()["width_s"])
     return line.slope, line.stderr
 
 

@@ -22,6 +22,7 @@ from ..claims import (
     below,
     between,
     equal,
+    like_one_run,
     measured,
 )
 from .measures import (
@@ -128,12 +129,10 @@ def one_memory(paper_size: bool) -> tuple[Figure, list[Claim]]:
         ax.errorbar(float(fit), float(printed), error, fmt="kx", label="paper")
         finish(ax, "R²", "slope of width on T", f"{name}, {noise:.1%} noise")
         for column, what, value in [("slope", "slope", printed), ("r_squared", "R²", fit)]:
-            # The paper has one such run, which varies as much as ours do.
-            found, spread = lines[column], float(f"{lines[column].std():.2g}")
             text = (
                 f"{what} from one memory, {name}, {noise:.1%} noise ({len(lines)} runs of 30 fit)"
             )
-            claims.append(equal(text, value, found.mean(), found.sem(), spread))
+            claims.append(like_one_run(text, value, lines[column]))
     return figure, claims
 
 

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 
 from brian_timing.plots import COLOURS, MARKERS, finish, panels
 
-from ..claims import NOT_GIVEN, Claim, between
+from ..claims import NOT_GIVEN, Claim, between, like_one_run
 from . import read_off
-from .measures import PAPERS_MARKS, WHOLE_TRIAL, by_seed, like_one_run, median, over_seeds, run
+from .measures import GRADUAL, PAPERS_MARKS, WHOLE_TRIAL, by_seed, median, over_seeds, run
 from .read_off import TARGETS
 
 OURS = {"color": COLOURS[0], "marker": "o", "markersize": 4, "label": "ours"}
@@ -157,6 +157,6 @@ def figure_6(paper_size: bool) -> tuple[Figure, list[Claim]]:
         error(30, "6", 0.3, 1).against("untrained", 30),
         error(40, "15.5", 0.4, 0.9).against("untrained", 40),
         between("20 ms delay: no gain from 1.6 to 2 s (ms)", 20, 20, *median(late)).because(
-            NOT_GIVEN, "why its learning stops at once; by eq. 4 ours fades"
+            *GRADUAL
         ),
     ]

@@ -1,6 +1,5 @@
 """Runs of 100 trials, as in the paper, and what we measure in them."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +11,7 @@ from scipy import stats
 import brian_timing as bt
 from brian_timing.theory.pacemakers import BIN
 
-from ..claims import Claim, equal
+from ..claims import NOT_GIVEN
 from .published import pacemakers
 
 SEEDS = range(1, 7)
@@ -21,6 +20,7 @@ SEEDS = range(1, 7)
 LEARNED_MS = 10
 # The paper's peak is the highest bin of a trial that lasts 2 s or a little more (figures 3 and 4).
 WHOLE_TRIAL = {"trial_length": 2.2 * second}
+GRADUAL = NOT_GIVEN, "why its learning stops at once; by eq. 4 ours fades"
 PAPERS_MARKS = {"color": "0.45", "marker": "x", "linestyle": "none", "label": "paper"}
 
 
@@ -49,7 +49,7 @@ def over_seeds(targets: Any, seeds: Iterable[int] = SEEDS, **settings: Any) -> p
     rows = pd.concat(runs, ignore_index=True)
     return rows.assign(
         error_ms=1e3 * rows["total_error_s"],
-        fresh_ms=1e3 * rows.get("fresh_error_s", math.nan),
+        fresh_ms=1e3 * rows["fresh_error_s"],
         bias_ms=1e3 * rows["settled_bias_s"],
         variance_ms2=1e6 * rows["variance_s2"],
     )
@@ -77,9 +77,3 @@ def median(values: Any) -> tuple[float, float]:
     """Return the median and its standard error. One false alarm can dominate a run's error."""
     spread = stats.bootstrap([values], np.median, method="percentile", rng=1).standard_error
     return float(np.median(values)), float(spread)
-
-
-def like_one_run(text: str, printed: str, runs: Any, reading_error: float = 0) -> Claim:
-    """Compare the mean of our `runs` with the paper's one run, which varies as much as ours do."""
-    paper_error = float(f"{math.hypot(np.std(runs, ddof=1), reading_error):.2g}")
-    return equal(text, printed, np.mean(runs), stats.sem(runs), paper_error)

@@ -11,9 +11,9 @@ import brian_timing as bt
 from brian_timing.plots import COLOURS, finish, panels
 from brian_timing.theory import pacemakers as theory
 
-from ..claims import NOT_GIVEN, Claim, below, between
+from ..claims import NOT_GIVEN, Claim, below, between, like_one_run
 from . import read_off
-from .measures import SEEDS, WHOLE_TRIAL, like_one_run, run
+from .measures import SEEDS, WHOLE_TRIAL, run
 from .published import as_printed, pacemakers
 
 PRINTED = "the printed population"

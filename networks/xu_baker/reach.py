@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 
 from brian_timing.plots import COLOURS, MARKERS, finish, panels
 
-from ..claims import NOT_GIVEN, Claim, above, below
+from ..claims import NOT_GIVEN, Claim, above, below, like_one_run
 from . import read_off
 from .learning import OURS
 from .measures import (
+    GRADUAL,
     LEARNED_MS,
     PAPERS_MARKS,
     by_seed,
-    like_one_run,
     longest_learned,
     longest_loosely,
     median,
@@ -25,7 +25,6 @@ from .measures import (
 from .published import slow_pacemakers
 from .read_off import SIZES, TARGETS
 
-GRADUAL = NOT_GIVEN, "why its learning stops at once; by eq. 4 ours fades"
 BEHAVIOUR = {"bias_ms": "bias (ms)", "variance_ms2": "variance (ms²)", "weber": "Weber fraction"}
 
 
@@ -61,9 +60,9 @@ def _draw_sizes(axes: list[Any], runs: dict[int, pd.DataFrame]) -> None:
         finish(ax, "pacemakers (thousands)", label)
 
 
-def _learns(target: float, size: int, **settings: Any) -> Claim:
-    rows = over_seeds([target], range(1, 41), n_pacemakers=size, **settings)
-    printed = over_seeds([target], n_pacemakers=size, **settings, reading="printed")
+def _learns(target: float, size: int) -> Claim:
+    rows = over_seeds([target], range(1, 41), n_pacemakers=size)
+    printed = over_seeds([target], n_pacemakers=size, reading="printed")
     share, fresh = (rows["error_ms"] <= LEARNED_MS + 1e-6).sum(), rows["fresh_ms"].median()
     text = f"{size:,} cells learn {target} s, in {share} runs of 40: error (ms; fresh {fresh:.1f})"
     claim = below(text, LEARNED_MS, *median(rows["error_ms"]))
