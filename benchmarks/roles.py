@@ -15,7 +15,7 @@ from .measure import report
 # Each cell's noise, and a threshold at which its bank does not answer early
 CELLS = {
     bt.LeakyIntegrateAndFire: (40 * pA, 0.75),
-    bt.AdaptiveExponential: (30 * pA, 0.75),
+    bt.AdaptiveExponential: (30 * pA, 0.85),
     bt.Izhikevich: (0.5, 0.85),
     bt.WangBuzsaki: (0.03, 0.85),
 }

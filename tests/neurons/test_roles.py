@@ -48,7 +48,7 @@ def test_as_a_unit_it_times_the_target(kind):
 @each_type
 def test_as_an_oscillator_it_responds_at_the_retrieved_criterion(kind):
     # With narrow spikes, the usual threshold is sometimes reached at half the criterion.
-    threshold = 0.85 if kind in (bt.Izhikevich, bt.WangBuzsaki) else 0.75
+    threshold = 0.75 if kind is bt.LeakyIntegrateAndFire else 0.85
     bank = {"oscillator": kind(), "spike_threshold": threshold, "duration": 1.4 * second}
     trials = bt.simulate(bt.beat_frequency, 1 * second, trials=4, seed=1, **bank).trials
     assert trials["response_s"].to_numpy() == pytest.approx(
