@@ -43,6 +43,7 @@ def jackknife(statistic: Callable[[np.ndarray], Any], rows: Any) -> Estimate:
         value = float(statistic(rows))
         others = [statistic(rows[blocks != block]) for block in range(n)]
         half = float(t_quantile(np.array(n - 1)) * np.sqrt((n - 1) * np.var(others)))
+    half = math.inf if math.isnan(half) else half  # The statistic is undefined without some block.
     return Estimate(value, value - half, value + half) if math.isfinite(value) else Estimate()
 
 

@@ -21,11 +21,13 @@ TRIALS_AN_ANIMAL, ENOUGH_TRIALS = 15, 2000
 OUR_RESPONSE = "its rule for responding"
 # The default burst of `peak_task`, with its two rates as presses in a target of 30 s.
 BURST_WIDTH, BURST_PRESSES, BASE_PRESSES = 0.35, 60, 1.5
+ROUND_OFF = 1e-9  # responses at one time step can differ by this many seconds
 MOST_PROBES = 500  # we fit a burst to the presses of at most this many trials
 
 
 def _sds(responses: np.ndarray) -> np.ndarray:
-    return np.sqrt(means((responses - means(responses)) ** 2))
+    sds = np.sqrt(means((responses - means(responses)) ** 2))
+    return np.where(sds < ROUND_OFF, 0, sds)
 
 
 def _power_of_the_mean(responses: np.ndarray) -> float:
@@ -45,7 +47,7 @@ def _skew_over_cv(responses: np.ndarray) -> float:
 
 def _without_spread(responses: np.ndarray) -> str:
     with np.errstate(all="ignore"):
-        return "Its responses do not vary." if (_sds(responses) < 1e-9).any() else ""
+        return "Its responses do not vary." if (_sds(responses) == 0).any() else ""
 
 
 def _bursts(column: Column, fired: np.ndarray, own: bool) -> np.ndarray:

@@ -13,6 +13,7 @@ from brian_timing.cli.main import main
 from brian_timing.scorecard import protocols
 from brian_timing.scorecard.cells import Condition, Estimate, Measured, cell, jackknife
 from brian_timing.scorecard.column import Column
+from brian_timing.scorecard.timing import _skew_over_cv
 
 BUILDERS = '''
 from brian2 import NeuronGroup, ms, second
@@ -73,6 +74,15 @@ def test_the_jackknifes_interval_covers():
     found = [jackknife(np.std, rng.normal(0, 2, 200)) for _ in range(300)]
     hits = sum(each.low <= 2 <= each.high for each in found)
     assert stats.binomtest(hits, 300, 0.95).pvalue > CHANCE
+
+
+def test_round_off_is_not_taken_for_spread():
+    """All responses but one fall on the same time step, so without it there is no SD."""
+    responses = (0.1 * np.arange(1, 41) + 0.345 - 0.1 * np.arange(1, 41))[:, None]
+    responses[0] = 0.355
+    found = jackknife(_skew_over_cv, responses)
+    assert math.isfinite(found.value)
+    assert (found.low, found.high) == (-math.inf, math.inf)
 
 
 @pytest.mark.slow
