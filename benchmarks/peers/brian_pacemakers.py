@@ -27,7 +27,8 @@ synapses = Synapses(cells, detector, "w : 1\nbefore : second\nafter : second", o
 synapses.connect()
 synapses.w = "rand()"
 rule = """
-F = 0.3*(exp((before - stimulus_post)/(20*ms)) - exp((stimulus_post - after)/(20*ms)))
+followed = int(after > stimulus_post)  # A slow cell may not spike again before the trial ends.
+F = 0.3*(exp((before - stimulus_post)/(20*ms)) - followed*exp(-abs(after - stimulus_post)/(20*ms)))
 w += F*(int(F > 0)*(1 - w) + int(F <= 0)*w)
 """
 synapses.run_regularly(rule, dt=length, order=0)
