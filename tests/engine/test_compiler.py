@@ -101,6 +101,7 @@ def test_a_ziglang_that_fails_says_why(tmp_path, monkeypatch):
 
 
 @with_ziglang
+@pytest.mark.slow
 def test_ziglang_steps_in_for_a_named_compiler_that_fails(monkeypatch):
     expected = responses()
     monkeypatch.setenv("CXX", "a-compiler-that-is-gone")

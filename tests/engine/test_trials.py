@@ -95,6 +95,7 @@ def test_kernel_and_brian_agree_to_the_step(name):
     assert responses(1, engine="fast", **settings)[0] == pytest.approx(fired.t_[0], abs=1e-9)
 
 
+@pytest.mark.slow
 def test_a_state_that_goes_nan_is_an_error():
     unit = bt.Unit(
         "dx/dt = sqrt(x)*a/ms + xi/sqrt(ms) : 1",

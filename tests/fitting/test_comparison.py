@@ -60,6 +60,7 @@ def test_subjects_are_fitted_apart_and_compared_by_their_spread(tmp_path):
         bt.fit("bisection", SUBJECTS.drop(columns="subject"), WATCH, by_subject=True)
 
 
+@pytest.mark.slow
 def test_processes_give_the_same_fits_as_one(monkeypatch):
     monkeypatch.setattr(processes, "WORTH_A_PROCESS", 1)
     one, two = (bt.fit("bisection", SUBJECTS, WATCH, by_subject=True, jobs=n) for n in (1, 2))

@@ -140,6 +140,7 @@ def test_spread_is_scalar_for_any_distribution(options):
     np.testing.assert_allclose(summary["spread_s"] / summary["target_s"], 0.1, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_shared_frequency_noise_gives_a_long_tail():
     responses = simulate(
         10, trials=3000, memory_noise=0.02, n_criteria=5, frequency_noise=0.1
@@ -176,6 +177,7 @@ def test_several_criteria_each_have_a_spiny_neuron():
     assert first_spikes(spikes) == pytest.approx([0.6, 0.6, 1.1, 1.1], abs=0.02)
 
 
+@pytest.mark.slow
 def test_clock_and_memory_patterns():
     def sessions(drug):
         schedule = [{}] + [drug] * 14 + [{}]

@@ -130,6 +130,7 @@ def test_simulate_reads_a_circuit_whose_step_was_changed():
 
 
 @pytest.mark.parametrize("cell", [bt.Cosine, bt.MorrisLecarOscillator])
+@pytest.mark.slow
 def test_each_trial_can_retrieve_a_stored_criterion(cell):
     cue = SpikeGeneratorGroup(1, [0] * 200, np.arange(200) * cell().dt, dt=cell().dt)
     options = {"n_criteria": 4, "training": [(0.1, 1.0)], "turnover": 0.5, "oscillator": cell()}

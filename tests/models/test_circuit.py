@@ -32,6 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 
 
 @pytest.mark.parametrize("cells", BUILDERS)
+@pytest.mark.slow
 def test_two_in_one_magic_network_with_extra_equations(cells):
     first, second_one = (
         BUILDERS[cells](equations="dage/dt = 1 : second"),

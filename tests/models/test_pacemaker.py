@@ -36,6 +36,7 @@ def fast_spikes(model, trials, per_cell):
     return cells, steps, shortcut.run(model, cells, trials, 0, 1, steps)
 
 
+@pytest.mark.slow
 def test_variance_grows_as_eq_1_in_both_engines():
     seed(1)
     settings = {"n_pacemakers": 4000, "trial_length": 1 * second, "interval_sd": 5 * ms}
@@ -253,6 +254,7 @@ def test_a_spike_before_the_cue_does_not_pair_with_the_stimulus_after_it():
     assert synapses.weight[:] == pytest.approx([0.5, 0.5 + 0.5 * 0.3 * np.exp(-3 / 20)])
 
 
+@pytest.mark.slow
 def test_a_users_cue_and_stimulus():
     cue, stimulus = (SpikeGeneratorGroup(1, [0] * len(t), t * ms) for t in ([10, 210, 410], [130]))
     timer = bt.pacemaker_timer(

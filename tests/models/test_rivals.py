@@ -92,6 +92,7 @@ def test_the_inverse_transform_converges_to_the_gamma_field(k):
     assert errors[1] < 0.05 and errors[0] / errors[1] == pytest.approx(4, rel=0.15)
 
 
+@pytest.mark.slow
 def test_time_cells_spike_in_fields_that_widen_with_their_peak():
     how = {"record": "cells.spikes", "record_trials": 200, "record_until": 8 * second}
     spikes = bt.simulate("time-cells", 1 * second, trials=200, seed=1, **how).spikes

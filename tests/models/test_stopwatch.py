@@ -128,6 +128,7 @@ def test_multiplicative_interaction_keeps_the_shape(target):
     )
 
 
+@pytest.mark.slow
 def test_strong_additive_interaction_breaks_it():
     short, long = (live(target, 200, 7, additive=2 * Hz, n_units=20) for target in (1, 8))
     assert np.nanstd(long) > 1.5 * np.nanstd(short)
@@ -157,6 +158,7 @@ def test_sigmoid_readout_fires_at_the_rate_of_eq_5():
     within_error(spikes.count[:].mean(), expected, spikes.count[:].std() / np.sqrt(270))
 
 
+@pytest.mark.slow
 def test_one_poisson_detector_times_any_target_with_about_one_cv():
     options = {"unit": bt.Markov(dt=4 * ms), "readout": "poisson", "calibration_error": 0.01}
     result = simulate(bt.stopwatch, [1, 4], trials=2000, **options)

@@ -55,6 +55,7 @@ def test_our_noise_goes_on_in_another_process_on_cython(tmp_path):
     assert float(stored.stdout) == float(restored.stdout) != 0
 
 
+@pytest.mark.slow
 def test_a_seed_gives_a_standalone_script_the_animal_that_it_gave_in_a_release():
     code = """
 import brian2, brian_timing as bt

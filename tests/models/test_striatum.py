@@ -11,6 +11,7 @@ from brian_timing.engine.brian.sandbox import scratch_device
 SMALL = {"striatum": "spiking", "n_oscillators": 200}
 
 
+@pytest.mark.slow
 def test_responses_are_the_median_criterion_and_the_population_has_the_memorys_width():
     quick = {"oscillator": bt.Cosine(), "n_spiny": 9, "trials": 150, **SMALL}
     result = bt.simulate(bt.beat_frequency, [2, 6] * second, seed=1, **quick)

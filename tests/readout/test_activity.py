@@ -128,6 +128,7 @@ def test_components_find_as_many_courses_as_there_are():
     assert abs(np.corrcoef(first["score_hz"], course)[0, 1]) > 0.97
 
 
+@pytest.mark.slow
 def test_where_there_is_no_timing_each_measure_finds_some_in_one_population_of_twenty_at_most():
     found = []
     for seed in range(40):

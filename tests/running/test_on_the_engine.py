@@ -135,6 +135,7 @@ def on_default_clock(target, trials, **names):
 
 
 @pytest.mark.parametrize("engine", ["fast", "runtime"])
+@pytest.mark.slow
 def test_a_builder_sees_the_scripts_step(engine):
     defaultclock.dt, before = 0.001 * ms, defaultclock.t[:]
     try:
@@ -174,6 +175,7 @@ def test_an_object_from_outside_the_builder_is_refused():
         bt.simulate(lambda target, trials: bt.Circuit(group), 1 * second, trials=1)
 
 
+@pytest.mark.slow
 def test_a_state_that_goes_nan_is_an_error():
     def builder(target, trials):
         model = "dx/dt = sqrt(1 - t/(5*ms))/second : 1"

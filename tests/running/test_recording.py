@@ -104,6 +104,7 @@ def steady_units():
 
 
 @pytest.mark.parametrize(("unit", "names"), steady_units())
+@pytest.mark.slow
 def test_the_stop_watchs_shortcut_records_what_brians_monitors_do(unit, names):
     names = [*names, "units.spikes", "units.activated", "units.armed", "units.drive"]
     names += ["output.spikes", "output.count", "output.armed"]

@@ -86,6 +86,7 @@ def test_a_gap_reaches_each_family(model, rule):
     within_error(row["shift_s"], expected, (row["shift_high_s"] - row["shift_s"]) / 1.96 + 3e-4)
 
 
+@pytest.mark.slow
 def test_a_stop_watchs_units_fall_back_in_a_decay():
     """Of memoryless units, the share that is active at the gap's end says how long they ran."""
     how = {"rule": "decay", "decay_time": 0.4 * second, "trials": 1000, "seed": 1}
