@@ -14,7 +14,7 @@ class Arithmetic(Graph):
 
     def real_type(self, *inputs: Node) -> Type:
         in_loop = any(x.per_row for x in inputs) and not all(x.fixed for x in inputs)
-        return self.real if in_loop and not any(x.is_time for x in inputs) else Type.DOUBLE
+        return self.real if in_loop and not any(x.needs_double for x in inputs) else Type.DOUBLE
 
     def common_type(self, *inputs: Node) -> Type:
         highest = max(Type.INT, *(x.type for x in inputs))
@@ -22,7 +22,7 @@ class Arithmetic(Graph):
 
     def combine(self, op: str, *inputs: Node, type: Type | None = None) -> Node:
         type = self.common_type(*inputs) if type is None else type
-        return self.node(op, inputs, type, is_time=any(x.is_time for x in inputs))
+        return self.node(op, inputs, type, needs_double=any(x.needs_double for x in inputs))
 
     def function(self, name: str, *inputs: Node) -> Node:
         return self.node(name, inputs, self.real_type(*inputs))

@@ -73,7 +73,7 @@ class Body(Arithmetic):
                 detail=(location, len(self.segments) - 1),
                 varies=True,
                 per_row=not variable.scalar,
-                is_time=variable.dim is second.dim,
+                needs_double=variable.dim is second.dim,
             )
         return self._known[location]
 

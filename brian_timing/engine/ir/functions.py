@@ -147,9 +147,9 @@ class Calls:
     def _draw(self, kind: str, site: Site, row: Node) -> Node:
         body = self.body
         type = body.real if kind == "normal" else body.uniform
-        return body.node(
-            kind, [row], type if row.per_row else Type.DOUBLE, detail=site, varies=True
-        )
+        type = type if row.per_row else Type.DOUBLE
+        exact = kind == "uniform" and type == Type.DOUBLE
+        return body.node(kind, [row], type, detail=site, varies=True, needs_double=exact)
 
     def _timed(self, array: TimedArray, t: Node, column: Node | None = None) -> Node:
         body = self.body

@@ -39,7 +39,8 @@ class Node:
     detail: Any  # What else the operation needs, such as the value of a literal.
     fixed: bool  # It is constant during a run, so NumPy computes it beforehand.
     per_row: bool
-    is_time: bool  # It is a time, or depends on one, and so needs double precision.
+    # It depends on a time, or on a uniform number, which a float could round up to 1.
+    needs_double: bool
 
     @property
     def is_costly(self) -> bool:
@@ -78,7 +79,7 @@ class Graph:
         detail: Hashable = None,
         varies: bool = False,
         per_row: bool = False,
-        is_time: bool = False,
+        needs_double: bool = False,
     ) -> Node:
         """Return the node for this computation, and create it if it is new.
 
@@ -90,7 +91,9 @@ class Graph:
         if key not in self._nodes:
             fixed = not varies and all(each.fixed for each in inputs)
             per_row = per_row or any(each.per_row for each in inputs)
-            self._nodes[key] = Node(op, inputs, type, input_type, detail, fixed, per_row, is_time)
+            self._nodes[key] = Node(
+                op, inputs, type, input_type, detail, fixed, per_row, needs_double
+            )
         return self._nodes[key]
 
     def all_nodes(self) -> list[Node]:

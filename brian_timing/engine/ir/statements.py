@@ -19,6 +19,7 @@ from .model import FIRST_ROW, IndexPath
 from .operation import Operation
 
 STORABLE = tuple(map(np.dtype, (bool, np.int32, np.int64, np.float32, np.float64)))
+LAST_FLOAT_BELOW_1 = 1 - 2.0**-24
 _OPERATORS = {ast.Add: "add", ast.Sub: "subtract", ast.Mod: "mod", ast.FloorDiv: "floordiv"}
 _COMPARISONS = {ast.Lt: "less", ast.LtE: "at_most", ast.Eq: "equal", ast.NotEq: "unequal"}
 _MIRRORED = {ast.Gt: "less", ast.GtE: "at_most"}
@@ -89,7 +90,9 @@ class Translator:
             raise self.refuse(f"uses {name}, which is neither a number nor a variable")
         for number, clock in enumerate(body.model.clocks):
             if variable is clock.variables["t"]:
-                return body.node("t", (), Type.DOUBLE, detail=number, varies=True, is_time=True)
+                return body.node(
+                    "t", (), Type.DOUBLE, detail=number, varies=True, needs_double=True
+                )
             if variable is clock.variables["timestep"]:
                 return body.node("step", (), Type.LONG, detail=number, varies=True)
         if isinstance(variable.owner, CodeRunner) and "monitor" in variable.owner.template:
@@ -113,6 +116,8 @@ class Translator:
         value, location = body.cast(value, Type.of(variable.dtype)), self.locate(name)
         if location.path == (FIRST_ROW,):
             raise self.refuse(f"writes to {name}, which is linked to a single row")
+        if value.op == "uniform" and body.model.storage(variable) == np.float32:
+            value = body.combine("clip", value, body.literal(0.0), body.literal(LAST_FLOAT_BELOW_1))
         guard = variable.conditional_write
         if guard is not None and guard.name not in self.operation.unconditional:
             allowed = body.read(replace(location, variable=guard))

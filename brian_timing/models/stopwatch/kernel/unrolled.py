@@ -99,9 +99,15 @@ class UnitBody(Body):
         return self.real == Type.SINGLE and moves and in_double
 
     def _load(self, location: Location, type: Type) -> Node:
-        is_time = location.variable.dim is second.dim
+        needs_double = location.variable.dim is second.dim
         return self.node(
-            "load", (), type, detail=(location, 0), varies=True, per_row=True, is_time=is_time
+            "load",
+            (),
+            type,
+            detail=(location, 0),
+            varies=True,
+            per_row=True,
+            needs_double=needs_double,
         )
 
     def _add_compensated(self, location: Location, old: Node, step: Node) -> Node:

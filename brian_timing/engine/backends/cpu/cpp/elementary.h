@@ -76,8 +76,9 @@ template <int quarters> BT_INLINE vfloat near_sine(vfloat x) {
     const vfloat shifted = (quarters ? x * 0.318309886184f + 0.5f : x * 0.318309886184f) + SINGLE_ROUNDER;
     const vfloat turns = (shifted - SINGLE_ROUNDER) - 0.5f * quarters;
     const vfloat r = ((x - turns * 3.140625f) - turns * 9.67502593994e-4f) - turns * 1.509958e-7f, r2 = r * r;
-    return (vfloat)((vbits)(r * ((((2.608926904e-06f * r2 - 1.981111036e-04f) * r2 + 8.333088138e-03f)
-        * r2 - 1.666666046e-01f) * r2 + 1.0f)) ^ ((vbits)shifted << 31));
+    const vfloat sine = r * ((((2.608926904e-06f * r2 - 1.981111036e-04f) * r2 + 8.333088138e-03f)
+        * r2 - 1.666666046e-01f) * r2 + 1.0f);
+    return (vfloat)((vbits)within(sine, -1, 1) ^ ((vbits)shifted << 31));  // The polynomial can pass 1.
 }
 template <int quarters> BT_INLINE hdouble near_sine(hdouble x) {
     const hdouble shifted = x * 0.6366197723675814 + DOUBLE_ROUNDER, n = shifted - DOUBLE_ROUNDER;

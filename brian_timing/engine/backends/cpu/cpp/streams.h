@@ -28,7 +28,8 @@ struct Streams {
     }
     __attribute__((always_inline)) void uniforms(vfloat (&out)[BURST]) {
         Streams local = *this;
-        for (int k = 0; k < BURST; k++) out[k] = unit_interval<vfloat, vint, vbits>(local.next());
+        const vfloat highest = vfloat{} + (1 - 0x1p-24f);  // rand() is never 1.
+        for (int k = 0; k < BURST; k++) out[k] = at_most(unit_interval<vfloat, vint, vbits>(local.next()), highest);
         *this = local;
     }
     // The work is split into loops that are short enough for the processor to overlap iterations.
