@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from brian2 import Network, NeuronGroup, defaultclock, second, seed
+from brian2 import Network, NeuronGroup, defaultclock, linked_var, prefs, second, seed
 from on_device import device
 
 from brian_timing.engine.backends.cpu.native import load
@@ -56,3 +56,16 @@ def test_bounded_functions_stay_within_their_bounds(precision):
         group.y = np.linspace(-40, 40, len(group))
         after_a_step(group, "s = sin(x)\nc = cos(x)\nh = tanh(y)\nk = cosh(x)\nx = 0\ny = 0")
     assert np.abs([group.s[:], group.c[:], group.h[:]]).max() == 1 == group.k[:].min()
+
+
+@pytest.mark.parametrize("precision", [None, "single"])
+def test_a_variable_declared_double_overrides_a_default_of_single(precision, monkeypatch):
+    monkeypatch.setitem(prefs, "core.default_float_dtype", np.float32)
+    with device(precision=precision):
+        drifting = NeuronGroup(3, "dw/dt = 1e-4/second : 1", "euler", dtype={"w": np.float64})
+        reader = NeuronGroup(3, "w : 1 (linked)\ngain : 1")
+        drifting.w, reader.w = 1, linked_var(drifting, "w")
+        reader.run_regularly("gain = w - 1", when="end")
+        Network(drifting, reader).run(0.1 * second)
+    assert drifting.w[0] - 1 == pytest.approx(1e-5, rel=1e-6)
+    assert reader.gain[0] == pytest.approx(1e-5, rel=1e-6)

@@ -56,12 +56,20 @@ def _settings(group: Any) -> list[Any]:
     return [group.clock.dt_, values, dict(group.events), dict(group.event_codes)]
 
 
+def _declared_double(variable: ArrayVariable) -> bool:
+    """Whether a `dtype=` overrides a default of single precision. Brian's own times always do."""
+    brians = variable.read_only or variable.name in ("lastspike", "lastupdate")
+    overrides = variable.dtype == np.float64 and prefs.core.default_float_dtype == np.float32
+    return bool(overrides and not brians)
+
+
 def single_variables(group: Any, schedule: Schedule, asked: str | None) -> frozenset[str] | None:
     """Return the variables of `group` in single precision, or None if it computes in double."""
     if asked == "double":
         return None
     if asked == "single" or prefs.core.default_float_dtype == np.float32:
-        return frozenset(v.name for v in group.variables.values() if isinstance(v, ArrayVariable))
+        arrays = [v for v in group.variables.values() if isinstance(v, ArrayVariable)]
+        return None if any(map(_declared_double, arrays)) else frozenset(v.name for v in arrays)
     checked = _checked.get(group.id)
     if checked is None or checked.settings != _settings(group):
         return None
