@@ -2,7 +2,16 @@
 
 import numpy as np
 import pytest
-from brian2 import Network, NeuronGroup, defaultclock, linked_var, prefs, second, seed
+from brian2 import (
+    Network,
+    NetworkOperation,
+    NeuronGroup,
+    defaultclock,
+    linked_var,
+    prefs,
+    second,
+    seed,
+)
 from on_device import device
 
 from brian_timing.engine.backends.cpu.native import load
@@ -69,3 +78,70 @@ def test_a_variable_declared_double_overrides_a_default_of_single(precision, mon
         Network(drifting, reader).run(0.1 * second)
     assert drifting.w[0] - 1 == pytest.approx(1e-5, rel=1e-6)
     assert reader.gain[0] == pytest.approx(1e-5, rel=1e-6)
+
+
+WHOLE = [
+    *[
+        "b**2 % 1000",
+        "b**2 - c",
+        "(b + 1)**2 // 7",
+        "big + 1",
+        "big // 3",
+        "big % 1000",
+        "-big + a",
+    ],
+    *["a**4 + big", "(a**4 - 1) % 1000", "3**n % 1000", "3**n", "clip(big, b, big - 2)"],
+    *["int(big == big + a % 2)", "int(a**4 < a**4 + 1)", "shared + a", "constant - a", "abs(-big)"],
+]
+
+
+@pytest.mark.parametrize("changing", [True, False])
+def test_integers_keep_all_64_bits(changing):
+    values = {
+        "a": 50_001,
+        "n": 38,
+        "b": 2**30 + 1,
+        "c": 2**60,
+        "big": 2**61 + 3,
+        "shared": 2**55 + 1,
+    }
+    names = [*values, *(f"y{k}" for k in range(len(WHOLE)))]
+    model = "\n".join(f"{name} : integer {'(shared)' * (name == 'shared')}" for name in names)
+    with device():
+        group = NeuronGroup(3, model, dtype=dict.fromkeys(names[2:], np.int64))
+        group.set_states(values)
+        code = [f"y{k} = {each}" for k, each in enumerate(WHOLE)]
+        code += [f"{name} = 0" for name in names[:5] if changing]
+        after_a_step(group, "\n".join(code), constant=2**58 + 1)
+    names = values | {"constant": 2**58 + 1, "clip": lambda x, low, high: sorted([x, low, high])[1]}
+    assert [group.state(f"y{k}")[0] for k in range(len(WHOLE))] == [eval(e, names) for e in WHOLE]
+
+
+def test_a_large_constant_does_not_round_a_32_bit_variable():
+    with device():
+        group = NeuronGroup(3, "a : integer")
+        group.a = 2
+        after_a_step(group, "a = (large + a) % 1000", large=2**60 + 1)
+    assert group.a[0] == (2**60 + 3) % 1000
+
+
+def test_what_overflows_in_numpy_alone_is_exact():
+    with device():
+        model = "a : integer\nk : integer\nf : 1\nx : 1\ny : 1\nz : 1"
+        group = NeuronGroup(1, model, dtype={"k": np.uint8})
+        group.a, group.k, group.f = 50_000, 200, 3e9
+        after_a_step(group, "x = a**5\ny = k + k\nz = int(f)\na = 0\nk = 0\nf = 0")
+    assert [group.x[0], group.y[0], group.z[0]] == [pytest.approx(50_000.0**5), 400, 3e9]
+
+
+@pytest.mark.parametrize("dtype", [np.int8, np.uint8, np.int16, np.uint32, np.uint64])
+def test_integers_of_every_width_can_change(dtype):
+    with device():
+        group = NeuronGroup(3, "dv/dt = k/ms : 1\nk : integer", "euler", dtype={"k": dtype})
+        group.run_regularly("k += 2")
+        restart = NetworkOperation(
+            lambda: setattr(group, "k", 100), dt=5 * defaultclock.dt, order=-1
+        )
+        Network(group, restart).run(8 * defaultclock.dt)
+    assert group.k[0] == 106
+    assert group.v[0] == pytest.approx(0.1 * (8 * 100 + 30 + 12))

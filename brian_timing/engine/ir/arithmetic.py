@@ -1,8 +1,11 @@
 """Brian's operators on nodes, with NumPy's rules for types."""
 
+from collections.abc import Sequence
+
 from .graph import Graph, Node, Type, walk
 
 LONGEST_PRODUCT = 16  # Integer powers up to this one become repeated multiplications.
+_KEEP_WHOLE = "add", "subtract", "multiply", "negative", "abs", "clip", "mod", "floordiv"
 
 
 class Arithmetic(Graph):
@@ -11,6 +14,14 @@ class Arithmetic(Graph):
     def __init__(self, real: Type) -> None:
         super().__init__()
         self.real = real
+        # A power of 32-bit integers is a real number, so that it does not overflow. Each such value
+        # has a twin in 64-bit integers here, which takes its place where every digit counts.
+        self._twins: dict[Node, Node] = {}
+
+    def _twins_of(self, inputs: Sequence[Node]) -> list[Node] | None:
+        """Return `inputs` as integers, if all can be and some are not."""
+        twins = [self._twins.get(each, each) for each in inputs]
+        return twins if twins != [*inputs] and all(x.type <= Type.LONG for x in twins) else None
 
     def real_type(self, *inputs: Node) -> Type:
         in_loop = any(x.per_row for x in inputs) and not all(x.fixed for x in inputs)
@@ -21,8 +32,14 @@ class Arithmetic(Graph):
         return highest if highest <= Type.LONG else self.real_type(*inputs)
 
     def combine(self, op: str, *inputs: Node, type: Type | None = None) -> Node:
+        twins = self._twins_of(inputs) if op in _KEEP_WHOLE and type is None else None
+        if twins and (op in ("mod", "floordiv") or any(x.type == Type.LONG for x in inputs)):
+            return self.combine(op, *twins)
         type = self.common_type(*inputs) if type is None else type
-        return self.node(op, inputs, type, needs_double=any(x.needs_double for x in inputs))
+        node = self.node(op, inputs, type, needs_double=any(x.needs_double for x in inputs))
+        if twins:
+            self._twins[node] = self.combine(op, *twins)
+        return node
 
     def function(self, name: str, *inputs: Node) -> Node:
         return self.node(name, inputs, self.real_type(*inputs))
@@ -39,6 +56,18 @@ class Arithmetic(Graph):
         return self.combine("divide", a, b, type=self.real_type(a, b))
 
     def power(self, base: Node, exponent: Node) -> Node:
+        whole = [self._twins.get(each, each) for each in (base, exponent)]
+        is_literal = exponent.op == "literal"
+        if any(x.type > Type.LONG for x in whole) or (is_literal and exponent.detail < 0):
+            return self._real_power(base, exponent)
+        exact = self.node("whole_pow", whole, Type.LONG)
+        if base.type == Type.LONG and is_literal:
+            return exact
+        real = self._real_power(self.cast(base, Type.DOUBLE), exponent)
+        self._twins[real] = exact
+        return real
+
+    def _real_power(self, base: Node, exponent: Node) -> Node:
         is_whole = exponent.op == "literal" and float(exponent.detail).is_integer()
         if base.op == "exp" and exponent.fixed and not base.fixed and not is_whole:
             # Brian's exponential Euler writes exp(v/18) as exp(v)**(1/18), which is slow and
@@ -61,6 +90,7 @@ class Arithmetic(Graph):
 
     def compare(self, op: str, a: Node, b: Node) -> Node:
         """Compare `a` with `b`, where `op` is "less", "at_most", "equal" or "unequal"."""
+        a, b = self._twins_of((a, b)) or (a, b)
         if op == "less" and a.op == b.op == "literal":
             return self.literal(a.detail < b.detail)
         if op == "less" and a.is_literal(0) and b.op == "count":
@@ -104,6 +134,7 @@ class Arithmetic(Graph):
         return a if a.type == Type.BOOL else self.compare("unequal", a, self.literal(0))
 
     def whole(self, a: Node, type: Type = Type.INT) -> Node:
+        a = self._twins.get(a, a) if type == Type.LONG else a
         if a.type == Type.BOOL and a.op == "literal":
             return self.literal(int(a.detail))
         if a.type == Type.BOOL:

@@ -10,6 +10,8 @@ from .arithmetic import Arithmetic
 from .graph import Node, Type, walk
 from .model import Access, CopyOf, IndexPath, Model, Space
 
+_IN_VECTORS = bool, np.int32, np.float32, np.float64
+
 
 @dataclass(frozen=True)
 class Location:
@@ -133,13 +135,18 @@ class Body(Arithmetic):
         for location, writes in self.locations():
             if location.variable.scalar:
                 continue
-            if location.index is not None or location.variable.dtype == np.int64:
+            if location.index is not None or location.variable.dtype not in _IN_VECTORS:
                 return False
             if writes and not self.is_direct(location):
                 return False
-        # Vectors hold integers as doubles, which is not exact for products of 64-bit integers.
-        return not any(
-            node.op == "call" or (node.op == "multiply" and node.type == Type.LONG)
-            for node in self.nodes()
-            if node.per_row
-        )
+        by_row = [node for node in self.nodes() if node.per_row]
+        whole = [x for node in by_row if node.input_type <= Type.LONG for x in (node, *node.inputs)]
+        return not any(node.op == "call" for node in by_row) and not any(map(_may_be_huge, whole))
+
+
+def _may_be_huge(node: Node) -> bool:
+    """Whether an integer can pass 2**53. Vectors hold integers as doubles, which would round it."""
+    if node.type != Type.LONG or node.op in ("step", "timestep", "whole"):
+        return False
+    grows = node.op in ("multiply", "whole_pow", "call", "load")
+    return grows or not node.inputs or any(map(_may_be_huge, node.inputs))

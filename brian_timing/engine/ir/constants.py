@@ -40,6 +40,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "wrap": lambda x: x.astype(np.int32),
     "floordiv": np.floor_divide,
     "pow": np.power,
+    "whole_pow": lambda x, n: np.where(n < 0, 0, np.power(x, np.abs(n))),
     "nearest": np.rint,
     "exprel": exprel,
     "inverse_exprel": lambda x: 1 / exprel(x),

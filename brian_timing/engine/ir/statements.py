@@ -18,7 +18,6 @@ from .graph import Node, Type, type_of_number
 from .model import FIRST_ROW, IndexPath
 from .operation import Operation
 
-STORABLE = tuple(map(np.dtype, (bool, np.int32, np.int64, np.float32, np.float64)))
 LAST_FLOAT_BELOW_1 = 1 - 2.0**-24
 _OPERATORS = {ast.Add: "add", ast.Sub: "subtract", ast.Mod: "mod", ast.FloorDiv: "floordiv"}
 _COMPARISONS = {ast.Lt: "less", ast.LtE: "at_most", ast.Eq: "equal", ast.NotEq: "unequal"}
@@ -65,7 +64,7 @@ class Translator:
         variable = variables[name] if name in variables else self.operation.group.variables[name]
         if not isinstance(variable, ArrayVariable):
             raise self.refuse(f"uses {name} as an index")
-        if self.body.model.changes(variable) and np.dtype(variable.dtype) not in STORABLE:
+        if np.dtype(variable.dtype).char not in "?fd" + np.typecodes["AllInteger"]:
             raise self.refuse(f"uses {name}, whose type is {np.dtype(variable.dtype)}")
         index = self.operation.indices[name]
         if variable.scalar:

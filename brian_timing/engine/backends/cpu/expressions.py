@@ -6,8 +6,7 @@ from ...ir.graph import Node, Type
 
 C_TYPES = {
     np.dtype(bool): "bool",
-    np.dtype(np.int32): "int32_t",
-    np.dtype(np.int64): "int64_t",
+    **{np.dtype(code): f"{np.dtype(code).name}_t" for code in np.typecodes["AllInteger"]},
     np.dtype(np.float32): "float",
     np.dtype(np.float64): "double",
 }

@@ -89,6 +89,11 @@ BT_INLINE int64_t whole_floordiv(int64_t x, int64_t y) {
     return x / y - (x % y != 0 && (x < 0) != (y < 0));
 }
 BT_INLINE int64_t whole_mod(int64_t x, int64_t y) { return y ? x - y * whole_floordiv(x, y) : 0; }
+BT_INLINE int64_t whole_pow(uint64_t x, int64_t n) {
+    uint64_t power = n >= 0;
+    for (; n > 0; n >>= 1, x *= x) power *= n & 1 ? x : 1;
+    return power;
+}
 BT_INLINE vdouble whole_floordiv(vdouble x, vdouble y) { return choose(y == vdouble{}, y, floor(x / y)); }
 BT_INLINE vdouble whole_mod(vdouble x, vdouble y) { return choose(y == vdouble{}, y, x - y * floor(x / y)); }
 
