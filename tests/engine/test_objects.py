@@ -134,6 +134,20 @@ def test_an_index_that_the_model_moves():
         script(step=2)
 
 
+@pytest.mark.parametrize("column", ["i", "k"])
+def test_a_timed_arrays_columns_count_back_and_run_out_as_in_numpy(column):
+    def script(shift):
+        cells = NeuronGroup(40, "y : 1\nk : integer", threshold="k > 0", reset="k = 0")
+        cells.run_regularly("k += 1")
+        cells[20:23].run_regularly(f"y += table(t, {column} + {shift})", when="end")
+        return run(cells, table=TimedArray(np.arange(12).reshape(4, 3), dt=0.7 * ms))
+
+    agrees_with_numpy(lambda: script(-2), ["tiles"])
+    for shift in (3, -4):
+        with device(), pytest.raises(IndexError, match="TimedArray with 3 columns"):
+            script(shift)
+
+
 def test_synapses_as_source_and_target_of_others():
     def script():
         cells = NeuronGroup(30, "dv/dt = (1 + i/9)/ms : 1\nI : 1", threshold="v > 2", reset="v = 0")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from brian2 import second
+from brian2 import Subgroup, second
 from brian2.core.variables import ArrayVariable
 
 from .arithmetic import Arithmetic
@@ -58,6 +58,12 @@ class Body(Arithmetic):
     def row(self) -> Node:
         """Return the row's index in Brian's arrays."""
         return self.node("row", (), Type.INT, per_row=True)
+
+    def is_in(self, subgroup: Subgroup) -> Node:
+        """Return whether the row belongs to `subgroup`, whose code runs on whole blocks."""
+        start, stop = self.number(subgroup.start), self.number(subgroup.stop)
+        row = self.row()
+        return self.both(self.compare("at_most", start, row), self.compare("less", row, stop))
 
     def read(self, location: Location) -> Node:
         variable = location.variable
@@ -140,6 +146,9 @@ class Body(Arithmetic):
             if writes and not self.is_direct(location):
                 return False
         by_row = [node for node in self.nodes() if node.per_row]
+        # The padding of a block does not follow events, so a column that changes could stray there.
+        if any(node.op == "look_up" and not node.inputs[1].fixed for node in by_row):
+            return False
         whole = [x for node in by_row if node.input_type <= Type.LONG for x in (node, *node.inputs)]
         return not any(node.op == "call" for node in by_row) and not any(map(_may_be_huge, whole))
 

@@ -76,6 +76,4 @@ def _leaf(node: Node, rows: Callable[[IndexPath], Any]) -> Any:
     if node.op == "row":
         index = rows(())
         return np.arange(index.stop, dtype=np.int32) if isinstance(index, slice) else index
-    if node.op == "member":
-        return np.isin(rows(()), node.detail.get_value())
     return node.detail.variable.get_value()[rows(node.detail.path)]

@@ -122,9 +122,7 @@ class Translator:
             allowed = body.read(replace(location, variable=guard))
             value = body.choose(allowed, body.assuming(allowed, value), body.read(location))
         if self.in_subgroup and not variable.scalar:
-            rows = self.operation.group.variables["_sub_idx"]
-            member = body.node("member", (), Type.BOOL, detail=rows, per_row=True)
-            value = body.choose(member, value, body.read(location))
+            value = body.choose(body.is_in(self.operation.group), value, body.read(location))
         body.write(location, value)
 
     def _update(self, operator: ast.operator, old: Node, change: Node) -> Node:

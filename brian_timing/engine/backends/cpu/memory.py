@@ -87,7 +87,7 @@ class RunMemory:
         # For each variable: how often events or Python have changed it, and a flag that a kernel
         # sets if an index into it is out of range.
         self.edits: dict[ArrayVariable, np.ndarray] = defaultdict(self.counters)
-        self.index_faults: dict[ArrayVariable, np.ndarray] = defaultdict(self.counters)
+        self.index_faults: dict[str, np.ndarray] = defaultdict(self.counters)
         self._n_allocated = 0
 
     def allocate(self, size: int, dtype: Any) -> np.ndarray:
@@ -135,12 +135,9 @@ class RunMemory:
         return {"blocks": blocks.array, "spans": blocks.spans}
 
     def check_indices(self) -> None:
-        for variable, failed in self.index_faults.items():
+        for message, failed in self.index_faults.items():
             if failed[0, 0]:
-                raise IndexError(
-                    f"An index into {variable.name} of {variable.owner.name}, which has "
-                    f"{len(variable)} rows, went out of range during the run."
-                )
+                raise IndexError(message)
 
     def load(self) -> None:
         """Copy the state from Brian's arrays."""

@@ -99,8 +99,9 @@ class Renderer:
             size = self.arguments.add(
                 "size", "int64_t", lambda _: len(variable), (variable, "size")
             )
-            failed = self.arguments.add(
-                "failed", "int64_t*", lambda r: r.memory.index_faults[variable], (variable, "!")
+            failed = self._fault(
+                f"An index into {variable.name} of {variable.owner.name}, which has "
+                f"{len(variable)} rows, went out of range during the run."
             )
             return f"{array}[checked({index}, {size}, {failed})]"
         if self.body.is_direct(location):
@@ -110,6 +111,12 @@ class Renderer:
         if not location.path:
             self.scattered[f"{array}[{table}[{self._row}]]"] = None
         return f"{array}[{table}[{self._row}]]"
+
+    def _fault(self, message: str) -> str:
+        """Return C++ for the flag that ends the run with an `IndexError` and this message."""
+        return self.arguments.add(
+            "failed", "int64_t*", lambda rows: rows.memory.index_faults[message], message
+        )
 
     def edits(self, variable: ArrayVariable) -> str:
         """Return C++ for the number of times that events have changed `variable`."""
@@ -259,6 +266,7 @@ class Renderer:
         return [
             self.arguments.add("timed", "const double*", values, (array, "values")),
             self.arguments.add("columns", "int64_t", columns, (array, "columns")),
+            self._fault(f"A TimedArray with {columns(None)} columns was asked for another column."),
         ]
 
     def _namespace(self, function: UserFunction) -> str:

@@ -112,12 +112,21 @@ BT_INLINE vdouble wrapped_product(vdouble x, vdouble y) {
 BT_INLINE int64_t timestep(double t, double dt) { return (t + rounded(1e-3 * dt)) / dt; }
 BT_INLINE vdouble timestep(vdouble t, vdouble dt) { return trunc((t + rounded(as_doubles(1e-3) * dt)) / dt); }
 
-// A value of a TimedArray. A column that it lacks gives NaN.
-BT_INLINE double look_up(const double* values, int64_t columns, double row, double column) {
-    return row >= 0 && column >= 0 && column < columns ? values[(int64_t)row * columns + (int64_t)column] : NAN;
+// Checks an index that the set-up could not. If it is out of range, the run ends with an error.
+BT_INLINE int64_t checked(int64_t row, int64_t size, int64_t* failed) {
+    if (row < 0) row += size;
+    if (row >= 0 && row < size) return row;
+    *failed = 1;
+    return 0;
 }
-BT_INLINE vdouble look_up(const double* values, int64_t columns, vdouble rows, vdouble wanted) {
-    return by_lane([=](double row, double column) { return look_up(values, columns, row, column); }, rows, wanted);
+
+// A value of a TimedArray.
+BT_INLINE double look_up(const double* values, int64_t columns, int64_t* failed, double row, double column) {
+    const int64_t whole = std::fabs(column) < 0x1p53 ? column : columns;
+    return row >= 0 ? values[(int64_t)row * columns + checked(whole, columns, failed)] : NAN;
+}
+BT_INLINE vdouble look_up(const double* values, int64_t columns, int64_t* failed, vdouble rows, vdouble wanted) {
+    return by_lane([=](double row, double column) { return look_up(values, columns, failed, row, column); }, rows, wanted);
 }
 
 // The number of successes in n tries, by inverting its distribution at the uniform number u.

@@ -123,14 +123,6 @@ struct Trace {
     template <class T> T* row(int64_t step) const { return (T*)(first_row + (step - first_step) * stride); }
 };
 
-// Checks an index that changes during the run. If it is out of range, Python raises the error.
-BT_INLINE int64_t checked(int64_t row, int64_t size, int64_t* failed) {
-    if (row < 0) row += size;
-    if (row >= 0 && row < size) return row;
-    *failed = 1;
-    return 0;
-}
-
 // Scalar code starts a new random stream for each place in the code, each step and each row.
 struct Stream {
     uint64_t state;
