@@ -120,6 +120,19 @@ def test_linked_variables():
     agrees_with_numpy(script)
 
 
+def test_a_shared_variable_computed_from_a_link():
+    def script():
+        one = NeuronGroup(1, "dz/dt = 1/ms : 1\ngain : 1", method="euler")
+        cells = NeuronGroup(50, "level : 1 (shared)\nz : 1 (linked)\ngain : 1 (linked)")
+        readers = NeuronGroup(50, "dv/dt = level/ms : 1\nlevel : 1 (linked)", method="euler")
+        cells.z, cells.gain, one.gain = linked_var(one, "z"), linked_var(one, "gain"), 3
+        readers.level = linked_var(cells, "level")
+        cells.run_regularly("level = gain*z")
+        return run(one, cells, readers)
+
+    assert agrees_with_numpy(script, refused=["tiles", "team"])[1, "level"] == pytest.approx(14.7)
+
+
 def test_an_index_that_the_model_moves():
     def script(step=1):
         table = NeuronGroup(60, "dy/dt = i/ms : 1", method="euler")

@@ -8,7 +8,7 @@ from brian2.core.variables import ArrayVariable
 
 from .arithmetic import Arithmetic
 from .graph import Node, Type, walk
-from .model import Access, CopyOf, IndexPath, Model, Space
+from .model import FIRST_ROW, Access, CopyOf, IndexPath, Model, Space
 
 _IN_VECTORS = bool, np.int32, np.float32, np.float64
 
@@ -22,6 +22,10 @@ class Location:
     index: Node | None = None  # Replaces the path if the index changes during the run.
     # Read from a copy made before the loop, so that no row sees what the loop wrote to another.
     copy: bool = False
+
+    @property
+    def per_row(self) -> bool:
+        return not self.variable.scalar and self.path != (FIRST_ROW,)
 
 
 @dataclass
@@ -68,7 +72,7 @@ class Body(Arithmetic):
     def read(self, location: Location) -> Node:
         variable = location.variable
         if not self.model.changes(variable) and location.index is None:
-            if variable.scalar:
+            if not location.per_row:
                 return self.node("constant", (), Type.of(variable.dtype), detail=variable)
             return self.node("given", (), Type.of(variable.dtype), detail=location, per_row=True)
         if location not in self._known:
@@ -80,7 +84,7 @@ class Body(Arithmetic):
                 Type.of(stored),
                 detail=(location, len(self.segments) - 1),
                 varies=True,
-                per_row=not variable.scalar,
+                per_row=location.per_row,
                 needs_double=variable.dim is second.dim,
             )
         return self._known[location]
@@ -132,14 +136,18 @@ class Body(Arithmetic):
         ]
 
     def needs_one_thread(self) -> bool:
-        """Whether it uses a changing index or a function with state, which defeat planning."""
+        """Whether it defeats planning, as a changing index or a function with state does."""
         if any(location.index is not None for location, _ in self.locations()):
+            return True
+        # Every partition computes the shared variables for itself, and so cannot read a row for it.
+        shared = walk(value for location, value in self.stores() if location.variable.scalar)
+        if any(node.op == "load" and not node.detail[0].variable.scalar for node in shared):
             return True
         return any(node.op == "call" and node.detail.function.has_state for node in self.nodes())
 
     def can_be_vectorised(self) -> bool:
         for location, writes in self.locations():
-            if location.variable.scalar:
+            if not location.per_row:
                 continue
             if location.index is not None or location.variable.dtype not in _IN_VECTORS:
                 return False

@@ -106,6 +106,15 @@ class Renderer:
             return f"{array}[checked({index}, {size}, {failed})]"
         if self.body.is_direct(location):
             return f"{array}[{self._row}]"
+        if not location.per_row:
+            space = self.body.model.space(variable.owner)
+            first = self.arguments.add(
+                "first",
+                "int64_t",
+                lambda rows: rows.memory.layout.locate(space, np.zeros(1, np.int32))[0],
+                (space, "first"),
+            )
+            return f"{array}[{first}]"
         table = self._table(location)
         self.streamed[table] = None
         if not location.path:
