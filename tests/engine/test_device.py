@@ -31,6 +31,7 @@ from brian2.devices.device import reset_device
 from on_device import agrees_with_numpy, assert_same, device, outcome, state_of
 
 import brian_timing as bt
+from brian_timing.engine.backends.cpu import expressions
 from brian_timing.engine.toolchain import compiler
 
 
@@ -183,6 +184,12 @@ def test_what_cannot_be_compiled_runs_on_brians_runtime(make, reason):
         agrees_with_numpy(script, [None], strict=False)
     with device(), pytest.raises(bt.InputError, match=reason):
         script()
+
+
+def test_if_our_own_cpp_fails_it_runs_on_brians_runtime(monkeypatch):
+    monkeypatch.setitem(expressions._SIGNS, "add", "@")
+    with pytest.warns(bt.TimingWarning, match="the C.. that we generated for it did not build"):
+        agrees_with_numpy(lambda: noisy(3), [None], strict=False)
 
 
 def test_without_a_compiler_it_runs_on_numpy(no_compiler):

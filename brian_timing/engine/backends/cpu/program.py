@@ -28,8 +28,8 @@ KERNELS: dict[type[Stage], type[Kernel[Any]]] = {
     stages.RateRecorder: monitors.RateKernel,
     stages.StateRecorder: monitors.StateKernel,
 }
-# The compiler's errors about users' C++ are kept, so that a loop of runs compiles it only once.
-_failures: dict[tuple[str, compiler.Options], str] = {}
+# The compiler's errors are kept, so that a loop of runs meets each only once.
+_failures: dict[tuple[Any, ...], str] = {}
 
 
 class Program:
@@ -79,28 +79,28 @@ class Program:
         return kernel.builtin or self._names[kernel.body]
 
     def compile(self) -> None:
-        """Build the kernels, and set `addresses`. Raise `Unsupported` if a user's C++ fails."""
+        """Build the kernels and set `addresses`, or raise `Unsupported`."""
         if compiler.find() is None:
             raise Unsupported(compiler.NO_COMPILER)
+        functions = list(self._user_code.functions.values())
+        source, options = self.source(), compiler_options(functions)
+        attempt = compiler.find(), source, options
+        if attempt not in _failures:
+            try:
+                return self._load(source, options)
+            except (SimulationError, OSError) as error:
+                _failures[attempt] = str(error)
+        calls = ", ".join(f"{each.operation.name} calls {each.given_name}" for each in functions)
+        culprit = f"{calls}, whose C++ code" if calls else "the C++ that we generated for it"
+        raise Unsupported(f"{culprit} did not build. {_failures[attempt]}")
+
+    def _load(self, source: str, options: compiler.Options) -> None:
         with ThreadPoolExecutor(1) as pool:
             runtime, routines = pool.submit(native.runtime), pool.submit(indexing.load)
-            generated = self._load()
+            generated = native.load(source, options=options)
             self.runtime, _ = runtime.result(), routines.result()
         functions = (
             (self.runtime if kernel.builtin else generated)[self._function(kernel)]
             for kernel in self.kernels.values()
         )
         self.addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]
-
-    def _load(self) -> ctypes.CDLL:
-        functions = list(self._user_code.functions.values())
-        source, options = self.source(), compiler_options(functions)
-        if (source, options) not in _failures:
-            try:
-                return native.load(source, options=options)
-            except (SimulationError, OSError) as error:
-                if not functions:
-                    raise
-                _failures[source, options] = str(error)
-        calls = ", ".join(f"{each.operation.name} calls {each.given_name}" for each in functions)
-        raise Unsupported(f"{calls}, whose C++ code did not build. {_failures[source, options]}")
