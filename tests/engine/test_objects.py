@@ -1,5 +1,7 @@
 """Each kind of Brian object, on the device and on Brian's NumPy target."""
 
+import warnings
+
 import numpy as np
 import pytest
 from brian2 import (
@@ -193,6 +195,20 @@ def test_pathways_that_write_to_their_source_and_a_sum_into_it(condition, layout
         return run(cells, synapses)
 
     agrees_with_numpy(script, layouts, refused)
+
+
+def test_two_names_for_one_variable_follow_the_statements_with_a_notice():
+    def script(code):
+        cell = NeuronGroup(1, "u : 1", threshold="True", reset="")
+        synapses = Synapses(cell, cell, "w : 1", on_post=code)
+        synapses.connect(n=3)
+        return run(cell, synapses, duration=0.1 * ms)
+
+    with device():
+        with pytest.warns(bt.TimingWarning, match="changes u and then uses u_post"):
+            assert list(script("u += 1\nw += u_post")[1].w) == [1, 2, 3]
+        with warnings.catch_warnings(action="error", category=bt.TimingWarning):
+            assert list(script("w += u_post\nu += 1")[1].w) == [0, 1, 2]
 
 
 def test_generated_spikes_keep_their_order_and_timed_arrays_their_columns():

@@ -11,7 +11,7 @@ from brian2.codegen.statements import Statement
 from brian2.core.variables import ArrayVariable, Constant
 from brian2.groups.group import CodeRunner
 
-from ...errors import Unsupported
+from ...errors import Unsupported, notify
 from . import functions
 from .body import Body, Location
 from .graph import Node, Type, type_of_number
@@ -41,6 +41,7 @@ class Translator:
         self.in_subgroup = isinstance(operation.group, Subgroup)
         self.calls = functions.Calls(body, operation)
         self._written_in_place: set[ArrayVariable] = set()
+        self._written_as: dict[Location, str] = {}
 
     def run(self) -> "Translator":
         for name in (statement.var for statement in self.operation.statements):
@@ -97,6 +98,12 @@ class Translator:
         if isinstance(variable.owner, CodeRunner) and "monitor" in variable.owner.template:
             raise self.refuse(f"reads {variable.name} of the monitor {variable.owner.name}")
         location = self.locate(name)
+        if (written := self._written_as.get(location, name)) != name:
+            notify(
+                f"{self.operation.name} changes {written} and then uses {name}, which is the same "
+                f"variable. Here {name} has the new value, but on Brian's own targets it may have "
+                "the old one. Use one name for it."
+            )
         if variable in self._written_in_place and not body.is_direct(location):
             location = replace(location, copy=True)
         return body.read(location)
@@ -124,6 +131,7 @@ class Translator:
         if self.in_subgroup and not variable.scalar:
             value = body.choose(body.is_in(self.operation.group), value, body.read(location))
         body.write(location, value)
+        self._written_as[location] = name
 
     def _update(self, operator: ast.operator, old: Node, change: Node) -> Node:
         if isinstance(operator, ast.Add | ast.Sub) and old.type > Type.LONG:
