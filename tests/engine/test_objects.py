@@ -22,6 +22,7 @@ from brian2 import (
     implementation,
     linked_var,
     ms,
+    prefs,
     seed,
 )
 from brian2.core import clocks
@@ -271,6 +272,25 @@ def test_a_function_with_cpp_code(tmp_path):
 
     for gain in (1, 2):  # an edited header is compiled anew
         agrees_with_numpy(lambda gain=gain: script(gain), ["tiles"])
+
+
+@pytest.mark.parametrize("name", ["extra_compile_args", "extra_compile_args_gcc"])
+def test_brians_compiler_arguments_reach_a_functions_cpp(name, monkeypatch):
+    gain = Function(lambda x: 0, arg_units=[1], return_unit=1)
+    gain.implementations.add_implementation("cpp", "double gain(double x) { return GAIN*x; }")
+    flags = ["-O0", "-std=c++11", "-ffast-math", "-D", "GAIN=5"]
+    monkeypatch.setitem(prefs, f"codegen.cpp.{name}", flags)
+
+    def result():
+        cell = NeuronGroup(1, "x : 1")
+        cell.run_regularly("x = gain(x + 1)")
+        return run(cell, duration=0.1 * ms, gain=gain)[0].x[0]
+
+    with device():
+        assert result() == 5
+        monkeypatch.setitem(prefs, "codegen.cpp.extra_link_args", ["-lno_such_library"])
+        with pytest.raises(bt.InputError, match="no_such_library"):
+            result()
 
 
 def test_a_function_with_the_name_of_brians_is_the_users():

@@ -62,5 +62,5 @@ def zig_for(target: str, arch: str) -> drivers.Compiler:
 def built(maker: drivers.Compiler, files: Mapping[str, str], folder: Path) -> Path:
     """Build a library with the package's own flags, and return its path."""
     library = folder / f"kernel{maker.suffix}"
-    library.write_bytes(drivers.build(maker, files, (), cache.with_locks("zig")))
+    library.write_bytes(drivers.build(maker, files, None, cache.with_locks("zig")))
     return library

@@ -8,7 +8,6 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ import numpy as np
 
 from ...errors import InputError, SimulationError, notify
 from . import cache, drivers
-from .drivers import Compiler
+from .drivers import Compiler, Options
 
 NO_COMPILER = (
     "no C++ compiler was found that works (pip install ziglang, or install g++ or clang++, or "
@@ -24,14 +23,6 @@ NO_COMPILER = (
 )
 SILENT_SECONDS = 7  # If compiling takes longer than this, we tell the user what is going on.
 _INSTRUCTIONS = re.compile(r"#define __((?:S?SSE|AVX|FMA|BMI)\w*)__ ")
-
-
-@dataclass(frozen=True)
-class Options:
-    """What a user's own C++ adds to a build."""
-
-    arguments: tuple[str, ...] = ()
-    contents: tuple[bytes, ...] = ()  # The user's files, so that an edit changes the cache key.
 
 
 def find() -> Compiler | None:
@@ -114,19 +105,19 @@ def load(files: Mapping[str, str], options: Options | None = None) -> ctypes.CDL
     compiler = find()
     if compiler is None:
         raise SimulationError(f"The kernel cannot be built: {NO_COMPILER}.")
-    return _load(compiler, cache.folder(), tuple(files.items()), options or Options())
+    return _load(compiler, cache.folder(), tuple(files.items()), options)
 
 
 @functools.cache
 def _load(
-    compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options
+    compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options | None
 ) -> ctypes.CDLL:
     files = dict(given)
 
     def build() -> bytes:
         try:
             with _explained_if_slow(folder):
-                return drivers.build(compiler, files, options.arguments, _zig_cache(compiler))
+                return drivers.build(compiler, files, options, _zig_cache(compiler))
         except drivers.Failed as failure:
             raise SimulationError(
                 f"{compiler.program[0]} could not compile the kernel; Brian's runtime does not "

@@ -42,6 +42,16 @@ class Compiler:
         return ".dll" if self.macro("_WIN32") else ".dylib" if self.macro("__APPLE__") else ".so"
 
 
+@dataclass(frozen=True)
+class Options:
+    """What a user's own C++ adds to a build."""
+
+    compiling: tuple[str, ...] = ()
+    sources: tuple[str, ...] = ()
+    linking: tuple[str, ...] = ()
+    contents: tuple[bytes, ...] = ()  # The user's files, so that an edit changes the cache key.
+
+
 def is_zig(program: Command) -> bool:
     return Path(program[0]).stem == "zig" and program[1:2] == ("c++",)
 
@@ -120,14 +130,15 @@ def tuned(program: Command, arch: str = "") -> Compiler:
 def build(
     compiler: Compiler,
     files: Mapping[str, str],
-    arguments: Sequence[str] = (),
+    options: Options | None = None,
     zig_cache: Path | None = None,
 ) -> bytes:
-    """Compile `files["main.cpp"]` and return the library. `arguments` are for a user's own C++."""
+    """Compile `files["main.cpp"]` and return the library."""
     # Our own code throws nothing, and so needs no C++ library to unwind it.
-    flags = [*compiler.tuning, *FLAGS, *([] if arguments else ["-fno-exceptions"])]
+    flags = [*compiler.tuning, *FLAGS, *(options.compiling if options else ["-fno-exceptions"])]
+    linking = [*options.sources, *options.linking] if options else []
     if compiler.macro("_WIN32"):
-        arguments = [each for each in arguments if not each.startswith("-Wl,-rpath,")]
+        linking = [each for each in linking if not each.startswith("-Wl,-rpath,")]
         if not compiler.macro("__clang__"):
             # Python would not find MinGW's DLLs, and its GCC does not align the stack for AVX.
             flags += ["-static", "-Wa,-muse-unaligned-vector-move"]
@@ -136,9 +147,10 @@ def build(
         for name, text in files.items():
             Path(scratch, name).write_text(text, encoding="utf-8")
         if is_zig(compiler.program):
-            _build_with_zig(compiler, flags, arguments, library, scratch, zig_cache)
+            link = [*linking, "-o", library]
+            _build_with_zig(compiler, flags, link, scratch, zig_cache, users=options is not None)
         else:
-            command = [*compiler.program, *flags, "-shared", "main.cpp", *arguments, "-o", library]
+            command = [*compiler.program, *flags, "-shared", "main.cpp", *linking, "-o", library]
             _run(command, scratch, None)
         if not Path(scratch, library).is_file():
             raise Failed("it made no library")
@@ -148,28 +160,28 @@ def build(
 def _build_with_zig(
     compiler: Compiler,
     flags: Sequence[str],
-    arguments: Sequence[str],
-    library: str,
+    linking: Sequence[str],
     scratch: str,
     zig_cache: Path | None,
+    *,
+    users: bool,
 ) -> None:
     """Link as C if possible, because zig spends a minute building libc++ before it links C++."""
     zig, _, *given = compiler.program
     flags = [*given, *flags, "-g0"]
-    for_headers = [each for each in arguments if each.startswith(("-I", "-D"))]
-    _run([zig, "c++", *flags, *for_headers, "-c", "main.cpp", "-o", "main.o"], scratch, zig_cache)
-    link = [*flags, "-shared", "-s", "main.o", *arguments, "-o", library]
+    _run([zig, "c++", *flags, "-c", "main.cpp", "-o", "main.o"], scratch, zig_cache)
+    link = [*flags, "-shared", "-s", "main.o", *linking]
     nothing_missing = ["-Wl,-z,defs"] if compiler.suffix == ".so" else []
     try:
         _run([zig, "cc", *link, *nothing_missing], scratch, zig_cache)
     except Failed:
-        if not arguments:
+        if not users:
             raise
         _run([zig, "c++", *link], scratch, zig_cache)
 
 
 def build_probe(compiler: Compiler, zig_cache: Path | None = None) -> bytes:
-    return build(compiler, {"main.cpp": PROBE.read_text(encoding="utf-8")}, (), zig_cache)
+    return build(compiler, {"main.cpp": PROBE.read_text(encoding="utf-8")}, None, zig_cache)
 
 
 def system_names() -> Sequence[str]:

@@ -15,6 +15,7 @@ import numpy as np
 from ...numerics import noise
 from ...toolchain import compiler
 from ...toolchain.compiler import call
+from ...toolchain.drivers import Options
 
 SOURCES = Path(__file__).with_name("cpp")
 LINE = 64  # Bytes in a cache line, and in the widest vector.
@@ -38,7 +39,7 @@ CHUNK = _words(
 
 
 def load(
-    main: str, headers: Mapping[str, str] | None = None, options: compiler.Options | None = None
+    main: str, headers: Mapping[str, str] | None = None, options: Options | None = None
 ) -> ctypes.CDLL:
     """Build C++ text, unless the cache has it, and load the library.
 

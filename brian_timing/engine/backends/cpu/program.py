@@ -12,6 +12,7 @@ from ...schedule import stages
 from ...schedule.stages import Stage
 from ...schedule.step import Step
 from ...toolchain import compiler
+from ...toolchain.drivers import Options
 from . import native
 from .kernels import builtin, groups, monitors, synapses
 from .kernels.kernel import Kernel
@@ -94,7 +95,7 @@ class Program:
         culprit = f"{calls}, whose C++ code" if calls else "the C++ that we generated for it"
         raise Unsupported(f"{culprit} did not build. {_failures[attempt]}")
 
-    def _load(self, source: str, options: compiler.Options) -> None:
+    def _load(self, source: str, options: Options | None) -> None:
         with ThreadPoolExecutor(1) as pool:
             runtime, routines = pool.submit(native.runtime), pool.submit(indexing.load)
             generated = native.load(source, options=options)

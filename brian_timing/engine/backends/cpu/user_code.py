@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import re
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -10,10 +11,12 @@ from brian2 import prefs
 from brian2.codegen.generators.cpp_generator import CPPCodeGenerator, c_data_type
 
 from ...ir.functions import INCLUDE, UserFunction
-from ...toolchain.compiler import Options
+from ...toolchain.drivers import Options
 
 # Brian's own generated files include these headers, so users' code relies on them.
 HEADERS = [f"<{name}>" for name in "algorithm climits cmath cstdlib ctime iostream vector".split()]
+# The kernels share a file with users' functions, and rely on our standard and on IEEE arithmetic.
+_OURS_TO_CHOOSE = re.compile(r"-O|-m(arch|tune|cpu)=|-f.*math|-std=\w+\+\+(98|03|11|14|17)|-w$")
 
 
 class UserCode:
@@ -68,10 +71,10 @@ def _definition(function: UserFunction, namespace: str) -> str:
     return "\n".join([*lines, function.code, call, "}"])
 
 
-def compiler_options(functions: list[UserFunction]) -> Options:
+def compiler_options(functions: list[UserFunction]) -> Options | None:
     """Combine the functions' `compiler_kwds` with Brian's preferences of the same names."""
     if not functions:
-        return Options()
+        return None
 
     def given(name: str) -> list[Any]:
         preferred = [] if name == "sources" else prefs[f"codegen.cpp.{name}"]
@@ -80,16 +83,21 @@ def compiler_options(functions: list[UserFunction]) -> Options:
 
     folders = [os.path.abspath(folder) for folder in (*given("include_dirs"), ".")]
     sources = [os.path.abspath(source) for source in given("sources")]
-    arguments = [*sources, *(f"-I{folder}" for folder in folders[:-1])]
-    arguments += [f"-D{k}" if v is None else f"-D{k}={v}" for k, v in given("define_macros")]
-    arguments += [f"-L{os.path.abspath(folder)}" for folder in given("library_dirs")]
-    arguments += [f"-Wl,-rpath,{os.path.abspath(path)}" for path in given("runtime_library_dirs")]
-    arguments += [f"-l{library}" for library in given("libraries")]
+    compiling = [f"-I{folder}" for folder in folders[:-1]]
+    compiling += [f"-D{k}" if v is None else f"-D{k}={v}" for k, v in given("define_macros")]
+    linking = [f"-L{os.path.abspath(folder)}" for folder in given("library_dirs")]
+    linking += [f"-Wl,-rpath,{os.path.abspath(path)}" for path in given("runtime_library_dirs")]
+    linking += [f"-l{library}" for library in given("libraries")]
+    extra = prefs.codegen.cpp.extra_compile_args
+    extra = prefs.codegen.cpp.extra_compile_args_gcc if extra is None else extra
+    compiling += [argument for argument in extra if not _OURS_TO_CHOOSE.match(argument)]
+    linking += prefs.codegen.cpp.extra_link_args
+    folders[-1:-1] = [argument[2:] for argument in extra if argument.startswith("-I")]
     names = [*sources, *(header[1:-1] for function in functions for header in _headers(function))]
     contents = _contents(names, folders)
     if any(path.parent == Path(folders[-1]) for path in contents):
-        arguments.append(f"-I{folders[-1]}")
-    return Options(tuple(arguments), tuple(contents.values()))
+        compiling.append(f"-I{folders[-1]}")
+    return Options(tuple(compiling), tuple(sources), tuple(linking), tuple(contents.values()))
 
 
 def _contents(names: list[str], folders: list[str]) -> dict[Path, bytes]:
