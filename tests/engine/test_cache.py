@@ -1,3 +1,5 @@
+import errno
+import os
 import shlex
 import subprocess
 import sys
@@ -66,3 +68,18 @@ def test_a_cache_that_cannot_be_written_gives_notice(tmp_path, monkeypatch):
     monkeypatch.setenv("BRIAN_TIMING_CACHE", str(tmp_path / "file" / "cache"))
     with pytest.warns(bt.TimingWarning, match="Cannot write the cache"):
         assert cache.entry("x", "key", ".bin", lambda: b"made").read_bytes() == b"made"
+
+
+@pytest.mark.parametrize("code", [errno.ENOSPC, errno.EDQUOT])
+def test_a_cache_that_fills_up_gives_notice_and_loses_no_work(code, tmp_path, monkeypatch):
+    def write_unless_full(path, content):
+        if path.parent == tmp_path:
+            raise OSError(code, os.strerror(code))
+        path.write_bytes(content)
+
+    monkeypatch.setenv("BRIAN_TIMING_CACHE", str(tmp_path))
+    monkeypatch.setattr(cache, "write_bytes", write_unless_full)
+    once = iter([b"made"]).__next__
+    with pytest.warns(bt.TimingWarning, match=f"Cannot write the cache.*{os.strerror(code)}"):
+        assert cache.entry("x", str(code), ".bin", once).read_bytes() == b"made"
+    assert cache.folder() != tmp_path

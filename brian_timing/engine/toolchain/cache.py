@@ -1,6 +1,7 @@
 """The folder for compiled kernels and calibrations, safe for several processes at once."""
 
 import atexit
+import errno
 import functools
 import hashlib
 import io
@@ -21,26 +22,34 @@ from ...errors import notify
 from ...version import __version__
 from . import locks
 
+_UNWRITABLE = errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES
+_given_up: set[Path] = set()  # Folders in which a write has failed.
+
 
 def folder() -> Path:
     """Return the cache's folder, or a temporary one if that cannot be written."""
     wanted = os.environ.get("BRIAN_TIMING_CACHE") or platformdirs.user_cache_dir("brian_timing")
-    return _writable(wanted)
+    path = _tried(wanted)
+    return _temporary() if path in _given_up else path
 
 
 @functools.cache
-def _writable(wanted: str) -> Path:
+def _tried(wanted: str) -> Path:
     path = Path(wanted).absolute()
     try:
         path.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=path).close()
     except OSError as error:
-        notify(
-            f"Cannot write the cache at {path} ({error.strerror}), so kernels are compiled anew in "
-            "each process. Set BRIAN_TIMING_CACHE to a folder that you can write."
-        )
-        return _temporary()
+        _give_up(path, error)
     return path
+
+
+def _give_up(path: Path, error: OSError) -> None:
+    _given_up.add(path)
+    notify(
+        f"Cannot write the cache at {path} ({error.strerror}), so kernels are compiled anew in "
+        "each process. Set BRIAN_TIMING_CACHE to a folder that you can write."
+    )
 
 
 @functools.cache
@@ -60,7 +69,17 @@ def with_locks(name: str) -> Path:
 def entry(kind: str, key: str, suffix: str, make: Callable[[], bytes]) -> Path:
     """Return the cached file for `key`. If it is missing or damaged, one process calls `make`."""
     name = hashlib.sha256(f"{__version__}\n{key}".encode()).hexdigest()[:32]
-    path = folder() / f"{kind}-{name}{suffix}"
+    path, content = folder() / f"{kind}-{name}{suffix}", functools.cache(make)
+    try:
+        return _filled(path, content)
+    except OSError as error:
+        if error.errno not in _UNWRITABLE or path.parent == _temporary():
+            raise
+        _give_up(path.parent, error)
+        return _filled(_temporary() / path.name, content)
+
+
+def _filled(path: Path, make: Callable[[], bytes]) -> Path:
     checksum = path.with_suffix(".sha256")
 
     def intact() -> bool:
