@@ -1,5 +1,6 @@
 """A script on the device: runs in a row, seeds, falling back, reports and interruptions."""
 
+import gc
 import signal
 import threading
 import warnings
@@ -17,6 +18,7 @@ from brian2 import (
     StateMonitor,
     Synapses,
     defaultclock,
+    linked_var,
     ms,
     prefs,
     profiling_summary,
@@ -32,6 +34,7 @@ from on_device import agrees_with_numpy, assert_same, device, outcome, state_of
 
 import brian_timing as bt
 from brian_timing.engine.backends.cpu import expressions
+from brian_timing.engine.brian import private
 from brian_timing.engine.toolchain import compiler
 
 
@@ -73,6 +76,27 @@ def test_a_circuit_and_a_users_neuron_in_a_notebook_cell_run_twice():
     assert sorted(first[0].i) == list(range(20))
     delays = np.sort(first[0].t_[:]) - np.sort(first[1].t_[:])
     assert 0 < delays.min() <= delays.max() < 1.01e-4
+
+
+def test_a_network_rebuilt_in_a_loop_gets_the_names_and_the_order_of_brians_runtime():
+    def trial():
+        source = NeuronGroup(1, "dy/dt = 1/ms : 1", method="euler")
+        cell = NeuronGroup(1, "dv/dt = u/ms : 1\nu : 1 (linked)", method="euler")
+        cell.u = linked_var(source, "y")
+        Network(source, cell).run(1 * ms)
+        return source.name, cell.name, round(cell.v[0], 9)
+
+    def trials():
+        with private.fresh_names():
+            gc.disable()  # Python's own collections come at times that nothing decides.
+            try:
+                return [trial() for _ in range(7)]
+            finally:
+                gc.enable()
+
+    expected = trials()
+    with device():
+        assert trials() == expected
 
 
 def test_runs_in_a_row_with_changes_between_them(tmp_path):

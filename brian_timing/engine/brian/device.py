@@ -1,11 +1,21 @@
 """`bt.device`, which is Brian's runtime device with the steps of a run done by the engine."""
 
+import gc
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, Literal
 
-from brian2 import Function, Network, NumpyCodeObject, Quantity, check_units, prefs, second
+from brian2 import (
+    BrianObject,
+    Function,
+    Network,
+    NumpyCodeObject,
+    Quantity,
+    check_units,
+    prefs,
+    second,
+)
 from brian2.core.namespace import get_local_namespace
 from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 
@@ -166,6 +176,7 @@ class Device(RuntimeDevice):
             namespace = get_local_namespace(level=level + 3)
         profile = self.build_options.get("profile", False) if profile is None else profile
         if self.compiles and duration >= 0 and network.objects:
+            _free_names(network)
             try:
                 program = self.compile(network, duration, namespace, profile=profile)
             except Unsupported as reason:
@@ -264,6 +275,18 @@ class Device(RuntimeDevice):
         if network.id in self._running:
             raise NotImplementedError("On bt.device, restore a network between its runs.")
         Network.restore.original_function(network, *arguments, **keywords)
+
+
+def _free_names(network: Network) -> None:
+    """Collect garbage as Brian does, but only if an object outside `network` could be dead.
+
+    A dead object keeps its automatic name until then, and names break ties in Brian's schedule.
+    """
+    inside = network.sorted_objects
+    ends = (getattr(obj, end, obj) for obj in inside for end in ("source", "target", "group"))
+    used = {obj.id for obj in (*inside, *ends) if isinstance(obj, BrianObject)}
+    if any(obj.id not in used for obj in private.living_objects()):
+        gc.collect()
 
 
 def _for_cython_functions(variables: Mapping[str, Any]) -> dict[str, Any]:
