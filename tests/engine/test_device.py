@@ -337,3 +337,18 @@ def test_bad_options(options, message):
     with pytest.raises(bt.InputError, match=message):
         set_device(bt.device, **options)
     reset_device()
+
+
+def test_options_outlast_reinit_but_not_a_new_set_device():
+    with device(jobs=1, precision="single"):
+        bt.device.reinit()
+        bt.device.activate()
+        assert (bt.device.jobs, bt.device.precision, bt.device.strict) == (1, "single", True)
+        set_device(bt.device)
+        assert (bt.device.jobs, bt.device.precision, bt.device.strict) == (None, None, False)
+        reset_device()
+
+
+def test_a_code_object_shows_its_statements():
+    with device():
+        assert "tau" in noisy(0.1)[0].state_updater.codeobj.code.run

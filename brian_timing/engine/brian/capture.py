@@ -1,5 +1,6 @@
 """Capture the statements and variables of each object while Brian prepares a run."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -37,7 +38,7 @@ class CodeStub:
     """Stands in for a code object. It keeps Brian's `request`, from which `make` builds one."""
 
     def __init__(self, request: dict[str, Any], make: Callable[..., Any]) -> None:
-        self.request, self._make, self._real = request, make, None
+        self.request, self._make = request, make
         self.name: str = request["name"]
         self.template: str = request["template_name"]
         self.variables: Mapping[str, Any] = request["variables"]
@@ -62,8 +63,16 @@ class CodeStub:
 
     def __call__(self, **keywords: Any) -> Any:
         """Run a real code object, for callers such as `StateMonitor.record_single_timestep`."""
-        self._real = self._real or self._make(**self.request)
-        return self._real(**keywords)  # type: ignore[misc]
+        return self._real(**keywords)
+
+    @functools.cached_property
+    def _real(self) -> Any:
+        return self._make(**self.request)
+
+    @property
+    def code(self) -> Any:
+        """Return the NumPy code for the same statements. `bt.device.source()` has the C++."""
+        return self._real.code
 
     def before_run(self) -> None:
         pass

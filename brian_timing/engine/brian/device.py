@@ -13,6 +13,7 @@ from brian2 import (
     NumpyCodeObject,
     Quantity,
     check_units,
+    get_device,
     prefs,
     second,
 )
@@ -61,6 +62,7 @@ class Device(RuntimeDevice):
         self.strict = False
         self.compiles = True
         self._keys = Keys()
+        self._kept: dict[str, Any] = {}
         self._source: str | None = None
         self._making: Making = "helpers"
         self._prepared: Any = None  # The id of a network whose `before_run` has been done.
@@ -80,6 +82,7 @@ class Device(RuntimeDevice):
                 that has been checked. `strict=True` raises an error, in place of a notice, for a
                 network that must run on Brian's runtime. `profile=True` profiles every run.
         """
+        options, self._kept = self._kept | options, {}
         super().activate(build_on_run, **options)
         checks.known_names(options, ["jobs", "precision", "strict", "profile"], "option")
         jobs, precision = options.get("jobs"), options.get("precision")
@@ -93,6 +96,10 @@ class Device(RuntimeDevice):
             if self is device and (self.compiles or self.strict):
                 self._leave_to_brian(reason)
             self.compiles = False
+
+    def reinit(self) -> None:
+        """Keep the options for the `activate()` that follows, as scripts with a loop call both."""
+        self._kept = dict(self.build_options) if get_device() is self else {}
 
     def source(self) -> str:
         """Return the C++ of the last run, after a comment that lists the stages of its step.
