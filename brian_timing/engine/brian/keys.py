@@ -47,7 +47,7 @@ class Keys:
             self.stream = NoiseStream(fresh, self._time, self._time, b"")
         key = self.stream.key if self.stream else 0
         identities = _identities(noisy, variables) if noisy else {}
-        return lambda site: derive(key, identities[site.operation], repr(site.place)) >> 1
+        return lambda site: key ^ derive(identities[site.operation], repr(site.place)) >> 1
 
 
 def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operation, str]:

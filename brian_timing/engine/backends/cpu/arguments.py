@@ -52,8 +52,8 @@ class Rows:
         return int32(self.memory.layout.locate(space, rows))
 
     def random_numbers(self, draw: Hashable) -> np.ndarray:
-        """Return the array that holds the numbers of `draw` for two steps."""
-        return self.memory.scratch(draw, 2 * self.size, np.uint32)
+        """Return the array that holds the numbers of `draw` for the steps of a burst."""
+        return self.memory.scratch(draw, 8 * self.size, np.uint32)
 
 
 Supply = Callable[[Rows], Any]

@@ -258,9 +258,8 @@ class Renderer:
         numbers = self.arguments.add(draw.kind, c_type, lambda r: r.random_numbers(draw), draw)
         size = self.arguments.add("size", "int64_t", lambda rows: rows.size, "size of rows")
         name = f"drawn{len(self.draws)}"
-        self.before.append(
-            f"const auto {name} = {numbers} + ({self._count(draw.site)} & 1) * {size};"
-        )
+        step = f"{self._count(draw.site)} % {draw.kind.upper()}_STEPS"
+        self.before.append(f"const auto {name} = {numbers} + {step} * {size};")
         if draw.kind == "uniform":
             return f"uniform_doubles({name} + {self._row})"
         return converted(f"load({name} + {self._row})", "vfloat", held_as(node.type, True))

@@ -6,33 +6,17 @@
 
 namespace bt {
 
-// Returns random bits for a block, by hashing each row's key with 64 bits that are new in each step.
-// A row's successive numbers are as independent as those bits, and the generator needs no state.
-BT_INLINE vbits hashed(vbits row_keys, uint64_t fresh) {
-    vbits x = row_keys + (uint32_t)fresh;
-    x = (x ^ (x >> 16)) * 0x21f0aaadu;
-    x = (x ^ (x >> 15) ^ (uint32_t)(fresh >> 32)) * 0x735a2d97u;
-    return x ^ (x >> 15);
-}
-
-// Derives a second number from the first. Only its high bits, which an angle needs, are well mixed.
-BT_INLINE vbits rehashed(vbits bits, uint64_t fresh) { return (bits ^ (uint32_t)fresh) * ((uint32_t)(fresh >> 32) | 1); }
-
 struct Draw {
     const Block* blocks;
     const Span* spans;
-    const uint32_t* row_keys;
-    uint32_t* numbers;  // `size` numbers for the even step, and then `size` for the odd step.
-    Own<int64_t>* drawn;  // The number of the pair of steps that they belong to, plus 1.
+    const uint32_t* rows;
+    uint32_t* numbers;  // `size` numbers for each step of a burst.
+    Own<int64_t>* drawn;  // The number of the burst that they belong to, plus 1.
     int64_t size, key, clock;
 
-    // Returns false if this pair of steps has its numbers already.
-    bool start(int part, const Tick* now, uint64_t& first, uint64_t& second) const {
-        const int64_t pair = now[clock].count / 2;
-        if (drawn[part].value == pair + 1) return false;
-        drawn[part].value = pair + 1;
-        first = split_mix(key + 2 * pair), second = split_mix(key + 2 * pair + 1);
-        return true;
+    // Returns false if this burst has its numbers already.
+    bool start(int part, int64_t burst) const {
+        return drawn[part].value != burst + 1 && (drawn[part].value = burst + 1);
     }
 };
 
@@ -44,37 +28,36 @@ template <class Arguments> BT_INLINE Arguments unpack(const Argument* given) {
 
 extern "C" void draw_uniforms(const Argument* given, int part, const Tick* now) {
     const Draw draw = unpack<Draw>(given);
-    uint64_t first, second;
-    if (!draw.start(part, now, first, second)) return;
+    const uint64_t burst = now[draw.clock].count / UNIFORM_STEPS;
+    if (!draw.start(part, burst)) return;
     for (const Block block : range(draw.blocks, draw.spans[part])) {
-        const vbits keys = load_as<vbits>(draw.row_keys + block.first);
-        store_as(draw.numbers + block.first, hashed(keys, first));
-        store_as(draw.numbers + draw.size + block.first, hashed(keys, second));
+        vbits words[4];
+        random_words(words, draw.key, burst, load_as<vbits>(draw.rows + block.first), 0);
+        for (int k = 0; k < 4; k++) store_as(draw.numbers + k * draw.size + block.first, words[k]);
     }
 }
 
 // The work is split into three loops, each short enough for the processor to overlap its iterations.
 extern "C" void draw_normals(const Argument* given, int part, const Tick* now) {
     const Draw draw = unpack<Draw>(given);
-    uint64_t first, second;
-    if (!draw.start(part, now, first, second)) return;
-    constexpr int BATCH = 32;
+    const uint64_t burst = now[draw.clock].count / NORMAL_STEPS;
+    if (!draw.start(part, burst)) return;
+    constexpr int BATCH = 8;
     const Range<const Block> all = range(draw.blocks, draw.spans[part]);
     for (const Block* blocks = all.first; blocks < all.last; blocks += BATCH) {
         const int n = all.last - blocks < BATCH ? all.last - blocks : BATCH;
-        vbits radial[BATCH], angular[BATCH];
-        vfloat squared[BATCH];
-        for (int k = 0; k < n; k++) {
-            const vbits keys = load_as<vbits>(draw.row_keys + blocks[k].first);
-            radial[k] = hashed(keys, first), angular[k] = rehashed(radial[k], second);
-        }
-        for (int k = 0; k < n; k++) squared[k] = squared_radius<vfloat, vint>(radial[k]);
-        for (int k = 0; k < n; k++) {
-            vfloat even, odd;
-            normal_pair<vfloat, vint>(squared[k], radial[k], angular[k], even, odd);
-            uint32_t* const to = draw.numbers + blocks[k].first;
-            store_as(to, even), store_as(to + draw.size, odd);
-        }
+        vbits words[BATCH][4];
+        vfloat squared[BATCH][4];
+        for (int b = 0; b < n; b++) random_words(words[b], draw.key, burst, load_as<vbits>(draw.rows + blocks[b].first), 1);
+        for (int b = 0; b < n; b++)
+            for (int k = 0; k < 4; k++) squared[b][k] = squared_radius<vfloat, vint>(words[b][k]);
+        for (int b = 0; b < n; b++)
+            for (int k = 0; k < 4; k++) {
+                vfloat even, odd;
+                normal_pair<vfloat, vint>(squared[b][k], words[b][k], angle_of_pair(words[b], k), even, odd);
+                uint32_t* const to = draw.numbers + 2 * k * draw.size + blocks[b].first;
+                store_as(to, even), store_as(to + draw.size, odd);
+            }
     }
 }
 

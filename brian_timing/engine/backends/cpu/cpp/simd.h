@@ -211,6 +211,27 @@ BT_INLINE vfloat narrow(hdouble low, hdouble high) { return narrowed<hfloat, vfl
 BT_INLINE vint narrow(hmask low, hmask high) { return narrowed<hint, vint>(low, high); }
 #endif
 
+// Products of 32-bit words, each in the low half of a 64-bit lane.
+BT_INLINE uint64_t low_halves_times(uint64_t x, uint32_t factor) { return (x & 0xffffffffu) * factor; }
+template <class Words> BT_INLINE Words high_halves(Words x) { return x >> 32; }
+BT_INLINE hbits low_halves_times(hbits x, uint32_t factor) {
+#if defined(BT_X86)
+    typedef long long Signed __attribute__((vector_size(4 * LANES)));
+    return (hbits)BT_X86(mul_epu32)((Signed)x, (Signed)(hbits{} + factor));
+#elif defined(BT_NEON)
+    return (hbits)vmull_n_u32(vmovn_u64((uint64x2_t)x), factor);
+#else
+    return (x & 0xffffffffu) * factor;
+#endif
+}
+BT_INLINE vbits interleaved(hbits even, hbits odd) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+    return (vbits)_mm256_blend_epi32((__m256i)even, (__m256i)(odd << 32), 0xaa);
+#else
+    return (vbits)((even & 0xffffffffu) | odd << 32);
+#endif
+}
+
 // Keeps the compiler from fusing a product into the sum that uses it, which would round
 // differently from NumPy. It costs no instruction.
 template <class V> BT_INLINE V rounded(V x) {

@@ -5,6 +5,7 @@
 #include <cstdlib>
 
 #include "functions.h"
+#include "noise.h"
 
 namespace bt {
 
@@ -123,24 +124,7 @@ struct Trace {
     template <class T> T* row(int64_t step) const { return (T*)(first_row + (step - first_step) * stride); }
 };
 
-// Scalar code starts a new random stream for each place in the code, each step and each row.
-struct Stream {
-    uint64_t state;
-
-    void start(uint64_t key, int64_t count, int64_t row) { state = split_mix(split_mix(key + count) ^ row); }
-    double uniform() { return ((split_mix(state++) >> 12) + 0.5) * 0x1p-52; }
-    double normal() {
-        const double radius = std::sqrt(-2 * std::log(uniform()));
-        return radius * std::cos(6.283185307179586 * uniform());
-    }
-};
-BT_INLINE Stream stream(uint64_t key, int64_t count, int64_t row) {
-    Stream made;
-    made.start(key, count, row);
-    return made;
-}
-
-// Noise for vector code is drawn ahead, for two steps at a time. This reads the random bits.
+// Noise for vector code is drawn ahead, for several steps at a time. This reads the random bits.
 BT_INLINE vdouble uniform_doubles(const int32_t* bits) {
     return load(bits) * as_doubles(0x1p-32) + as_doubles(0.5 + 0x1p-33);
 }

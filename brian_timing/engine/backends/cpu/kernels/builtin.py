@@ -3,7 +3,6 @@
 import numpy as np
 
 from ....numerics.indexing import group_by, int32
-from ....numerics.noise import scramble
 from ....schedule.stages import Copy, Cost, SpikeGenerator, Stage, Update
 from .. import native
 from ..arguments import Rows
@@ -23,15 +22,14 @@ class Noise(Stage):
 class NoiseKernel(Kernel[Noise]):
     def write(self) -> list[str]:
         self.builtin = f"draw_{self.stage.draw.kind}s"
-        self.arguments.declare(blocks="void*", spans="void*", row_keys="void*", numbers="void*")
+        self.arguments.declare(blocks="void*", spans="void*", rows="void*", numbers="void*")
         self.arguments.declare(drawn="void*", size="int64_t", key="int64_t", clock="int64_t")
         return []
 
     def set_up(self, memory: RunMemory) -> Rows:
         stage, draw, rows = self.stage, self.stage.draw, Rows.packed(memory, self.stage.space)
-        row_keys = memory.allocate(rows.size, np.uint32)
-        row_keys[:] = scramble(rows.fixed(draw.row, np.int64).view(np.uint64) & 0xFFFFFFFF)
-        rows.given.update(memory.blocks(stage.space, stage.subgroup), row_keys=row_keys)
+        numbered = rows.fixed(draw.row, np.int32)
+        rows.given.update(memory.blocks(stage.space, stage.subgroup), rows=numbered)
         rows.given.update(numbers=rows.random_numbers(draw), key=memory.key(draw.site))
         rows.given.update(drawn=memory.counters(), size=rows.size, clock=stage.clock)
         return rows
