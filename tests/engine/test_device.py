@@ -4,6 +4,7 @@ import gc
 import signal
 import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -152,6 +153,37 @@ def test_restore_gives_fresh_noise_unless_the_generator_is_restored_too():
             ends.append(objects[0].v[:].copy())
     assert len({each.tobytes() for each in (first, *ends[:2])}) == 3
     np.testing.assert_array_equal(ends[2], first)
+
+
+def test_runs_in_a_pool_of_threads_have_their_own_noise():
+    def trial(number):
+        group = NeuronGroup(
+            2000, "dv/dt = xi/sqrt(ms) : 1", "euler", dt=0.1 * ms, name=f"g{number}"
+        )
+        network, increments = Network(group), []
+        for _ in range(2):
+            group.v = 0
+            network.run(20 * ms, namespace={})
+            increments.append(group.v[:].copy())
+        return increments
+
+    with device(jobs=1), ThreadPoolExecutor(4) as pool:
+        increments = np.concatenate([*pool.map(trial, range(16))])
+    assert np.abs(np.corrcoef(increments) - np.eye(32)).max() < 6 / np.sqrt(2000)
+
+
+@pytest.mark.skipif(not hasattr(NeuronGroup, "run_at"), reason="this Brian2 has no run_at")
+@pytest.mark.parametrize("retired", [False, True])
+def test_each_run_at_draws_its_own_numbers(retired):
+    with device():
+        group = NeuronGroup(4, "x : 1")
+        network, drawn = Network(group), set()
+        for trial in range(14):
+            draw = group.run_at("x = rand()", [trial + 0.2] * ms)
+            network.run(1 * ms)
+            draw.active = not retired
+            drawn |= set(group.x[:])
+    assert len(drawn) == 4 * 14
 
 
 def test_a_new_seed_duration_size_value_or_name_compiles_nothing():

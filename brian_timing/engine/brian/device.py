@@ -1,8 +1,11 @@
 """`bt.device`, which is Brian's runtime device with the steps of a run done by the engine."""
 
 import gc
+import threading
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -42,6 +45,19 @@ _OVERRIDES = """code_object code_object_class network_run network_before_run net
 Making = Literal["helpers", "stubs", "Brian's", "NumPy's"]
 
 
+# Brian has one device at a time, and its parsers are not safe on two threads at once.
+lock = threading.RLock()
+
+
+@dataclass
+class _Preparation:
+    """What a thread knows of the run that it is preparing."""
+
+    making: Making = "helpers"
+    prepared: Any = None  # The id of a network whose `before_run` has been done.
+    keys: Keys | None = None
+
+
 class NotCompiled(InputError, NotImplementedError):
     """The engine cannot compile a network, and `strict` forbids falling back to Brian."""
 
@@ -61,15 +77,18 @@ class Device(RuntimeDevice):
         self.precision: str | None = None
         self.strict = False
         self.compiles = True
-        self._keys = Keys()
+        self._stream: NoiseStream | None = None
         self._kept: dict[str, Any] = {}
         self._source: str | None = None
-        self._making: Making = "helpers"
-        self._prepared: Any = None  # The id of a network whose `before_run` has been done.
+        self._by_thread: defaultdict[int, _Preparation] = defaultdict(_Preparation)
         self._running: dict[Any, Simulation] = {}
 
     def __repr__(self) -> str:
         return "brian_timing.device"
+
+    @property
+    def _now(self) -> _Preparation:
+        return self._by_thread[threading.get_ident()]
 
     def activate(self, build_on_run: bool = True, **options: Any) -> None:
         """Take the options that were given to `set_device`, which calls this method.
@@ -118,28 +137,28 @@ class Device(RuntimeDevice):
             seed: A whole number, or None for an unpredictable seed.
         """
         super().seed(seed)
-        self._keys.stream = None
+        self._stream = None
 
     def get_random_state(self) -> dict[str, Any]:
         """Return the state of the noise, which `Network.store` saves."""
-        stream = self._keys.stream
+        stream = self._stream
         return {**super().get_random_state(), "brian_timing": stream and tuple(stream)}
 
     def set_random_state(self, state: Mapping[str, Any]) -> None:
         """Continue the noise from `state`, which `get_random_state` has returned."""
         super().set_random_state(state)
         stream = state.get("brian_timing")
-        self._keys.stream = NoiseStream(*stream) if stream else None
+        self._stream = NoiseStream(*stream) if stream else None
 
     # Code objects
 
     @contextmanager
     def _code_objects(self, making: Making) -> Iterator[None]:
-        before, self._making = self._making, making
+        before, self._now.making = self._now.making, making
         try:
             yield
         finally:
-            self._making = before
+            self._now.making = before
 
     def code_object_class(
         self, codeobj_class: Any = None, fallback_pref: str = "codegen.target"
@@ -151,17 +170,19 @@ class Device(RuntimeDevice):
             fallback_pref: The name of the preference that decides otherwise.
         """
         left_to_us = codeobj_class is None and prefs[fallback_pref] == "auto"
-        if self._making in ("stubs", "NumPy's") or (self._making == "helpers" and left_to_us):
+        if self._now.making in ("stubs", "NumPy's") or (
+            self._now.making == "helpers" and left_to_us
+        ):
             return NumpyCodeObject
         with cython_for_this_processor():
             return super().code_object_class(codeobj_class, fallback_pref)
 
     def code_object(self, *arguments: Any, **request: Any) -> Any:
         """Make a code object for Brian's `arguments` and `request`, or a stub during a capture."""
-        if self._making == "stubs" and request.get("template_name") in STAGES:
+        if self._now.making == "stubs" and request.get("template_name") in STAGES:
             return CodeStub(request, partial(RuntimeDevice.code_object, self))
         with cython_for_this_processor():
-            if self._making == "helpers" and prefs.codegen.target == "auto" and not arguments:
+            if self._now.making == "helpers" and prefs.codegen.target == "auto" and not arguments:
                 request |= _for_cython_functions(request["variables"])
             return super().code_object(*arguments, **request)
 
@@ -208,23 +229,23 @@ class Device(RuntimeDevice):
         private.RunState(network).set_clocks(clocks)
         for clock in clocks:
             clock.set_interval(network.t, network.t + duration)
-        self._keys.start_run(network.t_)
-        with self._code_objects("stubs"):
+        with lock, self._code_objects("stubs"):
+            self._now.keys, self._stream = Keys(network.t_, self._stream), None
             network.before_run(namespace)
-        self._prepared = network.id
+        self._now.prepared = network.id
         return Model(capture(objects), {c: private.end(c) for c in clocks}, self.precision)
 
     def compile(
         self, network: Network, duration: Quantity, namespace: Any, *, profile: bool = False
     ) -> Program:
         """Capture and compile `network`. For a profile, each object keeps a stage of its own."""
-        self._source = self._prepared = None
+        self._source = self._now.prepared = None
         if compiler.find() is None:
             raise Unsupported(compiler.NO_COMPILER)
         model = self.capture(network, duration, namespace)
         program = Program(model, describe_step(model, fuse=not profile))
         program.compile()
-        self._prepared = None
+        self._now.prepared = None
         self._source = program.source(with_schedule=True)
         return program
 
@@ -233,16 +254,20 @@ class Device(RuntimeDevice):
         self, network: Network, program: Program, *, profile: bool = False
     ) -> Iterator[Simulation]:
         """Start a run of `program`, and write its state back to Brian's objects at the end."""
-        key = self._keys.for_sites(program.noisy_operations(), self.arrays)
+        keys = self._now.keys
+        assert keys is not None
+        # Another thread may add arrays at any moment, and only this way to list them is atomic.
+        variables = [reference() for reference in self.arrays.keyrefs()]
+        key = keys.for_sites(program.noisy_operations(), variables)
         jobs = self.jobs or work.current().jobs
-        executor = Executor(program, jobs, key, self._keys.start(), profile=profile)
+        executor = Executor(program, jobs, key, keys.start(), profile=profile)
         simulation = self._running[network.id] = Simulation(network, program, executor)
         try:
             yield simulation
         finally:
             del self._running[network.id]
             simulation.close()
-            self._keys.end_run(network.t_)
+            self._stream = keys.stream_after(network.t_)
 
     def _leave_to_brian(self, reason: str) -> None:
         if self.strict:
@@ -250,7 +275,7 @@ class Device(RuntimeDevice):
         notify(f"Running on Brian's runtime, not on compiled code, because {reason}.")
 
     def _fall_back(self, network: Network, namespace: Any, reason: str) -> None:
-        prepared, self._prepared = self._prepared, None
+        prepared, self._now.prepared = self._now.prepared, None
         self._leave_to_brian(reason)
         if prepared is None:
             return
@@ -263,12 +288,12 @@ class Device(RuntimeDevice):
                 except NotImplementedError:  # It calls a function that exists only in Python.
                     with self._code_objects("NumPy's"):
                         private.remake_code_objects(runner, seen)
-        self._prepared = prepared
+        self._now.prepared = prepared
 
     def network_before_run(self, network: Network, run_namespace: Any) -> None:
         """Prepare the objects only once, even if the run falls back after they were captured."""
-        prepared, self._prepared = self._prepared, None
-        if prepared != network.id or self._making != "Brian's":
+        prepared, self._now.prepared = self._now.prepared, None
+        if prepared != network.id or self._now.making != "Brian's":
             Network.before_run.original_function(network, run_namespace)
 
     def network_store(self, network: Network, *arguments: Any, **keywords: Any) -> None:

@@ -21,20 +21,20 @@ class NoiseStream(NamedTuple):
 
 
 class Keys:
-    """Gives each random site a key, so that splitting a run in two does not change its noise."""
+    """Gives each random site of one run a key. Splitting a run in two does not change its noise.
 
-    def __init__(self) -> None:
-        self.stream: NoiseStream | None = None
-        self._time = 0.0
+    Args:
+        time: The time at which the run starts.
+        last: The stream of the device's last run, which no other run may continue as well.
+    """
 
-    def start_run(self, time: float) -> None:
+    def __init__(self, time: float, last: NoiseStream | None) -> None:
         self._time = time
-        if self.stream and self.stream[2:] != (time, generator_state()):
-            self.stream = None
+        self.stream = last if last and last[2:] == (time, generator_state()) else None
 
-    def end_run(self, time: float) -> None:
-        if self.stream:
-            self.stream = self.stream._replace(end=time, generator=generator_state())
+    def stream_after(self, time: float) -> NoiseStream | None:
+        """Return the stream for a run that may follow, if this one ends at `time`."""
+        return self.stream and self.stream._replace(end=time, generator=generator_state())
 
     def start(self) -> float:
         """Return the time from which the steps of the noise are counted."""
@@ -66,8 +66,14 @@ def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operat
         runner = operation.runner
         kind = ranks[ages[operation]], operation.template, runner.when, float(runner.order)
         seen[kind] += 1
-        identities[operation] = repr((kind, seen[kind], getattr(runner.clock, "dt_", None)))
+        identities[operation] = repr((kind, seen[kind], _ticks(runner.clock)))
     return identities
+
+
+def _ticks(clock: Any) -> float | bytes:
+    """Identify a clock by when it ticks, since a step's number means another time on another."""
+    times = clock.variables.get("times")
+    return float(clock.dt_) if times is None else bytes(times.get_value().tobytes())
 
 
 def _belongs(variable: Any, group: Any) -> bool:

@@ -1,6 +1,5 @@
 """Use Brian in the caller's process and leave no trace in their device, preferences or seed."""
 
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,11 +7,8 @@ from brian2 import all_devices, defaultclock, prefs, set_device
 from brian2.devices.device import reset_device
 
 from . import private, seeds
-from .device import Device
+from .device import Device, lock
 from .run_spec import PREFERENCES, Settings
-
-# Brian has one device at a time, and its parsers are not safe on two threads at once.
-lock = threading.RLock()
 
 
 def adopt(settings: Settings) -> None:
