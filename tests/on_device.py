@@ -9,7 +9,7 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.device import reset_device
 
 import brian_timing as bt
-from brian_timing.engine.backends.cpu import executor
+from brian_timing.engine.backends.cpu import executor, program
 from brian_timing.engine.brian import private
 from brian_timing.engine.schedule.planner import Hardware, plan
 
@@ -44,7 +44,7 @@ def device(layout=None, runs_as=(), **options):
         with (
             mock.patch.object(executor, "CPU", LAYOUTS[layout] if layout else executor.CPU),
             mock.patch.object(executor, "plan", noting),
-            mock.patch.object(executor, "WAKING_SECONDS", 0),
+            mock.patch.object(program, "WAKING_SECONDS", 0),
         ):
             yield ran
         if layout:

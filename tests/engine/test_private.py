@@ -86,8 +86,8 @@ def test_spikes_in_flight_are_read_and_set():
     network = Network(source, target, synapses)
     network.run(0.2 * ms)
     assert (private.end(source.clock), private.has_new_spikes(source)) == (2, False)
-    assert private.spikes_in_flight(synapses.pre) == [[], [0, 1], [], []]
-    private.set_spikes_in_flight(synapses.pre, [[1], [], [], []])
+    assert private.queue_slots(synapses.pre.queue) == [[], [0, 1], [], []]
+    private.set_queue_slots(synapses.pre.queue, [[1], [], [], []])
     source.set_spikes([0], [9] * ms)
     assert private.has_new_spikes(source)
     network.run(1 * ms)

@@ -69,11 +69,11 @@ def test_the_planner_needs_only_the_base_class(hardware, condition):
         model = device.capture(Network(cells, synapses, SpikeMonitor(cells)), 1 * ms, {})
         stages = [as_base_class(stage) for stage in describe_step(model)]
         layout = planner.plan(model, stages, 2, hardware)
-        assert layout.team == (hardware is TEAM)
+        assert bool(layout.team) == (hardware is TEAM)
         assert layout.partitions(model.space(cells)).tolist() == [0] * 32 + [1] * 32
         if layout.team:
             # A worker waits before it reads the others' spikes, and before it overwrites its own.
-            waiting = zip(stages, planner.barriers(stages, layout), strict=True)
+            waiting = zip(stages, layout.team.barriers, strict=True)
             assert [stage.name for stage, waits in waiting if waits] == [
                 f"{cells.name}_stateupdater, {cells.name}_spike_thresholder",
                 synapses.pre.name,

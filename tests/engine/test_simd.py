@@ -68,7 +68,8 @@ def library():
 
 
 def aligned(values, dtype):
-    array = native.aligned(len(values), dtype)
+    raw = np.zeros(len(values) * np.dtype(dtype).itemsize + 64, np.uint8)
+    array = raw[-raw.ctypes.data % 64 :][: len(raw) - 64].view(dtype)
     array[:] = values
     return array
 
@@ -95,9 +96,9 @@ def check_operations(arch, dtype):
     x = aligned(np.r_[edges, spread], dtype)
     y = aligned(np.where(rng.random(size) < 0.2, x, rng.permutation(x)), dtype)
     n = aligned(rng.integers(-(2**31), 2**31, size), np.int32)
-    out, less = native.aligned(len(OPERATIONS) * size, dtype), np.zeros(size, bool)
+    out, less = aligned(np.zeros(len(OPERATIONS) * size), dtype), np.zeros(size, bool)
     lanes = compiler.call(library(), np.dtype(dtype).name, x, y, n, out, less, size)
-    assert lanes == LANES.get(arch, lanes) == native.runtime().lanes()
+    assert lanes == LANES.get(arch, lanes)
     np.testing.assert_array_equal(less, x < y)
     for (code, operation), found in zip(OPERATIONS.items(), out.reshape(-1, size), strict=True):
         with np.errstate(invalid="ignore"):

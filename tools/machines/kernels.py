@@ -30,7 +30,7 @@ def sources() -> dict[str, Mapping[str, str]]:
     def keep(name: str) -> None:
         for files in loaded:
             if files not in found.values():
-                is_runtime = "void run_tiles(" in files["main.cpp"]
+                is_runtime = "int64_t run_stages(" in files["main.cpp"]
                 key = "the engine's runtime" if is_runtime else name
                 key = key if "simd.h" in files else "the routines for index arrays"
                 found[f"{key} ({len(found)})" if key in found else key] = files

@@ -119,9 +119,6 @@ def capture(objects: Iterable[BrianObject]) -> Schedule:
 
 
 def _operation(runner: Any, code: CodeStub) -> Operation:
-    in_flight = private.spikes_in_flight(runner) if code.template == "synapses" else []
-    if in_flight is None:
-        raise Unsupported(f"{runner.name} has a spike queue that is not Brian's compiled one")
     functions = [each for each in code.variables.values() if isinstance(each, Function)]
     return Operation(
         runner,
@@ -132,7 +129,6 @@ def _operation(runner: Any, code: CodeStub) -> Operation:
         code.options,
         code.unconditional,
         {function: _details(function, runner) for function in functions},
-        in_flight,
     )
 
 

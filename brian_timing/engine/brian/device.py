@@ -32,7 +32,7 @@ from ..ir.model import Model
 from ..ir.precision import PRECISIONS
 from ..schedule.step import STAGES, describe_step
 from ..toolchain import compiler
-from . import compatibility, namespaces, private
+from . import compatibility, namespaces, private, queues
 from .brians_builds import cython_for_this_processor
 from .capture import CodeStub, capture, check_objects
 from .keys import Keys, NoiseStream
@@ -229,7 +229,7 @@ class Device(RuntimeDevice):
         private.RunState(network).set_clocks(clocks)
         for clock in clocks:
             clock.set_interval(network.t, network.t + duration)
-        with lock, self._code_objects("stubs"):
+        with lock, queues.held(objects), self._code_objects("stubs"):
             self._now.keys, self._stream = Keys(network.t_, self._stream), None
             network.before_run(namespace)
         self._now.prepared = network.id
@@ -258,9 +258,9 @@ class Device(RuntimeDevice):
         assert keys is not None
         # Another thread may add arrays at any moment, and only this way to list them is atomic.
         variables = [reference() for reference in self.arrays.keyrefs()]
-        key = keys.for_sites(program.noisy_operations(), variables)
+        noise = keys.noise(program.noisy_operations(), variables)
         jobs = self.jobs or work.current().jobs
-        executor = Executor(program, jobs, key, keys.start(), profile=profile)
+        executor = Executor(program, jobs, noise, queues.in_flight, profile=profile)
         simulation = self._running[network.id] = Simulation(network, program, executor)
         try:
             yield simulation
@@ -299,7 +299,7 @@ class Device(RuntimeDevice):
     def network_store(self, network: Network, *arguments: Any, **keywords: Any) -> None:
         """Carry out `network.store(*arguments, **keywords)`, even in the middle of a run."""
         if network.id in self._running:
-            self._running[network.id].write_back()
+            self._running[network.id].save()
         Network.store.original_function(network, *arguments, **keywords)
 
     def network_restore(self, network: Network, *arguments: Any, **keywords: Any) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from brian2 import BrianObject, EventMonitor, Network
 
 from ... import work
-from ..backends.cpu.kernels.monitors import resize
+from ..backends.cpu.executor import resize
 from ..backends.cpu.program import Program
 from ..schedule.dropping import Dropping
 from ..schedule.planner import step_nanoseconds
@@ -86,7 +86,7 @@ def run(
         while going:
             n_ticks = simulation.advance(most=left)
             going, left = n_ticks > 0 and not (with_python and state.stopped(0)), left - n_ticks
-            now = simulation.clocks.now()
+            now = simulation.now()
             for monitor in window.monitors:
                 _forget_from(monitor, 0 if now < window.start - 1e-9 else window.stop)
             share = min(now / expected, 0.99)
@@ -113,11 +113,12 @@ def _forget_from(monitor: Any, time: float) -> None:
 
 
 def _check_finite(simulation: Simulation, dropping: Dropping | None) -> None:
-    for variable, values in simulation.memory.arrays.items():
-        group = variable.owner
+    simulation.save()
+    for variable in sorted(simulation.model.written, key=lambda variable: variable.name):
+        group, values = variable.owner, variable.get_value()
         moves = hasattr(group, "equations") and variable.name in group.equations.diff_eq_names
-        if moves and not np.isfinite(values).all():
-            failed = ~np.isfinite(values[simulation.memory.packing(variable).positions])
+        if moves and simulation.model.space(group).packed and not np.isfinite(values).all():
+            failed = ~np.isfinite(values)
             if dropping is not None:
                 failed &= dropping.alive[simulation.model.space(group)]
             if failed.any():

@@ -1,12 +1,13 @@
 """The keys of a run's noise. They come from Brian's generator, and so follow `brian2.seed`."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..ir.functions import Site
+from ..ir.noise import Noise
 from ..ir.operation import Operation
 from .seeds import derive, generator_state
 
@@ -36,18 +37,18 @@ class Keys:
         """Return the stream for a run that may follow, if this one ends at `time`."""
         return self.stream and self.stream._replace(end=time, generator=generator_state())
 
-    def start(self) -> float:
-        """Return the time from which the steps of the noise are counted."""
-        return self.stream.start if self.stream else self._time
-
-    def for_sites(self, noisy: list[Operation], variables: Iterable[Any]) -> Callable[[Site], int]:
-        """Return the function that gives keys. `variables` are the device's, oldest first."""
+    def noise(self, noisy: list[Operation], variables: Iterable[Any]) -> Noise:
+        """Return the keys for these operations. `variables` are the device's, oldest first."""
         if noisy and self.stream is None:
             fresh = int(np.random.randint(2**63, dtype=np.int64))  # noqa: NPY002 (it is Brian's)
             self.stream = NoiseStream(fresh, self._time, self._time, b"")
-        key = self.stream.key if self.stream else 0
+        key, start = self.stream[:2] if self.stream else (0, self._time)
         identities = _identities(noisy, variables) if noisy else {}
-        return lambda site: key ^ derive(identities[site.operation], repr(site.place)) >> 1
+
+        def site_key(site: Site) -> int:
+            return derive(identities[site.operation], repr(site.place)) >> 1
+
+        return Noise(key, site_key, start)
 
 
 def _identities(noisy: list[Operation], variables: Iterable[Any]) -> dict[Operation, str]:

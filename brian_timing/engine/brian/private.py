@@ -145,17 +145,24 @@ def end(clock: Any) -> int:
     return int(clock._i_end)
 
 
-def spikes_in_flight(pathway: Any) -> list[list[int]] | None:
-    """Return the synapses that are due in 0, 1, 2 ... steps, or None for an unknown queue."""
-    state = pathway.queue._full_state()
-    if len(state) != 2:
-        return None
-    offset, slots = state
+def queue_state(queue: Any) -> Any:
+    return queue._full_state()
+
+
+def slots_of(state: Any) -> list[list[int]]:
+    """Return the synapses that are due in 0, 1, 2 ... steps, from a queue's stored state."""
+    offset, slots = state or (0, [])
     return [*slots[offset:], *slots[:offset]]
 
 
-def set_spikes_in_flight(pathway: Any, slots: list[list[int]]) -> None:
-    pathway.queue._restore_from_full_state((0, slots))
+def queue_slots(queue: Any) -> list[list[int]] | None:
+    """Return the synapses that are due in 0, 1, 2 ... steps, or None for an unknown queue."""
+    state = queue_state(queue)
+    return slots_of(state) if len(state) == 2 else None
+
+
+def set_queue_slots(queue: Any, slots: list[list[int]]) -> None:
+    queue._restore_from_full_state((0, slots))
 
 
 def has_new_spikes(generator: Any) -> bool:

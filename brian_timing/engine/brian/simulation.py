@@ -56,15 +56,19 @@ class Progress:
 class Simulation:
     """Advances `network` on an executor.
 
-    Brian's clocks and monitors are up to date after each chunk. Its variables and spike queues are
-    so only after `write_back` or `close`.
+    Brian's clocks and monitors are up to date after each chunk. Its variables are so only after
+    `save` or `close`.
     """
 
     def __init__(self, network: Network, program: Program, executor: Executor) -> None:
         self.network, self.program, self.executor = network, program, executor
-        self.model, self.clocks, self.memory = program.model, executor.clocks, executor.memory
+        self.model = program.model
+        self._callers = [each for each in program.step if isinstance(each, NetworkOperation)]
         self._python_seconds: defaultdict[str, float] = defaultdict(float)
-        self._brian_has_state = self._closed = False
+        self._brian_has_state = False
+
+    def now(self) -> float:
+        return min(float(clock.variables["t"].get_value()[0]) for clock in self.model.clocks)
 
     def run(self, progress: Progress) -> None:
         """Do what `Network.run` does: step, report and profile, until the end or a `stop`."""
@@ -75,12 +79,12 @@ class Simulation:
         try:
             while not state.stopped(time.time() - started) and self.advance():
                 if progress.is_due():
-                    network.t_ = self.clocks.now()
-                    self.memory.save()
+                    network.t_ = self.now()
+                    self.save()
                     progress.report(progress.elapsed(), progress.completed())
         finally:
             state.set_running(False)
-            network.t_ = self.clocks.now()
+            network.t_ = self.now()
         elapsed = time.time() - started
         if not state.stopped(0):
             network.t_ = end
@@ -102,42 +106,53 @@ class Simulation:
 
     def advance(self, most: int = 2**31) -> int:
         """Run up to `most` ticks, and return how many were done. That is 0 once the run is over."""
-        ticks = self.executor.next_chunk(most)
-        if len(ticks) and self.clocks.calls_python(ticks):
-            self.network.t_ = self.clocks.now()
-            self._step_with_python(ticks)
-        elif len(ticks):
+        n_ticks = self.executor.plan(most)
+        if n_ticks == 1 and any(self.executor.is_due(each.clock) for each in self._callers):
+            self.network.t_ = self.now()
+            self._step_with_python()
+        elif n_ticks:
             with _deferred_interrupt():
-                ticks = self.executor.run_chunk(ticks)
-        return len(ticks)
+                n_ticks = self.executor.run(range(len(self.program.stages)))
+                self.executor.move_clocks()
+        return n_ticks
 
-    def _step_with_python(self, tick: np.ndarray) -> None:
+    def _step_with_python(self) -> None:
         first = end = 0
         for entry in self.program.step:
             if isinstance(entry, Stage):
                 end += 1
-            elif tick[0, self.model.clock_number(entry.clock)]["due"]:
+            elif self.executor.is_due(entry.clock):
                 with _deferred_interrupt():
                     if end > first:
-                        self.executor.run(tick, range(first, end))
-                    self.memory.save()
+                        self.executor.run(range(first, end))
+                    self.save()
                     first, self._brian_has_state = end, True
                 self._call(entry)  # Ctrl+C is not deferred here, since this may never return.
         with _deferred_interrupt():
             if end > first:
-                self.executor.run(tick, range(first, end))
-            self.clocks.advance(tick)
+                self.executor.run(range(first, end))
+            self.executor.move_clocks()
 
     def _call(self, operation: NetworkOperation) -> None:
-        start = time.perf_counter()
+        start, clocks = time.perf_counter(), self._clocks()
         try:
             operation.run()
         finally:
             self._python_seconds[operation.name] += time.perf_counter() - start
             self._check_unchanged(operation.name)
             self._brian_has_state = False
-            self.memory.load()
-        self.clocks.check_unchanged(operation.name)
+            self.executor.load(fixed=False)
+        for name, *_ in clocks - self._clocks():
+            raise NotImplementedError(
+                f"{operation.name} changed the time or the step of {name} during a run. On "
+                "bt.device, do that between runs."
+            )
+
+    def _clocks(self) -> set[tuple[str, int, float | None]]:
+        return {
+            (clock.name, clock.variables["timestep"].get_value()[0], getattr(clock, "dt_", None))
+            for clock in self.model.clocks
+        }
 
     def _check_unchanged(self, caller: str) -> None:
         for space in self.model.spaces.values():
@@ -149,26 +164,21 @@ class Simulation:
                     "during a run. On bt.device, do that between runs."
                 )
 
-    def write_back(self) -> None:
+    def save(self) -> None:
         """Leave Brian's objects as Brian's own run would have left them."""
-        with _deferred_interrupt():
-            if not self._brian_has_state:
-                self.memory.save()
-            for pathway, slots in self.executor.spikes_in_flight():
-                private.set_spikes_in_flight(pathway, slots)
+        if not self._brian_has_state:
+            self.executor.save()
 
     def close(self) -> None:
-        if not self._closed:
-            self._closed = True
-            self.executor.close()
-            self.write_back()
+        self.save()
+        self._brian_has_state = True
 
     def _profile(self) -> list[tuple[str, Quantity]] | None:
         """Return each object's time, summed over threads, if the run was profiled."""
-        measured, seconds = self.executor.pool.seconds, self._python_seconds.copy()
+        measured, seconds = self.executor.seconds(), self._python_seconds.copy()
         if measured is None:
             return None
-        for stage, spent in zip(self.program.stages, measured.sum(axis=0), strict=True):
+        for stage, spent in zip(self.program.stages, measured, strict=True):
             seconds[stage.name] += spent
         active = (obj.name for obj in self.network.sorted_objects if obj.active)
         return [(name, seconds[name] * second) for name in active]

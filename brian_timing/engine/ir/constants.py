@@ -1,4 +1,4 @@
-"""Evaluate the nodes that are constant during a run, with NumPy and in double precision."""
+"""Evaluate a node that is the same for all rows and steps, with NumPy and in double precision."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import exprel
 
 from .graph import Node, Type, walk
-from .model import IndexPath
 
 _DTYPES = {Type.BOOL: bool, Type.INT: np.int64, Type.LONG: np.int64}
 
@@ -49,31 +48,18 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
-def evaluate(root: Node, rows: Callable[[IndexPath], Any]) -> np.ndarray:
-    """Return the value of `root`. `rows(path)` selects the wanted rows of a variable."""
-    values: dict[Node, np.ndarray] = {}
+def evaluate(root: Node) -> Any:
+    values: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
         for node in walk([root]):
             if node.inputs:
-                inputs = [values[each] for each in node.inputs]
-                inputs = [x.astype(_DTYPES.get(node.input_type, float), copy=False) for x in inputs]
-                value = np.asarray((_OPERATIONS.get(node.op) or getattr(np, node.op))(*inputs))
-                wraps = node.type == Type.INT and node.per_row
-                value = value.astype(_DTYPES.get(node.type, float), copy=False)
-                values[node] = value.astype(np.int32) if wraps else value
+                inputs = [
+                    np.asarray(values[x], _DTYPES.get(node.input_type, float)) for x in node.inputs
+                ]
+                value = (_OPERATIONS.get(node.op) or getattr(np, node.op))(*inputs)
+                values[node] = np.asarray(value).astype(_DTYPES.get(node.type, float))[()]
+            elif node.op == "constant":
+                values[node] = np.ravel(node.detail.get_value())[0]
             else:
-                values[node] = np.asarray(_leaf(node, rows))
+                values[node] = node.detail if node.op == "literal" else node.detail[1]
     return values[root]
-
-
-def _leaf(node: Node, rows: Callable[[IndexPath], Any]) -> Any:
-    if node.op == "literal":
-        return node.detail
-    if node.op == "number":
-        return node.detail[1]
-    if node.op == "constant":
-        return np.ravel(node.detail.get_value())[0]
-    if node.op == "row":
-        index = rows(())
-        return np.arange(index.stop, dtype=np.int32) if isinstance(index, slice) else index
-    return node.detail.variable.get_value()[rows(node.detail.path)]

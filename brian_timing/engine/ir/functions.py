@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from brian2 import DEFAULT_FUNCTIONS, BinomialFunction, Function, Subgroup, TimedArray
+from brian2 import DEFAULT_FUNCTIONS, BinomialFunction, Function, TimedArray
 from brian2.devices.cpp_standalone import CPPStandaloneCodeObject
 from brian2.utils.stringtools import word_substitute
 
@@ -108,7 +108,6 @@ class Calls:
 
     def __init__(self, body: Body, operation: Operation) -> None:
         self.body, self.operation = body, operation
-        self._in_subgroup = isinstance(operation.group, Subgroup)
         self._user_functions: dict[Function, UserFunction] = {}
 
     def start_statement(self, place: Hashable, shared: bool) -> None:
@@ -162,7 +161,7 @@ class Calls:
         ticks = in_double("nearest", in_double("divide", t, body.number(array.dt / fineness)))
         row = in_double("trunc", in_double("divide", ticks, body.number(fineness)))
         row = in_double("clip", row, body.literal(0.0), body.number(len(array.values) - 1))
-        if column is not None and column.per_row and self._in_subgroup:
+        if column is not None and column.per_row and self.operation.in_subgroup:
             column = body.choose(body.is_in(self.operation.group), column, body.literal(0))
         inputs = row, body.literal(0) if column is None else column
         return body.node("look_up", inputs, Type.DOUBLE, detail=array, varies=True)

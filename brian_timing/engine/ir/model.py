@@ -37,7 +37,9 @@ class Access:
     space: Space
     resource: Hashable  # A variable, or a `CopyOf` one.
     writes: bool
-    all_partitions: bool = False  # Each worker of a team reads the rows of every partition.
+    of_spikes: bool = (
+        False  # A pathway reads its source's events, and needs them only after a delay.
+    )
 
 
 @dataclass(frozen=True)

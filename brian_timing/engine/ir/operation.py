@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from brian2 import Function, NetworkOperation
+from brian2 import Function, NetworkOperation, Subgroup
 from brian2.codegen.statements import Statement
 from brian2.core.variables import ArrayVariable
 
@@ -20,9 +20,8 @@ class Operation:
     indices: Mapping[str, str]  # The name of each variable's index.
     options: Mapping[str, Any]  # The keywords that Brian passes to the template.
     unconditional: frozenset[str]  # Conditions to ignore, such as "not_refractory" in a reset.
-    # These two come from Brian's private attributes, which only `engine.brian` reads.
+    # These come from Brian's private attributes, which only `engine.brian` reads.
     function_details: Mapping[Function, Mapping[str, Any]]
-    spikes_in_flight: list[list[int]]  # A pathway's synapses that are due in 0, 1, 2 ... steps.
 
     @property
     def name(self) -> str:
@@ -31,6 +30,10 @@ class Operation:
     @property
     def group(self) -> Any:
         return self.runner.group
+
+    @property
+    def in_subgroup(self) -> bool:
+        return isinstance(self.group, Subgroup)
 
     def written(self) -> list[ArrayVariable]:
         """Return the variables that this operation changes."""

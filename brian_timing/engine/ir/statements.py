@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-from brian2 import Function, Subgroup
+from brian2 import Function
 from brian2.codegen.statements import Statement
 from brian2.core.variables import ArrayVariable, Constant
 from brian2.groups.group import CodeRunner
@@ -38,7 +38,6 @@ class Translator:
     def __init__(self, body: Body, operation: Operation, start: IndexPath = ()) -> None:
         self.body, self.operation, self.start = body, operation, start
         self.locals: dict[str, Node] = {}
-        self.in_subgroup = isinstance(operation.group, Subgroup)
         self.calls = functions.Calls(body, operation)
         self._written_in_place: set[ArrayVariable] = set()
         self._written_as: dict[Location, str] = {}
@@ -73,7 +72,7 @@ class Translator:
         if index == "0":
             return Location(variable, (FIRST_ROW,))
         # A subgroup's code runs on the rows of the whole group, with the others masked.
-        if index == "_idx" or (index == "_sub_idx" and self.in_subgroup):
+        if index == "_idx" or (index == "_sub_idx" and self.operation.in_subgroup):
             return Location(variable, self.start)
         outer = self.locate(index)
         if outer.index is None and not self.body.model.changes(outer.variable):
@@ -128,7 +127,7 @@ class Translator:
         if guard is not None and guard.name not in self.operation.unconditional:
             allowed = body.read(replace(location, variable=guard))
             value = body.choose(allowed, body.assuming(allowed, value), body.read(location))
-        if self.in_subgroup and not variable.scalar:
+        if self.operation.in_subgroup and not variable.scalar:
             value = body.choose(body.is_in(self.operation.group), value, body.read(location))
         body.write(location, value)
         self._written_as[location] = name

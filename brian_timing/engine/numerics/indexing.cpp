@@ -28,13 +28,6 @@ extern "C" int64_t merge_labels(int32_t* causes, const int32_t* a, const int32_t
     return changes;
 }
 
-// A stable counting sort. The caller passes n_keys + 2 zeros as `starts`.
-extern "C" void group_by(const int32_t* keys, int64_t n, int32_t* starts, int64_t n_keys, int32_t* order) {
-    for (int64_t k = 0; k < n; k++) starts[keys[k] + 2]++;
-    for (int64_t key = 2; key < n_keys + 2; key++) starts[key] += starts[key - 1];
-    for (int64_t k = 0; k < n; k++) order[starts[keys[k] + 1]++] = k;
-}
-
 extern "C" void take(const int32_t* values, const int32_t* rows, int64_t n, int32_t* taken) {
     for (int64_t k = 0; k < n; k++) taken[k] = values[rows[k]];
 }

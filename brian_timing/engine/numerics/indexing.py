@@ -1,7 +1,6 @@
 """Routines on arrays of 32-bit indices, which may have an entry for each synapse.
 
-They are in C++ because NumPy and SciPy would first copy the indices into 64 bits, and NumPy has no
-counting sort for them.
+They are in C++ because NumPy and SciPy would first copy the indices into 64 bits.
 """
 
 import ctypes
@@ -32,20 +31,6 @@ def take(values: np.ndarray, rows: np.ndarray) -> np.ndarray:
     taken = np.empty(len(rows), np.int32)
     call(load(), "take", int32(values), int32(rows), len(rows), taken)
     return taken
-
-
-def group_by(keys: np.ndarray, n_keys: int) -> tuple[np.ndarray | None, np.ndarray]:
-    """Sort `keys`, which lie in `range(n_keys)`, and keep equal keys in their order.
-
-    Returns:
-        The sorting order, or None if the keys are sorted already; and the position at which each
-        key starts in that order, followed by the total.
-    """
-    if not (keys[1:] < keys[:-1]).any():
-        return None, int32(np.searchsorted(keys, np.arange(n_keys + 1, dtype=keys.dtype)))
-    order, starts = np.empty(len(keys), np.int32), np.zeros(n_keys + 2, np.int32)
-    call(load(), "group_by", int32(keys), len(keys), starts, n_keys, order)
-    return order, starts[:-1]
 
 
 def connected_components(

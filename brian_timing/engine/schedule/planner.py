@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..ir.model import Access, IndexPath, Model, Space, follow_into
-from ..numerics.indexing import connected_components, group_by, int32, take
+from ..numerics.indexing import connected_components, take
 from .stages import Stage
 
 PADDING = 16  # Partitions are padded to a multiple of this, to fill whole vectors and cache lines.
@@ -16,16 +16,13 @@ FEWEST_STEPS = 20  # Partitions gain nothing if Python is called more often than
 
 
 @dataclass(frozen=True)
-class Packing:
-    """The arrays of a packed space hold each partition's rows in Brian's order, then padding."""
+class Team:
+    """Where the workers of one connected network must meet."""
 
-    starts: np.ndarray  # The first position of each partition, and then the total.
-    positions: np.ndarray  # The position of each row.
-    rows: np.ndarray  # The row at each position. Padding repeats the partition's last row.
-    used: np.ndarray  # False at the positions that are padding.
-
-    def __len__(self) -> int:
-        return len(self.rows)
+    barriers: list[bool]  # Whether they meet before each stage.
+    crossing: list[int]  # The numbers of the pathways whose spikes reach other workers.
+    # If nothing else passes between them, they meet only once in the shortest of those delays.
+    only_spikes_cross: bool
 
 
 @dataclass(eq=False)
@@ -36,8 +33,7 @@ class Layout:
     # The partition of each row, for each space that has no anchor.
     assigned: dict[Space, np.ndarray] = field(default_factory=dict)
     # A team's partitions interact, so their workers need barriers. Tiles are independent.
-    team: bool = False
-    _packings: dict[Space, Packing] = field(default_factory=dict)
+    team: Team | None = None
 
     def partitions(self, space: Space) -> np.ndarray:
         """Return the partition of each row of `space`."""
@@ -50,27 +46,6 @@ class Layout:
     def partitions_along(self, space: Space, path: IndexPath, other: Space) -> np.ndarray:
         """Return the partition of the row of `other` that `path` leads to, for each row."""
         return take(self.partitions(other), follow_into(other, path, None, space.size))
-
-    def packing(self, space: Space) -> Packing:
-        if space not in self._packings:
-            order, firsts = group_by(self.partitions(space), self.n_partitions)
-            counts = np.diff(firsts)
-            padded = -(-counts // PADDING) * PADDING
-            starts = int32(np.cumsum([0, *padded]))
-            offsets = np.arange(starts[-1], dtype=np.int32) - np.repeat(starts[:-1], padded)
-            last = np.repeat(counts - 1, padded)
-            ranks = np.repeat(firsts[:-1], padded) + np.minimum(offsets, last)
-            rows, used = ranks if order is None else order[ranks], offsets <= last
-            positions = np.empty(space.size, np.int32)
-            positions[rows[used]] = np.flatnonzero(used)
-            self._packings[space] = Packing(starts, positions, rows, used)
-        return self._packings[space]
-
-    def locate(self, space: Space, rows: np.ndarray) -> np.ndarray:
-        """Return the positions of `rows` in the arrays that the kernels work on."""
-        if not space.packed or self.n_partitions == 1:
-            return rows
-        return take(self.packing(space).positions, rows)
 
 
 @dataclass(frozen=True)
@@ -117,18 +92,19 @@ class Components:
 
     def totals(self, stages: list[Stage]) -> tuple[np.ndarray, np.ndarray]:
         """Return the nanoseconds that each component needs for a step, and its bytes of state."""
-        spaces = dict.fromkeys(stage.space for stage in stages)
-        rows = {space: np.bincount(self.labels(space), minlength=self.count) for space in spaces}
         nanoseconds, n_bytes = np.zeros(self.count), np.zeros(self.count)
-        for stage in stages:
-            nanoseconds += rows[stage.space] * stage.cost.nanoseconds
-            n_bytes += rows[stage.space] * stage.cost.cached_bytes
+        for space in dict.fromkeys(stage.space for stage in stages):
+            labels, own = self.labels(space), [each for each in stages if each.space is space]
+            for rows in dict.fromkeys(stage.rows for stage in own):
+                counts = np.bincount(labels[rows.start : rows.stop], minlength=self.count)
+                nanoseconds += counts * sum(s.cost.nanoseconds for s in own if s.rows == rows)
+                n_bytes += counts * sum(s.cost.cached_bytes for s in own if s.rows == rows)
         return nanoseconds, n_bytes
 
 
 def step_nanoseconds(stages: list[Stage]) -> float:
     """Estimate the time that one core needs for one step."""
-    return sum(stage.space.size * stage.cost.nanoseconds for stage in stages)
+    return sum(len(stage.rows) * stage.cost.nanoseconds for stage in stages)
 
 
 def plan(model: Model, stages: list[Stage], workers: int, hardware: Hardware) -> Layout:
@@ -142,8 +118,9 @@ def plan(model: Model, stages: list[Stage], workers: int, hardware: Hardware) ->
     nanoseconds, n_bytes = components.totals(stages)
     team_size = min(workers, int(work / hardware.worker_nanoseconds))
     if team_size > 1 and nanoseconds.max() > hardware.team_share * work:
-        layout = _team(components.spaces, stages, team_size)
-        if barriers(stages, layout) is not None:
+        layout = _in_ranges(components.spaces, stages, team_size)
+        layout.team = _meetings(stages, layout)
+        if layout.team:
             return layout
     wanted = workers * math.ceil(max(n_bytes.sum(), 1) / hardware.tile_bytes / workers)
     affordable = MOST_QUEUE_SLOTS // max(sum(stage.queue_slots for stage in stages), 1)
@@ -154,7 +131,7 @@ def plan(model: Model, stages: list[Stage], workers: int, hardware: Hardware) ->
     return Layout(len(numbers), {s: take(tiles, components.labels(s)) for s in components.spaces})
 
 
-def _team(spaces: list[Space], stages: list[Stage], size: int) -> Layout:
+def _in_ranges(spaces: list[Space], stages: list[Stage], size: int) -> Layout:
     """Give each worker a contiguous range of each group, so that events stay in Brian's order."""
     undivided = [stage.space for stage in stages if stage.orders_events]
     partitions = {}
@@ -162,27 +139,29 @@ def _team(spaces: list[Space], stages: list[Stage], size: int) -> Layout:
         share = PADDING * math.ceil(max(space.size, 1) / size / PADDING)
         partitions[space] = np.arange(space.size, dtype=np.int32) // np.int32(share)
         partitions[space] *= space not in undivided
-    return Layout(size, partitions, team=True)
+    return Layout(size, partitions)
 
 
-def barriers(stages: list[Stage], layout: Layout) -> list[bool] | None:
-    """Return whether a team needs a barrier before each stage.
+def _meetings(stages: list[Stage], layout: Layout) -> Team | None:
+    """Find where the partitions of `layout` must meet.
 
-    The result is None if barriers cannot make the team safe, because a stage writes a variable
-    that it also uses in the rows of another worker.
+    The result is None if barriers cannot make a team safe, because a stage writes a variable that
+    it also uses in the rows of another worker.
     """
 
     def is_remote(stage: Stage, access: Access) -> bool:
-        if access.all_partitions:
-            return True
         if _anchored(access.path, access.space) == _anchored(*stage.owner):
             return False
         reached = layout.partitions_along(stage.space, access.path, access.space)
         return bool((reached != layout.partitions_along(stage.space, *stage.owner)).any())
 
     uses: list[tuple[set[Hashable], set[Hashable]]] = []
-    for stage in stages:
-        remote = {each.resource for each in set(stage.accesses) if is_remote(stage, each)}
+    crossing, remote_state = [], set()
+    for number, stage in enumerate(stages):
+        accesses = [each for each in set(stage.accesses) if is_remote(stage, each)]
+        crossing += [number] if any(each.of_spikes for each in accesses) else []
+        remote_state |= {each.resource for each in accesses if not each.of_spikes}
+        remote = {each.resource for each in accesses}
         written = stage.resources(written=True)
         if remote & written:
             return None
@@ -196,4 +175,4 @@ def barriers(stages: list[Stage], layout: Layout) -> list[bool] | None:
             needed[number], all_remote, all_written = True, set(), set()
         all_remote, all_written = all_remote | remote, all_written | written
     needed[0] |= not any(needed)  # Workers need a barrier to agree on ending a chunk early.
-    return needed
+    return Team(needed, crossing, not any(remote_state & written for _, written in uses))

@@ -43,6 +43,7 @@ class Stage:
         self.model, self.operations, self.space = model, operations, space
         self.clock = model.clock_number(operations[0].runner.clock)
         self.name = ", ".join(operation.name for operation in operations)
+        self.rows = range(space.size)  # A subgroup's stage has only its own.
         # The index path that selects the partition which owns each row.
         self.owner: tuple[IndexPath, Space] = (), space
         self.accesses: list[Access] = []
@@ -75,8 +76,8 @@ class Stage:
         )
 
 
-def _subgroup_rows(group: Any) -> ArrayVariable | None:
-    return group.variables["_sub_idx"] if isinstance(group, Subgroup) else None
+def _rows_of(group: Any) -> range:
+    return range(group.start, group.stop) if isinstance(group, Subgroup) else range(len(group))
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class Update(Stage):
 
     def __init__(self, model: Model, *operations: Operation) -> None:
         super().__init__(model, list(operations), model.space(operations[0].group))
-        self.subgroup = _subgroup_rows(operations[0].group)
+        self.rows = _rows_of(operations[0].group)
         self.thresholds: list[Threshold] = []
         self.cached_values: list[Node] = []
         body = Body(model, self.space, in_blocks=True)
@@ -125,7 +126,7 @@ class Update(Stage):
         """Return both updates as one pass, or None if that could change what a row sees."""
         if (self.space, self.clock) != (later.space, later.clock):
             return None
-        if not all(update.vector and update.subgroup is None for update in (self, later)):
+        if not all(each.vector and not each.operations[0].in_subgroup for each in (self, later)):
             return None
         # A row that spikes becomes refractory only at the end of the pass, too late for `later`.
         if any(op.template == "threshold" and op.written() for op in self.operations):
@@ -255,12 +256,12 @@ class Pathway(Stage):
         self.pathway = pathway = operation.runner
         self.eventspace = pathway.source.variables[pathway.eventspace_name]
         self.source, path = model.space(pathway.source), (pathway.synapse_sources,)
-        self.accesses.append(Access(path, self.source, self.eventspace, False, all_partitions=True))
+        self.accesses.append(Access(path, self.source, self.eventspace, False, of_spikes=True))
         body = Body(model, self.space, in_blocks=False)
         Translator(body, operation).run()
         self.cost = Cost.of_event(self._use(body))
-        self.spikes_in_flight = operation.spikes_in_flight
-        self.queue_slots = 1 << (len(self.spikes_in_flight) - 1).bit_length()
+        longest = pathway.variables["delay"].get_value().max(initial=0) / pathway.clock.dt_
+        self.queue_slots = 1 << int(longest + 0.5 if longest < 2**30 else 0).bit_length()
 
 
 class Summed(Stage):
@@ -270,7 +271,7 @@ class Summed(Stage):
         super().__init__(model, [operation], model.space(operation.group))
         options, group = operation.options, operation.runner.target
         self.variable, self.index = options["_target_var"], options["_index_var"]
-        self.target, self.subgroup = model.space(self.variable.owner), _subgroup_rows(group)
+        self.target, self.target_rows = model.space(self.variable.owner), _rows_of(group)
         body = Body(model, self.space, in_blocks=False)
         code = Translator(body, operation).run()
         body.results.append(code.locals["_synaptic_var"])

@@ -138,6 +138,6 @@ def call(library: ctypes.CDLL, name: str, *arguments: Any) -> int:
 def _c_value(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         return ctypes.c_void_p(value.ctypes.data)
-    if isinstance(value, int | np.integer):
+    if isinstance(value, int | np.integer | np.bool_):
         return ctypes.c_int64(int(value))
     return ctypes.c_double(value) if isinstance(value, float) else value

@@ -1,40 +1,43 @@
 """Run a compiled program on the CPU, one chunk of ticks at a time."""
 
-import ctypes
-import time
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from brian2 import TimedArray
 
-from ...ir.functions import Site
 from ...ir.model import Space
+from ...ir.noise import Noise
 from ...numerics.indexing import int32
-from ...schedule.planner import Hardware, Layout, barriers, plan, step_nanoseconds
-from . import native
-from .clocks import Clocks
-from .kernels.synapses import PathwayKernel
-from .memory import RunMemory
+from ...schedule.planner import Hardware, Layout, plan
+from .description import Description, Names
+from .kernels.monitors import EventKernel, StateKernel
 from .program import Program
+from .runs import InFlight, NativeRun, digest
 
 CPU = Hardware(tile_bytes=28_000, tile_nanoseconds=100, worker_nanoseconds=1500, team_share=0.7)
-CHUNK_SECONDS = 0.15  # Reports and Ctrl+C are handled between chunks.
-WORST_SECONDS = 0.7  # A chunk may take this long if all neurons suddenly fire at their top rate.
-FEWEST_TICKS = 16  # The worst case never limits a chunk to fewer ticks than this.
-CALL_NANOSECONDS = 10  # The overhead of calling a kernel.
-WAKING_SECONDS = 200e-6  # A shorter chunk is not worth waking another thread.
-PROBE_SECONDS = 0.004  # We spend this long on measuring whether a team or one thread is faster.
+
+
+def resize(monitor: Any, size: int) -> None:
+    monitor.resize(size)
+    monitor.variables["N"].set_value(size)
+
+
+def array_of(source: Any) -> np.ndarray:
+    """Return the array behind one of a description's `sources`."""
+    if isinstance(source, TimedArray):
+        return np.ascontiguousarray(source.values, float)
+    return source if isinstance(source, np.ndarray) else np.asarray(source.get_value())
 
 
 class Executor:
-    """The memory and threads of one run. Brian's variables are stale until `memory.save()`.
+    """One run of a program. Brian's variables are stale until `save`, but its monitors are not.
 
     Args:
         program: The compiled program.
         jobs: The most threads to use.
-        key: Gives the key of each site's random stream.
-        noise_start: The time from which the steps of the random streams are counted.
+        noise: The keys of the random numbers.
+        in_flight: Gives the spikes in flight of a pathway. This run then holds them.
         profile: Whether to measure the time of each stage.
     """
 
@@ -42,124 +45,105 @@ class Executor:
         self,
         program: Program,
         jobs: int,
-        key: Callable[[Site], int],
-        noise_start: float,
+        noise: Noise,
+        in_flight: Callable[[Any], InFlight],
         *,
         profile: bool = False,
     ) -> None:
-        model, stages, self._kernels = program.model, program.stages, [*program.kernels.values()]
-        self.clocks = Clocks(model, noise_start, program.runtime)
-        self.layout = layout = plan(model, stages, jobs, CPU)
-        self.memory = RunMemory(model, layout, program.runtime.lanes(), key)
-        self._bound = [each.arguments.bind(each.set_up(self.memory)) for each in self._kernels]
-        table = np.zeros(len(stages), native.STAGE)
-        table["function"], table["clock"] = program.addresses, [stage.clock for stage in stages]
-        table["given"] = [words.ctypes.data for words, _ in self._bound]
-        table["barrier"] = barriers(stages, layout) if layout.team else 0
-        self.pool = ThreadPool(program.runtime, table, layout, jobs, profile=profile)
-        overhead = CALL_NANOSECONDS * len(stages)
-        self._seconds_per_tick = 1e-9 * (step_nanoseconds(stages) + overhead + 1)
-        worst = sum(stage.space.size * stage.cost.worst_nanoseconds for stage in stages) + overhead
-        worst /= 1 if layout.team else min(jobs, layout.n_partitions)
-        self._most_ticks = max(FEWEST_TICKS, int(WORST_SECONDS / (1e-9 * (worst + 1))))
-        self._ticks = max(1, min(self._most_ticks, int(0.01 / self._seconds_per_tick), 256))
-        self.memory.load()
+        self._program, self._profile, self._layout = program, profile, Layout()
+        self._text = text = program.describe(noise.site_key, Names())
+        self._run = self._set_up(text, jobs, in_flight)
+        steps, kernels = noise.steps(program.model), np.array(program.addresses, np.int64)
+        self._run("start", kernels, steps, noise.key, jobs, profile)
+        self._monitors = {
+            number: (kernel.stage.monitor, kernel.recorded())
+            for number, kernel in enumerate(program.kernels.values())
+            if isinstance(kernel, EventKernel | StateKernel)
+        }
 
-    def next_chunk(self, most: int) -> np.ndarray:
-        """Return up to `most` ticks to run next. A tick that calls Python comes alone."""
-        return self.clocks.upcoming(min(most, self._ticks))
+    def _set_up(
+        self, text: Description, jobs: int, in_flight: Callable[[Any], InFlight]
+    ) -> NativeRun:
+        """Set the network up, unless the last run did that and the structure is still the same."""
+        words = "\n".join(text.lines)
+        arrays = {name: array_of(source) for name, source in text.sources.items()}
+        queues = {stage: in_flight(pathway) for stage, (pathway, *_) in text.queues.items()}
+        structure = [digest(arrays[name]) for name in sorted(text.structural) if queues]
+        fingerprint = words, jobs, CPU, structure
+        last = {queue.held_by for queue in queues.values()}
+        if len(last) == 1 and (run := last.pop()) and run.fingerprint == fingerprint:
+            run.attach(arrays)
+            return run
+        waiting = {}
+        for stage, (_, spikes, dt) in text.queues.items():
+            queue = queues[stage]
+            queue.words, queue.held_by = queue.listed(), None  # This frees the last run's memory.
+            waiting |= {spikes: queue.words, dt: np.array([queue.dt])}
+        last.clear()
+        self._layout = plan(self._program.model, self._program.stages, jobs, CPU)
+        layout, partitions = text.layout(self._layout)
+        run = NativeRun(f"{layout}\n{words}", arrays | waiting | partitions, fingerprint)
+        run.attach(arrays)
+        for stage, queue in queues.items():
+            queue.dt = text.queues[stage][0].clock.dt_
+            queue.words, queue.held_by, queue.stage = np.zeros(0, np.int64), run, stage
+        return run
 
-    def run_chunk(self, ticks: np.ndarray) -> np.ndarray:
-        """Run all stages, advance the clocks, and return the ticks that were done."""
-        start = time.perf_counter()
-        ticks = self.run(ticks, range(len(self._kernels)))
-        self.clocks.advance(ticks)
-        self._seconds_per_tick = (time.perf_counter() - start) / len(ticks)
-        fitting = int(CHUNK_SECONDS / self._seconds_per_tick)
-        self._ticks = max(1, min(fitting, 8 * self._ticks, self._most_ticks))
-        return ticks
+    def plan(self, most: int) -> int:
+        """Plan up to `most` ticks, and return how many. A tick that calls Python comes alone."""
+        return self._run("plan", most)
 
-    def run(self, ticks: np.ndarray, stages: range) -> np.ndarray:
+    def is_due(self, clock: Any) -> bool:
+        """Whether `clock` takes a step in the first planned tick."""
+        return bool(self._run("is_due", self._program.model.clock_number(clock)))
+
+    def run(self, stages: range) -> int:
         """Run the stages with these numbers, and return the ticks done. A team may stop early."""
-        kernels = self._kernels[stages.start : stages.stop]
-        for kernel in kernels:
-            kernel.before_chunk(ticks[:, kernel.stage.clock])
-        done = ticks[: self.pool.run(ticks, stages, len(ticks) * self._seconds_per_tick)]
-        for kernel in kernels:
-            kernel.after_chunk(done[:, kernel.stage.clock])
-        self.memory.check_indices()
+        done = self._run("run_stages", stages.start, stages.stop)
+        for number in self._monitors:
+            if number in stages and (n_new := self._run("count_recorded", number)):
+                self._take_records(number, n_new)
         return done
+
+    def _take_records(self, stage: int, n_new: int) -> None:
+        monitor, variables = self._monitors[stage]
+        before = int(monitor.variables["N"].get_value()[0])
+        try:
+            resize(monitor, before + n_new)
+        except MemoryError:
+            resize(monitor, before)  # All its variables keep one length.
+            raise MemoryError(
+                f"There is no memory left for the records of {monitor.name}."
+            ) from None
+        for number, variable in enumerate(variables):
+            new = variable.get_value()[before:]
+            self._run("copy_recorded", stage, number, new, new.strides[0])
+
+    def move_clocks(self) -> None:
+        """Move Brian's clocks past the ticks that were done."""
+        self._run("move_clocks")
+
+    def save(self) -> None:
+        """Copy the state to Brian's arrays."""
+        self._run("save_state")
+
+    def load(self, *, fixed: bool) -> None:
+        """Copy the state from Brian's arrays, and also the `fixed` values if they may be new."""
+        self._run("load_state", fixed)
 
     def keep(self, alive: dict[Space, np.ndarray]) -> None:
         """Go on with only the rows in these masks. The other rows must not affect them."""
-        for (space, _), blocks in self.memory.all_blocks.items():
-            blocks.keep(alive[space])
-        if not self.layout.team:
-            busy = np.zeros(self.layout.n_partitions, bool)
-            for space, rows in alive.items():
-                busy[self.layout.partitions(space)[rows]] = True
-            self.pool.partitions = int32(np.flatnonzero(busy))
+        for space in alive.keys() & self._text.groups.keys():
+            self._run("keep", self._text.groups[space].encode(), alive[space])
+        if not self._layout.team and self._layout.n_partitions > 1:
+            tiles = (self._layout.partitions(space)[rows] for space, rows in alive.items())
+            busy = int32(np.flatnonzero(np.bincount(np.concatenate([*tiles]))))
+            self._run("keep_tiles", busy, len(busy))
 
-    def spikes_in_flight(self) -> Iterator[tuple[Any, list[list[int]]]]:
-        """Yield each pathway with its synapses that are due in 0, 1, 2 ... steps."""
-        for kernel in self._kernels:
-            if isinstance(kernel, PathwayKernel):
-                yield kernel.stage.pathway, kernel.spikes_in_flight()
-
-    def close(self) -> None:
-        self.pool.close()
-
-
-class ThreadPool:
-    """Runs `stages`, a table of `native.STAGE`, on up to `jobs` threads, including the caller's."""
-
-    def __init__(
-        self, runtime: ctypes.CDLL, stages: np.ndarray, layout: Layout, jobs: int, *, profile: bool
-    ) -> None:
-        self._runtime, self._stages, self._layout = runtime, stages, layout
-        self._jobs = min(jobs, layout.n_partitions)
-        self._pool = ThreadPoolExecutor(max(self._jobs - 1, 1))
-        self._chunk = native.aligned(1, native.CHUNK)
-        self.partitions = np.arange(layout.n_partitions, dtype=np.int32)  # Those with work left.
-        self.seconds = np.zeros((layout.n_partitions, len(stages))) if profile else None
-        self._seconds_per_tick = {True: 0.0, False: 0.0}  # With several threads, and with one.
-        self._n_chunks = 0
-
-    def close(self) -> None:
-        self._pool.shutdown()
-
-    def run(self, ticks: np.ndarray, stages: range, expected_seconds: float) -> int:
-        """Run `stages` for `ticks`, and return how many ticks were done. A team may stop early."""
-        threaded = self._jobs > 1 and expected_seconds > WAKING_SECONDS
-        if not (threaded and self._layout.team):
-            return self._run(ticks, stages, expected_seconds, threaded)
-        # A team is faster than one thread only while each worker has a core to itself. Both give
-        # the same result, so we use the faster, and measure the other in every third chunk.
-        costs, self._n_chunks = self._seconds_per_tick, self._n_chunks + 1
-        threaded = costs[True] <= costs[False]
-        if self._n_chunks % 3 == 0 and len(ticks) > 1:
-            threaded, per_tick = not threaded, expected_seconds / len(ticks)
-            ticks = ticks[: max(1, int(PROBE_SECONDS / per_tick))]
-            expected_seconds = per_tick * len(ticks)
-        start = time.perf_counter()
-        done = self._run(ticks, stages, expected_seconds, threaded)
-        costs[threaded] = (time.perf_counter() - start) / done
-        return done
-
-    def _run(self, ticks: np.ndarray, stages: range, expected: float, threaded: bool) -> int:
-        team = self._layout.n_partitions if self._layout.team else 1
-        self._chunk[0] = (
-            *(array.ctypes.data for array in (self._stages, ticks, self.partitions)),
-            0 if self.seconds is None else self.seconds.ctypes.data,
-            *(len(self._stages), *ticks.shape, len(self.partitions), team),
-            *(stages.start, stages.stop, int(2e9 * expected)),
-            *(0, 0, 0, 0, 0, len(ticks)),
-        )
-        function = self._runtime.run_in_team if threaded and team > 1 else self._runtime.run_tiles
-        chunk = ctypes.c_void_p(self._chunk.ctypes.data)
-        others = range(1, self._jobs if threaded else 1)
-        workers = [self._pool.submit(function, chunk, ctypes.c_int64(k)) for k in others]
-        function(chunk, ctypes.c_int64(0))
-        for worker in workers:
-            worker.result()
-        return int(self._chunk["end_tick"][0])
+    def seconds(self) -> np.ndarray | None:
+        """Return the time of each stage, summed over threads, if the run is profiled."""
+        if not self._profile:
+            return None
+        seconds = np.zeros(len(self._program.stages))
+        self._run("copy_seconds", seconds)
+        return seconds

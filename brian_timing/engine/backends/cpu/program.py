@@ -1,19 +1,23 @@
 """Put the kernels of a step together as one C++ file, and compile it."""
 
 import ctypes
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ....errors import SimulationError, Unsupported
+from ...ir.functions import Site
 from ...ir.model import Model
 from ...ir.operation import Operation
 from ...numerics import indexing
 from ...schedule import stages
+from ...schedule.planner import step_nanoseconds
 from ...schedule.stages import Stage
 from ...schedule.step import Step
 from ...toolchain import compiler
 from ...toolchain.drivers import Options
 from . import native
+from .description import Description, Names
 from .kernels import builtin, groups, monitors, synapses
 from .kernels.kernel import Kernel
 from .user_code import UserCode, compiler_options
@@ -29,6 +33,8 @@ KERNELS: dict[type[Stage], type[Kernel[Any]]] = {
     stages.RateRecorder: monitors.RateKernel,
     stages.StateRecorder: monitors.StateKernel,
 }
+CALL_NANOSECONDS = 10  # The overhead of calling a kernel.
+WAKING_SECONDS = 300e-6  # A shorter chunk is not worth starting another thread.
 # The compiler's errors are kept, so that a loop of runs meets each only once.
 _failures: dict[tuple[Any, ...], str] = {}
 
@@ -77,7 +83,21 @@ class Program:
         return lines
 
     def _function(self, kernel: Kernel[Any]) -> str:
-        return kernel.builtin or self._names[kernel.body]
+        return kernel.kind if kernel.builtin else self._names[kernel.body]
+
+    def describe(self, site_key: Callable[[Site], int], names: Names) -> Description:
+        """Describe the stages for the runtime. Their kernels are numbered as in `addresses`."""
+        text = Description(self.model, site_key, names)
+        numbers = {body: number for number, body in enumerate(self._names)}
+        overhead = CALL_NANOSECONDS * len(self.stages) + 1
+        worst = sum(len(stage.rows) * stage.cost.worst_nanoseconds for stage in self.stages)
+        times = round(step_nanoseconds(self.stages) + overhead), round(worst + overhead)
+        text.say("pace", *times, WAKING_SECONDS)
+        for stage, kernel in self.kernels.items():
+            recipes, number = kernel.arguments.recipes, numbers.get(kernel.body, -1)
+            heading = [kernel.kind, f'"{stage.name}"', stage.clock, number, text.group(stage.space)]
+            text.stage([*heading, len(recipes), *kernel.describe(text)], recipes)
+        return text
 
     def compile(self) -> None:
         """Build the kernels and set `addresses`, or raise `Unsupported`."""
@@ -99,9 +119,6 @@ class Program:
         with ThreadPoolExecutor(1) as pool:
             runtime, routines = pool.submit(native.runtime), pool.submit(indexing.load)
             generated = native.load(source, options=options)
-            self.runtime, _ = runtime.result(), routines.result()
-        functions = (
-            (self.runtime if kernel.builtin else generated)[self._function(kernel)]
-            for kernel in self.kernels.values()
-        )
+            runtime.result(), routines.result()
+        functions = (generated[name] for name in self._names.values())
         self.addresses = [ctypes.cast(function, ctypes.c_void_p).value for function in functions]

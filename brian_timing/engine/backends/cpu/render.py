@@ -81,7 +81,7 @@ class Renderer:
         wanted, held = held_as(type, vector), held_as(node.type, self._is_vector(node))
         if node.fixed:
             held = held_as(type, False)
-            name = self.arguments.add("", held, lambda rows: rows.constant(node), (node, held))
+            name = self.arguments.add("", held, "real" if type > Type.LONG else "whole", node)
             return converted(name, held, wanted)
         if node.op == "count" and type == Type.SINGLE:
             condition = self.value(node.inputs[0], Type.BOOL, vector=vector)
@@ -96,24 +96,18 @@ class Renderer:
             return f"{array}[part].value"
         if location.index is not None:
             index = self.value(location.index, Type.LONG)
-            size = self.arguments.add(
-                "size", "int64_t", lambda _: len(variable), (variable, "size")
-            )
+            size = self.arguments.add("size", "int64_t", "number", len(variable), key=variable)
             failed = self._fault(
+                variable,
                 f"An index into {variable.name} of {variable.owner.name}, which has "
-                f"{len(variable)} rows, went out of range during the run."
+                f"{len(variable)} rows, went out of range during the run.",
             )
             return f"{array}[checked({index}, {size}, {failed})]"
         if self.body.is_direct(location):
             return f"{array}[{self._row}]"
         if not location.per_row:
             space = self.body.model.space(variable.owner)
-            first = self.arguments.add(
-                "first",
-                "int64_t",
-                lambda rows: rows.memory.layout.locate(space, np.zeros(1, np.int32))[0],
-                (space, "first"),
-            )
+            first = self.arguments.add("first", "int64_t", "first_position", space)
             return f"{array}[{first}]"
         table = self._table(location)
         self.streamed[table] = None
@@ -121,17 +115,13 @@ class Renderer:
             self.scattered[f"{array}[{table}[{self._row}]]"] = None
         return f"{array}[{table}[{self._row}]]"
 
-    def _fault(self, message: str) -> str:
+    def _fault(self, key: Any, message: str) -> str:
         """Return C++ for the flag that ends the run with an `IndexError` and this message."""
-        return self.arguments.add(
-            "failed", "int64_t*", lambda rows: rows.memory.index_faults[message], message
-        )
+        return self.arguments.add("failed", "int64_t*", "fault", f'"{message}"', key=key)
 
     def edits(self, variable: ArrayVariable) -> str:
         """Return C++ for the number of times that events have changed `variable`."""
-        counters = self.arguments.add(
-            "edits", "Own<int64_t>*", lambda rows: rows.memory.edits[variable], (variable, "edits")
-        )
+        counters = self.arguments.add("edits", "Own<int64_t>*", "edits", variable)
         return f"{counters}[part].value"
 
     def count_edits(self) -> list[str]:
@@ -184,7 +174,7 @@ class Renderer:
         return expression(node, inputs, vector)
 
     def _clock(self, number: int) -> str:
-        return self.arguments.add("clock", "int64_t", lambda _: number, ("clock", number))
+        return self.arguments.add("clock", "int64_t", "number", number, key="clock")
 
     def _fixed_by_row(self, node: Node, type: Type) -> str:
         if type == Type.BOOL or (type <= Type.LONG and node.type <= Type.INT and not self.vector):
@@ -194,9 +184,7 @@ class Renderer:
         else:
             dtype = np.dtype(np.float32 if type == Type.SINGLE else float)
         hint = node.detail.variable.name if node.op == "given" else ""
-        array = self.arguments.add(
-            hint, f"const {C_TYPES[dtype]}*", lambda rows: rows.fixed(node, dtype), (node, dtype)
-        )
+        array = self.arguments.add(hint, f"const {C_TYPES[dtype]}*", "by_row", node, dtype)
         if not self.vector:
             self.streamed[array] = None
             return converted(f"{array}[{self._row}]", C_TYPES[dtype], held_as(type, False))
@@ -209,18 +197,12 @@ class Renderer:
         """Return the name of the argument that points to the variable's array."""
         variable, copy = location.variable, location.copy
         c_type = C_TYPES[self.body.model.storage(variable)]
-        return self.arguments.add(
-            variable.name,
-            f"Own<{c_type}>*" if variable.scalar else f"{c_type}*",
-            lambda rows: rows.memory.copy(variable) if copy else rows.memory.array(variable),
-            (variable, copy),
-        )
+        pointer = f"Own<{c_type}>*" if variable.scalar else f"{c_type}*"
+        return self.arguments.add(variable.name, pointer, "copy" if copy else "array", variable)
 
     def _table(self, location: Location) -> str:
-        path, space = location.path, self.body.model.space(location.variable.owner)
-        return self.arguments.add(
-            "rows", "const int32_t*", lambda rows: rows.table(path, space), (path, space)
-        )
+        space = self.body.model.space(location.variable.owner)
+        return self.arguments.add("rows", "const int32_t*", "table", location.path, space)
 
     def _load(self, node: Node) -> str:
         location = node.detail[0]
@@ -246,7 +228,7 @@ class Renderer:
         return f"now[{self._clock(number)}].count"
 
     def _stream(self, site: Site, row: Node) -> str:
-        key = self.arguments.add("key", "int64_t", lambda rows: rows.memory.key(site), site)
+        key = self.arguments.add("key", "int64_t", "key", site)
         return f"stream({key}, {self._count(site)}, {self.value(row, Type.LONG, vector=False)})"
 
     def _draw(self, node: Node) -> str:
@@ -255,8 +237,8 @@ class Renderer:
             return f"{self._stream(draw.site, draw.row)}.{draw.kind}()"
         self.draws.append(draw)
         c_type = "const float*" if draw.kind == "normal" else "const int32_t*"
-        numbers = self.arguments.add(draw.kind, c_type, lambda r: r.random_numbers(draw), draw)
-        size = self.arguments.add("size", "int64_t", lambda rows: rows.size, "size of rows")
+        numbers = self.arguments.add(draw.kind, c_type, "noise", draw)
+        size = self.arguments.add("stride", "int64_t", "noise_stride", draw)
         name = f"drawn{len(self.draws)}"
         step = f"{self._count(draw.site)} % {draw.kind.upper()}_STEPS"
         self.before.append(f"const auto {name} = {numbers} + {step} * {size};")
@@ -265,16 +247,11 @@ class Renderer:
         return converted(f"load({name} + {self._row})", "vfloat", held_as(node.type, True))
 
     def _timed_array(self, array: Any) -> list[str]:
-        def values(_: Any) -> np.ndarray:
-            return np.ascontiguousarray(array.values, float)
-
-        def columns(_: Any) -> int:
-            return int(np.prod(array.values.shape[1:]))
-
+        columns = int(np.prod(array.values.shape[1:]))
         return [
-            self.arguments.add("timed", "const double*", values, (array, "values")),
-            self.arguments.add("columns", "int64_t", columns, (array, "columns")),
-            self._fault(f"A TimedArray with {columns(None)} columns was asked for another column."),
+            self.arguments.add("timed", "const double*", "data", array),
+            self.arguments.add("columns", "int64_t", "number", columns, key=array),
+            self._fault(array, f"A TimedArray with {columns} columns was asked for another one."),
         ]
 
     def _namespace(self, function: UserFunction) -> str:
@@ -284,7 +261,7 @@ class Renderer:
             self._called.add(function)
             for key, values in function.arrays.items():
                 c_type = f"{c_data_type(values.dtype)}*"
-                given = self.arguments.add("", c_type, lambda _, v=values: v, (function, key))  # type: ignore[misc]
+                given = self.arguments.add("", c_type, "function_data", function, key)
                 self.before.insert(0, f"{name}::{key} = {given};")
         return name
 

@@ -61,7 +61,7 @@ class UnitStep:
                 op, inputs, type, input_type = formula
                 given = [nodes[position] for position in inputs]
                 nodes.append(graph.node(op, given, Type(type), input_type=Type(input_type)))
-        coefficients = np.array([evaluate(nodes[k], lambda _: 0) for k in self.coefficients], float)
+        coefficients = np.array([evaluate(nodes[k]) for k in self.coefficients], float)
         start = np.array([_look_up(value, values) for value in self.start], float)
         return coefficients, start, float(values["dt"])
 
@@ -169,4 +169,4 @@ def _value(leaf: Node, names: Collection[str]) -> Value:
         return str(leaf.detail.name)
     if leaf.op == "constant" and leaf.detail.name not in STANDARD_VALUES:
         raise Unsupported(f"the unit's equations use {leaf.detail.name}")
-    return float(evaluate(leaf, lambda _: 0))
+    return float(evaluate(leaf))

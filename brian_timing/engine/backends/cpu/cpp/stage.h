@@ -1,4 +1,4 @@
-// The types and helpers that kernels use. native.py describes the same structures for NumPy.
+// The types and helpers that kernels use.
 // In the C++, `part` is the number of the partition that a kernel is working on.
 #pragma once
 #define _USE_MATH_DEFINES  // Otherwise Windows has no M_PI, which Brian's functions use.
@@ -56,7 +56,7 @@ template <class T> BT_INLINE Range<T> range(T* items, const Span& span) {
     for (const Block *next = blocks + span.begin, *end = next + span.size; next < end; next += 2) \
         if (const Block a = next[0], b = next + 1 < end ? next[1] : Block{a.first, 0}; true)
 
-// A list that grows. If memory runs out, it sets `failed` and Python raises the error.
+// A list that grows. If memory runs out, it sets `failed` and the run ends with an error.
 struct List {
     Argument* items;
     int64_t size, capacity, failed;
@@ -74,18 +74,7 @@ struct List {
     }
 };
 
-// The spikes that are waiting for their delays. Each is a bundle: a range [begin, end) of synapses.
-struct Queue {
-    List* slots;
-    int64_t last_slot, &turn;  // the number of slots is a power of two
-
-    List& after(int64_t delay) const { return slots[(turn + delay) & last_slot]; }
-    void push(int64_t delay, int64_t begin, int64_t end) const {
-        if (begin == end) return;
-        if (Argument* const item = after(delay).extend(1)) item->whole = begin << 32 | end;
-    }
-};
-
+// A pathway delivers bundles. Each is a range [begin, end) of synapses, in the two halves of a word.
 BT_INLINE Range<const Argument> bundles(const List& list) { return {list.items, list.items + list.size}; }
 BT_INLINE int64_t first_row(Argument bundle) { return bundle.whole >> 32; }
 BT_INLINE int64_t end_row(Argument bundle) { return int32_t(bundle.whole); }
@@ -96,24 +85,6 @@ template <class T> BT_INLINE void fetch_ahead(const T* array, Argument bundle) {
     for (const T* line = first; line < end && line < first + 512 / sizeof(T); line += 64 / sizeof(T))
         __builtin_prefetch(line);
     __builtin_prefetch(end - 1);
-}
-
-// Queues the spikes of `n_parts` partitions, and returns the bundles that are due now. The bundles
-// of the source at `place` start at first_bundles[place], and each has one delay. If all delays are
-// equal, each source has one bundle and `first_bundles` is null.
-BT_INLINE List& arrivals(const Queue& queue, const int32_t* events, const Span* fired, int64_t n_parts,
-                         int64_t first_place, const int32_t* first_bundles, const int32_t* starts, const int32_t* delays) {
-    for (int64_t part = 0; part < n_parts; part++)
-        for (const int32_t event : range(events, fired[part])) {
-            const int64_t place = first_place + event;
-            if (!first_bundles) queue.push(delays[0], starts[place], starts[place + 1]);
-            else
-                for (int32_t bundle = first_bundles[place]; bundle < first_bundles[place + 1]; bundle++)
-                    queue.push(delays[bundle], starts[bundle], starts[bundle + 1]);
-        }
-    List& due = queue.after(0);
-    queue.turn++;
-    return due;
 }
 
 // The array of a state monitor: the address of the sample at `first_step`, and the bytes a sample.

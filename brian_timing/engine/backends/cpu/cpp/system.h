@@ -9,7 +9,11 @@
 extern "C" __declspec(dllimport) int QueryPerformanceCounter(int64_t* count);
 extern "C" __declspec(dllimport) int QueryPerformanceFrequency(int64_t* counts_per_second);
 extern "C" __declspec(dllimport) int SwitchToThread();
+extern "C" __declspec(dllimport) void* CreateThread(void*, size_t, unsigned long (*)(void*), void*, unsigned long, unsigned long*);
+extern "C" __declspec(dllimport) unsigned long WaitForSingleObject(void* handle, unsigned long milliseconds);
+extern "C" __declspec(dllimport) int CloseHandle(void* handle);
 #else
+#include <pthread.h>
 #include <sched.h>
 #include <time.h>
 #endif
@@ -23,6 +27,14 @@ static inline int64_t nanoseconds() {
     return count / per_second * 1000000000 + count % per_second * 1000000000 / per_second;
 }
 static inline void let_other_threads_run() { SwitchToThread(); }
+
+struct Thread {
+    typedef unsigned long Result;
+    void* handle;
+
+    bool start(Result (*entry)(void*), void* given) { return (handle = CreateThread(nullptr, 0, entry, given, 0, nullptr)); }
+    void join() { WaitForSingleObject(handle, -1), CloseHandle(handle); }
+};
 #else
 static inline int64_t nanoseconds() {
     timespec now;
@@ -30,6 +42,14 @@ static inline int64_t nanoseconds() {
     return now.tv_sec * int64_t(1000000000) + now.tv_nsec;
 }
 static inline void let_other_threads_run() { sched_yield(); }
+
+struct Thread {
+    typedef void* Result;
+    pthread_t handle;
+
+    bool start(Result (*entry)(void*), void* given) { return !pthread_create(&handle, nullptr, entry, given); }
+    void join() { pthread_join(handle, nullptr); }
+};
 #endif
 
 // An array of zeros that starts on a cache line. `items` is null if there was no memory for it.

@@ -1,1 +1,1 @@
-"""A kernel for each kind of stage: its C++, and the arrays that this C++ works on."""
+"""A kernel for each kind of stage: its C++, and what the runtime must set up for it."""

@@ -6,8 +6,7 @@ import numpy as np
 
 from ....ir.graph import Node, Type, walk
 from ....schedule.stages import OnEvents, Reset, Update
-from ..arguments import Rows
-from ..memory import RunMemory
+from ..description import Description
 from ..render import Renderer
 from .kernel import Kernel, indented
 
@@ -17,6 +16,8 @@ EventStage = TypeVar("EventStage", bound=OnEvents)
 
 class UpdateKernel(Kernel[Update]):
     """Loops over the blocks of a group, with SIMD code if the stage allows it."""
+
+    kind = "update"
 
     def write(self) -> list[str]:
         self.arguments.declare(blocks="const Block*", spans="const Span*")
@@ -41,7 +42,8 @@ class UpdateKernel(Kernel[Update]):
         code.render()
         tests = []
         for number, threshold in enumerate(stage.thresholds):
-            self.arguments.declare(**{f"events{number}": "int32_t*", f"fired{number}": "Span*"})
+            self.arguments.named(f"events{number}", "int32_t*", "events_of", threshold.eventspace)
+            self.arguments.named(f"fired{number}", "Span*", "fired_of", threshold.eventspace)
             condition = code.value(stage.body.results[number], Type.BOOL)
             test = f"if ({condition}) {{"
             if stage.vector:
@@ -78,16 +80,12 @@ class UpdateKernel(Kernel[Update]):
         for value in values:
             single = value.type == Type.SINGLE
             c_type, dtype = ("float*", np.float32) if single else ("double*", float)
-            array = self._cached[value] = self.arguments.add(
-                "kept",
-                c_type,
-                lambda rows, dtype=dtype: rows.memory.allocate(rows.size, dtype),  # type: ignore[misc]
-                ("kept", value),
-            )
+            array = self.arguments.add("kept", c_type, "scratch", np.dtype(dtype), key=value)
+            self._cached[value] = array
             stores.append(f"store({array} + row, {code.value(value, value.type)});")
         loads = (node for node in walk(values) if node.op == "load")
         edits = " + ".join(code.edits(node.detail[0].variable) for node in loads)
-        self.arguments.declare(seen="Own<int64_t>*")
+        self.arguments.named("seen", "Own<int64_t>*", "counters")
         return [
             f"if (seen[part].value != {edits}) {{",
             f"    seen[part].value = {edits};",
@@ -97,13 +95,13 @@ class UpdateKernel(Kernel[Update]):
             "}",
         ]
 
-    def set_up(self, memory: RunMemory) -> Rows:
-        stage, rows = self.stage, Rows.packed(memory, self.stage.space)
-        rows.given.update(memory.blocks(stage.space, stage.subgroup), seen=memory.counters())
-        for k, threshold in enumerate(stage.thresholds):
-            events = memory.events(threshold.eventspace)
-            rows.given.update({f"events{k}": events.positions, f"fired{k}": events.fired})
-        return rows
+    def describe(self, text: Description) -> list[object]:
+        rows, writes_shared = self.stage.rows, any(writes for _, writes in self.stage.shared)
+        return [
+            rows.start,
+            rows.stop,
+            "in_every_partition" if writes_shared else "where_it_has_rows",
+        ]
 
 
 class OnEventsKernel(Kernel[EventStage]):
@@ -112,7 +110,6 @@ class OnEventsKernel(Kernel[EventStage]):
     def loop(self, code: Renderer, last_lines: list[str]) -> list[str]:
         self.arguments.declare(events="const int32_t*", fired="const Span*")
         return [
-            "if (!fired[part].size) return;",
             *code.count_edits(),
             *code.before,
             "for (const int64_t row : range(events, fired[part])) {",
@@ -120,12 +117,12 @@ class OnEventsKernel(Kernel[EventStage]):
             "}",
         ]
 
-    def set_up(self, memory: RunMemory) -> Rows:
-        rows, events = Rows.packed(memory, self.stage.space), memory.events(self.stage.eventspace)
-        rows.given.update(events=events.positions, fired=events.fired, ranks=events.ranks)
-        return rows
+    def describe(self, text: Description) -> list[object]:
+        return [text.events(self.stage.eventspace)]
 
 
 class ResetKernel(OnEventsKernel[Reset]):
+    kind = "reset"
+
     def write(self) -> list[str]:
         return self.loop(self.render(), [])

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
-import numpy as np
-
 from ....schedule.stages import Stage
-from ..arguments import Arguments, Rows
-from ..memory import RunMemory
+from ..arguments import Arguments
+from ..description import Description
 from ..render import Renderer
 from ..user_code import UserCode
 
@@ -17,7 +15,8 @@ Described = TypeVar("Described", bound=Stage)
 class Kernel(Generic[Described]):
     """One C++ function, which carries out `stage` for the rows of one partition."""
 
-    builtin: str | None = None  # The function's name in cpp/builtin_stages.h, if it is there.
+    kind: str  # The word by which `read_stage` in runtime/network.h knows it.
+    builtin = False  # The runtime has its code, and none is generated.
 
     def __init__(self, stage: Described, user_code: UserCode) -> None:
         self.stage, self.user_code, self.arguments = stage, user_code, Arguments()
@@ -27,22 +26,16 @@ class Kernel(Generic[Described]):
 
     def write(self) -> list[str]:
         """Add the kernel's arguments, and return its lines of C++."""
-        raise NotImplementedError
+        return []
 
     def render(self) -> Renderer:
         """Write the stage's body as code for one row."""
         self.renderer = Renderer(self.stage.body, self.arguments, self.user_code, vector=False)
         return self.renderer.render()
 
-    def set_up(self, memory: RunMemory) -> Rows:
-        """Order the rows for a run, and give the declared arguments their values."""
+    def describe(self, text: Description) -> list[object]:
+        """Return the words that the runtime reads for this kind of stage."""
         raise NotImplementedError
-
-    def before_chunk(self, ticks: np.ndarray) -> None:
-        """Prepare for `ticks`, which are those of the stage's own clock."""
-
-    def after_chunk(self, ticks: np.ndarray) -> None:
-        """Collect the output of the `ticks` that were done."""
 
 
 def indented(lines: Iterable[str], levels: int = 1) -> list[str]:
