@@ -3,6 +3,7 @@
 import gc
 import signal
 import threading
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -347,6 +348,46 @@ def test_what_an_operation_may_not_change_is_refused(meddle, message):
         network = Network(objects, NetworkOperation(lambda: meddle(network, objects[1]), dt=1 * ms))
         network.store()
         network.run(2 * ms)
+
+
+def slider_and_cell():
+    cell = NeuronGroup(
+        2, "dv/dt = (I + gain*w)/second : 1\nI : 1\nw : 1\ngain : 1 (shared)", "euler", dt=0.1 * ms
+    )
+    return cell, Network(cell)
+
+
+def test_a_report_sets_variables_that_the_equations_only_read():
+    def report(elapsed, share, start, duration):
+        if 0 < share < 1 and not times:
+            cell.I, cell.w, cell.gain, cell.v = 1, "i", 2, 5
+            times.append(network.t_)
+
+    with device():
+        (cell, network), times = slider_and_cell(), []
+        network.run(10 * second, report=report, report_period=0 * second)
+    np.testing.assert_allclose(cell.v, 5 + np.array([1, 3]) * (10 - times[0]))
+
+
+@pytest.mark.parametrize("value", [1, "1 + 0*i"])
+def test_another_thread_reads_and_sets_variables(value):
+    def slider():
+        try:
+            while not cell.t_[:] > 0:
+                time.sleep(0.001)
+            cell.I = value
+            deadline = time.time() + 20
+            while not cell.v[0] > 0 and time.time() < deadline:
+                time.sleep(0.001)
+            return cell.v[0]
+        finally:
+            network.stop()
+
+    with device(), ThreadPoolExecutor(1) as pool:
+        cell, network = slider_and_cell()
+        seen = pool.submit(slider)
+        network.run(1e7 * second)
+    assert 0 < seen.result() <= cell.v[0] < network.t_
 
 
 def test_a_state_stored_by_an_operation_has_the_spikes_in_flight():

@@ -3,8 +3,8 @@
 import gc
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
@@ -21,6 +21,7 @@ from brian2 import (
     second,
 )
 from brian2.core.namespace import get_local_namespace
+from brian2.core.variables import VariableView
 from brian2.devices.device import RuntimeDevice, all_devices, auto_target
 
 from ... import checks, work
@@ -38,8 +39,14 @@ from .capture import CodeStub, capture, check_objects
 from .keys import Keys, NoiseStream
 from .simulation import Progress, Simulation
 
-_OVERRIDES = """code_object code_object_class network_run network_before_run network_store
-    network_restore""".split()
+_OVERRIDES = (
+    "code_object",
+    "network_run",
+    "network_before_run",
+    "network_store",
+    "network_restore",
+    "variableview_",
+)
 # The kind of code object that the device makes. Between runs it makes "helpers", for `connect` and
 # the like. It makes "stubs" to capture a run, and the last two to fall back to Brian's runtime.
 Making = Literal["helpers", "stubs", "Brian's", "NumPy's"]
@@ -60,6 +67,16 @@ class _Preparation:
 
 class NotCompiled(InputError, NotImplementedError):
     """The engine cannot compile a network, and `strict` forbids falling back to Brian."""
+
+
+def _between_chunks(method: Any, writes: bool) -> Callable[..., Any]:
+    """Make the device's version of a method by which a `VariableView` is read or set."""
+
+    def call(device: "Device", view: VariableView, *arguments: Any, **keywords: Any) -> Any:
+        with device._runs_paused(view, for_writing=writes):
+            return method.original_function(view, *arguments, **keywords)
+
+    return call
 
 
 class Device(RuntimeDevice):
@@ -109,8 +126,8 @@ class Device(RuntimeDevice):
         self.precision = precision and checks.choice("precision", precision, PRECISIONS)
         self.strict = checks.flag("strict", options.get("strict", False))
         if reason := compatibility.obstacle(Device):
-            for name in vars(Device).keys() & _OVERRIDES:  # Without them, this is Brian's runtime.
-                delattr(Device, name)
+            for name in [name for name in vars(Device) if name.startswith(_OVERRIDES)]:
+                delattr(Device, name)  # Without them, this is Brian's runtime.
             # A scratch device stays quiet, because `simulate` gives a notice of its own.
             if self is device and (self.compiles or self.strict):
                 self._leave_to_brian(reason)
@@ -185,6 +202,28 @@ class Device(RuntimeDevice):
             if self._now.making == "helpers" and prefs.codegen.target == "auto" and not arguments:
                 request |= _for_cython_functions(request["variables"])
             return super().code_object(*arguments, **request)
+
+    # Variables. A run has its own copy of them, and another thread may come between its chunks.
+
+    @contextmanager
+    def _runs_paused(self, view: VariableView, *, for_writing: bool) -> Iterator[None]:
+        with ExitStack() as paused:
+            for simulation in list(self._running.values()):
+                own = [v for v in view.group.variables.values() if not v.read_only]
+                if any(map(simulation.executor.uses, own)):
+                    paused.enter_context(simulation.lent(for_writing=for_writing))
+            yield
+
+    variableview_set_with_index_array = _between_chunks(VariableView.set_with_index_array, True)
+    variableview_set_with_expression = _between_chunks(VariableView.set_with_expression, True)
+    variableview_set_with_expression_conditional = _between_chunks(
+        VariableView.set_with_expression_conditional, True
+    )
+    variableview_get_with_index_array = _between_chunks(VariableView.get_with_index_array, False)
+    variableview_get_with_expression = _between_chunks(VariableView.get_with_expression, False)
+    variableview_get_subexpression_with_index_array = _between_chunks(
+        VariableView.get_subexpression_with_index_array, False
+    )
 
     # Running
 
@@ -263,6 +302,7 @@ class Device(RuntimeDevice):
         executor = Executor(program, jobs, noise, queues.in_flight, profile=profile)
         simulation = self._running[network.id] = Simulation(network, program, executor)
         try:
+            simulation.start()
             yield simulation
         finally:
             del self._running[network.id]

@@ -5,8 +5,9 @@ import sys
 import threading
 import time
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,11 @@ from brian2 import Network, NetworkOperation, Quantity, SpikeGeneratorGroup, Syn
 from brian2.core.network import TextReport
 from brian2.core.variables import ArrayVariable
 
-from ...errors import notify
-from ..backends.cpu.executor import Executor
+from ... import checks
+from ...errors import InputError, notify
+from ..backends.cpu.executor import Executor, resize
 from ..backends.cpu.program import Program
-from ..schedule.stages import Stage
+from ..schedule.stages import Stage, StateRecorder
 from . import private
 
 
@@ -28,6 +30,7 @@ class Progress:
         self.network, self.start, self.duration = network, network.t, duration
         self._started, self._period = time.time(), float(period)
         self._next = self._started + self._period
+        self.calls_user = callable(report)
         if isinstance(report, str) and report in ("text", "stdout", "stderr"):
             report = TextReport(sys.stderr if report == "stderr" else sys.stdout)
         elif not (report is None or callable(report)):
@@ -65,7 +68,46 @@ class Simulation:
         self.model = program.model
         self._callers = [each for each in program.step if isinstance(each, NetworkOperation)]
         self._python_seconds: defaultdict[str, float] = defaultdict(float)
-        self._brian_has_state = False
+        self._brian_has_state = True
+        self._turnstile, self._lock = threading.Lock(), threading.Lock()
+        self._holder: int | None = None
+
+    @contextmanager
+    def _exclusively(self) -> Iterator[None]:
+        """Keep other threads, and Ctrl+C, away from the state until all objects are at one time."""
+        if self._holder == threading.get_ident():
+            yield
+            return
+        with _deferred_interrupt():
+            with (
+                self._turnstile
+            ):  # A thread that waits here has the next turn, since locks are unfair.
+                self._lock.acquire()
+            self._holder = threading.get_ident()
+            try:
+                yield
+            finally:
+                self._holder = None
+                self._lock.release()
+
+    @contextmanager
+    def lent(self, *, for_writing: bool) -> Iterator[None]:
+        """Pause between two chunks, with the present state in Brian's arrays."""
+        with self._exclusively():
+            had_it = self._brian_has_state
+            self.save()
+            self._brian_has_state = True
+            try:
+                yield
+            finally:
+                self._brian_has_state = had_it
+                if for_writing and not had_it:
+                    self.executor.load(fixed=True)
+
+    def start(self) -> None:
+        with self._exclusively():
+            self.executor.start()
+            self._brian_has_state = False
 
     def now(self) -> float:
         return min(float(clock.variables["t"].get_value()[0]) for clock in self.model.clocks)
@@ -75,13 +117,14 @@ class Simulation:
         network, started = self.network, time.time()
         state, end = private.RunState(network), float(progress.start + progress.duration)
         nan_before = self._with_nan()
+        self._reserve_for_monitors(may_stop=bool(self._callers) or progress.calls_user)
         state.set_running(True)
         try:
             while not state.stopped(time.time() - started) and self.advance():
                 if progress.is_due():
                     network.t_ = self.now()
-                    self.save()
-                    progress.report(progress.elapsed(), progress.completed())
+                    report = partial(progress.report, progress.elapsed(), progress.completed())
+                    self._call("The report", report, fixed_may_change=progress.calls_user)
         finally:
             state.set_running(False)
             network.t_ = self.now()
@@ -100,6 +143,32 @@ class Simulation:
         progress.report(elapsed, progress.completed())
         network.after_run()
 
+    def _reserve_for_monitors(self, *, may_stop: bool) -> None:
+        """Give the state monitors all their memory now, unless the user's code may stop the run."""
+        stages = [stage for stage in self.program.stages if isinstance(stage, StateRecorder)]
+        names = " and ".join(stage.name for stage in stages)
+        n_bytes = sum(stage.n_samples() * stage.sample_bytes() for stage in stages)
+        remedy = "Record fewer neurons, or give the monitor a longer dt."
+        try:
+            checks.fits_in_memory(f"The records of {names}", n_bytes, remedy)
+        except InputError as error:
+            if not may_stop:
+                raise
+            notify(f"Unless the run is stopped early, it will fail. {error}")
+        if may_stop:
+            return
+        for stage in stages:
+            before = len(stage.monitor.variables["t"].get_value())
+            try:
+                resize(stage.monitor, before + stage.n_samples())
+            except MemoryError:
+                raise MemoryError(
+                    f"The records of {names} need {n_bytes / 1e9:.2g} GB, which this process may "
+                    f"not have. {remedy}"
+                ) from None
+            finally:
+                resize(stage.monitor, before)  # Brian's arrays keep their memory when they shrink.
+
     def _with_nan(self) -> set[ArrayVariable]:
         real = (variable for variable in self.model.written if np.dtype(variable.dtype).kind == "f")
         return {variable for variable in real if np.isnan(variable.get_value()).any()}
@@ -111,7 +180,7 @@ class Simulation:
             self.network.t_ = self.now()
             self._step_with_python()
         elif n_ticks:
-            with _deferred_interrupt():
+            with self._exclusively():
                 n_ticks = self.executor.run(range(len(self.program.stages)))
                 self.executor.move_clocks()
         return n_ticks
@@ -122,30 +191,33 @@ class Simulation:
             if isinstance(entry, Stage):
                 end += 1
             elif self.executor.is_due(entry.clock):
-                with _deferred_interrupt():
+                with self._exclusively():
                     if end > first:
                         self.executor.run(range(first, end))
-                    self.save()
-                    first, self._brian_has_state = end, True
-                self._call(entry)  # Ctrl+C is not deferred here, since this may never return.
-        with _deferred_interrupt():
+                first, start = end, time.perf_counter()
+                self._call(entry.name, entry.run, fixed_may_change=False)
+                self._python_seconds[entry.name] += time.perf_counter() - start
+        with self._exclusively():
             if end > first:
                 self.executor.run(range(first, end))
             self.executor.move_clocks()
 
-    def _call(self, operation: NetworkOperation) -> None:
-        start, clocks = time.perf_counter(), self._clocks()
+    def _call(self, name: str, function: Callable[[], Any], *, fixed_may_change: bool) -> None:
+        """Call the user's code. Ctrl+C is not deferred meanwhile, since it may never return."""
+        with self._exclusively():
+            self.save()
+            self._brian_has_state, clocks = True, self._clocks()
         try:
-            operation.run()
+            function()
         finally:
-            self._python_seconds[operation.name] += time.perf_counter() - start
-            self._check_unchanged(operation.name)
-            self._brian_has_state = False
-            self.executor.load(fixed=False)
-        for name, *_ in clocks - self._clocks():
+            with self._exclusively():
+                self._check_unchanged(name)
+                self.executor.load(fixed=fixed_may_change)
+                self._brian_has_state = False
+        for clock, *_ in clocks - self._clocks():
             raise NotImplementedError(
-                f"{operation.name} changed the time or the step of {name} during a run. On "
-                "bt.device, do that between runs."
+                f"{name} changed the time or the step of {clock} during a run. On bt.device, do "
+                "that between runs."
             )
 
     def _clocks(self) -> set[tuple[str, int, float | None]]:
@@ -170,8 +242,9 @@ class Simulation:
             self.executor.save()
 
     def close(self) -> None:
-        self.save()
-        self._brian_has_state = True
+        with self._exclusively():
+            self.save()
+            self._brian_has_state = True
 
     def _profile(self) -> list[tuple[str, Quantity]] | None:
         """Return each object's time, summed over threads, if the run was profiled."""

@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from brian2 import Subgroup
 from brian2.core.variables import ArrayVariable
 
@@ -246,6 +247,14 @@ class StateRecorder(Stage):
         self.cost = Cost(nanoseconds + 3, nanoseconds + 10)
         if self.accesses:
             self.space.anchor = self.accesses[0].path, self.accesses[0].space
+
+    def n_samples(self) -> int:
+        """Return the number of samples that are left to record in this run."""
+        clock = self.model.clocks[self.clock]
+        return max(0, self.model.end_steps[clock] - int(clock.variables["timestep"].get_value()[0]))
+
+    def sample_bytes(self) -> int:
+        return 8 + self.space.size * sum(np.dtype(v.dtype).itemsize for v in self.recorded.values())
 
 
 class Pathway(Stage):

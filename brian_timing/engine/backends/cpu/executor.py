@@ -52,9 +52,9 @@ class Executor:
     ) -> None:
         self._program, self._profile, self._layout = program, profile, Layout()
         self._text = text = program.describe(noise.site_key, Names())
+        self._used = set(map(id, text.sources.values()))
         self._run = self._set_up(text, jobs, in_flight)
-        steps, kernels = noise.steps(program.model), np.array(program.addresses, np.int64)
-        self._run("start", kernels, steps, noise.key, jobs, profile)
+        self._jobs, self._noise = jobs, noise
         self._monitors = {
             number: (kernel.stage.monitor, kernel.recorded())
             for number, kernel in enumerate(program.kernels.values())
@@ -88,6 +88,15 @@ class Executor:
             queue.dt = text.queues[stage][0].clock.dt_
             queue.words, queue.held_by, queue.stage = np.zeros(0, np.int64), run, stage
         return run
+
+    def start(self) -> None:
+        """Take the state and the clocks' steps from Brian's objects."""
+        kernels, noise = np.array(self._program.addresses, np.int64), self._noise
+        steps = noise.steps(self._program.model)
+        self._run("start", kernels, steps, noise.key, self._jobs, self._profile)
+
+    def uses(self, variable: Any) -> bool:
+        return id(variable) in self._used
 
     def plan(self, most: int) -> int:
         """Plan up to `most` ticks, and return how many. A tick that calls Python comes alone."""
