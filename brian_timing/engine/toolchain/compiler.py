@@ -6,13 +6,15 @@ import os
 import re
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ... import work
 from ...errors import InputError, SimulationError, notify
 from . import cache, drivers
 from .drivers import Compiler, Options
@@ -102,30 +104,50 @@ def load(files: Mapping[str, str], options: Options | None = None) -> ctypes.CDL
 
     `files` holds the text of each file by its name, and includes every header of ours that is used.
     """
+    return _load(_needed(), cache.folder(), tuple(files.items()), options)
+
+
+def _needed() -> Compiler:
     compiler = find()
     if compiler is None:
         raise SimulationError(f"The kernel cannot be built: {NO_COMPILER}.")
-    return _load(compiler, cache.folder(), tuple(files.items()), options)
+    return compiler
+
+
+def _built(step: Callable[..., bytes], compiler: Compiler, *given: Any) -> bytes:
+    try:
+        with _explained_if_slow(cache.folder()):
+            return step(compiler, *given, _zig_cache(compiler))
+    except drivers.Failed as failure:
+        raise SimulationError(
+            f"{compiler.program[0]} could not compile the kernel; Brian's runtime does not "
+            f"need it. The compiler said:\n{failure}"
+        ) from None
 
 
 @functools.cache
 def _load(
     compiler: Compiler, folder: Path, given: tuple[tuple[str, str], ...], options: Options | None
 ) -> ctypes.CDLL:
-    files = dict(given)
-
-    def build() -> bytes:
-        try:
-            with _explained_if_slow(folder):
-                return drivers.build(compiler, files, options, _zig_cache(compiler))
-        except drivers.Failed as failure:
-            raise SimulationError(
-                f"{compiler.program[0]} could not compile the kernel; Brian's runtime does not "
-                f"need it. The compiler said:\n{failure}"
-            ) from None
-
-    key = repr((compiler, drivers.FLAGS, files, options))
+    key = repr((compiler, drivers.FLAGS, dict(given), options))
+    build = functools.partial(_built, drivers.build, compiler, dict(given), options)
     return ctypes.CDLL(str(cache.entry("kernel", key, compiler.suffix, build)))
+
+
+def program(units: Sequence[tuple[Mapping[str, str], Options | None]]) -> bytes:
+    """Compile the "main.cpp" of each unit, unless the cache has its object, and link a program."""
+    compiler = _needed()
+
+    def object_of(unit: tuple[Mapping[str, str], Options | None]) -> bytes:
+        build = functools.partial(_built, drivers.compiled, compiler, *unit)
+        return cache.entry(
+            "object", repr((compiler, drivers.FLAGS, unit)), ".o", build
+        ).read_bytes()
+
+    with ThreadPoolExecutor(work.current().jobs) as pool:
+        objects = list(pool.map(object_of, units))
+    users = next((options for _, options in units if options), None)
+    return _built(functools.partial(drivers.linked, as_library=False), compiler, objects, users)
 
 
 def call(library: ctypes.CDLL, name: str, *arguments: Any) -> int:

@@ -49,7 +49,8 @@ class Options:
     compiling: tuple[str, ...] = ()
     sources: tuple[str, ...] = ()
     linking: tuple[str, ...] = ()
-    contents: tuple[bytes, ...] = ()  # The user's files, so that an edit changes the cache key.
+    # The user's files, by the names that they are included under. An edit changes the cache key.
+    files: tuple[tuple[str, bytes], ...] = ()
 
 
 def is_zig(program: Command) -> bool:
@@ -127,6 +128,71 @@ def tuned(program: Command, arch: str = "") -> Compiler:
     raise Failed("it is neither GCC nor Clang in GCC's manner")
 
 
+def _flags(compiler: Compiler, options: Options | None) -> list[str]:
+    # Our own code throws nothing, and so needs no C++ library to unwind it.
+    flags = [*compiler.tuning, *FLAGS, *(options.compiling if options else ["-fno-exceptions"])]
+    if compiler.macro("_WIN32") and not compiler.macro("__clang__"):
+        # Python would not find MinGW's DLLs, and its GCC does not align the stack for AVX.
+        flags += ["-static", "-Wa,-muse-unaligned-vector-move"]
+    return [*flags, "-g0"] if is_zig(compiler.program) else flags
+
+
+def _product(
+    commands: Sequence[Sequence[str]], files: Mapping[str, bytes], made: str, zig_cache: Path | None
+) -> bytes:
+    """Put `files` in a new folder, and return what the first of `commands` to succeed has made."""
+    with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
+        for name, content in files.items():
+            Path(scratch, name).write_bytes(content)
+        for command in commands:
+            try:
+                _run([*command, "-o", made], scratch, zig_cache)
+                break
+            except Failed:
+                if command is commands[-1]:
+                    raise
+        if not Path(scratch, made).is_file():
+            raise Failed("it made no library")
+        return Path(scratch, made).read_bytes()
+
+
+def compiled(
+    compiler: Compiler,
+    files: Mapping[str, str],
+    options: Options | None = None,
+    zig_cache: Path | None = None,
+) -> bytes:
+    """Compile `files["main.cpp"]` and return the object file."""
+    command = [*compiler.program, *_flags(compiler, options), "-c", "main.cpp"]
+    return _product([command], {n: text.encode() for n, text in files.items()}, "main.o", zig_cache)
+
+
+def linked(
+    compiler: Compiler,
+    objects: Sequence[bytes],
+    options: Options | None = None,
+    zig_cache: Path | None = None,
+    *,
+    as_library: bool = True,
+) -> bytes:
+    """Link object files, and return the library or the program."""
+    files = {f"part{number}.o": content for number, content in enumerate(objects)}
+    users = [*options.sources, *options.linking] if options else []
+    if compiler.macro("_WIN32"):
+        users = [each for each in users if not each.startswith("-Wl,-rpath,")]
+    link = [*_flags(compiler, options), "-shared" if as_library else "-pthread", *files, *users]
+    commands = [[*compiler.program, *link]]
+    if is_zig(compiler.program):
+        # Link as C if possible, because zig spends a minute building libc++ before it links C++.
+        zig, _, *given = compiler.program
+        nothing_missing = ["-Wl,-z,defs"] if as_library and compiler.suffix == ".so" else []
+        as_c, as_cpp = ([zig, language, *given, "-s", *link] for language in ("cc", "c++"))
+        commands = [[*as_c, *nothing_missing], *([as_cpp] if options else [])]
+    return _product(
+        commands, files, f"kernel{compiler.suffix}" if as_library else "a.exe", zig_cache
+    )
+
+
 def build(
     compiler: Compiler,
     files: Mapping[str, str],
@@ -134,50 +200,7 @@ def build(
     zig_cache: Path | None = None,
 ) -> bytes:
     """Compile `files["main.cpp"]` and return the library."""
-    # Our own code throws nothing, and so needs no C++ library to unwind it.
-    flags = [*compiler.tuning, *FLAGS, *(options.compiling if options else ["-fno-exceptions"])]
-    linking = [*options.sources, *options.linking] if options else []
-    if compiler.macro("_WIN32"):
-        linking = [each for each in linking if not each.startswith("-Wl,-rpath,")]
-        if not compiler.macro("__clang__"):
-            # Python would not find MinGW's DLLs, and its GCC does not align the stack for AVX.
-            flags += ["-static", "-Wa,-muse-unaligned-vector-move"]
-    library = f"kernel{compiler.suffix}"
-    with tempfile.TemporaryDirectory(prefix="brian_timing_") as scratch:
-        for name, text in files.items():
-            Path(scratch, name).write_text(text, encoding="utf-8")
-        if is_zig(compiler.program):
-            link = [*linking, "-o", library]
-            _build_with_zig(compiler, flags, link, scratch, zig_cache, users=options is not None)
-        else:
-            command = [*compiler.program, *flags, "-shared", "main.cpp", *linking, "-o", library]
-            _run(command, scratch, None)
-        if not Path(scratch, library).is_file():
-            raise Failed("it made no library")
-        return Path(scratch, library).read_bytes()
-
-
-def _build_with_zig(
-    compiler: Compiler,
-    flags: Sequence[str],
-    linking: Sequence[str],
-    scratch: str,
-    zig_cache: Path | None,
-    *,
-    users: bool,
-) -> None:
-    """Link as C if possible, because zig spends a minute building libc++ before it links C++."""
-    zig, _, *given = compiler.program
-    flags = [*given, *flags, "-g0"]
-    _run([zig, "c++", *flags, "-c", "main.cpp", "-o", "main.o"], scratch, zig_cache)
-    link = [*flags, "-shared", "-s", "main.o", *linking]
-    nothing_missing = ["-Wl,-z,defs"] if compiler.suffix == ".so" else []
-    try:
-        _run([zig, "cc", *link, *nothing_missing], scratch, zig_cache)
-    except Failed:
-        if not users:
-            raise
-        _run([zig, "c++", *link], scratch, zig_cache)
+    return linked(compiler, [compiled(compiler, files, options, zig_cache)], options, zig_cache)
 
 
 def build_probe(compiler: Compiler, zig_cache: Path | None = None) -> bytes:

@@ -100,14 +100,16 @@ def compiler_options(functions: list[UserFunction]) -> Options | None:
     return Options(tuple(compiling), tuple(sources), tuple(linking), tuple(contents.values()))
 
 
-def _contents(names: list[str], folders: list[str]) -> dict[Path, bytes]:
-    """Read the user's files and all that they include, so that an edit changes the cache key."""
-    contents: dict[Path, bytes] = {}
-    wanted = [Path(folder, name) for name in names for folder in folders]
+def _contents(names: list[str], folders: list[str]) -> dict[Path, tuple[str, bytes]]:
+    """Read the user's files and all that they include, each with the name that leads to it."""
+    contents: dict[Path, tuple[str, bytes]] = {}
+    wanted = [(Path(folder, name), name) for name in names for folder in folders]
     while wanted:
-        path = wanted.pop().resolve()
+        path, name = wanted.pop()
+        path, name = path.resolve(), path.name if os.path.isabs(name) else name
         if path not in contents and path.is_file():
-            contents[path] = path.read_bytes()
-            for header in INCLUDE.findall(contents[path].decode(errors="replace")):
-                wanted += [Path(folder, header[1:-1]) for folder in (str(path.parent), *folders)]
+            contents[path] = name, path.read_bytes()
+            for header in INCLUDE.findall(contents[path][1].decode(errors="replace")):
+                wanted += [(Path(folder, header[1:-1]), header[1:-1]) for folder in folders]
+                wanted.append((path.parent / header[1:-1], str(Path(name).parent / header[1:-1])))
     return contents
