@@ -1,16 +1,22 @@
 """Spiking networks as plain Brian2 scripts, for the standalone device or for bt.device."""
 
+import itertools
 import sys
+from typing import Any
 
 import numpy as np
 from brian2 import (
+    Hz,
     Network,
     NeuronGroup,
+    PoissonInput,
     SpikeMonitor,
     Synapses,
+    device,
     ms,
     mV,
     nS,
+    pA,
     pF,
     second,
     seed,
@@ -100,7 +106,51 @@ def one_network(kind: str) -> tuple[NeuronGroup, list[Synapses]]:
     return cells, synapses
 
 
-if "precision" in settings:
+def cortical_column(scale: float = 0.1) -> tuple[NeuronGroup, list[Any]]:
+    """Potjans and Diesmann's (2014) microcircuit, with `scale` of its cells and full in-degrees."""
+    full = np.array([20683, 5834, 21915, 5479, 4850, 1065, 14395, 2948])
+    background = 1600, 1500, 2100, 1900, 2000, 1900, 2900, 2100
+    chances = [  # Their table 5, with a row for each target and a column for each source.
+        [0.1009, 0.1689, 0.0437, 0.0818, 0.0323, 0, 0.0076, 0],
+        [0.1346, 0.1371, 0.0316, 0.0515, 0.0755, 0, 0.0042, 0],
+        [0.0077, 0.0059, 0.0497, 0.135, 0.0067, 0.0003, 0.0453, 0],
+        [0.0691, 0.0029, 0.0794, 0.1597, 0.0033, 0, 0.1057, 0],
+        [0.1004, 0.0622, 0.0505, 0.0057, 0.0831, 0.3726, 0.0204, 0],
+        [0.0548, 0.0269, 0.0257, 0.0022, 0.06, 0.3158, 0.0086, 0],
+        [0.0156, 0.0066, 0.0211, 0.0166, 0.0572, 0.0197, 0.0396, 0.2252],
+        [0.0364, 0.001, 0.0034, 0.0005, 0.0277, 0.008, 0.0658, 0.1443],
+    ]
+    equations = """
+    dv/dt = (-65*mV - v)/(10*ms) + I/(250*pF) : volt (unless refractory)
+    dI/dt = -I/(0.5*ms) : amp
+    """
+    ends = np.cumsum([0, *np.round(scale * full).astype(int)])
+    options = {"threshold": "v > -50*mV", "reset": "v = -65*mV", "refractory": 2 * ms}
+    cells = NeuronGroup(ends[-1], equations, method="exact", **options)
+    cells.v = "(5*randn() - 63)*mV"
+    layers = [cells[start:stop] for start, stop in itertools.pairwise(ends)]
+    objects = [
+        PoissonInput(x, "I", n, 8 * Hz, 87.8 * pA) for x, n in zip(layers, background, strict=True)
+    ]
+    rng = np.random.default_rng(1)
+    for target, source in np.argwhere(chances):
+        pairs = full[target] * full[source]
+        n = round(scale * np.log1p(-chances[target][source]) / np.log1p(-1 / pairs))
+        synapses = Synapses(layers[source], layers[target], "w : amp", on_pre="I_post += w")
+        sources = np.sort(rng.integers(len(layers[source]), size=n, dtype=np.int32))
+        synapses.connect(i=sources, j=rng.integers(len(layers[target]), size=n, dtype=np.int32))
+        gain, mean_ms = (-4, 0.75) if source % 2 else (2 if (target, source) == (0, 2) else 1, 1.5)
+        synapses.w = f"{gain}*87.8*pA*clip(1 + 0.1*randn(), 0, inf)"
+        synapses.delay = f"clip({mean_ms}*(1 + 0.5*randn()), 0.1, inf)*ms"
+        objects.append(synapses)
+    return cells, objects
+
+
+if settings.get("project"):
+    import brian_timing as bt
+
+    set_device(bt.standalone, precision=settings["precision"], build_on_run=False)
+elif "precision" in settings:
     import brian_timing as bt
 
     set_device(bt.device, precision=settings["precision"], jobs=settings.get("jobs"), strict=True)
@@ -108,24 +158,24 @@ else:
     start_standalone()
 seed(1)
 kind = settings["network"]
-cells, synapses = recurrent_trials() if kind == "trials" else one_network(kind)
+builders = {"trials": recurrent_trials, "cortical column": cortical_column}
+cells, synapses = builders[kind]() if kind in builders else one_network(kind)
 spikes = SpikeMonitor(cells)
 network = Network(cells, synapses, spikes)
-if settings.get("in_turns"):
+length = settings.get("length", 0) * settings.get("share", 1) * second
+on_device = "precision" in settings and not settings.get("project")
+if on_device and settings.get("in_turns"):
     for line in sys.stdin:
         length = float(line.split()[-1]) * second
         print(seconds(lambda length=length: network.run(length, namespace={})), flush=True)
     sys.exit()
-length = settings["length"] * settings.get("share", 1) * second
-if "precision" in settings:
+if on_device:
     times = {"compile_s": seconds(lambda: network.run(0 * ms, namespace={}))}
     times |= {"run_s": seconds(lambda: network.run(length, namespace={})), "peak_mb": peak_mb()}
 else:
-    from brian2 import device
-
     network.run(length, namespace={})
     times = build_and_run()
-    times["run_s"] = device._last_run_time  # the steps alone, without making the synapses
+    times["whole_s"], times["run_s"] = times["run_s"], device._last_run_time  # the steps alone
     if settings.get("share", 1) == 1:
         times |= {"script_mb": peak_mb(), "program_mb": binary_peak_mb()}
 answer(**times, rate_hz=float(np.sum(spikes.count[:]) / len(cells) / length))
