@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 import saved_results
 from brian2 import ms, second
-from helpers import ROOT, python
+from helpers import ROOT, python, same_distribution
 
 import brian_timing as bt
 from brian_timing.engine.brian.run_spec import Settings
@@ -209,6 +209,11 @@ def test_the_second_releases_folder_resumes_and_gives_its_trials(kind, tmp_path)
         assert "earlier release" in resumed.run["resumed_despite"][0]
         if kind == "sweep_of_pacemakers":  # The rounding of their input depends on the processor.
             pd.testing.assert_frame_equal(resumed.trials, bt.load(saved).trials, rtol=1e-5)
+        elif kind == "sweep_by_name":  # It runs on the engine, whose noise has been corrected.
+            assert resumed.trials[:12].equals(bt.load(saved).trials[:12])
+            same_distribution(
+                *(each.trials["response_s"][12:] for each in (resumed, bt.load(saved)))
+            )
         else:
             assert resumed.trials.equals(bt.load(saved).trials)
         (tmp_path / kind / "pieces" / "1-0.npz").unlink()
