@@ -121,16 +121,18 @@ struct Pace {
 
     int64_t run(Chunk& chunk, int64_t threads) {
         bool threaded = threads > 1 && chunk.n_ticks * seconds_per_tick > waking_seconds;
-        // A team is faster than one thread only while each worker has a core to itself. Both give
-        // the same result, so we use the faster, and measure the other in every third chunk.
+        // A team is faster than one thread only while each worker has a core to itself. Both give the
+        // same result, so we use the faster, and now and then measure the other. That takes two
+        // short chunks, because the first only fills the caches.
         const bool has_choice = threaded && chunk.team;
-        if (has_choice) threaded = costs[true] <= costs[false];
-        const bool probing = has_choice && ++n_chunks % 3 == 0 && chunk.n_ticks > 1;
+        if (has_choice) threaded = !costs[false] || costs[true] < 1.1 * costs[false];
+        const int64_t phase = has_choice && chunk.n_ticks > 1 ? n_chunks++ % 10 : 0;
+        const bool probing = phase == 3 || phase == 4;
         if (probing) threaded = !threaded, chunk.n_ticks = smaller<int64_t>(chunk.n_ticks, 1 + PROBE_SECONDS / seconds_per_tick);
         chunk.timeout_ns = 2e9 * chunk.n_ticks * seconds_per_tick;
         const int64_t start = nanoseconds(), done = chunk.run(threaded ? threads : 1);
         const double measured = 1e-9 * (nanoseconds() - start + 1) / done;
-        if (has_choice) costs[threaded] = measured;
+        if (has_choice && phase != 3) costs[threaded] = measured;
         if (!probing && chunk.end_stage - chunk.first_stage == chunk.n_stages) seconds_per_tick = measured;
         n_ticks = larger<int64_t>(1, smaller<double>(CHUNK_SECONDS / seconds_per_tick, smaller(8 * n_ticks, most_ticks)));
         return done;
