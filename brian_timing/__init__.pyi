@@ -6,6 +6,7 @@ from .analysis.analyze import analyze as analyze
 from .circuit.circuit import Circuit as Circuit
 from .conformance.check import check_builder as check_builder
 from .engine.brian.device import device as device
+from .engine.brian.standalone import standalone as standalone
 from .engine.numerics.heun import heun as heun
 from .errors import InputError as InputError
 from .errors import SimulationError as SimulationError

@@ -11,7 +11,7 @@ from brian2.devices.device import reset_device
 import brian_timing as bt
 from brian_timing.engine.backends.cpu import executor, program
 from brian_timing.engine.brian import private
-from brian_timing.engine.schedule.planner import Hardware, plan
+from brian_timing.engine.schedule.planner import Hardware, Planner
 
 # With these sizes, the planner divides small networks as it would divide large ones.
 LAYOUTS = {
@@ -34,7 +34,7 @@ def device(layout=None, runs_as=(), **options):
     """
     dt, ran = defaultclock.dt, []
 
-    def noting(*arguments):
+    def noting(*arguments, plan=Planner.plan):
         planned = plan(*arguments)
         ran.append(name_of(planned))
         return planned
@@ -43,7 +43,7 @@ def device(layout=None, runs_as=(), **options):
     try:
         with (
             mock.patch.object(executor, "CPU", LAYOUTS[layout] if layout else executor.CPU),
-            mock.patch.object(executor, "plan", noting),
+            mock.patch.object(Planner, "plan", noting),
             mock.patch.object(program, "WAKING_SECONDS", 0),
         ):
             yield ran

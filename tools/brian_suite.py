@@ -1,8 +1,9 @@
-"""Run Brian2's own test suite on `bt.device`, and count how its tests pass.
+"""Run Brian2's own test suite on one of our devices, and count how its tests pass.
 
-    python tools/brian_suite.py [pytest arguments, such as -k synapses]
+    python tools/brian_suite.py device|standalone [pytest arguments, such as -k synapses]
 
-Tests that Brian marks as being for its standalone device, or for GSL, are left out.
+`bt.device` gets all tests but those for a standalone device. `bt.standalone` gets those that Brian
+runs on "cpp_standalone", and stands in wherever a test names that device. Neither gets GSL's.
 """
 
 import sys
@@ -16,47 +17,69 @@ from unittest import mock
 
 import brian2
 import pytest
+from brian2 import all_devices
 
 import brian_timing as bt
+from brian_timing.engine.brian.capturing import NotCompiled
 
-# The tests that look inside Brian's own run, device or target, and so cannot pass on this one.
+# The tests that look inside Brian's own run, device or target, and so cannot pass on ours.
 EXPECTED_FAILURES = {
-    "test_set_reset_device_implicit": "it asserts that the active device is Brian's runtime",
-    "test_ufunc_at_vectorisation": "it counts the log messages of the NumPy target's generator",
-    "test_conditional_gc_collect": "it counts calls to gc.collect, which the device does without",
+    "device": {
+        "test_set_reset_device_implicit": "it asserts that the active device is Brian's runtime",
+        "test_ufunc_at_vectorisation": "it counts the log messages of the NumPy target's generator",
+    },
+    "standalone": {},
 }
-OUTCOMES = "compiled", "fell back", "ran no network", "skipped", "failed as expected", "failed"
+MARKERS = {
+    "device": "not standalone_only and not gsl",
+    "standalone": "(standalone_compatible or cpp_standalone) and not gsl",
+}
+OUTCOMES = "compiled, fell back, ran no network, refused, skipped, failed as expected, failed"
 
 
 class Counting:
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name, self.device = name, getattr(bt, name)
         self.runs: Counter[str] = Counter()
         self.tests: defaultdict[str, list[str]] = defaultdict(list)
         self.reasons: dict[str, str] = {}
 
     def pytest_configure(self, config: Any) -> None:
         """What Brian's conftest.py expects of its own runner."""
-        config.brian_prefs = {"codegen.target": "numpy"}
-        config.device, config.device_options = bt.device, {}
+        config.brian_prefs = {"codegen.target": "numpy"} if self.name == "device" else {}
+        config.device, config.device_options = self.device, {}
         config.fail_for_not_implemented = True
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtest_setup(self, item: Any) -> None:
+        if self.name == "standalone":
+            all_devices["cpp_standalone"], all_devices["runtime"].build_options = self.device, {}
+            options = {"directory": None, "with_output": False}
+            options["build_on_run"] = not item.get_closest_marker("multiple_runs")
+            item.config.device_options = options
 
     @pytest.hookimpl(hookwrapper=True)
     def pytest_runtest_call(self, item: Any) -> Iterator[None]:
-        device, simulation = type(bt.device), type(bt.device).simulation
+        device, method = type(self.device), "simulation" if self.name == "device" else "run"
         with (
-            mock.patch.object(device, "simulation", autospec=True, side_effect=simulation) as ran,
+            mock.patch.object(
+                device, method, autospec=True, side_effect=getattr(device, method)
+            ) as ran,
             mock.patch("brian_timing.engine.brian.device.notify") as notices,
             warnings.catch_warnings(action="ignore", category=bt.TimingWarning),
         ):
-            yield
+            outcome = yield
         self.runs = Counter({"compiled": ran.call_count, "fell back": notices.call_count})
-        if notices.called:
-            self.reasons[item.name] = notices.call_args[0][0].split("because ")[1].splitlines()[0]
+        self.runs["refused"] = isinstance(outcome.exception, NotCompiled)
+        if notices.called or self.runs["refused"]:
+            said = notices.call_args[0][0] if notices.called else str(outcome.exception)
+            self.reasons[item.name] = said.split("because ")[-1].splitlines()[0]
 
     def pytest_runtest_logreport(self, report: Any) -> None:
         name = report.nodeid.split("::")[-1]
         if report.failed:
-            outcome = "failed as expected" if name.split("[")[0] in EXPECTED_FAILURES else "failed"
+            expected = name.split("[")[0] in EXPECTED_FAILURES[self.name]
+            outcome = "refused" if self.runs["refused"] else "failed" + " as expected" * expected
         elif report.skipped:
             outcome = "skipped"
         elif report.when == "call":
@@ -66,27 +89,27 @@ class Counting:
         self.tests[outcome].append(name)
 
 
-def main() -> int:
-    tests, counting = Path(brian2.__file__).with_name("tests"), Counting()
+def main(name: str = "", *arguments: str) -> int:
+    if name not in MARKERS:
+        sys.exit(__doc__)
+    tests, counting = Path(brian2.__file__).with_name("tests"), Counting(name)
     with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
         options = ["-c", str(tests / "pytest.ini"), "--confcutdir", str(tests.parent)]
         options += ["-p", "no:cacheprovider", "-q", "--tb=short", "--disable-warnings"]
-        status = pytest.main(
-            [str(tests), *options, "-m", "not standalone_only and not gsl", *sys.argv[1:]],
-            [counting],
-        )
-    print(f"\nBrian2 {brian2.__version__} on {bt.device!r}")
-    for name in counting.tests["fell back"]:
-        print(f"  fell back: {name}: {counting.reasons[name]}")
-    for name in counting.tests["failed as expected"]:
-        print(f"  failed as expected: {name}: {EXPECTED_FAILURES[name.split('[')[0]]}")
-    for name in counting.tests["failed"]:
-        print(f"  FAILED: {name}")
-    print(", ".join(f"{len(counting.tests[outcome])} {outcome}" for outcome in OUTCOMES))
+        status = pytest.main([str(tests), *options, "-m", MARKERS[name], *arguments], [counting])
+    print(f"\nBrian2 {brian2.__version__} on {counting.device!r}")
+    for outcome in ("fell back", "refused"):
+        for test in counting.tests[outcome]:
+            print(f"  {outcome}: {test}: {counting.reasons[test]}")
+    for test in counting.tests["failed as expected"]:
+        print(f"  failed as expected: {test}: {EXPECTED_FAILURES[name][test.split('[')[0]]}")
+    for test in counting.tests["failed"]:
+        print(f"  FAILED: {test}")
+    print(", ".join(f"{len(counting.tests[each])} {each}" for each in OUTCOMES.split(", ")))
     finished = status in (pytest.ExitCode.OK, pytest.ExitCode.TESTS_FAILED)
     return 0 if finished and not counting.tests["failed"] else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(main(*sys.argv[1:]))

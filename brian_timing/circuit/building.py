@@ -1,15 +1,17 @@
 """`Build`, the helper that every builder uses, and the optional parts of a group."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import partial, wraps
 from typing import Any, ParamSpec, Self
 
-from brian2 import Clock, Quantity, Synapses
+from brian2 import Clock, Quantity, Synapses, get_device
 from brian2.core.names import find_name
 
 from .. import checks, quantities
 from ..engine.brian import namespaces, seeds
+from ..engine.brian.standalone import Standalone
 from ..errors import InputError
 from .abilities import Signal, signal_synapses
 from .circuit import Circuit, checked_name
@@ -24,7 +26,10 @@ class UnknownParameter(InputError, TypeError):
 
 
 def suggests_names(builder: Callable[Arguments, Circuit]) -> Callable[Arguments, Circuit]:
-    """Make a builder answer a misspelt keyword with the closest one that it has."""
+    """Make a builder answer a misspelt keyword with the closest one that it has.
+
+    In a standalone project, its circuit also remembers the call, which `run_args` can then change.
+    """
 
     @wraps(builder)
     def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Circuit:
@@ -32,7 +37,12 @@ def suggests_names(builder: Callable[Arguments, Circuit]) -> Callable[Arguments,
             checks.known_names(keywords, defaults_of(builder))
         except InputError as error:
             raise UnknownParameter(str(error)) from None
-        return builder(*arguments, **keywords)
+        circuit = builder(*arguments, **keywords)
+        if isinstance(get_device(), Standalone):
+            given = inspect.signature(builder).bind(*arguments, **keywords).arguments
+            given.update(name=circuit.name, seed=circuit._seed)
+            circuit._join_project(partial(call, **given))
+        return circuit
 
     return call
 
@@ -108,7 +118,7 @@ class Build:
         extra = model.equations.eq_expressions if model and model.equations else []
         users_names = {name for _, code in extra for name in code.identifiers}
         namespaces.shelter(circuit.everything(), users_names)
-        circuit._before_each_run = before_each_run
+        circuit._before_each_run, circuit._seed = before_each_run, self.seed
         if model is not None:
             has_users_cue = cue is not None and cue not in circuit.contained_objects
             circuit._describe_by(model, in_full=not (has_users_cue or self._has_users_input))

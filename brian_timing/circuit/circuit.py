@@ -13,8 +13,9 @@ from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
 from ..engine.brian import expressions, private, seeds
+from ..engine.brian.standalone import Standalone
 from ..errors import InputError, notify
-from . import abilities
+from . import abilities, in_projects
 from .parameters import Parameters
 
 # Unless a circuit sets these, it needs as much training as the circuits inside it do.
@@ -60,6 +61,9 @@ class Circuit(BrianObject):
     usual_targets: Sequence[Any] | None = None
     model: Parameters | None = None
     _before_each_run: Callable[["Circuit"], None] | None = None
+    _seed: int | None = None
+    _rebuild: Callable[..., "Circuit"] | None = None
+    _offered: Sequence[tuple[Any, str, str]] = ()
     _as_built: list[Any] | None = None
     _first_run: seeds.FirstRun | None = None
     _labels: Mapping[str, Label] = MappingProxyType({})
@@ -164,6 +168,7 @@ class Circuit(BrianObject):
         """
         if self._before_each_run is not None:
             self._before_each_run(self)
+        in_projects.check_offered(self._offered)
         if self._first_run is not None:
             self._first_run.before_run()
         private.declare_synapses(self.everything())
@@ -172,8 +177,22 @@ class Circuit(BrianObject):
     def _describe_by(self, model: Parameters, in_full: bool) -> None:
         """`in_full` is False if the user's seed or groups have also shaped the circuit."""
         self.model, self._first_run = model, seeds.FirstRun(self.output)
-        if in_full and isinstance(get_device(), RuntimeDevice):
+        device = get_device()
+        if in_full and isinstance(device, RuntimeDevice) and not isinstance(device, Standalone):
             self._as_built = self._fingerprint()
+
+    def _join_project(self, rebuild: Callable[..., "Circuit"]) -> None:
+        self._rebuild = rebuild
+        self._offered = in_projects.offer_constants(parts_of(self).values())
+
+    def _values_for(self, changes: Mapping[str, Any]) -> list[tuple[Any, Any]]:
+        """For `run_args`: what other arguments of the builder would change in this circuit."""
+        if self._rebuild is None:
+            raise InputError(
+                f"{self.name} does not come from one of our builders. In run_args, give the "
+                "circuits inside it, or its variables."
+            )
+        return in_projects.values_for(self.everything(), self._rebuild, changes)
 
     @property
     def untouched(self) -> bool:

@@ -68,7 +68,7 @@ def test_the_planner_needs_only_the_base_class(hardware, condition):
         synapses.connect(condition)
         model = device.capture(Network(cells, synapses, SpikeMonitor(cells)), 1 * ms, {})
         stages = [as_base_class(stage) for stage in describe_step(model)]
-        layout = planner.plan(model, stages, 2, hardware)
+        layout = planner.Planner(model, stages, hardware).plan(2)
         assert bool(layout.team) == (hardware is TEAM)
         assert layout.partitions(model.space(cells)).tolist() == [0] * 32 + [1] * 32
         if layout.team:

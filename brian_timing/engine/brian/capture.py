@@ -1,7 +1,9 @@
 """Capture the statements and variables of each object while Brian prepares a run."""
 
 import functools
+import weakref
 from collections.abc import Callable, Iterable, Mapping
+from types import SimpleNamespace
 from typing import Any
 
 from brian2 import (
@@ -15,9 +17,12 @@ from brian2 import (
     prefs,
 )
 from brian2.codegen.generators.base import CodeGenerator
+from brian2.codegen.statements import Statement
 from brian2.codegen.targets import codegen_targets
+from brian2.core.variables import ArrayVariable
 from brian2.groups.group import CodeRunner
 from brian2.stateupdaters.GSL import GSLStateUpdater
+from brian2.utils.stringtools import get_identifiers
 
 from ...errors import Unsupported
 from ..ir.operation import Operation, Schedule
@@ -28,10 +33,27 @@ from . import private
 class _Statements(CodeGenerator):
     """Runs the checks of Brian's code generator, and returns the statements in place of code."""
 
-    def translate_statement_sequence(self, scalar: Any, vector: Any) -> tuple[Any, Any]:
+    def translate_statement_sequence(self, scalar: Any, vector: Any) -> dict[Any, list[Statement]]:
         for block in (*scalar.values(), *vector.values()):
             self.arrays_helper(block)
-        return scalar[None], vector[None]
+        return {name: [*scalar[name], *vector[name]] for name in scalar}
+
+
+def _statements(request: Mapping[str, Any]) -> dict[Any, list[Statement]]:
+    """Return the statements of each block of a request's code. Most have only the block None."""
+    template = getattr(NumpyCodeObject.templater, request["template_name"])
+    generator = _Statements(
+        request["variables"],
+        request["variable_indices"],
+        request["owner"],
+        template.iterate_all,
+        NumpyCodeObject,
+        request["name"],
+        request["template_name"],
+        set(request["override_conditional_write"] or ()),
+        template.allows_scalar_write,
+    )
+    return dict(generator.translate(request["abstract_code"], prefs.core.default_float_dtype))
 
 
 class CodeStub:
@@ -43,23 +65,11 @@ class CodeStub:
         self.template: str = request["template_name"]
         self.variables: Mapping[str, Any] = request["variables"]
         self.options: Mapping[str, Any] = request["template_kwds"] or {}
-        self.unconditional = frozenset(request["override_conditional_write"] or ())
-        template = getattr(NumpyCodeObject.templater, self.template)
-        generator = _Statements(
-            self.variables,
-            request["variable_indices"],
-            request["owner"],
-            template.iterate_all,
-            NumpyCodeObject,
-            self.name,
-            self.template,
-            self.unconditional,
-            template.allows_scalar_write,
-        )
-        shared, by_row = generator.translate(
-            request["abstract_code"], prefs.core.default_float_dtype
-        )
-        self.statements = [*shared, *by_row]
+        self.statements = _statements(request)[None]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Brian's functions cannot be pickled, and the next run makes a new stub anyway."""
+        return {"name": self.name, "template": self.template}
 
     def __call__(self, **keywords: Any) -> Any:
         """Run a real code object, for callers such as `StateMonitor.record_single_timestep`."""
@@ -80,6 +90,28 @@ class CodeStub:
     def after_run(self) -> None:
         if self.template == "threshold":
             self.options["eventspace_variable"].get_value()[-1] = 0
+
+
+class PushStub:
+    """Stands in for the code that fills a pathway's queue, on this and any later device."""
+
+    def __init__(self, pathway: Any) -> None:
+        self.name, self._pathway = (
+            f"{pathway.name}_push_spikes",
+            weakref.ref(pathway.__repr__.__self__),
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(None), ()  # The pathway then makes another.
+
+    def __call__(self) -> None:
+        self._pathway().push_spikes()  # type: ignore[union-attr]
+
+    def before_run(self) -> None:
+        self._pathway().initialise_queue()  # type: ignore[union-attr]
+
+    def after_run(self) -> None:
+        pass
 
 
 def check_objects(objects: Iterable[BrianObject]) -> None:
@@ -114,20 +146,41 @@ def capture(objects: Iterable[BrianObject]) -> Schedule:
             if not isinstance(code, CodeStub) or len(obj.code_objects) != expected:
                 raise Unsupported(f"{obj.name} has code objects of its own")
             if code.statements or code.template not in ("stateupdate", "reset"):
-                schedule.append(_operation(obj, code))
+                schedule.append(_operation(obj, code.request, code.statements))
     return schedule
 
 
-def _operation(runner: Any, code: CodeStub) -> Operation:
-    functions = [each for each in code.variables.values() if isinstance(each, Function)]
+def assignment(request: Mapping[str, Any]) -> tuple[Operation | None, Operation]:
+    """Return the condition, if there is one, and the statement of an assignment by a string."""
+    runner = SimpleNamespace(
+        name=f"an assignment to {request['owner'].name}", group=request["owner"]
+    )
+    blocks = {key: _operation(runner, request, each) for key, each in _statements(request).items()}
+    return blocks.get("condition"), blocks.get("statement") or blocks[None]
+
+
+def variables_read(request: Mapping[str, Any], target: str) -> list[ArrayVariable]:
+    """Return the variables that decide what an assignment leaves in its `target`."""
+    code, variables = request["abstract_code"], request["variables"]
+    whole = (
+        code.get("condition") == "_cond = True" and request["variable_indices"][target] == "_idx"
+    )
+    expressions = (each.expr for block in _statements(request).values() for each in block)
+    names = {name for each in expressions for name in get_identifiers(str(each))}
+    found = (variables.get(name) for name in (names if whole else {*names, target}))
+    return [variable for variable in found if isinstance(variable, ArrayVariable)]
+
+
+def _operation(runner: Any, request: Mapping[str, Any], statements: list[Statement]) -> Operation:
+    functions = [each for each in request["variables"].values() if isinstance(each, Function)]
     return Operation(
         runner,
-        code.template,
-        code.statements,
-        code.variables,
-        code.request["variable_indices"],
-        code.options,
-        code.unconditional,
+        request["template_name"],
+        statements,
+        request["variables"],
+        request["variable_indices"],
+        request["template_kwds"] or {},
+        frozenset(request["override_conditional_write"] or ()),
         {function: _details(function, runner) for function in functions},
     )
 

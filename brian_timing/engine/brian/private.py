@@ -18,6 +18,11 @@ from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
 SHARED = "arrays defaultclock rand_buffer randn_buffer rand_buffer_index randn_buffer_index".split()
 _HOOKS = [
     *(f"Network.{name}.original_function" for name in ("run", "before_run", "store", "restore")),
+    *(
+        f"core.variables.VariableView.{name}_with_{how}.original_function"
+        for name in ("get", "set")
+        for how in ("index_array", "expression")
+    ),
     *("Network._globally_stopped", "Network._globally_running", "input.timedarray._find_K"),
     *(f"devices.device.runtime_device.{name}" for name in [*SHARED, "_maximum_run_time"]),
     *("devices.RuntimeDevice.code_object", "devices.RuntimeDevice.code_object_class"),

@@ -7,7 +7,8 @@ from brian2 import all_devices, defaultclock, prefs, set_device
 from brian2.devices.device import reset_device
 
 from . import private, seeds
-from .device import Device, lock
+from .capturing import lock
+from .device import Device
 from .run_spec import PREFERENCES, Settings
 
 

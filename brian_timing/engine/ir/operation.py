@@ -33,7 +33,8 @@ class Operation:
 
     @property
     def in_subgroup(self) -> bool:
-        return isinstance(self.group, Subgroup)
+        """Whether it runs on some rows of a group. An assignment reaches them by an index."""
+        return isinstance(self.group, Subgroup) and not self.template.startswith("group_variable")
 
     def written(self) -> list[ArrayVariable]:
         """Return the variables that this operation changes."""

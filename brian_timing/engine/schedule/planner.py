@@ -1,5 +1,6 @@
 """Divide the rows into tiles, or among a team of workers, and place the team's barriers."""
 
+import functools
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -107,28 +108,41 @@ def step_nanoseconds(stages: list[Stage]) -> float:
     return sum(len(stage.rows) * stage.cost.nanoseconds for stage in stages)
 
 
-def plan(model: Model, stages: list[Stage], workers: int, hardware: Hardware) -> Layout:
-    """Choose the layout in which `workers` threads run `stages`. It never changes a result."""
-    work = step_nanoseconds(stages)
-    if work < 2 * hardware.tile_nanoseconds or any(stage.needs_one_thread for stage in stages):
-        return Layout()
-    if model.steps_between_python_calls() < FEWEST_STEPS:
-        return Layout()
-    components = Components(model, stages)
-    nanoseconds, n_bytes = components.totals(stages)
-    team_size = min(workers, int(work / hardware.worker_nanoseconds))
-    if team_size > 1 and nanoseconds.max() > hardware.team_share * work:
-        layout = _in_ranges(components.spaces, stages, team_size)
-        layout.team = _meetings(stages, layout)
-        if layout.team:
-            return layout
-    wanted = workers * math.ceil(max(n_bytes.sum(), 1) / hardware.tile_bytes / workers)
-    affordable = MOST_QUEUE_SLOTS // max(sum(stage.queue_slots for stage in stages), 1)
-    n_tiles = max(1, min(wanted, int(work / hardware.tile_nanoseconds), affordable))
-    # Components are laid end to end by their work, and each goes to the tile that has its middle.
-    middles = (np.cumsum(nanoseconds) - nanoseconds / 2) / work
-    numbers, tiles = np.unique(np.minimum(middles * n_tiles, n_tiles - 1) // 1, return_inverse=True)
-    return Layout(len(numbers), {s: take(tiles, components.labels(s)) for s in components.spaces})
+class Planner:
+    def __init__(self, model: Model, stages: list[Stage], hardware: Hardware) -> None:
+        self._model, self._stages, self._hardware = model, stages, hardware
+
+    @functools.cached_property
+    def _components(self) -> tuple[Components, np.ndarray, np.ndarray]:
+        components = Components(self._model, self._stages)
+        return components, *components.totals(self._stages)
+
+    def plan(self, workers: int) -> Layout:
+        """Choose the layout for `workers` threads. It never changes a result."""
+        model, stages, hardware = self._model, self._stages, self._hardware
+        work = step_nanoseconds(stages)
+        if work < 2 * hardware.tile_nanoseconds or any(stage.needs_one_thread for stage in stages):
+            return Layout()
+        if model.steps_between_python_calls() < FEWEST_STEPS:
+            return Layout()
+        components, nanoseconds, n_bytes = self._components
+        team_size = min(workers, int(work / hardware.worker_nanoseconds))
+        if team_size > 1 and nanoseconds.max() > hardware.team_share * work:
+            layout = _in_ranges(components.spaces, stages, team_size)
+            layout.team = _meetings(stages, layout)
+            if layout.team:
+                return layout
+        wanted = workers * math.ceil(max(n_bytes.sum(), 1) / hardware.tile_bytes / workers)
+        affordable = MOST_QUEUE_SLOTS // max(sum(stage.queue_slots for stage in stages), 1)
+        n_tiles = max(1, min(wanted, int(work / hardware.tile_nanoseconds), affordable))
+        # Components are laid end to end by their work, and go to the tile that has their middle.
+        middles = (np.cumsum(nanoseconds) - nanoseconds / 2) / work
+        numbers, tiles = np.unique(
+            np.minimum(middles * n_tiles, n_tiles - 1) // 1, return_inverse=True
+        )
+        return Layout(
+            len(numbers), {s: take(tiles, components.labels(s)) for s in components.spaces}
+        )
 
 
 def _in_ranges(spaces: list[Space], stages: list[Stage], size: int) -> Layout:

@@ -4,13 +4,16 @@ The text names the arrays that it needs, and holds no value that a user can set.
 to the runtime with Brian's arrays, and a standalone project keeps it in its C++.
 """
 
+import itertools
 import re
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, MutableMapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from brian2 import NetworkOperation, TimedArray
+from brian2 import NetworkOperation, Synapses, TimedArray
 from brian2.core.variables import ArrayVariable, Constant
+from brian2.synapses.synapses import SynapticPathway
 
 from ...ir.functions import Site
 from ...ir.graph import Node, Type, walk
@@ -25,25 +28,42 @@ class Names:
 
     def __init__(self) -> None:
         self._given: dict[Hashable, str] = {}
+        self.variables: MutableMapping[ArrayVariable, str] = WeakKeyDictionary()
         self._taken: set[str] = set()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"variables": dict(self.variables)}
+
+    def _new(self, owner: str, name: str) -> str:
+        wanted = ".".join(re.sub(r"\W", "_", each, flags=re.A) for each in (owner, name))
+        options = itertools.chain([wanted], (f"{wanted}.{k}" for k in itertools.count(2)))
+        self._taken.add(found := next(each for each in options if each not in self._taken))
+        return found
 
     def of(self, key: Hashable, owner: str, name: str) -> str:
         if key not in self._given:
-            wanted = found = ".".join(
-                re.sub(r"\W", "_", each, flags=re.A) for each in (owner, name)
-            )
-            while found in self._taken:
-                found = f"{wanted}.{len(self._taken)}" if found == wanted else f"{found}_"
-            self._given[key] = found
-            self._taken.add(found)
+            self._given[key] = self._new(owner, name)
         return self._given[key]
 
-    def of_variable(self, variable: ArrayVariable, owner: str | None = None) -> str:
-        try:
-            owner = owner or getattr(variable.owner, "name", "temporary")
-        except ReferenceError:  # It is the index of a subgroup that is gone.
-            owner = "temporary"
-        return self.of(variable, str(owner), variable.name)
+    def given(self, variable: ArrayVariable) -> str | None:
+        return self.variables.get(variable)
+
+    def of_variable(self, variable: ArrayVariable) -> str:
+        if variable not in self.variables:
+            self.variables[variable] = self._new(_owner_of(variable), variable.name)
+        return self.variables[variable]
+
+
+def _owner_of(variable: ArrayVariable) -> str:
+    try:
+        # Each pathway has its own `delay`. Brian shows that of `pre` as the synapses' own.
+        for obj in getattr(variable.owner, "contained_objects", ()):
+            is_other = isinstance(obj, SynapticPathway) and obj.objname != "pre"
+            if is_other and obj.variables["delay"] is variable:
+                return str(obj.name)
+        return str(getattr(variable.owner, "name", "temporary"))
+    except ReferenceError:  # It is the index of a subgroup that is gone.
+        return "temporary"
 
 
 class Values:
@@ -57,12 +77,11 @@ class Values:
         self.names = names
         self.sources: dict[str, Any] = {}
         self.structural: set[str] = set()  # The arrays that decide where rows and spikes go.
+        self.constants: dict[str, Constant] = {}
         self.written: set[str] = set()
         self._values: dict[Node, str] = {}
         self._users = {
-            id(variable): (
-                operation.group.source if operation.in_subgroup else operation.group
-            ).name
+            id(variable): _whole(operation.group).name
             for operation in operations
             for variable in operation.variables.values()
         }
@@ -70,14 +89,14 @@ class Values:
     def say(self, *words: object) -> None:
         self.lines.append(" ".join(map(str, words)))
 
-    def variable(self, variable: Any, owner: str | None = None) -> str:
+    def variable(self, variable: Any) -> str:
         """Return the name of a variable, a constant or a `TimedArray`."""
         if isinstance(variable, Constant):
             return self._constant(variable)
         if isinstance(variable, TimedArray):
-            name = self.names.of(variable, variable.name, "values")
+            name = self.names.of(variable.id, variable.name, "values")
         else:
-            name = self.names.of_variable(variable, owner)
+            name = self.names.of_variable(variable)
         self.sources[name] = variable
         return name
 
@@ -86,13 +105,14 @@ class Values:
         owner, value = self._users[id(constant)], np.array([constant.value])
         value = value.astype(float if value.dtype.kind == "f" else np.int64)
         for version in range(len(self.sources) + 1):
-            name = self.names.of((owner, constant.name, version), owner, constant.name)
+            name = self.names.of((owner, constant.name, value.dtype, version), owner, constant.name)
             if self.sources.setdefault(name, value).tobytes() == value.tobytes():
                 break
+        self.constants[name] = constant
         return name
 
-    def structure(self, variable: ArrayVariable, owner: str | None = None) -> str:
-        self.structural.add(name := self.variable(variable, owner))
+    def structure(self, variable: ArrayVariable) -> str:
+        self.structural.add(name := self.variable(variable))
         return name
 
     def output(self, variable: ArrayVariable) -> str:
@@ -128,7 +148,10 @@ class Values:
         if node.op == "given":
             return ["each", self.variable(node.detail.variable), self.path(node.detail.path)]
         on = "real" if node.input_type > Type.LONG else "whole"
-        return [node.op, on, *(self._values[each] for each in node.inputs), ";"]
+        return [node.op, on, *self._inputs(node)]
+
+    def _inputs(self, node: Node) -> list[str]:
+        return [*(self._values[each] for each in node.inputs), ";"]
 
 
 class Description(Values):
@@ -162,7 +185,7 @@ class Description(Values):
             rows = ["assigned"]
             if space.anchor:
                 rows = ["follows", self.path(space.anchor[0]), self.group(space.anchor[1])]
-            name = self.names.of(space.group.id, space.group.name, "").replace(".", "", 1)
+            name = self.names.of(space.group.id, space.group.name, "").rstrip(".")
             self.say("group", name, space.size, "packed" if space.packed else "in_place", *rows)
             self.groups[space] = name
         return self.groups[space]
@@ -175,7 +198,7 @@ class Description(Values):
                 ["shared"] if variable.scalar else ["of", self.group(model.space(variable.owner))]
             )
             use = "written" if is_written else "read"
-            self.say("state", name, *rows, use, _type(model.storage(variable)))
+            self.say("state", name, *rows, use, type_word(model.storage(variable)))
         return name
 
     def events(self, eventspace: ArrayVariable) -> str:
@@ -217,7 +240,7 @@ class Description(Values):
             Space: self.group,
             tuple: self.path,
             TimedArray: self.variable,
-            np.dtype: _type,
+            np.dtype: type_word,
         }
         as_word = (next((words[t] for t in words if isinstance(x, t)), str)(x) for x in needs)
         return [kind, *as_word]
@@ -228,7 +251,7 @@ class Description(Values):
         arrays = {}
         for space, group in self.groups.items():
             if space in layout.assigned:
-                name = f"{group}._of_{layout.n_partitions}_partitions"
+                name = f"{group}._in_{layout.n_partitions}_{'ranges' if layout.team else 'tiles'}"
                 arrays[name] = np.ascontiguousarray(layout.assigned[space], np.int32)
                 lines.append(f"assign {group} {name}")
         if layout.team:
@@ -238,5 +261,12 @@ class Description(Values):
         return "\n".join(lines), arrays
 
 
-def _type(dtype: np.dtype) -> str:
+def _whole(group: Any) -> Any:
+    """Return the group whose constants a subgroup or a monitor uses."""
+    while hasattr(group, "source") and not isinstance(group, Synapses):
+        group = group.source
+    return group
+
+
+def type_word(dtype: np.dtype) -> str:
     return f"{dtype.kind}{dtype.itemsize}"

@@ -9,7 +9,7 @@ from brian2 import TimedArray
 from ...ir.model import Space
 from ...ir.noise import Noise
 from ...numerics.indexing import int32
-from ...schedule.planner import Hardware, Layout, plan
+from ...schedule.planner import Hardware, Layout, Planner
 from .description import Description, Names
 from .kernels.monitors import EventKernel, StateKernel
 from .program import Program
@@ -69,18 +69,18 @@ class Executor:
         arrays = {name: array_of(source) for name, source in text.sources.items()}
         queues = {stage: in_flight(pathway) for stage, (pathway, *_) in text.queues.items()}
         structure = [digest(arrays[name]) for name in sorted(text.structural) if queues]
-        fingerprint = words, jobs, CPU, structure
+        fingerprint = words, jobs, CPU, *structure
         last = {queue.held_by for queue in queues.values()}
         if len(last) == 1 and (run := last.pop()) and run.fingerprint == fingerprint:
             run.attach(arrays)
             return run
-        waiting = {}
+        waiting: dict[str, np.ndarray] = {}
         for stage, (_, spikes, dt) in text.queues.items():
             queue = queues[stage]
             queue.words, queue.held_by = queue.listed(), None  # This frees the last run's memory.
             waiting |= {spikes: queue.words, dt: np.array([queue.dt])}
         last.clear()
-        self._layout = plan(self._program.model, self._program.stages, jobs, CPU)
+        self._layout = Planner(self._program.model, self._program.stages, CPU).plan(jobs)
         layout, partitions = text.layout(self._layout)
         run = NativeRun(f"{layout}\n{words}", arrays | waiting | partitions, fingerprint)
         run.attach(arrays)
@@ -116,7 +116,7 @@ class Executor:
 
     def _take_records(self, stage: int, n_new: int) -> None:
         monitor, variables = self._monitors[stage]
-        before = int(monitor.variables["N"].get_value()[0])
+        before = int(monitor.variables["N"].get_value()[0]) - n_new
         try:
             resize(monitor, before + n_new)
         except MemoryError:
@@ -154,5 +154,5 @@ class Executor:
         if not self._profile:
             return None
         seconds = np.zeros(len(self._program.stages))
-        self._run("copy_seconds", seconds)
+        self._run("add_seconds", seconds)
         return seconds

@@ -17,22 +17,27 @@ RUNTIME = Path(__file__).with_name("runtime")
 
 
 def load(
-    main: str, headers: Mapping[str, str] | None = None, options: Options | None = None
+    main: str, further: Mapping[str, str] | None = None, options: Options | None = None
 ) -> ctypes.CDLL:
     """Build C++ text, unless the cache has it, and load the library.
 
     Args:
         main: The text. It may include the headers in `cpp/`.
-        headers: The text of further headers, by file name.
+        further: The text of further headers, by file name.
         options: What a user's own C++ adds to the build.
     """
-    files = {**_headers_in(SOURCES), **_headers_in(noise.SOURCES), **(headers or {})}
-    return compiler.load({**files, "main.cpp": main}, options)
+    return compiler.load({**headers(), **(further or {}), "main.cpp": main}, options)
 
 
-def load_file(path: Path, headers: Mapping[str, str] | None = None) -> ctypes.CDLL:
+def headers(*folders: Path) -> dict[str, str]:
+    """Return the text of each header in `cpp/`, `numerics/` and these folders, by its name."""
+    found = map(_headers_in, (SOURCES, noise.SOURCES, *folders))
+    return {name: text for each in found for name, text in each.items()}
+
+
+def load_file(path: Path, further: Mapping[str, str] | None = None) -> ctypes.CDLL:
     """Build a C++ file of this package. It may also include the headers in its own folder."""
-    return load(_text(path), {**_headers_in(path.parent), **(headers or {})})
+    return load(_text(path), {**_headers_in(path.parent), **(further or {})})
 
 
 @functools.cache

@@ -1,7 +1,7 @@
 """Put the kernels of a step together as one C++ file, and compile it."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -39,11 +39,17 @@ WAKING_SECONDS = 300e-6  # A shorter chunk is not worth starting another thread.
 _failures: dict[tuple[Any, ...], str] = {}
 
 
+def kernel_function(name: str, body: str) -> str:
+    return (
+        f'extern "C" void {name}(const Argument* given, int part, const Tick* now) {{\n{body}\n}}'
+    )
+
+
 class Program:
     """The kernels for the stages in `step`. `self.step` also has the stages that draw noise."""
 
-    def __init__(self, model: Model, step: Step) -> None:
-        self.model, self._user_code = model, UserCode()
+    def __init__(self, model: Model, step: Step, user_code: UserCode | None = None) -> None:
+        self.model, self._user_code = model, user_code or UserCode()
         self.step: Step = []
         self.kernels: dict[Stage, Kernel[Any]] = {}
         for entry in step:
@@ -70,9 +76,7 @@ class Program:
         """Return the C++. `with_schedule` puts a comment in front that lists the step's stages."""
         lines = self._schedule() if with_schedule else []
         lines += ['#include "stage.h"', *self._user_code.lines(), "\nnamespace bt {"]
-        for body, name in self._names.items():
-            signature = f'extern "C" void {name}(const Argument* given, int part, const Tick* now)'
-            lines.append(f"\n{signature} {{\n{body}\n}}")
+        lines += [f"\n{kernel_function(name, body)}" for body, name in self._names.items()]
         return "\n".join([*lines, "\n}\n"])
 
     def _schedule(self) -> list[str]:
@@ -85,10 +89,15 @@ class Program:
     def _function(self, kernel: Kernel[Any]) -> str:
         return kernel.kind if kernel.builtin else self._names[kernel.body]
 
-    def describe(self, site_key: Callable[[Site], int], names: Names) -> Description:
-        """Describe the stages for the runtime. Their kernels are numbered as in `addresses`."""
+    def describe(
+        self,
+        site_key: Callable[[Site], int],
+        names: Names,
+        numbers: Mapping[str, int] | None = None,
+    ) -> Description:
+        """Describe the stages for the runtime. By default, kernels are numbered as `addresses`."""
         text = Description(self.model, site_key, names)
-        numbers = {body: number for number, body in enumerate(self._names)}
+        numbers = numbers or {body: number for number, body in enumerate(self._names)}
         overhead = CALL_NANOSECONDS * len(self.stages) + 1
         worst = sum(len(stage.rows) * stage.cost.worst_nanoseconds for stage in self.stages)
         times = round(step_nanoseconds(self.stages) + overhead), round(worst + overhead)

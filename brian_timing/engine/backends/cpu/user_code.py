@@ -4,6 +4,7 @@ import hashlib
 import os
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,9 +72,11 @@ def _definition(function: UserFunction, namespace: str) -> str:
     return "\n".join([*lines, function.code, call, "}"])
 
 
-def compiler_options(functions: list[UserFunction]) -> Options | None:
+def compiler_options(
+    functions: list[UserFunction], more_sources: Sequence[str] = ()
+) -> Options | None:
     """Combine the functions' `compiler_kwds` with Brian's preferences of the same names."""
-    if not functions:
+    if not (functions or more_sources):
         return None
 
     def given(name: str) -> list[Any]:
@@ -82,7 +85,7 @@ def compiler_options(functions: list[UserFunction]) -> Options | None:
         return list(dict.fromkeys([*preferred, *own]))
 
     folders = [os.path.abspath(folder) for folder in (*given("include_dirs"), ".")]
-    sources = [os.path.abspath(source) for source in given("sources")]
+    sources = [os.path.abspath(source) for source in (*given("sources"), *more_sources)]
     compiling = [f"-I{folder}" for folder in folders[:-1]]
     compiling += [f"-D{k}" if v is None else f"-D{k}={v}" for k, v in given("define_macros")]
     linking = [f"-L{os.path.abspath(folder)}" for folder in given("library_dirs")]

@@ -16,6 +16,7 @@ extern "C" __declspec(dllimport) int CloseHandle(void* handle);
 #include <pthread.h>
 #include <sched.h>
 #include <time.h>
+#include <unistd.h>
 #endif
 
 namespace bt {
@@ -27,6 +28,10 @@ static inline int64_t nanoseconds() {
     return count / per_second * 1000000000 + count % per_second * 1000000000 / per_second;
 }
 static inline void let_other_threads_run() { SwitchToThread(); }
+static inline int n_cores() {
+    const char* const count = std::getenv("NUMBER_OF_PROCESSORS");
+    return count ? std::atoi(count) : 1;
+}
 
 struct Thread {
     typedef unsigned long Result;
@@ -42,6 +47,13 @@ static inline int64_t nanoseconds() {
     return now.tv_sec * int64_t(1000000000) + now.tv_nsec;
 }
 static inline void let_other_threads_run() { sched_yield(); }
+static inline int n_cores() {
+#if defined(__linux__)  // A cluster lends a job only some of a node's cores.
+    cpu_set_t allowed;
+    if (!sched_getaffinity(0, sizeof allowed, &allowed)) return CPU_COUNT(&allowed);
+#endif
+    return sysconf(_SC_NPROCESSORS_ONLN);
+}
 
 struct Thread {
     typedef void* Result;

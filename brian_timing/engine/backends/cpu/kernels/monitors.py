@@ -40,7 +40,8 @@ class EventKernel(OnEventsKernel[EventRecorder]):
     def _source(self, text: Description) -> list[object]:
         stage = self.stage
         rows = (stage.monitor.variables[f"_source_{end}"].get_value() for end in ("start", "stop"))
-        return [*super().describe(text), *rows, "ranked" if stage.ranked else "by_row"]
+        total = text.output(stage.monitor.variables["N"])
+        return [*super().describe(text), total, *rows, "ranked" if stage.ranked else "by_row"]
 
     def describe(self, text: Description) -> list[object]:
         stage = self.stage
@@ -94,4 +95,4 @@ class StateKernel(Kernel[StateRecorder]):
 
     def describe(self, text: Description) -> list[object]:
         times, *traces = map(text.output, self.recorded())
-        return [times, len(traces), *traces]
+        return [text.output(self.stage.monitor.variables["N"]), times, len(traces), *traces]

@@ -35,7 +35,7 @@ class PathwayKernel(Kernel[Pathway]):
         return [
             text.events(self.stage.eventspace),
             text.structure(pathway.synapse_sources),
-            text.structure(pathway.variables["delay"], pathway.name),
+            text.structure(pathway.variables["delay"]),
             *text.in_flight(pathway),
         ]
 

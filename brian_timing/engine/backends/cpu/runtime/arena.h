@@ -14,7 +14,7 @@
 
 namespace bt {
 
-enum Fault { OUT_OF_MEMORY = -1, BAD_INDEX = -2, BAD_VALUE = -3 };
+enum Fault { OUT_OF_MEMORY = -1, BAD_INDEX = -2, BAD_VALUE = -3, CANNOT_WRITE = -4, INTERRUPTED = -5 };
 
 template <class T> BT_INLINE T smaller(T a, T b) { return b < a ? b : a; }
 template <class T> BT_INLINE T larger(T a, T b) { return b > a ? b : a; }

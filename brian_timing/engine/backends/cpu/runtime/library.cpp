@@ -30,10 +30,7 @@ extern "C" int64_t move_clocks(Run* run) { return run->move_clocks(), 0; }
 extern "C" int64_t keep(Run* run, const char* group, const bool* alive) { return guarded(run, [&] { run->keep(group, alive); }); }
 extern "C" int64_t keep_tiles(Run* run, const int32_t* numbers, int64_t n) { return run->keep_tiles(numbers, n), 0; }
 extern "C" int64_t list_waiting(Run* run, int64_t stage, int64_t* to) { return run->network.stages[stage]->pathway->list_waiting(to); }
-extern "C" int64_t copy_seconds(Run* run, double* to) {
-    for (int64_t k = 0; k < run->network.n_parts * run->chunk.n_stages; k++) to[k % run->chunk.n_stages] += run->chunk.seconds[k];
-    return 0;
-}
+extern "C" int64_t add_seconds(Run* run, double* to) { return run->add_seconds(to), 0; }
 
 extern "C" int64_t count_recorded(Run* run, int64_t stage) { return run->network.stages[stage]->monitor->n_new; }
 extern "C" int64_t copy_recorded(Run* run, int64_t stage, int64_t number, char* to, int64_t stride) {
@@ -44,13 +41,4 @@ extern "C" int64_t copy_recorded(Run* run, int64_t stage, int64_t number, char* 
     return 0;
 }
 
-// A quick checksum, which tells whether a large array has changed since the last run.
-extern "C" int64_t digest(const char* bytes, int64_t size) {
-    uint64_t sums[4] = {}, words[4];
-    for (int64_t at = 0; at < size; at += sizeof words) {
-        if (at + 32 <= size) std::memcpy(words, bytes + at, sizeof words);
-        else std::memcpy(std::memset(words, 0, sizeof words), bytes + at, size - at);
-        for (int k = 0; k < 4; k++) sums[k] = (sums[k] ^ words[k]) * 0x9e3779b97f4a7c15ull, sums[k] ^= sums[k] >> 32;
-    }
-    return split_mix(sums[0] ^ split_mix(sums[1] ^ split_mix(sums[2] ^ split_mix(sums[3] + size))));
-}
+extern "C" uint64_t checksum(const char* bytes, int64_t size) { return digest(bytes, size); }

@@ -35,7 +35,7 @@ struct Recorded {
 
 struct Monitor {
     enum { STATES, EVENTS, RATE } kind;
-    const char* name;
+    const Variable* n_rows;  // Brian's N.
     Vector<Recorded> recorded;  // For states and rates, the first is the time.
     int64_t n_new;  // The number of new rows, even if nothing but their count is kept.
     Trace* traces;
@@ -61,7 +61,10 @@ struct Monitor {
             n_new = recorded[0].n_rows;
             for (Recorded& each : recorded) each.n_rows = n_new;
         }
-        if (kind == STATES) return;
+        if (kind != STATES) read_lists(ticks, n_ticks, n_clocks, values);
+        with_type(*n_rows, [&](auto* total) { *total += n_new; });
+    }
+    void read_lists(const Tick* ticks, int64_t n_ticks, int64_t n_clocks, Values& values) {
         int64_t* const starts = zeros<int64_t>(n_ticks + 2);
         each_record([&](const Argument* record) { starts[(record->whole >> 32) + 2]++; });
         const auto rate = [&](int64_t k) { return starts[k + 2] / dt / (end_row - first_row); };

@@ -202,8 +202,8 @@ private:
         Pathway& pathway = *(stage.pathway = made(Pathway{stage.name, stage.group, &events_of(words), &words.variable(), &words.variable()}));
         pathway.dt = clocks[stage.clock].dt, pathway.given = stage.given;
         for (const int64_t number : crossing) pathway.crossing |= number == stages.size - 1;
-        const Variable& waiting = words.variable();
-        pathway.set_up(waiting, real_item(words.variable()));
+        pathway.waiting = &words.variable(), pathway.waiting_dt = &words.variable();
+        pathway.set_up();
         stage.loop = {pathway.order, 0, stage.group->size};
         stage.offer("turns", pathway.turns), stage.offer("order", pathway.order);
         stage.self = &pathway, stage.built_in = Pathway::step;
@@ -221,7 +221,7 @@ private:
         stage.offer("starts", sorted.starts - targets.first);
     }
     BT_SET_UP void read_state_monitor(Words& words, Stage& stage) {
-        Monitor& monitor = *(stage.monitor = made(Monitor{Monitor::STATES, stage.name}));
+        Monitor& monitor = *(stage.monitor = made(Monitor{Monitor::STATES, &words.variable()}));
         monitor.recorded.add({&words.variable(), 0, 1});
         for (int64_t n = words.whole(); n--;) monitor.recorded.add({&words.variable(), 0, stage.group->size});
         monitor.traces = zeros<Trace>(monitor.recorded.size);
@@ -235,7 +235,7 @@ private:
         stage.fired = source.fired, stage.starts = stage.group->starts;
         stage.offer("events", source.positions), stage.offer("fired", source.fired);
         if (same(kind, "reset")) return;
-        Monitor& monitor = *(stage.monitor = made(Monitor{same(kind, "rate_monitor") ? Monitor::RATE : Monitor::EVENTS, stage.name}));
+        Monitor& monitor = *(stage.monitor = made(Monitor{same(kind, "rate_monitor") ? Monitor::RATE : Monitor::EVENTS, &words.variable()}));
         monitor.lists = zeros<Own<List>>(monitor.n_parts = n_parts);
         monitor.first_row = words.whole(), monitor.end_row = words.whole(), monitor.dt = clocks[stage.clock].dt;
         monitor.ranked = words.is("ranked"), monitor.width = 1 + monitor.ranked;

@@ -13,6 +13,8 @@ struct Pathway {
     const Group* synapses;
     const Events* events;
     const Variable *sources, *seconds;
+    // The spikes in flight at the start, each as the steps that it must wait and its synapse.
+    Variable *waiting, *waiting_dt;
     double dt;
     // Whether a spike can reach another partition. Each then has its own share of a source's synapses.
     bool crossing;
@@ -85,18 +87,18 @@ struct Pathway {
         }
     }
 
-    // `waiting` has the spikes in flight, each as the steps that it must wait and its synapse.
-    void set_up(const Variable& waiting, double waiting_dt) {
+    void set_up() {
         n_parts = synapses->n_parts;
         find_delays();
         sort_synapses();
-        const auto wait = [&](int64_t word) { return int64_t((word >> 32) * (waiting_dt / dt) + 0.5); };
-        const Range<const int64_t> words = {(const int64_t*)waiting.data, (const int64_t*)waiting.data + waiting.size};
+        const double stretch = real_item(*waiting_dt) / dt;
+        const auto wait = [&](int64_t word) { return int64_t((word >> 32) * stretch + 0.5); };
+        const Range<const int64_t> words = {(const int64_t*)waiting->data, (const int64_t*)waiting->data + waiting->size};
         int64_t longest = longest_delay;
         for (const int64_t word : words) longest = larger(longest, wait(word));
         for (n_slots = 2; n_slots <= longest;) n_slots *= 2;  // Two slots fill a cache line.
         slots = zeros<List>(n_parts * n_slots), turns = zeros<Turn>(n_parts), logs = zeros<Own<List>>(2 * n_parts);
-        int32_t* const places = order && waiting.size ? zeros<int32_t>(synapses->size) : nullptr;
+        int32_t* const places = order && waiting->size ? zeros<int32_t>(synapses->size) : nullptr;
         for (int32_t k = 0; places && k < synapses->size; k++) places[order[k]] = k;
         for (const int64_t word : words) {
             int32_t part = word;
@@ -108,7 +110,7 @@ struct Pathway {
         release(places);
     }
 
-    // Writes the spikes in flight in the form that `set_up` reads, unless `to` is null, and counts them.
+    // Writes the spikes in flight in the form of `waiting`, unless `to` is null, and counts them.
     int64_t list_waiting(int64_t* to) const {
         int64_t n = 0;
         for (int64_t wait = 0; wait < n_slots; wait++)

@@ -90,6 +90,11 @@ struct Run {
         for (int c = 0; c < chunk.n_clocks; c++) network.clocks[c].move_past(ticks[(n_planned - 1) * chunk.n_clocks + c]);
     }
 
+    // Adds the time that each stage of a profiled run has taken, summed over threads.
+    void add_seconds(double* to) const {
+        for (int64_t k = 0; k < network.n_parts * chunk.n_stages; k++) to[k % chunk.n_stages] += chunk.seconds[k];
+    }
+
     // Goes on with only those rows of a group that are `alive`. The others must not affect them.
     BT_SET_UP void keep(const char* name, const bool* alive) {
         const Group& group = network.group_named(name);

@@ -43,9 +43,13 @@ static const Operator OPERATORS[] = {
 // A node of the graph in ir/graph.py: a literal, the row's number, a variable, or an operator.
 struct Value {
     const Operator* op;
-    Value* inputs[3];
+    Vector<Value*> inputs;
     const Variable* variable;
     Path path;
+    // Only an assignment has these: numbers that it has drawn, a TimedArray's columns, or a user's function.
+    const double* drawn;
+    int64_t n_columns;
+    double (*function)(const double*);
     bool is_row, is_real, wraps, on_reals, per_row;
     int64_t batch;  // The batch whose numbers `result` holds.
     Numbers result;
@@ -54,6 +58,9 @@ struct Value {
 struct Values {
     Vector<Value*> all;
     int64_t batch;
+    Vector<double*> drawn;
+    int64_t place;  // Where the present batch starts among the numbers that were drawn.
+    double (*const* functions)(const double*);
 
     BT_SET_UP Value& named(Words& words) const { return *all[std::atoll(words.next() + 1)]; }
 
@@ -71,15 +78,13 @@ struct Values {
         } else if (same(source, "first") || same(source, "each")) {
             value.variable = &words.variable(), value.per_row = same(source, "each");
             if (value.per_row) value.path = words.path();
+        } else if (same(source, "drawn")) {
+            value.drawn = drawn[words.whole()], value.per_row = words.is("for_each_row");
         } else {
-            for (const Operator& op : OPERATORS)
-                if (same(op.name, source)) value.op = &op;
-            value.on_reals = words.is("real");
-            if (!value.op || !(value.on_reals ? (bool)value.op->on_reals : (bool)value.op->on_wholes))
-                fail(BAD_VALUE, "The runtime cannot compute %s.", source);
-            const char* input = words.next();
-            for (int k = 0; !same(input, ";"); k++, input = words.next())
-                value.per_row |= (value.inputs[k] = all[std::atoll(input + 1)])->per_row;
+            if (same(source, "look_up")) value.variable = &words.variable(), value.n_columns = words.whole();
+            else if (same(source, "call")) value.function = functions[words.whole()];
+            else find_operator(value, source, words.is("real"));
+            for (const char* input; !same(input = words.next(), ";");) value.per_row |= value.inputs.add(all[std::atoll(input + 1)])->per_row;
         }
     }
 
@@ -95,6 +100,25 @@ struct Values {
     }
 
 private:
+    BT_SET_UP static void find_operator(Value& value, const char* name, bool on_reals) {
+        for (const Operator& op : OPERATORS)
+            if (same(op.name, name) && (on_reals ? (bool)op.on_reals : (bool)op.on_wholes)) value.op = &op;
+        if (!value.op) fail(BAD_VALUE, "The runtime cannot compute %s.", name);
+        value.on_reals = on_reals;
+    }
+    BT_SET_UP static void call(Value& value, int n) {
+        double* const x = zeros<double>(value.inputs.size);
+        int64_t failed = 0;
+        for (int row = 0; row < n; row++) {
+            for (int k = 0; k < value.inputs.size; k++) {
+                const Argument given = value.inputs[k]->result.at[value.inputs[k]->per_row ? row : 0];
+                x[k] = value.inputs[k]->is_real ? given.real : given.whole;
+            }
+            value.result.at[row].real = value.function ? value.function(x) : look_up((const double*)value.variable->data, value.n_columns, &failed, x[0], x[1]);
+        }
+        if (failed) fail(BAD_INDEX, "%s has no such column.", value.variable->name);
+        value.result.is_real = true, release(x);
+    }
     __attribute__((noinline)) void spread(Value& value, const int32_t* rows, int n, Numbers& to) {
         if (value.batch != batch) update(value, rows, value.per_row ? n : 1);
         value.batch = batch, to.is_real = value.is_real;
@@ -102,12 +126,16 @@ private:
     }
     __attribute__((noinline)) void update(Value& value, const int32_t* rows, int n) {
         Numbers& result = value.result;
+        for (Value* const input : value.inputs)
+            if (input->batch != batch) update(*input, rows, input->per_row ? n : 1), input->batch = batch;
         if (value.op) {
-            for (Value* const input : value.inputs)
-                if (input && input->batch != batch) update(*input, rows, input->per_row ? n : 1), input->batch = batch;
             apply(value, rows, n);
+        } else if (value.function || value.n_columns) {
+            call(value, n);
         } else if (value.variable) {
             read(value, rows, n);
+        } else if (value.drawn) {
+            for (int k = 0; k < n; k++) result.at[k].real = value.drawn[value.per_row ? place + k : 0];
         } else if (value.is_row) {
             for (int k = 0; k < n; k++) result.at[k].whole = rows[k];
         }
@@ -115,7 +143,7 @@ private:
         if (value.wraps && value.per_row)
             for (int k = 0; k < n; k++) result.at[k].whole = wrap(result.at[k].whole);
     }
-    // These two are apart from `update`, so that their batches stay off the stack of its recursion.
+    // These are apart from `update`, so that their batches stay off the stack of its recursion.
     __attribute__((noinline)) void read(Value& value, const int32_t* rows, int n) {
         int32_t reached[BATCH] = {};
         if (value.per_row) std::memcpy(reached, rows, n * sizeof(int32_t));
@@ -124,7 +152,7 @@ private:
     }
     __attribute__((noinline)) void apply(Value& value, const int32_t* rows, int n) {
         Numbers x[3];
-        for (int k = 0; k < 3; k++) spread(*value.inputs[value.inputs[k] ? k : 0], rows, n, x[k]), x[k].make(value.on_reals, n);
+        for (int k = 0; k < 3; k++) spread(*value.inputs[k < value.inputs.size ? k : 0], rows, n, x[k]), x[k].make(value.on_reals, n);
         Argument* const to = value.result.at;
         for (int k = 0; k < n; k++)
             if (value.on_reals) to[k].real = value.op->on_reals(x[0].at[k].real, x[1].at[k].real, x[2].at[k].real);

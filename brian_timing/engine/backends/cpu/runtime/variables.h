@@ -103,6 +103,17 @@ struct Path {
     }
 };
 
+// A quick checksum, which tells whether an array has changed.
+static uint64_t digest(const char* bytes, int64_t size) {
+    uint64_t sums[4] = {}, words[4];
+    for (int64_t at = 0; at < size; at += sizeof words) {
+        if (at + 32 <= size) std::memcpy(words, bytes + at, sizeof words);
+        else std::memcpy(std::memset(words, 0, sizeof words), bytes + at, size - at);
+        for (int k = 0; k < 4; k++) sums[k] = (sums[k] ^ words[k]) * 0x9e3779b97f4a7c15ull, sums[k] ^= sums[k] >> 32;
+    }
+    return split_mix(sums[0] ^ split_mix(sums[1] ^ split_mix(sums[2] ^ split_mix(sums[3] + size))));
+}
+
 // All the variables that a description may name, sorted by name.
 struct Variables {
     Variable* items;
