@@ -27,8 +27,18 @@ EXPECTED_FAILURES = {
     "device": {
         "test_set_reset_device_implicit": "it asserts that the active device is Brian's runtime",
         "test_ufunc_at_vectorisation": "it counts the log messages of the NumPy target's generator",
+        "test_conditional_gc_collect": "it counts calls to gc.collect, of which we make fewer",
     },
-    "standalone": {},
+    "standalone": {
+        "test_device_cache_synapses": "it expects that synapses cannot be read before the run",
+        "test_array_cache": "it expects that an assignment's result cannot be read before the run",
+        "test_duplicate_names_across_nets": "it expects a refusal of what we can build",
+        "test_multiple_runs_report_standalone_incorrect": "it expects a refusal, as above",
+        "test_changing_profile_arg": "it expects the names of Brian's code objects",
+        "test_profile_via_set_device_arg": "it expects the names of Brian's code objects",
+        "test_delete_code_data": "it counts the files of Brian's own project",
+        "test_delete_directory": "it looks for our notice in Brian's log",
+    },
 }
 MARKERS = {
     "device": "not standalone_only and not gsl",

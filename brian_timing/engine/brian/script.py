@@ -138,6 +138,15 @@ class Script:
         self.provide({name: variable}, {}, take_arguments=self.arguments_applied)
         return name
 
+    def include(self, variables: Iterable[Any]) -> None:
+        """Make the public ones among `variables` part of the project."""
+        public = (
+            each for each in variables if isinstance(each, ArrayVariable) and _is_public(each)
+        )
+        self.provide(
+            {self.names.of_variable(each): each for each in public}, {}, take_arguments=True
+        )
+
     def provide(
         self, sources: Mapping[str, Any], constants: Mapping[str, Any], *, take_arguments: bool
     ) -> None:
@@ -226,7 +235,10 @@ class Script:
 
 def _is_public(variable: ArrayVariable) -> bool:
     hidden = variable.read_only or variable.name.startswith("_")
-    return not (hidden or isinstance(variable.owner, Clock))
+    try:
+        return not (hidden or isinstance(variable.owner, Clock))
+    except ReferenceError:  # Its group is gone.
+        return False
 
 
 def _values(source: Any) -> np.ndarray:

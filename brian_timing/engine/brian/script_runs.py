@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from brian2.core.variables import ArrayVariable
 
 from ..backends.cpu import executor
 from ..backends.cpu.description import Description
@@ -32,8 +31,8 @@ class Runs:
         script.kernels.add(program)
         text = program.describe(noise.site_key, script.names, script.kernels.numbers)
         script.use_structure(text)
-        public = {script.names.of_variable(each): each for each in _public_variables(objects)}
-        script.provide(text.sources | public, text.constants, take_arguments=True)
+        script.provide(text.sources, text.constants, take_arguments=True)
+        script.include(each for obj in objects for each in getattr(obj, "variables", {}).values())
         set_up = (
             tuple(text.lines),
             *(script.copies[name].version for name in sorted(text.structural)),
@@ -68,9 +67,3 @@ class Runs:
                 self._script.provide(arrays, {}, take_arguments=False)
             last = shape
         return layouts
-
-
-def _public_variables(objects: Iterable[Any]) -> list[ArrayVariable]:
-    found = (each for obj in objects for each in getattr(obj, "variables", {}).values())
-    arrays = (each for each in found if isinstance(each, ArrayVariable))
-    return [each for each in arrays if not (each.read_only or each.name.startswith("_"))]

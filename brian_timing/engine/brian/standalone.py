@@ -2,13 +2,14 @@
 
 import os
 import tempfile
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, second
+from brian2 import Network, second
 from brian2.core.variables import DynamicArrayVariable
 from brian2.devices.device import all_devices
 
@@ -111,6 +112,7 @@ class Standalone(RecordingDevice):
             raise already_run()
         place = Path(directory or tempfile.mkdtemp(prefix="brian_standalone_")).absolute()
         script, variables = self._script, self._script.steps.variables
+        script.include(list(self.arrays))  # As in Brian, run_args also sets what is never run.
         for name, declared in variables.items():
             declared.settable &= not (name in script.copies and script.copies[name].shapes_network)
         sources = [str(place / each) for each in additional_source_files or ()]
@@ -161,10 +163,14 @@ class Standalone(RecordingDevice):
         results = built.run([*threads, *arguments], Path(self.results_dir), with_output)
         self.has_been_run = True
         self._show(results)
+        profiles: dict[Network, dict[str, float]] = {}
         for network, name, stages in self._profiles:
-            seconds = results[name] if name else None
-            profile = None if seconds is None else _profile(stages, seconds)
-            private.RunState(network).note_end(float(results[RUN_SECONDS].sum()), 1.0, profile)
+            profile = profiles.setdefault(network, defaultdict(float))
+            for stage, seconds in zip(stages, results[name], strict=True) if name else ():
+                profile[stage] += seconds
+        for network, profile in profiles.items():  # As in Brian, it is the sum over all its runs.
+            times = [(stage, seconds * second) for stage, seconds in profile.items()] or None
+            private.RunState(network).note_end(float(results[RUN_SECONDS].sum()), 1.0, times)
         private.warn_of_invalid_states(self._objects)
 
     def _show(self, results: Mapping[str, np.ndarray]) -> None:
@@ -205,11 +211,6 @@ class Standalone(RecordingDevice):
             self._built.delete(
                 code=code, data=data, run_args=run_args, directory=directory, force=force
             )
-
-
-def _profile(stages: Sequence[str], seconds: np.ndarray) -> list[tuple[str, Quantity]]:
-    own = (seconds[np.equal(stages, name)].sum() * second for name in dict.fromkeys(stages))
-    return list(zip(dict.fromkeys(stages), own, strict=True))
 
 
 standalone = all_devices["brian_timing_standalone"] = Standalone()

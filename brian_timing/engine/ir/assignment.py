@@ -28,9 +28,10 @@ class Assignment(Body):
     def __init__(self, condition: Operation | None, statement: Operation) -> None:
         super().__init__(Model([], {}, "double"), Space(statement.group, 0, False), in_blocks=False)
         self.operations = [each for each in (condition, statement) if each]
-        self.condition = condition and self.truth(Translator(self, condition).run().locals["_cond"])
-        if self.condition and self.condition.is_literal(True):
-            self.condition = None
+        self.condition: Node | None = None
+        if condition:
+            holds = self.truth(Translator(self, condition).run().locals["_cond"])
+            self.condition = None if holds.is_literal(True) else holds
         first = self._draws()
         Translator(self, statement).run()
         self.draws = first, self._draws()[len(first) :]

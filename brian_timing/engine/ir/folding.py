@@ -1,6 +1,6 @@
 """Collect the constant factors of a sum into one coefficient for each term.
 
-NumPy computes the coefficients in double precision, and each term then costs one fused
+The coefficients are computed in double precision, and each term then costs one fused
 multiply-add. This is for single precision only: in double precision nothing is rearranged, so that
 the results are those of Brian's NumPy target.
 """

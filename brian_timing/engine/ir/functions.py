@@ -29,6 +29,8 @@ _NAMES = {
     quick_exprel: "exprel",
 }
 _DRAWS = {DEFAULT_FUNCTIONS["rand"]: "_rand", DEFAULT_FUNCTIONS["randn"]: "_randn"}
+_COMPILER_KEYWORDS = """headers sources define_macros libraries include_dirs library_dirs
+    runtime_library_dirs""".split()
 INCLUDE = re.compile(r"^[ \t]*#[ \t]*include[ \t]*([<\"].*?[>\"]).*$", re.MULTILINE)
 _STATIC_VARIABLE = re.compile(r"\bstatic\s+(?!const)[^(){};=\[]*[=;\[]")
 
@@ -83,6 +85,11 @@ class UserFunction:
                     )
                 self.arrays[f"_namespace{key}"] = np.ascontiguousarray(value)
             for key, values in implementation.compiler_kwds.items():
+                if key not in _COMPILER_KEYWORDS or not isinstance(values, list | tuple):
+                    raise Unsupported(
+                        f"{self.operation.name} calls {name}, whose compiler_kwds have {key}="
+                        f"{values!r}. Each is a list, and among {', '.join(_COMPILER_KEYWORDS)}"
+                    )
                 self.options.setdefault(key, []).extend(values)
         return str(implementation.name or name)
 

@@ -37,7 +37,7 @@ class Node:
     type: Type
     input_type: Type  # The inputs are converted to this type first.
     detail: Any  # What else the operation needs, such as the value of a literal.
-    fixed: bool  # It is constant during a run, so NumPy computes it beforehand.
+    fixed: bool  # It is constant during a run, so it is computed beforehand.
     per_row: bool
     # It depends on a time, or on a uniform number, which a float could round up to 1.
     needs_double: bool

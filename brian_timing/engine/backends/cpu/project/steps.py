@@ -1,13 +1,12 @@
 """Collect the steps of a script as C++, and the arrays that they load."""
 
 import math
-import os
 import re
 import shutil
 import tempfile
-import weakref
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from multiprocessing.util import Finalize
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +93,8 @@ class Steps:
     def _file(self, name: str, values: np.ndarray, checksum: int) -> Path:
         if self._folder is None:
             self._folder = Path(tempfile.mkdtemp(prefix="brian_timing_"))
-            weakref.finalize(self, _remove, self._folder, os.getpid())
+            # Unlike `weakref.finalize`, this acts when a pool's worker ends, and never in a fork.
+            Finalize(self, shutil.rmtree, (self._folder, True), exitpriority=0)
         if (name, checksum) not in self.files:
             # Names that differ only in case are one file on some disks.
             versions = sum(other.lower() == name.lower() for other, _ in self.files)
@@ -184,8 +184,3 @@ def _literal(value: object) -> str:
     if isinstance(value, float) and math.isinf(value):
         return "INFINITY" if value > 0 else "-INFINITY"
     return "nullptr" if value is None else str(value).lower()
-
-
-def _remove(folder: Path, owner: int) -> None:
-    if os.getpid() == owner:  # A forked process must leave its parent's arrays alone.
-        shutil.rmtree(folder, ignore_errors=True)
