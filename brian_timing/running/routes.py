@@ -7,7 +7,7 @@ import gc
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from brian2 import NetworkOperation, NeuronGroup, Synapses, prefs
@@ -44,6 +44,8 @@ class Route:
     reason: str | None = None  # why the fast engine cannot run the circuit
     codegen: str = "auto"  # the target on Brian's runtime
     shortcut: bool = False
+    # The build on which the engine was tried, if it is to run as the first batch.
+    tried: list[in_process.Prepared] = field(default_factory=list, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -70,16 +72,17 @@ def choose_route(
     setup: Setup,
     has_shortcut: Callable[[], bool] = lambda: False,
     built_on: tuple[Device, str] | None = None,
+    keep: bool = False,
 ) -> Route:
     """The engine that was `asked` for or, for "auto", the fastest that computes the whole circuit.
 
     If `setup` returns a circuit that is built already, `built_on` is its scratch device and the
-    user's code generation target.
+    user's code generation target. With `keep`, the route then holds that circuit for its first run.
     """
     if checks.choice("engine", asked, ENGINES) in ("auto", "fast") and has_shortcut():
         return Route("fast", shortcut=True)
     if built_on:
-        return _route_of(asked, setup, *built_on)
+        return _route_of(asked, setup, *built_on, keep)
     codegen = prefs.codegen.target
     with scratch_device() as device:
         return _route_of(asked, setup, device, codegen)
@@ -100,15 +103,16 @@ def _quietly(setup: Setup) -> tuple[Circuit, RunSpec[Outcome]]:
         return setup()
 
 
-def _route_of(asked: str, setup: Setup, device: Device, codegen: str) -> Route:
+def _route_of(asked: str, setup: Setup, device: Device, codegen: str, keep: bool = False) -> Route:
     """Try the circuit on the engine, without running it."""
     circuit, spec = _quietly(setup)
     obstacle, reason = brians_builds.standalone_obstacle(), None
     for obj in circuit.everything():
         if isinstance(obj, NetworkOperation) and obj.active:
             obstacle = f"{obj.name} is a NetworkOperation"
+    tried = []
     try:
-        _prepare(device, circuit, spec, build=asked in ("auto", "fast"))
+        tried.append(_prepare(device, circuit, spec, build=asked in ("auto", "fast")))
     except OnlyInPython as refusal:
         reason, obstacle, codegen = str(refusal), str(refusal), "numpy"
     except Unsupported as refusal:
@@ -117,6 +121,8 @@ def _route_of(asked: str, setup: Setup, device: Device, codegen: str) -> Route:
         raise InputError(f"The fast engine cannot run this, because {reason}. Use engine 'auto'.")
     if asked == "standalone" and obstacle:
         raise InputError(f"A standalone build is not possible: {obstacle}.")
+    if keep and asked in ("auto", "fast") and tried and not tried[0].program.model.calls_python:
+        return Route("fast", reason, codegen, tried=tried)
     if asked != "auto" or reason is None:
         return Route("fast" if asked == "auto" else asked, reason, codegen)
     where = "as a Brian standalone build"
@@ -160,21 +166,24 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
     if route.engine != "fast":
         call = partial(_run_in_brian, setup, route, seed, run_spec.Settings.of_caller())
         return process.in_child(call, weight)
-    _collect_old_circuits()
     with ExitStack() as holding:
-        device = holding.enter_context(scratch_device(seed))
-        circuit, spec = _quietly(setup)
-        try:
-            prepared = _prepare(device, circuit, spec)
-        except Unsupported as reason:
-            raise SimulationError(
-                f"The fast engine took one build of the circuit and not the next, because {reason}."
-            ) from None
+        if route.tried:
+            prepared = route.tried.pop()
+        else:
+            _collect_old_circuits()
+            device = holding.enter_context(scratch_device(seed))
+            try:
+                prepared = _prepare(device, *_quietly(setup))
+            except Unsupported as reason:
+                raise SimulationError(
+                    "The fast engine took one build of the circuit and not the next, because "
+                    f"{reason}."
+                ) from None
         with _as_simulation_error():
-            in_process.run(prepared, spec, weight, let_go=holding.close)
+            in_process.run(prepared, weight, let_go=holding.close)
     with scratch_device():
         prepared.network.after_run()
-        outcome, singles = spec.read(), prepared.in_single_precision()
+        outcome, singles = prepared.spec.read(), prepared.in_single_precision()
     return replace(outcome, record=outcome.record | {"single_precision": singles})
 
 

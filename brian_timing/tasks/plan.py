@@ -35,6 +35,10 @@ def seconds(time: Any) -> float:
     return round(float(time), 12)
 
 
+def _seed_at(seed: int, target: Quantity) -> int:
+    return seeds.derive(seed, seconds(target))
+
+
 def _set_up(
     build: Builder,
     target: Quantity,
@@ -82,7 +86,7 @@ class Plan:
 
     def run(self, trials: range, seed: int) -> Outcome:
         """Run one batch. A trial moves the progress bar by the length of the target."""
-        seed, job = seeds.derive(seed, seconds(self.target)), work.current()
+        seed, job = _seed_at(seed, self.target), work.current()
         selection = self.selection and self.selection.within(trials)
         with work.using(replace(job, report=lambda done: job.report(done * float(self.target)))):
             if self.shortcut:
@@ -123,8 +127,13 @@ def make_plan(
     engine: str,
     options: RecordOptions | None = None,
     trained: bool = False,
+    seed: int | None = None,
 ) -> Plan:
-    """With `trained`, any training trials that the model needs come before the `trials`."""
+    """With `trained`, any training trials that the model needs come before the `trials`.
+
+    A plan that is given its `seed` must be run with it, once and in order. The circuit that is
+    built here to be inspected then serves as the first batch.
+    """
     trials = None if trials is None else checks.count("trials", trials)
     checks.choice("engine", engine, routes.ENGINES)
     builder, keywords = resolve(model, parameters)
@@ -136,7 +145,8 @@ def make_plan(
             measurement = family.attachments.measurement(family.model)
         else:
             size, codegen = min(trials or routes.BLOCK, routes.BLOCK), prefs.codegen.target
-            built_on = scratch.enter_context(scratch_device()), codegen
+            first_seed = 0 if seed is None else seeds.derive(_seed_at(seed, target), 0)
+            built_on = scratch.enter_context(scratch_device(first_seed)), codegen
             circuit = built = whole_circuit(partial(build, target, trials=size))
             family, measurement = family_of(built), measurement_of(built, target)
             check_rows(built, measurement, size)
@@ -150,7 +160,9 @@ def make_plan(
         find_shortcut = cache(lambda: family and family.attachments.shortcut(family.model))
         of_model = f"{trials:,} trials of {family.model if family else 'the circuit'}"
         checks.fits_in_memory(of_model, measurement.n_bytes(training + trials))
-        route = routes.choose_route(engine, set_up, lambda: bool(find_shortcut()), built_on)
+        keep = seed is not None and options is None and not (training or measurement.period)
+        keep &= circuit is not None and len(circuit.output) == min(trials, routes.BLOCK)
+        route = routes.choose_route(engine, set_up, lambda: bool(find_shortcut()), built_on, keep)
     shortcut = find_shortcut() if route.shortcut else None
     if shortcut:
         checks.fits_in_memory(of_model, measurement.n_bytes(training + trials) + shortcut.n_bytes)

@@ -23,6 +23,8 @@ TO_LOWER = (
 )
 Point = tuple[Mapping[str, Any], Outcome]  # a summary row's labels, and its trials
 
+KEPT_BUILDS = 4  # Only this many targets keep their first circuit from planning, to save memory.
+
 
 def distinct_targets(targets: Any) -> list[Any]:
     result = quantities.durations("target", targets)
@@ -38,6 +40,7 @@ def make_plans(
     trials: int | None,
     engine: str,
     trained: bool = False,
+    seed: int | None = None,
 ) -> list[Plan]:
     """Plan each target. This takes the recording options out of `keywords`."""
     given = [name for name in OPTIONS if name in keywords]
@@ -45,7 +48,10 @@ def make_plans(
     taken = {name: keywords.pop(name) for name in given if name not in builders_own}
     set_options = {name: value for name, value in taken.items() if value is not None}
     options = checked_options(set_options, max(map(seconds, targets)))
-    plans = [make_plan(model, t, keywords, trials, engine, options, trained) for t in targets]
+    how = keywords, trials, engine, options, trained
+    plans = [
+        make_plan(model, t, *how, seed if k < KEPT_BUILDS else None) for k, t in enumerate(targets)
+    ]
     size = sum(p.selection.n_bytes(p.measurement.spike_rate) for p in plans if p.selection)
     checks.fits_in_memory("The recording", size, TO_LOWER)
     return plans
@@ -128,7 +134,7 @@ def simulate(
     values = record, record_trials, record_neurons, record_until, record_step
     parameters |= {k: value for k, value in zip(OPTIONS, values, strict=True) if value is not None}
     with work.limits(jobs, progress):
-        plans = make_plans(model, times, parameters, trials, engine)
+        plans = make_plans(model, times, parameters, trials, engine, seed=seed)
         outcomes = run_plans(plans, seed)
     run = record_of(model, times, plans, seed, parameters)
     points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]

@@ -13,6 +13,7 @@ from brian2 import (
     ms,
     second,
 )
+from brian2.codegen import translation
 from brian2.utils.logger import catch_logs
 from helpers import python
 
@@ -92,3 +93,14 @@ def test_spikes_in_flight_are_read_and_set():
     assert private.has_new_spikes(source)
     network.run(1 * ms)
     assert list(target.v) == [0, 1]
+
+
+def test_analysing_only_used_names_changes_no_analysis():
+    group = NeuronGroup(1, "a = 2*b + outside : 1\nb = c**2 : 1\nc : 1\nunused : 1")
+    code, brians = "local = a\nc += local + other  # unused", translation.make_statements
+    expected = translation.analyse_identifiers(code, dict(group.variables), recursive=True)
+    with private.analysing_only_used_names(), private.analysing_only_used_names():
+        assert translation.make_statements is not brians
+        found = translation.analyse_identifiers(code, dict(group.variables), recursive=True)
+    assert (found, translation.make_statements) == (expected, brians)
+    assert found[2] == {"outside", "other"}

@@ -213,9 +213,7 @@ def test_a_trial_stops_costing_once_it_has_responded(builder, options, monkeypat
 
     def counting(simulation, alive):
         keep(simulation, alive)
-        rows.append(
-            max(blocks.spans[:, 1].sum() for blocks in simulation.memory.all_blocks.values())
-        )
+        rows.append(max(each.sum() for each in alive.values()))
 
     monkeypatch.setattr(Executor, "keep", counting)
     dropped = responses(builder, 1 * second, 200, **options)
@@ -348,3 +346,18 @@ def test_an_operation_that_fails_is_a_simulation_error():
 
     with pytest.raises(bt.SimulationError, match="ZeroDivisionError"):
         bt.simulate(builder, 10 * ms, trials=1)
+
+
+def test_the_circuit_that_was_inspected_runs_and_gives_the_trials_of_a_new_one():
+    def counted(target, *, trials=1):
+        builds.append(trials)
+        timer = bt.drift_diffusion(target, trials=trials)
+        timer.output.x = "50*rand()"
+        return timer
+
+    builds = []
+    once = bt.simulate(counted, 0.2 * second, trials=30, seed=1)
+    assert builds == [30]
+    recorded = bt.simulate(counted, 0.2 * second, trials=30, seed=1, record=["output.spikes"])
+    assert builds.count(30) > 2
+    assert once.trials.equals(recorded.trials)

@@ -252,9 +252,9 @@ def test_kept_trials_may_span_several_builds(monkeypatch):
 def test_monitors_hold_no_more_than_was_asked_while_other_trials_go_on(monkeypatch):
     held, run = [], in_process.run
 
-    def watched(prepared, recording, *others, **more):
-        run(prepared, recording, *others, **more)
-        held.extend(len(monitor.t) for monitor in recording.window.monitors)
+    def watched(prepared, *others, **more):
+        run(prepared, *others, **more)
+        held.extend(len(monitor.t) for monitor in prepared.spec.window.monitors)
 
     monkeypatch.setattr(in_process, "run", watched)
     with pytest.warns(bt.TimingWarning, match="3 recorded trials responded after"):

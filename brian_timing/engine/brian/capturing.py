@@ -22,8 +22,10 @@ from brian2.devices.device import RuntimeDevice, auto_target
 
 from ... import checks
 from ...errors import InputError
+from ..backends.cpu.program import Program
 from ..ir.functions import is_built_in
 from ..ir.model import Model
+from ..ir.noise import Noise
 from ..ir.precision import PRECISIONS
 from ..schedule.step import STAGES
 from . import private, queues
@@ -163,15 +165,23 @@ class CapturingDevice(RuntimeDevice):
         private.RunState(network).set_clocks(clocks)
         for clock in clocks:
             clock.set_interval(network.t, network.t + duration)
-        with lock, queues.held(objects), self._code_objects("stubs"):
+        with (
+            lock,
+            private.analysing_only_used_names(),
+            queues.held(objects),
+            self._code_objects("stubs"),
+        ):
             self._now.keys, self._stream = Keys(network.t_, self._stream), None
             network.before_run(namespace)
         self._now.prepared = network.id
         return Model(capture(objects), {c: private.end(c) for c in clocks}, self.precision)
 
-    def _variables_by_age(self) -> list[Any]:
+    def noise_of(self, program: Program) -> Noise:
+        """Return the keys for the run that this thread has just captured."""
+        assert self._now.keys is not None
         # Another thread may add arrays at any moment, and only this way to list them is atomic.
-        return [reference() for reference in self.arrays.keyrefs()]
+        by_age = [reference() for reference in self.arrays.keyrefs()]
+        return self._now.keys.noise(program.noisy_operations(), by_age)
 
 
 def free_names(network: Network) -> None:

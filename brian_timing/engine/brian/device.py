@@ -19,6 +19,7 @@ from ...errors import InputError, Unsupported, notify
 from ..backends.cpu.executor import Executor
 from ..backends.cpu.program import Program
 from ..ir.model import Model
+from ..ir.noise import Noise
 from ..schedule.step import describe_step
 from ..toolchain import compiler
 from . import compatibility, namespaces, private, queues
@@ -148,7 +149,9 @@ class Device(CapturingDevice):
                 self._fall_back(network, namespace, str(reason))
             else:
                 progress = Progress(network, duration, report, report_period)
-                with self.simulation(network, program, profile=profile) as simulation:
+                with self.simulation(
+                    network, program, self.noise_of(program), profile=profile
+                ) as simulation:
                     simulation.run(progress)
                 return
         with self._code_objects("Brian's"):
@@ -178,12 +181,10 @@ class Device(CapturingDevice):
 
     @contextmanager
     def simulation(
-        self, network: Network, program: Program, *, profile: bool = False
+        self, network: Network, program: Program, noise: Noise, *, profile: bool = False
     ) -> Iterator[Simulation]:
         """Start a run of `program`, and write its state back to Brian's objects at the end."""
         keys = self._now.keys
-        assert keys is not None
-        noise = keys.noise(program.noisy_operations(), self._variables_by_age())
         jobs = self.jobs or work.current().jobs
         executor = Executor(program, jobs, noise, queues.in_flight, profile=profile)
         simulation = self._running[network.id] = Simulation(network, program, executor)
@@ -193,7 +194,7 @@ class Device(CapturingDevice):
         finally:
             del self._running[network.id]
             simulation.close()
-            self._stream = keys.stream_after(network.t_)
+            self._stream = keys.stream_after(network.t_) if keys else None
 
     def _leave_to_brian(self, reason: str) -> None:
         if self.strict:

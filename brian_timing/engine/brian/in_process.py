@@ -33,7 +33,7 @@ class Prepared:
     def __init__(
         self, device: Device, circuit: BrianObject, spec: RunSpec[Any], *, build: bool
     ) -> None:
-        self.device = device
+        self.device, self.spec = device, spec
         self.counters = [
             EventMonitor(group, event, record=False, name=f"bt_awaited_{number}")
             for number, (group, event) in enumerate(spec.until)
@@ -47,6 +47,7 @@ class Prepared:
             private.mark_as_used(self.network.sorted_objects)
         if build:
             self.program.compile()
+            self.noise = device.noise_of(self.program)
 
     def cost_of_a_second(self) -> float:
         """Estimate the seconds that one core needs for one simulated second."""
@@ -59,23 +60,20 @@ class Prepared:
         return sorted(space.group.name for space in packed if model.singles(space) is not None)
 
 
-def run(
-    prepared: Prepared, spec: RunSpec[Any], weight: float, let_go: Callable[[], object]
-) -> None:
-    """Run until all trials have finished, or for the whole duration of `spec`.
+def run(prepared: Prepared, weight: float, let_go: Callable[[], object]) -> None:
+    """Run until all trials have finished, or for the circuit's whole duration.
 
     Args:
         prepared: The compiled circuit.
-        spec: The description of the run with which `prepared` was made.
         weight: How far the progress bar moves in all.
         let_go: A function that frees Brian's device for other threads. We call it when we can.
     """
-    network, job, reported = prepared.network, work.current(), 0.0
+    network, spec, job, reported = prepared.network, prepared.spec, work.current(), 0.0
     state, expected = private.RunState(network), float(spec.expected)
     groups = [group for group, _ in spec.until]
     n_trials, window = min(map(len, groups), default=0), spec.window
 
-    with prepared.device.simulation(network, prepared.program) as simulation:
+    with prepared.device.simulation(network, prepared.program, prepared.noise) as simulation:
         if not (with_python := simulation.model.calls_python):
             let_go()
         model, stages = simulation.model, simulation.program.stages

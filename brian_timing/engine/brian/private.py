@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from brian2 import BrianObject, Function, Network, NumpyCodeObject, Synapses, get_device
+from brian2.codegen import translation
 from brian2.core.tracking import InstanceFollower, InstanceTrackerSet
 
 # The device shares these attributes with Brian's runtime device.
@@ -62,6 +63,29 @@ def fresh_names() -> Iterator[None]:
     finally:
         InstanceFollower.instance_sets = before
         held.clear()
+
+
+@contextmanager
+def analysing_only_used_names() -> Iterator[None]:
+    """Halve the time in which Brian prepares an object. The caller must hold the lock on Brian.
+
+    Brian caches the analysis of each piece of code under a key made of all its group's variables,
+    of which synapses have over a hundred. We give it only those that the code can reach.
+    """
+    analyse = translation.make_statements
+
+    def with_fewer(code: str, variables: Any, *arguments: Any, **options: Any) -> Any:
+        used = translation.get_identifiers_recursively([code], variables)
+        return analyse(
+            code, {k: variables[k] for k in used if k in variables}, *arguments, **options
+        )
+
+    is_nested = analyse.__name__ == with_fewer.__name__
+    translation.make_statements = analyse if is_nested else with_fewer
+    try:
+        yield
+    finally:
+        translation.make_statements = analyse
 
 
 def declare_synapses(objects: Iterable[BrianObject]) -> None:

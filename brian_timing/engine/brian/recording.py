@@ -223,10 +223,9 @@ class RecordingDevice(CapturingDevice):
         with self._reading_freely():
             step = describe_step(model, fuse=not options.profile)
             program = Program(model, step, script.kernels.user_code)
-            noisy = program.noisy_operations()
-            is_new = bool(noisy) and keys.stream is None
+            is_new = bool(program.noisy_operations()) and keys.stream is None
             with script.draws.repeated(active=is_new):
-                noise = keys.noise(noisy, self._variables_by_age())
+                noise = self.noise_of(program)
             if is_new:
                 script.steps.say("start_new_noise")
             self._runs.add(program, noise, objects, self._threads(), options)

@@ -24,7 +24,7 @@ def scratch_device(seed: int = 0, *, compiled: bool = True) -> Iterator[Device]:
 
     It has the caller's step and preferences. Unless `compiled`, it runs on Brian's NumPy target.
     """
-    with lock, private.fresh_names(), seeds.counting_anew():
+    with lock, private.fresh_names(), private.analysing_only_used_names(), seeds.counting_anew():
         runtime, preferences, dt = all_devices["runtime"], dict(prefs), defaultclock.dt
         random_state, device = runtime.get_random_state(), Device()
         device.compiles = compiled

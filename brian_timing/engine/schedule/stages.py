@@ -17,7 +17,7 @@ from ..ir.statements import Translator
 
 SPIKES_PER_STEP = 0.002  # Costs assume 20 Hz at a step of 0.1 ms,
 MOST_SPIKES_PER_STEP = 0.1  # and 1 kHz in the worst case.
-COLLECTING_NANOSECONDS = 30  # NumPy needs this long to move a recorded event into its monitor.
+COLLECTING_NANOSECONDS = 30  # It takes this long to move a recorded event into its monitor.
 
 
 @dataclass(frozen=True)
