@@ -1,7 +1,7 @@
 """Three timers in one C++ program.
 
-A stop-watch, a beat frequency model and pacemakers all time one second from the same cue. Brian's
-standalone mode compiles them together with a neuron of your own.
+A stop-watch, a beat frequency model and pacemakers all time one second from the same cue. They
+are compiled together with a neuron of your own, into a project that needs no Python.
 """
 
 from brian2 import (
@@ -11,7 +11,6 @@ from brian2 import (
     SpikeMonitor,
     Synapses,
     ms,
-    prefs,
     second,
     seed,
     set_device,
@@ -19,8 +18,7 @@ from brian2 import (
 
 import brian_timing as bt
 
-set_device("cpp_standalone", directory="output")
-prefs.devices.cpp_standalone.openmp_threads = 0  # a larger number turns on OpenMP
+set_device(bt.standalone, directory="output")  # Brian's "cpp_standalone" works too
 seed(1)
 
 cue = SpikeGeneratorGroup(1, [0, 0], [0, 2] * second)

@@ -9,7 +9,6 @@ from helpers import ROOT, python
 from scripts import run_script
 
 import brian_timing as bt
-from brian_timing.engine.brian import private
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # Blocks marked `text` are not run: they need the reader's own files, a cluster, or hours.
@@ -26,7 +25,6 @@ TUTORIALS_PRINT = {
     "standalone-run.md": r"The timer responded at (4[89]|5[01])\d ms",
     "new-neuron-type.md": r"nearly memoryless(.|\n)*The input for 2 s is 4\.[01] mV",
 }
-STANDALONE = {"standalone.py", "standalone-run.md"}
 QUICK = {"README.md", "gate_neurons.py"}
 
 
@@ -36,25 +34,14 @@ def test_no_example_is_left_out():
 
 def marked(name, value):
     """Put a page or an example into the long set if it needs to be there."""
-    mark = pytest.mark.long_build if name in STANDALONE else pytest.mark.slow
-    return pytest.param(value, id=name, marks=() if name in QUICK else mark)
-
-
-def run_in(folder, script, name):
-    if name not in STANDALONE:
-        return run_script(script, folder)
-    # A precompiled header spares a standalone build most of its minute.
-    make = ["-j2", *private.quick_make_arguments()]
-    preferences = f"devices.cpp_standalone.extra_make_args_unix = {make}"
-    (folder / "brian_preferences").write_text(preferences)
-    return python(script, cwd=folder)  # Brian reads that file only when it is imported
+    return pytest.param(value, id=name, marks=() if name in QUICK else pytest.mark.slow)
 
 
 @pytest.mark.parametrize("name", [marked(name, name) for name in sorted(PRINTS)])
 def test_examples(name, tmp_path):
     folder = tmp_path / "dossier d'\u00e9t\u00e9"
     folder.mkdir()
-    done = run_in(folder, ROOT / "examples" / name, name)
+    done = run_script(ROOT / "examples" / name, folder)
     assert PRINTS[name] in done.stdout
     assert "[] s" not in done.stdout
     assert "WARNING" not in done.stderr
@@ -94,7 +81,7 @@ def test_code_in_the_docs(page, tmp_path):
         )
     shutil.copy(ROOT / "examples" / "my_timer.py", tmp_path)
     (tmp_path / "page.py").write_text("\n".join(lines), "utf-8")
-    done = run_in(tmp_path, tmp_path / "page.py", page.name)
+    done = run_script(tmp_path / "page.py", tmp_path)
     assert "WARNING" not in done.stderr
     if page.parent.name == "tutorials":
         assert re.search(TUTORIALS_PRINT[page.name], done.stdout), done.stdout

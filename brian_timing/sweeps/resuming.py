@@ -18,8 +18,8 @@ FROM_FIRST_RELEASE = "some pieces are from the first release, where a seed may g
 # The second release's source (commit d5b431b) gives this one's trials, with these exceptions.
 SECOND_RELEASE = "#99d54698bc2fe86f"
 FROM_SECOND_RELEASE = (
-    "some pieces are from an earlier release, whose trials differ only for noise on the engine "
-    "(not in a shortcut), for recurrent-reward, for sbf-spiking, and for your own builder if it calls "
+    "some pieces are from an earlier release, whose trials differ only for noise that is not drawn "
+    "in a shortcut, for recurrent-reward, for sbf-spiking, and for your own builder if it calls "
     "pacemaker_timer without reading='printed'"
 )
 _listed = partial(listed, most=5, separator="; ")
