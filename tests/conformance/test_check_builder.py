@@ -72,6 +72,7 @@ def ramp(target, *, trials=1, name="ramp*", cue=None, fault=None):
     return circuit
 
 
+@pytest.mark.slow
 def test_a_sound_family_passes_and_brian_is_left_alone(capsys):
     def state():
         return get_device(), defaultclock.dt, np.random.get_state()[1].tobytes()  # noqa: NPY002
@@ -104,6 +105,7 @@ def test_a_sound_family_passes_and_brian_is_left_alone(capsys):
         ("index", "names", "Brian warns about ramp_cells"),
     ],
 )
+@pytest.mark.slow
 def test_each_fault_is_found(fault, check, words, capsys):
     (found,) = bt.check_builder(ramp, TARGET, trials=400, only=[check], fault=fault)
     assert words in found

@@ -229,6 +229,7 @@ class Counter(NeuronGroup):
         (lambda: Counter(2, "v : 1", name="own"), "own has a run method"),
     ],
 )
+@pytest.mark.slow
 def test_what_cannot_be_compiled_runs_on_brians_runtime(make, reason):
     def script():
         objects = [*ring(), make()]

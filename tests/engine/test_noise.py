@@ -65,6 +65,7 @@ def test_moments_and_shape(draw):
     assert stats.chisquare(np.bincount((special.ndtr(z) * 999.999999).astype(int))).pvalue > CHANCE
 
 
+@pytest.mark.slow
 def test_both_tails_to_five_sd(draw):
     levels, counts, total = np.array([3, 4, 4.5, 5]), 0, 0
     for seed in range(32):

@@ -154,6 +154,7 @@ def test_without_noise_the_spikes_and_state_are_numpys(on_the_device):
     compare()
 
 
+@pytest.mark.slow
 def test_with_noise_one_seed_gives_one_result_however_the_work_is_shared(on_the_device):
     @settings(max_examples=4, phases=[Phase.generate])
     @given(networks)

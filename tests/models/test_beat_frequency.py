@@ -70,6 +70,7 @@ def test_morris_lecar_width_is_constant_without_noise():
         (phase_cell, {}),
     ],
 )
+@pytest.mark.slow
 def test_fast_path_equals_the_network(cell, options, monkeypatch):
     sizes = {"trials": 2, "n_oscillators": 60, "n_criteria": 20}
     circuit = bt.beat_frequency(1 * second, oscillator=cell(), seed=4, **sizes, **options)

@@ -50,6 +50,7 @@ def test_frequency_noise_is_drawn_at_each_cue_as_the_shortcut_draws_it(kind, siz
 
 
 @pytest.mark.parametrize("cell", [bt.Cosine, bt.MorrisLecarOscillator])
+@pytest.mark.slow
 def test_a_frequency_that_is_set_moves_the_response(cell):
     circuit = small(oscillator=cell())
     circuit.oscillators.frequency *= 1.1
@@ -58,6 +59,7 @@ def test_a_frequency_that_is_set_moves_the_response(cell):
 
 
 @pytest.mark.parametrize("both", [False, True])
+@pytest.mark.slow
 def test_a_control_that_is_set_outlasts_the_noise_and_a_new_step(both):
     circuit = small(frequency_noise=1e-9)
     circuit.oscillators.f *= 1.25
@@ -116,6 +118,7 @@ def test_weights_that_are_set_between_runs_count_in_full():
     )
 
 
+@pytest.mark.slow
 def test_simulate_reads_a_circuit_whose_step_was_changed():
     def builder(target, trials, step):
         circuit = bt.beat_frequency(target, trials=trials, n_oscillators=50, memory_noise=0)

@@ -173,6 +173,7 @@ def assigned_temporaries(build):
 
 
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.slow
 def test_event_code_assigns_to_variables_only(case):
     def build():
         model, target, options = CASES[case]

@@ -102,6 +102,7 @@ def test_time_cells_spike_in_fields_that_widen_with_their_peak():
         has_moments(times, peak * 5 / 4, 1 / np.sqrt(5), slack=0.01)  # the grid's error
 
 
+@pytest.mark.slow
 def test_time_cells_respond_as_a_sum_of_poisson_spikes():
     with scratch_device():
         memory = bt.time_cells(0.8 * second, spikes_per_field=3).memory.weight[:]
@@ -178,6 +179,7 @@ SMALL = {
 
 
 @pytest.mark.parametrize("name", SMALL)
+@pytest.mark.slow
 def test_brians_numpy_target_gives_the_engines_responses(name):
     builder, options = SMALL[name]
     seed(1)

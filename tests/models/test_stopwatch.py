@@ -46,6 +46,7 @@ def test_abstract_units_follow_eqs_1_to_3(n_units, threshold):
 
 
 @pytest.mark.parametrize(("n_units", "threshold"), [(50, 40), (20, 5)])
+@pytest.mark.slow
 def test_saddle_node_hits_the_target_with_the_cv_of_eq_14(n_units, threshold):
     result = simulate(bt.stopwatch, 1, trials=3000, n_units=n_units, threshold=threshold)
     mean, sd = (
@@ -69,6 +70,7 @@ def test_saddle_node_hits_the_target_with_the_cv_of_eq_14(n_units, threshold):
         ),
     ],
 )
+@pytest.mark.slow
 def test_engines_agree_in_distribution(model, engine, options):
     slow, fast = (
         simulate(model, 0.3, engine=e, record_activations=True, **options) for e in (engine, "fast")
@@ -121,6 +123,7 @@ def test_a_cue_restarts_a_unit_of_several_spiking_cells():
 
 
 @pytest.mark.parametrize("target", [1, 8])
+@pytest.mark.slow
 def test_multiplicative_interaction_keeps_the_shape(target):
     waits = 1 / ((50 - np.arange(40)) * (1 + 4 * np.arange(40) / 49))
     has_moments(

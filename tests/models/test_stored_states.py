@@ -14,6 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
 @pytest.mark.skipif(brian2.__version__ != "2.9.0", reason="Brian's files belong to its version")
 @pytest.mark.parametrize(("release", "kind"), RELEASED)
 @pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot read the pickles of NumPy 2")
+@pytest.mark.slow
 def test_a_network_stored_by_a_release_goes_on_as_it_did(release, kind):
     folder = ROOT / "tests" / "fixtures" / release / "states"
     expected = json.loads((folder / "responses.json").read_text())[kind]

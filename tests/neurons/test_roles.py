@@ -291,6 +291,7 @@ BUILT_IN = [
 
 
 @pytest.mark.parametrize("unit", BUILT_IN, ids=repr)
+@pytest.mark.slow
 def test_an_input_to_a_unit_acts_as_a_change_of_its_control(unit):
     high = unit.control_range[1]
     start, step = high, 0.25 * (high - unit.control_range[0])

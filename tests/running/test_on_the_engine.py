@@ -92,6 +92,7 @@ def responses(builder, target, trials=1, **options):
 
 
 @pytest.mark.parametrize("name", UNITS)
+@pytest.mark.slow
 def test_the_shortcut_and_the_engine_respond_when_brian_does(name):
     arguments, expected = UNITS[name]
     unit = bt.Unit(**{"control": "mu", "control_range": (0.5, 2), "dt": 1 * ms, **arguments})
@@ -190,6 +191,7 @@ def test_a_state_that_goes_nan_is_an_error():
     [(bt.SaddleNode(), 600), (bt.MorrisLecar(), 300), (bt.Microcircuit(), 60)],
     ids=repr,
 )
+@pytest.mark.slow
 def test_the_engine_and_the_shortcut_give_one_distribution(unit, trials):
     options = {"unit": unit, "n_units": 5, "trials": trials}
     same_distribution(*(responses(b, 0.6 * second, **options) for b in (touched, bt.stopwatch)))

@@ -28,6 +28,7 @@ def on_the_device(builder, target, **options):
         return responses(script(builder, target, **options)[1])
 
 
+@pytest.mark.slow
 def test_the_stop_watch_takes_a_seed_its_constants_and_a_new_target(tmp_path):
     expected = [
         on_the_device(bt.stopwatch, 0.3, trials=5),

@@ -56,6 +56,7 @@ SHIFTS = {
 
 
 @pytest.mark.parametrize(("rule", "distractor"), SHIFTS)
+@pytest.mark.slow
 def test_each_rule_shifts_a_perfect_clock_as_it_should(rule, distractor):
     gaps = np.array([0.2, 1.5])  # the second outlasts the target
     how = {"rule": rule, "distractor": distractor, "trials": 3}
@@ -200,6 +201,7 @@ def test_the_clock_pattern_and_the_memory_pattern(tmp_path):
 @pytest.mark.parametrize(
     "model", ["drift-diffusion", "pacemaker-accumulator", "time-cells", "stopwatch-abstract"]
 )
+@pytest.mark.slow
 def test_dopamine_hastens_each_family_at_once(model):
     schedule = [{"dopamine": 0.25}, {}]
     summary = bt.drug_sessions(model, 1 * second, schedule, rewards=0, seed=1).summary()
