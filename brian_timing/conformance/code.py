@@ -84,7 +84,7 @@ def variables_matter(subject: Subject) -> Findings:
             seed(1)
             try:
                 harness.run(length)
-            except (BrianObjectException, SimulationError):  # so the variable does matter
+            except (BrianObjectException, SimulationError, IndexError):  # so it does matter
                 continue
             if set(differences(usual, harness.state())) - {name}:
                 continue
