@@ -240,6 +240,17 @@ def test_calls_out_of_order_are_refused(tmp_path):
             cells.rest = 1 * mV
 
 
+def test_a_second_script_leaves_the_results_of_the_first_alone(tmp_path):
+    groups = []
+    for rest in (1, 2):
+        with standalone(tmp_path, build_on_run=True) as project:
+            groups.append(leaky())
+            after_a_run(groups[-1])
+            project.run(run_args=[f"cells.rest={rest}"])
+    assert [group.rest_[0] for group in groups] == [1, 2]
+    assert not list(tmp_path.glob("results/*.2.npy"))
+
+
 def test_the_device_refuses_the_standalone_calls_and_points_here():
     with device():
         for name in ("build", "run", "apply_run_args"):

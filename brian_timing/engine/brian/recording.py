@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
+from weakref import WeakSet
 
 import numpy as np
 from brian2 import Network, NetworkOperation, Quantity, check_units, prefs, second
@@ -19,7 +20,7 @@ from ..ir.model import Model
 from ..ir.noise import Noise
 from ..schedule.step import describe_step
 from ..toolchain import compiler
-from . import capture
+from . import capture, logs
 from .capturing import CapturingDevice, NotCompiled, free_names
 from .script import Script, raw
 from .script_runs import Runs
@@ -49,6 +50,8 @@ class RecordingDevice(CapturingDevice):
         self._start_anew()
 
     def _start_anew(self) -> None:
+        # The variables of earlier scripts keep their results.
+        self._earlier: WeakSet[ArrayVariable] = WeakSet(self.arrays)
         self._script = Script()
         self._runs = Runs(self._script)
         self._objects: list[Any] = []  # They keep the variables alive for their results.
@@ -58,6 +61,13 @@ class RecordingDevice(CapturingDevice):
         self._notes_reads, self._reports_to_stderr = True, False
         self._stream = self._source = None
         self.has_been_run = False
+
+    def _variables(self) -> list[ArrayVariable]:
+        return [variable for variable in list(self.arrays) if variable not in self._earlier]
+
+    def __getstate__(self) -> dict[str, Any]:
+        own = {variable: self.arrays[variable] for variable in self._variables()}
+        return vars(self) | {"arrays": own, "_earlier": ()}
 
     def seed(self, seed: Any = None) -> None:
         """Seed the noise and the initial values. `brian2.seed` calls this method.
@@ -216,7 +226,8 @@ class RecordingDevice(CapturingDevice):
     ) -> None:
         objects, script, end = network.sorted_objects, self._script, network.t + duration
         self._check(objects)
-        model, keys = self.capture(network, duration, namespace), self._now.keys
+        with logs.intercepted(logs.DIFFERENT_STEPS):  # Brian's standalone device omits it too.
+            model, keys = self.capture(network, duration, namespace), self._now.keys
         assert keys is not None
         self._now.prepared = None
         script.steps.comment(f"run({float(duration):g}*second)")

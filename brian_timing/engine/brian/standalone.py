@@ -112,7 +112,7 @@ class Standalone(RecordingDevice):
             raise already_run()
         place = Path(directory or tempfile.mkdtemp(prefix="brian_standalone_")).absolute()
         script, variables = self._script, self._script.steps.variables
-        script.include(list(self.arrays))  # As in Brian, run_args also sets what is never run.
+        script.include(self._variables())  # As in Brian, run_args also sets what is never run.
         for name, declared in variables.items():
             declared.settable &= not (name in script.copies and script.copies[name].shapes_network)
         sources = [str(place / each) for each in additional_source_files or ()]
