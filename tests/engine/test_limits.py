@@ -106,8 +106,10 @@ def branch(t):
 pids = []
 network.add(NetworkOperation(branch, dt=10*ms))
 network.run(40*ms)
+if pids[0]:
+    os.waitpid(pids[0], 0)  # so that the two processes do not print at once
 print(all(cells.v[:] == alone.v[:]), flush=True)
-os.waitpid(pids[0], 0) if pids[0] else os._exit(0)
+os._exit(0)
 """
     assert python("-c", code).stdout.split() == ["True", "True"]
 
