@@ -15,9 +15,12 @@ from brian2 import (
     Network,
     NumpyCodeObject,
     Quantity,
+    check_units,
     get_device,
     prefs,
+    second,
 )
+from brian2.core.namespace import get_local_namespace
 from brian2.devices.device import RuntimeDevice, auto_target
 
 from ... import checks
@@ -156,6 +159,36 @@ class CapturingDevice(RuntimeDevice):
             if self._now.making == "helpers" and prefs.codegen.target == "auto" and not arguments:
                 request |= _for_cython_functions(request["variables"])
             return super().code_object(*arguments, **request)
+
+    # Runs
+
+    @check_units(duration=second, report_period=second)
+    def network_run(
+        self,
+        network: Network,
+        duration: Quantity,
+        report: Any = None,
+        report_period: Quantity = 10 * second,
+        namespace: Any = None,
+        profile: bool | None = None,
+        level: int = 0,
+    ) -> None:
+        """Take `network.run(...)`. The other arguments are those of `brian2.Network.run`."""
+        if namespace is None:
+            namespace = get_local_namespace(level=level + 3)
+        profile = self.build_options.get("profile", False) if profile is None else profile
+        self._take_run(network, duration, report, report_period, namespace, profile)
+
+    def _take_run(
+        self,
+        network: Network,
+        duration: Quantity,
+        report: Any,
+        report_period: Quantity,
+        namespace: Any,
+        profile: bool,
+    ) -> None:
+        raise NotImplementedError
 
     def capture(self, network: Network, duration: Quantity, namespace: Any) -> Model:
         """Prepare `network` as `Network.run` does and describe it, or raise `Unsupported`."""

@@ -4,13 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from brian2 import (
-    Network,
-    Quantity,
-    check_units,
-    second,
-)
-from brian2.core.namespace import get_local_namespace
+from brian2 import Network, Quantity
 from brian2.core.variables import VariableView
 from brian2.devices.device import all_devices
 
@@ -126,21 +120,16 @@ class Device(CapturingDevice):
 
     # Running
 
-    @check_units(duration=second, report_period=second)
-    def network_run(
+    def _take_run(
         self,
         network: Network,
         duration: Quantity,
-        report: Any = None,
-        report_period: Quantity = 10 * second,
-        namespace: Any = None,
-        profile: bool | None = None,
-        level: int = 0,
+        report: Any,
+        report_period: Quantity,
+        namespace: Any,
+        profile: bool,
     ) -> None:
-        """Carry out `network.run(...)`. The other arguments are those of `brian2.Network.run`."""
-        if namespace is None:
-            namespace = get_local_namespace(level=level + 3)
-        profile = self.build_options.get("profile", False) if profile is None else profile
+        """Carry out the run, on compiled code if we can and otherwise on Brian's runtime."""
         if self.compiles and duration >= 0 and network.objects:
             free_names(network)
             try:

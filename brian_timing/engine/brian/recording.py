@@ -7,8 +7,7 @@ from typing import Any
 from weakref import WeakSet
 
 import numpy as np
-from brian2 import Network, NetworkOperation, Quantity, check_units, prefs, second
-from brian2.core.namespace import get_local_namespace
+from brian2 import Network, NetworkOperation, Quantity, prefs
 from brian2.core.variables import ArrayVariable, VariableView
 
 from ... import work
@@ -181,18 +180,16 @@ class RecordingDevice(CapturingDevice):
 
     # Runs
 
-    @check_units(duration=second, report_period=second)
-    def network_run(
+    def _take_run(
         self,
         network: Network,
         duration: Quantity,
-        report: Any = None,
-        report_period: Quantity = 10 * second,
-        namespace: Any = None,
-        profile: bool | None = None,
-        level: int = 0,
+        report: Any,
+        report_period: Quantity,
+        namespace: Any,
+        profile: bool,
     ) -> None:
-        """Add `network.run(...)` to the project. The other arguments are those of `Network.run`."""
+        """Add the run to the project."""
         if duration < 0:
             raise InputError(
                 f"Function 'run' expected a non-negative duration but got '{duration}'"
@@ -203,9 +200,6 @@ class RecordingDevice(CapturingDevice):
             raise TypeError("A standalone run's report must be 'text', 'stdout' or 'stderr'.")
         if report not in _REPORTS:
             raise refusal("its report is C++ code")
-        if namespace is None:
-            namespace = get_local_namespace(level=level + 3)
-        profile = self.build_options.get("profile", False) if profile is None else profile
         profiled = f"project._profile_{len(self._profiles)}" if profile else None
         times = network.t_, float(duration)
         options = RunOptions(*times, False, _REPORTS[report], float(report_period), profiled)
