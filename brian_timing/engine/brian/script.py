@@ -16,6 +16,7 @@ from brian2.devices.device import RuntimeDevice
 from brian2.units.fundamentalunits import get_unit
 
 from ..backends.cpu.description import Names, Values
+from ..backends.cpu.executor import array_of
 from ..backends.cpu.project.assignments import AssignmentWords
 from ..backends.cpu.project.kernels import Kernels
 from ..backends.cpu.project.steps import Drawing, Steps
@@ -128,7 +129,7 @@ class Script:
 
     def _changed(self, name: str, values: np.ndarray) -> None:
         self.copies[name].version += 1
-        self.copies[name].checksum = _checksum(values)
+        self.copies[name].checksum = digest(values)
 
     # What C++ needs
 
@@ -156,7 +157,7 @@ class Script:
             copy, values = self.copies.setdefault(name, Copy()), _values(source)
             if name not in self.steps.variables:
                 self._declare(name, values, constants.get(name, source))
-            if not copy.computed and copy.checksum != _checksum(values):
+            if not copy.computed and copy.checksum != digest(values):
                 self.steps.load(name, values)
                 self._changed(name, values)
             if take_arguments and self.steps.variables[name].settable and not copy.takes_arguments:
@@ -242,10 +243,4 @@ def _is_public(variable: ArrayVariable) -> bool:
 
 
 def _values(source: Any) -> np.ndarray:
-    if isinstance(source, TimedArray):
-        return np.asarray(source.values, float)
-    return raw(source) if isinstance(source, ArrayVariable) else source
-
-
-def _checksum(values: np.ndarray) -> int:
-    return digest(np.ascontiguousarray(values))
+    return raw(source) if isinstance(source, ArrayVariable) else array_of(source)

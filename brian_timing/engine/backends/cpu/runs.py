@@ -82,4 +82,4 @@ class InFlight:
 
 
 def digest(array: np.ndarray) -> int:
-    return call(native.runtime(), "checksum", array, array.nbytes)
+    return call(native.runtime(), "checksum", np.ascontiguousarray(array), array.nbytes)
