@@ -46,9 +46,8 @@ class Runs:
             script.steps.declare(options.profile, np.dtype(float)).saved = True
         clocks = {clock.variables[name] for clock in model.clocks for name in ("t", "timestep")}
         for name in text.written:
-            if (
-                text.sources[name] in clocks
-            ):  # Python knows where they end, and loads that next time.
+            if text.sources[name] in clocks:
+                # Python knows where they end, and loads that next time.
                 script.copies[name].checksum = None
             else:
                 script.compute(name, unknown=True)

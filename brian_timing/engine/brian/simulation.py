@@ -79,9 +79,8 @@ class Simulation:
             yield
             return
         with _deferred_interrupt():
-            with (
-                self._turnstile
-            ):  # A thread that waits here has the next turn, since locks are unfair.
+            # A thread that waits here has the next turn, since locks are unfair.
+            with self._turnstile:
                 self._lock.acquire()
             self._holder = threading.get_ident()
             try:

@@ -37,9 +37,8 @@ class Access:
     space: Space
     resource: Hashable  # A variable, or a `CopyOf` one.
     writes: bool
-    of_spikes: bool = (
-        False  # A pathway reads its source's events, and needs them only after a delay.
-    )
+    # A pathway reads its source's events, and needs them only after a delay.
+    of_spikes: bool = False
 
 
 @dataclass(frozen=True)
