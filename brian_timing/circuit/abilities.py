@@ -27,17 +27,27 @@ ABILITIES = {
     "pause": "pause",
     "wait": "go back to waiting for its cue",
     "time_several": "time several targets",
+    "rewarded": "learn that a response came late enough",
+    "unrewarded": "learn from a response that came too early",
+    "choose": "be asked for a choice",
 }
 # Signals that come in the same step act in this order. "wait" is last, so that it also cancels a
 # cue that comes in that step.
 ORDER = {
     "learn": -1000,
+    "choose": -990,
+    "rewarded": -980,
+    "unrewarded": -960,
     "reset": -900,
     "change_speed": -800,
     "decay": -700,
     "pause": -600,
     "wait": 0,
 }
+# Only the stop-watch's paper has a rule for a schedule that rewards late responses. By ours, the
+# interval grows by a tenth after an early response, and three rewarded ones undo that. An animal
+# therefore settles where three responses in four are rewarded.
+SPEED_AFTER = {"unrewarded": 1 / 1.1, "rewarded": 1.1 ** (1 / 3)}
 # Rules that a protocol supplies, and that a published model may have of its own.
 RULES = ("response", "learning", "gap", "dopamine", "acetylcholine", "bisection")
 
@@ -92,29 +102,46 @@ class Abilities:
         return tuple(name for name in ABILITIES if name in self._actions)
 
     def is_connected(self, ability: str) -> bool:
-        return any(signal.ability == ability for signal in self._signals)
+        return bool(self._connected(ability))
+
+    def _connected(self, ability: str) -> list[Signal]:
+        return [signal for signal in self._signals if signal.ability == ability]
+
+    def _pass_on(self, ability: str, inner: Any, inner_ability: str) -> None:
+        if ability in SPEED_AFTER and (ability, inner, inner_ability) in self._passed_on:
+            return
+        self._passed_on.append((ability, inner, inner_ability))
+        self._actions.setdefault(ability, [])
+        for signal in self._connected(ability):
+            inner._abilities.connect(inner, replace(signal, ability=inner_ability))
 
     def declare(self, circuit: Any, ability: str, group: Any, code: Any, trial: Any) -> None:
         checks.choice("ability", ability, ABILITIES)
-        earlier = [signal for signal in self._signals if signal.ability == ability]
         if ability == "time_several":
             self._actions[ability] = []
         elif isinstance(getattr(group, "_abilities", None), Abilities):
             inner_ability = checks.choice("ability", ability if code is None else code, ORDER)
             require(group.name, group._abilities.names(), inner_ability)
-            self._passed_on.append((ability, group, inner_ability))
-            self._actions.setdefault(ability, [])
-            for signal in earlier:
-                group._abilities.connect(group, replace(signal, ability=inner_ability))
+            self._pass_on(ability, group, inner_ability)
+            if ability == inner_ability == "learn":  # or a reward would reach the wrong rule
+                for other in SPEED_AFTER.keys() & group._abilities.names():
+                    self._pass_on(other, group, other)
         elif callable(group) and code is None:
             self._unprepared[ability] = group
             self._actions.setdefault(ability, [])
         else:
             action = _checked_action(ability, group, code, trial)
             actions = self._actions.setdefault(ability, [])
-            for signal in earlier:
+            for signal in self._connected(ability):
                 _wire(circuit, signal, action, len(actions))
             actions.append(action)
+
+    def adapt_by_speed(self, circuit: Any, then: str = "") -> None:
+        """Declare `SPEED_AFTER` with the code of "change_speed", which `then` may follow."""
+        for ability, factor in SPEED_AFTER.items():
+            for action in self._actions["change_speed"]:
+                code = word_substitute(action.code, {"value": repr(factor)})
+                self.declare(circuit, ability, action.group, f"{code}\n{then}", action.trial)
 
     def connect(self, circuit: Any, signal: Signal) -> None:
         ability = checks.choice("ability", signal.ability, ORDER)

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from brian2 import BrianObject, Group, Synapses, get_device, second
+from brian2 import BrianObject, Group, Subgroup, Synapses, get_device, second
 from brian2.core.variables import ArrayVariable
 from brian2.devices.device import RuntimeDevice
 
@@ -20,6 +20,8 @@ from .parameters import Parameters
 
 # Unless a circuit sets these, it needs as much training as the circuits inside it do.
 _INHERITED = {"training_trials": 0, "training_period": 0 * second}
+# These describe an output, so a circuit has them from an inner one that has the same output.
+_OF_THE_OUTPUT: dict[str, Any] = {"actions": MappingProxyType({}), "subjective_time": None}
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ class Circuit(BrianObject):
 
     Attributes:
         abilities: The names of the abilities that have been declared with `can`.
+        actions: The groups whose spikes are the circuit's own actions in a session, as in
+            {"press": motor}. Each has one neuron an animal.
+        subjective_time: What a session's decision stage reads. It is an expression of the output's
+            variables, such as "x/threshold", which is 0 at the cue, 1 at the remembered time, and
+            goes on rising. It may also be a pair of another group and an expression, or a function
+            of the circuit that adds such a group and returns the pair.
         usual_record: What `record=True` keeps, as in ["cells.spikes", "cells.v"].
         drawn_once: The parts and variables whose random values belong to the animal and not to a
             trial, as in ["synapses", "cells.gain"]. `check_builder` reads this.
@@ -86,6 +94,10 @@ class Circuit(BrianObject):
         if name in _INHERITED:
             inner = (each for each in self.contained_objects if isinstance(each, Circuit))
             return max((getattr(each, name) for each in inner), default=_INHERITED[name])
+        if name in _OF_THE_OUTPUT:
+            inner = (each for each in self.contained_objects if isinstance(each, Circuit))
+            alike = (getattr(each, name) for each in inner if each.output is self.output)
+            return next(alike, _OF_THE_OUTPUT[name])
         raise AttributeError(f"The circuit has no {name!r}.")
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -97,6 +109,10 @@ class Circuit(BrianObject):
         super().__setattr__(name, value)
         if isinstance(value, BrianObject) and not name.startswith("_"):
             self.add(value)
+        elif name == "actions" and isinstance(value, Mapping):
+            self.add(
+                *(each.source if isinstance(each, Subgroup) else each for each in value.values())
+            )
         elif self.model is not None and self.model.contradicted_by(name, value):
             remedy = "Set its clock.dt" if name == "dt" else "Give it to the builder"
             notify(f"Setting {name} on a circuit that is built changes nothing. {remedy}.")
@@ -132,6 +148,9 @@ class Circuit(BrianObject):
                 "pause" stands still if `value` is 1, and goes on if it is 0. "change_speed"
                 multiplies the clock's speed by `value`. "decay" keeps the share `value` of the time
                 that has been counted. "learn" is a reward, which teaches the time since the reset.
+                "unrewarded" follows a response that came too early. "rewarded" follows one that
+                came late enough, and a circuit that lacks it gets "learn" in its place.
+                "choose" asks a circuit with `actions` of its own for a choice.
                 "time_several" takes no group, and says that the builder takes a list of targets.
             group: The group that acts on the signal. It may also be a circuit inside this one, to
                 which the signal is passed on. Or it may be a function of this circuit, which adds

@@ -117,4 +117,6 @@ def drift_diffusion(
     timer.can("decay", integrator, "x *= value")
     timer.can("change_speed", integrator, "speed *= value")
     timer.can("learn", integrator, LEARN)
+    timer._abilities.adapt_by_speed(timer)
+    timer.subjective_time = integrator, "x/z"
     return build.finish(timer, cue)

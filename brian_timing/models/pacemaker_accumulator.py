@@ -162,4 +162,6 @@ def pacemaker_accumulator(
     timer.can("decay", output, "count *= value")
     timer.can("change_speed", pacemaker, "drive *= value")
     timer.can("learn", output, "rewarded = 1")
+    timer._abilities.adapt_by_speed(timer)
+    timer.subjective_time = output, "count/clip(remembered, 1, inf)"
     return build.finish(timer, cue)

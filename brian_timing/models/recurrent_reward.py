@@ -62,6 +62,7 @@ g : siemens
 armed : 1
 rewarded : 1
 """
+FALL_OF_THE_RATE = "log(clip(rate/rate_cued, 1e-3, 1))/log(rate_low/rate_cued)"
 RECURRENT = """
 weight : siemens  # W_j
 g_post = weight*s_pre/n_neurons : siemens (summed)
@@ -207,4 +208,8 @@ def _network(build: Build, n_neurons: int, weight: Any, starts_at_once: bool) ->
     network.can("wait", cells, "v = E_leak\ns = 0")
     network.can("wait", output, "rate = 0*Hz\narmed = 0")
     network.can("learn", output, "rewarded = 1")
+    # The weights rise as after a late reward, or fall by a third of that, as in `SPEED_AFTER`.
+    network.can("unrewarded", output, "rate = 0*Hz\nrewarded = 1")
+    network.can("rewarded", output, "rate = rate_low*4/3\nrewarded = 1")
+    network.subjective_time = output, FALL_OF_THE_RATE
     return network

@@ -160,6 +160,8 @@ def time_cells(
         timer.can("change_speed", group, "speed *= value", rows)
     timer.can("learn", output, "rewarded = 1", trial)
     timer.can("time_several")
+    timer._abilities.adapt_by_speed(timer)
+    timer.subjective_time = output, "passed/half"
     return build.finish(timer, cue)
 
 

@@ -132,10 +132,9 @@ def test_parts_may_have_the_new_names():
 )
 def test_a_stop_watch_declares_only_what_its_options_allow(options, lacking):
     watch = bt.stopwatch(1 * second, unit=bt.Markov(), **options)
-    assert (
-        set(watch.abilities)
-        == {"learn", "reset", "change_speed", "decay", "pause", "wait"} - lacking
-    )
+    expected = {"learn", "reset", "change_speed", "decay", "pause", "wait"} - lacking
+    expected |= {"rewarded", "unrewarded"} if "learn" in expected else set()
+    assert set(watch.abilities) == expected
     assert watch.untouched
     watch.trigger("reset", at(1))
     assert not watch.untouched

@@ -58,7 +58,7 @@ def test_print_shows_the_parts_their_variables_and_the_abilities():
         "  units     NeuronGroup of 150: activated, armed, p",
         "  output    NeuronGroup of 3: armed, count",
         "  synapses  Synapses from units to output",
-        "Abilities: learn, reset, change_speed, decay, pause, wait",
+        "Abilities: learn, reset, change_speed, decay, pause, wait, rewarded, unrewarded",
     ]
     outer = bt.Circuit(watch.output, first=watch)
     assert "first.units" in str(outer) and str(outer).endswith("Abilities: none")

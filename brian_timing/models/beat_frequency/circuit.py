@@ -6,6 +6,7 @@ The bank is in `oscillators.py`. Here its activity reaches the output as a sum, 
 equations; in `striatum.py` it does so by spikes, as in their diagram.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from brian2 import NeuronGroup, Synapses
 
 from ...circuit.building import Build, combined, schedule_event
 from ...circuit.circuit import Circuit, Label
+from ...engine.brian import namespaces
 from ...errors import InputError
 from . import retrieval
 from .calibration import BeatFrequency
@@ -61,6 +63,9 @@ STORE = {
 }
 # The ability to learn: a reward replaces the retrieved state with the chance `turnover`.
 ON_REWARD = "reinforced = int(rand() < {!r})\nn_stored = clip(n_stored, 1, inf)"
+# Ours, for sessions: twice the share of the output's power that has passed. By Parseval's theorem,
+# the squared cosine adds up to 1/(2 B) for a bank whose frequencies span B.
+PASSED = "dpassed/dt = 4*bt_band*power : 1\npower : 1"
 
 
 def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) -> Circuit:
@@ -127,9 +132,24 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
         )
 
     declare_abilities(bank, model)
+    bank.subjective_time = partial(_add_passed_power, model, build, output)
     rearm = "armed = 1\nstale = 1" + ("\nbt_recalling = 1" if recall else "")
     bank.can("reset", output, rearm, neurons % trials)
     bank.can("wait", output, "armed = 0", neurons % trials)
     if not recall:
         bank.can("learn", output, ON_REWARD.format(model.turnover), neurons % trials)
     return build.finish(bank, cue, follow_changes)
+
+
+def _add_passed_power(
+    model: BeatFrequency, build: Build, output: NeuronGroup, bank: Circuit
+) -> tuple[NeuronGroup, str]:
+    named = build.part("envelope", {"bt_band": model.f_max - model.f_min})
+    bank.envelope = envelope = NeuronGroup(len(output), PASSED, method="euler", **named)
+    named = build.part("to_envelope", output.namespace)
+    link = Synapses(output, envelope, "power_post = cosine_pre**2 : 1 (summed)", **named)
+    link.connect(i=np.arange(len(output)), j=np.arange(len(output)))
+    bank.add(link)
+    namespaces.shelter(bank.everything())
+    bank.can("reset", envelope, "passed = 0", np.arange(len(output)) % build.trials)
+    return envelope, "passed"

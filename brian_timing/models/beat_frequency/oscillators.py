@@ -79,6 +79,11 @@ def declare_abilities(bank: Circuit, model: BeatFrequency) -> None:
     bank.can("pause", bank.oscillators, "bt_paused = value", trial)
     bank.can("change_speed", bank.oscillators, "frequency *= value", trial)
     bank.can("time_several")
+    # The bank keeps its pattern only as long as every cell can follow.
+    low, high = model.frequencies[[0, -1]].tolist()
+    nominal = f"({low!r} + (i % {model.size})*{(high - low) / max(model.size - 1, 1)!r})"
+    within_reach = f"clip(frequency, {nominal}*bt_lowest/{low!r}, {nominal}*bt_highest/{high!r})"
+    bank._abilities.adapt_by_speed(bank, then=f"frequency = {within_reach}")
 
 
 def _tuning_of(cell: Oscillator, cycles: Cycles) -> Tuning:

@@ -116,6 +116,7 @@ def network(model: BeatFrequency, build: Build, cue: Any, reinforcement: Any) ->
         bank.reinforce_output = build.link("reinforce_output", reinforcement, output, code, each)
 
     declare_abilities(bank, model)
+    bank.subjective_time = output, "2*count/clip(n_stored, 1, bt_n_spiny)"
     bank.can("reset", spiny, "v = 0\nbt_voted = 0", owners % trials)
     bank.can("reset", output, "armed = 1\ncount = 0", neurons % trials)
     bank.can("wait", output, "armed = 0\ncount = 0", neurons % trials)

@@ -197,6 +197,7 @@ def _declare_abilities(timer: Circuit, pacemakers: Pacemakers) -> None:
     timer.can("reset", timer.detector, RESTART)
     timer.can("change_speed", timer.pacemakers, pacemakers.signals["change_speed"])
     timer.can("learn", _declare_learning)
+    timer._abilities.adapt_by_speed(timer)
 
 
 def _own_cues(detector: NeuronGroup, length: Quantity, n_cues: int, build: Build) -> NeuronGroup:

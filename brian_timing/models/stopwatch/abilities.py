@@ -34,12 +34,18 @@ armed : 1 (linked)  # the output, until it responds
 """
 LEARNING_RATE = 0.05  # beta in eq. 10
 LEARN = "log_duration += log(1 + bt_beta*(1 - 2*armed))"
+# A schedule that rewards only late responses says itself which case of eq. 10 holds.
+AFTER_A_RESPONSE = {
+    "unrewarded": "log_duration += log(1 + bt_beta)",
+    "rewarded": "log_duration += log(1 - bt_beta)",
+}
 HEADROOM = (4, 3, 2, 1.5, 1.2)  # The pace can change by the first factor that the unit reaches.
 
 
 def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:
     _on_units(watch, "wait", UnitCode(model).restart_of_a_trial() + WAIT)
     watch.can("wait", watch.output, READOUTS[model.readout].on_cue + WAIT)
+    _declare_behaviour(watch, model)
     if not model.switch_back:
         _on_units(watch, "pause", PAUSE)
     if model.interacts:
@@ -50,7 +56,22 @@ def declare_abilities(watch: Circuit, model: Stopwatch, build: Build) -> None:
     if model.mu is None:
         watch.can("change_speed", partial(_add_pace, *own))
         if model.readout != "sigmoid":  # which responds many times
-            watch.can("learn", partial(_add_pace, *own))
+            for ability in ("learn", *AFTER_A_RESPONSE):
+                watch.can(ability, partial(_add_pace, *own))
+
+
+def _declare_behaviour(watch: Circuit, model: Stopwatch) -> None:
+    """The subjective time is the one by which so many memoryless units are expected to switch."""
+    if model.readout == "sigmoid":
+        watch.actions = {"press": watch.output}  # eq. 5 is the paper's own rate of responding
+        return
+    count = "count" if model.readout == "threshold" else "(level - bt_resting_level)/bt_step"
+    # One more than there are units, so that the time is finite when all have switched.
+    share = f"clip({count}, 0, {model.n_units})/{model.n_units + 1}"
+    watch.subjective_time = (
+        watch.output,
+        f"log(1 - {share})/log(1 - bt_threshold/{model.n_units + 1})",
+    )
 
 
 def _on_units(watch: Circuit, ability: str, code: str) -> None:
@@ -109,4 +130,5 @@ def _add_pace(model: Stopwatch, build: Build, output: NeuronGroup, watch: Circui
     within_reach = "\nlog_duration = clip(log_duration, bt_shortest, bt_longest)"
     watch.can("change_speed", pace, "log_duration -= log(value)" + within_reach)
     if model.readout != "sigmoid":
-        watch.can("learn", pace, LEARN + within_reach)
+        for ability, code in {"learn": LEARN, **AFTER_A_RESPONSE}.items():
+            watch.can(ability, pace, code + within_reach)
