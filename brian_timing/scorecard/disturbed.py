@@ -8,7 +8,8 @@ import numpy as np
 from ..readout.protocols import context_summary, trials_to_relearn
 from ..tasks.drugs import drugged
 from ..tasks.learning import following
-from ..tasks.protocols.gap import interrupted_trials, needed_for
+from ..tasks.protocols.gap import interrupted_trials
+from ..tasks.protocols.interruptions import needed_for
 from ..tasks.protocols.ready_set_go import reproduced
 from ..tasks.protocols.timer import Timer
 from .cells import Condition, Estimate, Measured, jackknife, means

@@ -1,9 +1,13 @@
 """Find out what a builder builds, and refuse a circuit that cannot be run."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
+from brian2 import BrianObject
+
+from .. import checks
 from ..circuit.building import Builder
 from ..circuit.circuit import Circuit
 from ..circuit.parameters import Parameters
@@ -45,6 +49,43 @@ def check_rows(circuit: Circuit, measurement: Measurement, trials: int) -> None:
         raise InputError(
             f"The builder was asked for {trials} trials, and its output has "
             f"{len(circuit.output)} neurons. Output neuron k must be trial k."
+        )
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a circuit declares of itself as the subject of an experiment."""
+
+    name: str
+    abilities: tuple[str, ...]
+    actions: tuple[str, ...]
+    has_subjective_time: bool
+    training_trials: int
+    training_period: float
+
+    @staticmethod
+    def of(circuit: Circuit, name: str) -> "Subject":
+        # A part may have the name `actions`.
+        actions = {} if isinstance(circuit.actions, BrianObject) else circuit.actions
+        for action, group in actions.items() if isinstance(actions, Mapping) else [(actions, None)]:
+            spikes = "spike" in getattr(group, "events", {})
+            if (
+                not spikes
+                or getattr(group, "N", 0) != len(circuit.output)
+                or action in ("start", "end")
+            ):
+                raise InputError(
+                    "A circuit's actions are spiking groups with one neuron an animal, as in "
+                    f"{{'press': motor}}, under any name but start and end. In {name}, "
+                    f"{action!r} is not."
+                )
+        return Subject(
+            name,
+            circuit._abilities.names(),
+            tuple(actions),
+            circuit.subjective_time is not None,
+            checks.count("training_trials", circuit.training_trials, low=0),
+            float(circuit.training_period),
         )
 
 

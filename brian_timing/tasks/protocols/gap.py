@@ -1,6 +1,5 @@
 """Trials that a gap or a distractor interrupts, for one timer or for several at once."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,34 +15,8 @@ from ...readout.protocols import gap_summary
 from ...readout.responses import response_summary, scalar_summary
 from ...running.result import Result
 from ..simulate import distinct_targets, report_misses, seconds
-from .script import Interruption
+from .interruptions import RULES, Interruption, interruption, needed_for
 from .timer import REST_STEPS, Timer
-
-RULES = ("run", "stop", "reset", "decay")
-DECAY_SIGNALS = 50  # the decay is given in so many small steps
-RESETS_A_TARGET = 10  # repeated resets hold a timer at its start throughout a gap
-
-
-def needed_for(rule: str, distractor: bool) -> list[str]:
-    """A distractor leaves the timed signal on, so the clock runs while its count decays."""
-    decay = ["decay"] if distractor else ["pause", "decay"]
-    return {"run": [], "stop": ["pause"], "reset": ["reset"], "decay": decay}[rule]
-
-
-def _interruption(
-    timer: Timer, needed: list[str], start: float, length: float, decay_time: float
-) -> Interruption:
-    signals: list[tuple[float, str, float]] = []
-    if "pause" in needed:
-        signals += [(start, "pause", 1), (start + length, "pause", 0)]
-    if "reset" in needed:
-        count = math.ceil(RESETS_A_TARGET * length / float(min(timer.targets)))
-        signals += [(time, "reset", 1) for time in np.linspace(start, start + length, count + 1)]
-    if "decay" in needed:
-        count = min(DECAY_SIGNALS, int(length / (REST_STEPS * timer.facts.step) + 1e-6))
-        kept = math.exp(-length / count / decay_time)
-        signals += [(start + (k + 0.5) * length / count, "decay", kept) for k in range(count)]
-    return signals
 
 
 def single_trials(
@@ -51,7 +24,7 @@ def single_trials(
     trials: int,
     seed: int,
     needed: Sequence[str] = (),
-    interruption: Interruption = (),
+    signals: Interruption = (),
     longer_by: float = 0,
 ) -> pd.DataFrame:
     """Runs with the same seed and the same `needed` abilities differ only in the interruption."""
@@ -59,7 +32,7 @@ def single_trials(
     script = timer.script(1 if in_turn else trials)
     script.uses |= set(needed)
     for _ in range(trials if in_turn else 1):
-        script.probe(timer.facts.trial_length + longer_by, interruption, reset=in_turn)
+        script.probe(timer.facts.trial_length + longer_by, signals, reset=in_turn)
     responses = timer.run(script, seed).reshape(trials, -1)
     tables = (
         pd.DataFrame({"target_s": seconds(target), "trial": range(trials), "response_s": own})
@@ -77,7 +50,8 @@ def interrupted_trials(
     trials: int,
     seed: int,
 ) -> pd.DataFrame:
-    signals = _interruption(timer, needed, start, length, decay_time) if length else []
+    how = float(min(timer.targets)), decay_time, REST_STEPS * timer.facts.step
+    signals = interruption(needed, start, length, *how) if length else []
     table = single_trials(timer, trials, seed, needed, signals, (start + length) * (length > 0))
     table.insert(1, "gap_s", length)
     return table

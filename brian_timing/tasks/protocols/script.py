@@ -1,13 +1,14 @@
 """The course of an experiment: when each animal gets each signal, and when it is to respond."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-Interruption = Sequence[tuple[float, str, float]]  # time in the trial, ability and value
+from ..machine import Sent, Table
+from .interruptions import Interruption
 
 
 @dataclass(frozen=True)
@@ -63,14 +64,26 @@ class Script:
         probes = [(start[some], end[some]) for start, end in self.probes]
         return replace(self, now=self.now[some], events=events, probes=probes)
 
-    def spikes(self, ability: str, timer: int, step: float) -> tuple[list[float], Any, Any]:
-        """An ability's distinct values, and its spikes. Each animal has a neuron for each value."""
-        events = [e for e in self.events if e.ability == ability and e.only in (None, timer)]
-        values = list(dict.fromkeys(event.value for event in events)) or [1.0]
-        neurons = (values.index(e.value) * len(self) + np.arange(len(self)) for e in events)
-        steps = (in_steps(event.times, step) for event in events)
-        spikes = np.unique([_end_to_end(neurons), _end_to_end(steps)], axis=1)
-        return values, spikes[0], spikes[1]
+    def table(self, timer: int, step: float) -> Table:
+        """Each animal has a chain of states, with one for each step in which it gets signals."""
+        events = [e for e in self.events if e.only in (None, timer)]
+        steps = np.array(
+            [np.zeros(len(self), np.int64), *(in_steps(e.times, step) for e in events)]
+        )
+        span = int(steps.max()) + 1
+        moments, state = np.unique(steps + span * np.arange(len(self)), return_inverse=True)
+        state, forever = state.reshape(steps.shape), np.full(moments.size, np.inf)
+        idle = [Sent(0, ability, 1.0) for ability in self.uses - {e.ability for e in events}]
+        sent = [Sent(0, event.ability, float(event.value)) for event in events]
+        outputs: dict[Hashable, np.ndarray] = {
+            key: np.zeros(moments.size, bool) for key in [*idle, *sent]
+        }
+        for key, own in zip(sent, state[1:], strict=True):
+            outputs[key][own] = True
+        following = np.append(moments[1:], 0)
+        until = np.where(following % span > 0, following % span * step, np.inf)
+        then = np.arange(moments.size) + 1
+        return Table(state[0][:, None], forever, until, then, forever, then, outputs)
 
 
 def by_animal(responses: np.ndarray, labels: Mapping[str, Any]) -> pd.DataFrame:
@@ -82,7 +95,3 @@ def by_animal(responses: np.ndarray, labels: Mapping[str, Any]) -> pd.DataFrame:
 
 def in_steps(times: Any, step: float) -> np.ndarray:
     return np.round(np.asarray(times) / step).astype(np.int64)
-
-
-def _end_to_end(arrays: Iterable[np.ndarray]) -> np.ndarray:
-    return np.concatenate([np.zeros(0, np.int64), *arrays])

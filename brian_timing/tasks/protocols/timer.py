@@ -7,11 +7,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, SpikeGeneratorGroup, SpikeMonitor, second
+from brian2 import NeuronGroup, Quantity, SpikeMonitor, second
 
 from ... import checks, quantities
 from ...circuit import abilities
-from ...circuit.building import Builder
+from ...circuit.building import Build, Builder
 from ...circuit.circuit import Circuit
 from ...engine.brian import seeds
 from ...engine.brian.run_spec import RunSpec
@@ -22,7 +22,8 @@ from ...models.registry import measurement_of
 from ...running import routes
 from ...running.outcome import Outcome
 from ...running.recorder.parts import usual_record
-from ..inspection import check_rows, whole_circuit
+from ..inspection import Subject, check_rows, whole_circuit
+from ..machine import Machine
 from ..plan import seconds
 from .script import Script, in_steps
 
@@ -32,39 +33,37 @@ WAIT = 2.0  # a probe waits so many times the longest response that is expected
 
 
 @dataclass(frozen=True)
-class Facts:
+class Facts(Subject):
     """What a small build of the circuit declares."""
 
-    abilities: tuple[str, ...]
     own_rules: tuple[str, ...]
     usual_targets: Sequence[Any] | None
     events: tuple[str, ...]  # of the output
     spikes: tuple[str, ...]  # the other parts that spike, as `record` names them
     step: float
     trial_length: float
-    training_trials: int
-    training_period: float
     animals_in_a_build: int
+    neurons: int  # of one animal
 
     @classmethod
-    def of(cls, build: Builder, target: Quantity) -> "Facts":
+    def from_a_build(cls, build: Builder, target: Quantity, name: str) -> "Facts":
         with scratch_device():
             circuit = whole_circuit(partial(build, target, trials=2))
             measurement = measurement_of(circuit, target)
             check_rows(circuit, measurement, 2)
             checks.known_names(circuit.own_rules, abilities.RULES, "entry in own_rules:")
             spikes = [name for name in usual_record(circuit) if name.endswith(".spikes")]
+            groups = (each for each in circuit.everything() if isinstance(each, NeuronGroup))
             return cls(
-                circuit._abilities.names(),
-                tuple(circuit.own_rules),
-                circuit.usual_targets,
-                tuple(getattr(circuit.output, "events", ())),
-                tuple(name for name in spikes if name != "output.spikes"),
-                float(circuit.output.clock.dt),
-                measurement.trial_length,
-                checks.count("training_trials", circuit.training_trials, low=0),
-                float(circuit.training_period),
-                BLOCK if len(circuit.output) > 1 else 1,
+                **vars(Subject.of(circuit, name)),
+                own_rules=tuple(circuit.own_rules),
+                usual_targets=circuit.usual_targets,
+                events=tuple(getattr(circuit.output, "events", ())),
+                spikes=tuple(part for part in spikes if part != "output.spikes"),
+                step=float(circuit.output.clock.dt),
+                trial_length=measurement.trial_length,
+                animals_in_a_build=BLOCK if len(circuit.output) > 1 else 1,
+                neurons=sum(map(len, groups)) // len(circuit.output),
             )
 
     def not_its_own(self, **rules: str) -> str:
@@ -87,7 +86,7 @@ class Timer:
         builder, keywords = resolve(model, parameters)
         self._build = partial(builder, **keywords)
         self._takes_name = "name" in inspect.signature(builder).parameters
-        self.facts = Facts.of(self._build, max(self.targets))
+        self.facts = Facts.from_a_build(self._build, max(self.targets), self.name)
         self.route: routes.Route | None = None
 
     def can(self, ability: str) -> bool:
@@ -152,9 +151,13 @@ class Timer:
                     f"one for each of {len(self.targets)} targets in each of {animals} trials."
                 )
             return [circuit]
+        return self.copies(self.targets, animals)
+
+    def copies(self, targets: Sequence[Quantity], animals: int) -> list[Circuit]:
+        """A circuit for each target. They can run in one network."""
         circuits = []
-        for number, target in enumerate(self.targets):
-            named = {"name": f"timer{number}"} if self._takes_name else {}
+        for number, target in enumerate(targets):
+            named = {"name": f"timer{number}"} if self._takes_name and targets[1:] else {}
             circuits.append(self._build(target, trials=animals, **named))
         names = [obj.name for circuit in circuits for obj in circuit.everything()]
         if len(set(names)) < len(names):
@@ -167,9 +170,12 @@ class Timer:
     def _set_up(self, script: Script) -> tuple[Circuit, RunSpec[Outcome]]:
         with collecting_notices():
             circuits = self._circuits(len(script))
-        for number, circuit in enumerate(circuits):
-            for ability in sorted(script.uses):
-                _connect(circuit, ability, script, number)
+        for number, circuit in enumerate(circuits if script.uses else ()):
+            build = Build(f"bt_script{number}", circuit.output.clock.dt, len(script))
+            build.clock = circuit.output.clock
+            machine = Machine(script.table(number, build.clock.dt_), build)
+            machine.send_to([circuit])
+            circuit.add(machine.circuit)
         outputs = [circuit.output for circuit in circuits]
         monitors = [SpikeMonitor(each, name=f"bt_responses{k}") for k, each in enumerate(outputs)]
         circuits[0].add(*circuits[1:])
@@ -184,16 +190,6 @@ class Timer:
         expected = min(2 * max(self.targets), length)
         until = tuple((output, "spike") for output in outputs)
         return circuits[0], RunSpec(monitors, length, expected, read, until)
-
-
-def _connect(circuit: Circuit, ability: str, script: Script, timer: int) -> None:
-    clock = circuit.output.clock
-    values, neurons, steps = script.spikes(ability, timer, float(clock.dt))
-    size, name = len(values) * len(script), f"bt_{ability}{timer}"
-    source = SpikeGeneratorGroup(size, neurons, steps * clock.dt, clock=clock, name=name)
-    circuit.add(source)
-    signal = abilities.Signal(ability, source, np.repeat(values, len(script)), sets=len(values))
-    circuit._abilities.connect(circuit, signal)
 
 
 def _first_in_each_probe(monitor: SpikeMonitor, script: Script) -> np.ndarray:
