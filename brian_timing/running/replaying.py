@@ -22,13 +22,14 @@ def _set_up(
 ) -> tuple[Circuit, RunSpec[Outcome]]:
     circuit, n_trials = build(), len(selection.trials)
     trials = rows.in_order(circuit, selection.contents, 1 if period else n_trials)
-    monitors = Monitors(circuit, selection, trials, period=period)
+    monitors = Monitors(circuit, selection, trials, in_turn=bool(period))
+    spans, window = monitors.every(period or 0)
 
     def read() -> Outcome:
-        return Outcome({"response_s": np.full(n_trials, np.nan)}, activity=monitors.read())
+        return Outcome({"response_s": np.full(n_trials, np.nan)}, activity=monitors.read(spans))
 
-    duration = monitors.window.stop * second
-    return circuit, RunSpec([], duration, duration, read, window=monitors.window)
+    duration = window.stop * second
+    return circuit, RunSpec([], duration, duration, read, window=window)
 
 
 def through_the_circuit(

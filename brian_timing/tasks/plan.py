@@ -54,12 +54,13 @@ def _set_up(
     if selection is None:
         return circuit, plain
     layout = layout or rows.in_order(circuit, selection.contents, 1 if period else trials)
-    monitors = Monitors(circuit, selection, layout, (period or 0) * selection.trials.start, period)
+    monitors = Monitors(circuit, selection, layout, in_turn=bool(period))
+    spans, window = monitors.every(period or 0, (period or 0) * selection.trials[0])
 
     def read() -> Outcome:
-        return replace(plain.read(), activity=monitors.read())
+        return replace(plain.read(), activity=monitors.read(spans))
 
-    return circuit, replace(plain, read=read, window=monitors.window)
+    return circuit, replace(plain, read=read, window=window)
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,10 @@ class Plan:
 
     def _run_perturbed(self, trials: range, seed: int) -> Outcome:
         own_seed = _seed_at(seed, self.target)
-        marks = perturbed.drawn(self.perturbations, self.trials, own_seed)[:, trials]
+        in_turn = bool(self.measurement.period)
+        marks = perturbed.drawn(self.perturbations, self.trials, own_seed, in_turn=in_turn)[
+            :, trials
+        ]
         how = self.build, self.perturbations, marks, seeds.derive(own_seed, trials.start)
         build = partial(perturbed.build_perturbed, *how)
         # The marks are tied to the batch's size, so it cannot be run in halves.
@@ -116,7 +120,7 @@ class Plan:
             with work.unreported():
                 plain = self.control.run(trials, seed)
             outcome = perturbed.with_controls(outcome, plain, is_control)
-        return perturbed.marked(outcome, marks)
+        return replace(outcome, columns=outcome.columns | perturbed.columns_of(marks))
 
     def _build_and_run(self, seed: int, trials: range) -> Outcome:
         size, selection = len(trials), self.selection and self.selection.within(trials)

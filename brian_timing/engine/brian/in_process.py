@@ -1,6 +1,7 @@
 """Carry out a `RunSpec` on the engine, in the caller's process."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -93,9 +94,11 @@ def run(prepared: Prepared, weight: float, let_go: Callable[[], object]) -> None
             n_ticks = simulation.advance(most=left)
             going, left = n_ticks > 0 and not (with_python and state.stopped(0)), left - n_ticks
             now = simulation.now()
+            if now < window.stop and window.is_over():
+                window = replace(window, stop=now)
             for monitor in window.monitors:
                 _forget_from(monitor, 0 if now < window.start - 1e-9 else window.stop)
-            share = min(now / expected, 0.99)
+            share = min(spec.progress() if spec.progress else now / expected, 0.99)
             job.advance((share - reported) * weight)
             reported = share
             if left == 0 or not going:

@@ -46,6 +46,12 @@ class Window:
     start: float = 0
     stop: float = 0
     n_trials: int = 0  # The first `n_trials` trials run until `stop`, even if they finish sooner.
+    # Says during a run that the window may close before `stop`. Only the engine asks.
+    is_over: Callable[[], bool] = lambda: False
+
+    @property
+    def least_duration(self) -> float:
+        return self.stop if self.n_trials else 0
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,8 @@ class RunSpec(Generic[Reading]):
     # neuron of these groups has had its event.
     until: tuple[tuple[Any, str], ...] = ()
     window: Window = Window()
+    # The share of the run that is done, if the time does not show that. Only the engine asks.
+    progress: Callable[[], float] | None = None
 
 
 @dataclass(frozen=True)
@@ -121,7 +129,7 @@ def _standalone_watch(spec: RunSpec[Any]) -> list[BrianObject]:
             "bt_stop": private.standalone_stop(),
             "bt_report": report,
             "expected": spec.expected,
-            "earliest": spec.window.stop * second,
+            "earliest": spec.window.least_duration * second,
         },
     )
     watch.run_regularly("unused = bt_report(t/expected)")
@@ -140,7 +148,7 @@ def _runtime_watch(spec: RunSpec[Any], network: Network) -> list[BrianObject]:
     def watch(t: Any) -> None:
         print(f"{PROGRESS}{t[:] / spec.expected}", flush=True)
         finished = counters and all(counter.count[:].all() for counter in counters)
-        if finished and float(t[:]) >= spec.window.stop:
+        if finished and float(t[:]) >= spec.window.least_duration:
             network.stop()
 
     return [*counters, NetworkOperation(watch, dt=spec.expected / CHECKS_PER_RUN)]

@@ -21,7 +21,11 @@ class Events(NamedTuple):
 
 
 def gathered(
-    rows: np.ndarray, times: np.ndarray, wanted: np.ndarray, trials: range, neurons: np.ndarray
+    rows: np.ndarray,
+    times: np.ndarray,
+    wanted: np.ndarray,
+    trials: Sequence[int],
+    neurons: np.ndarray,
 ) -> list[Events]:
     """Sort a monitor's events into trials. `wanted[k, n]` is the row of `neurons[n]` in trial k."""
     order = np.argsort(rows, kind="stable")

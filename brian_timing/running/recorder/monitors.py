@@ -1,8 +1,9 @@
 """Record from a circuit's Brian objects, with Brian's own monitors."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from brian2 import Clock, EventMonitor, NeuronGroup, StateMonitor, second
@@ -15,22 +16,30 @@ from .rows import NO_ROW, Trials, rows_by_trial
 from .selection import Selection, part_of
 
 
+class Spans(NamedTuple):
+    """The recorded trials: the number of each, the time of its cue, and its length."""
+
+    trials: Sequence[int]
+    cues: np.ndarray
+    lengths: np.ndarray
+
+
 class Monitors:
-    """The recorded trials are the circuit's first rows or, with a `period`, follow one another."""
+    """The recorded trials are the circuit's first rows, or one row has them `in_turn`."""
 
     def __init__(
         self,
         circuit: Circuit,
         selection: Selection,
         trials: Trials,
-        first_cue: float = 0,
-        period: float | None = None,
+        in_turn: bool,
+        name: str = "bt",
     ) -> None:
-        self._selection, self._first_cue, self._period = selection, first_cue, period
+        self._selection, self._in_turn, self._name = selection, in_turn, name
         self._parts = parts_of(circuit)
-        self._monitors: list[Any] = []
-        self._clock = Clock(selection.step * second, name="bt_samples")
-        side_by_side = 1 if period else len(selection.trials)
+        self.monitors: list[Any] = []
+        self._clock = Clock(selection.step * second, name=f"{name}_samples")
+        side_by_side = 1 if in_turn else len(selection.trials)
         course = [f"output.{selection.course.variable}"] if selection.course else []
         self._rows, self._neurons = {}, {}
         for part in dict.fromkeys(map(part_of, [*selection.events, *selection.variables, *course])):
@@ -40,14 +49,21 @@ class Monitors:
         self._events = {name: self._watch_events(name) for name in selection.events}
         self._traces = {name: self._watch_variable(name) for name in selection.variables}
         self._course = self._watch_variable(*course) if course else None
-        last_cue = first_cue + (period or 0) * (len(selection.trials) - 1)
-        self.window = Window(self._monitors, first_cue, last_cue + selection.until, side_by_side)
+
+    def every(self, period: float, first_cue: float = 0) -> tuple[Spans, Window]:
+        """For trials of one length. Those that are side by side have a `period` of 0."""
+        trials, until = self._selection.trials, self._selection.until
+        cues = first_cue + period * np.arange(len(trials), dtype=float)
+        window = Window(self.monitors, first_cue, cues[-1] + until, 1 if period else cues.size)
+        return Spans(trials, cues, np.full(cues.size, until)), window
 
     def _add(self, kind: Any, *arguments: Any, **options: Any) -> Any:
-        self._monitors.append(kind(*arguments, name=f"bt_record_{len(self._monitors)}", **options))
-        return self._monitors[-1]
+        self.monitors.append(
+            kind(*arguments, name=f"{self._name}_record_{len(self.monitors)}", **options)
+        )
+        return self.monitors[-1]
 
-    def _watch_events(self, name: str) -> Callable[[], list[Events]]:
+    def _watch_events(self, name: str) -> Callable[[Spans], list[Events]]:
         part, _, event = name.rpartition(".")
         event = "spike" if event == SPIKES else event
         group, own = whole_group(self._parts[part])
@@ -59,33 +75,42 @@ class Monitors:
             with suppress(ValueError):  # Brian cannot slice a group with indexed links
                 source = group[: max(int(rows.max(initial=0)), 0) + 1]
         monitor = self._add(EventMonitor, source, event, **slot)
-        return lambda: self._read_events(monitor.i[:], monitor.t_[:], rows, self._neurons[part])
+        neurons = self._neurons[part]
+        return lambda spans: self._read_events(monitor.i[:], monitor.t_[:], rows, neurons, spans)
 
     def _read_events(
-        self, fired: np.ndarray, times: np.ndarray, rows: np.ndarray, neurons: np.ndarray
+        self,
+        fired: np.ndarray,
+        times: np.ndarray,
+        rows: np.ndarray,
+        neurons: np.ndarray,
+        spans: Spans,
     ) -> list[Events]:
-        trials, times = self._selection.trials, np.round(times - self._first_cue, 9)
-        if self._period:  # renumber the neurons, as if each trial had rows of its own
-            trial = np.floor(times / self._period + 1e-9).astype(np.int64)
-            times, stride = times - trial * self._period, max(rows.max(), fired.max(initial=0)) + 1
-            fired, rows = fired + trial * stride, rows + stride * np.arange(len(trials))[:, None]
-        inside = (times > -1e-9) & (times < self._selection.until - 1e-9)
-        return gathered(fired[inside], times[inside], rows, trials, neurons)
+        trial: Any = 0
+        if self._in_turn:  # renumber the neurons, as if each trial had rows of its own
+            trial = (spans.cues.searchsorted(times + 1e-9) - 1).clip(0)
+            stride = max(rows.max(), fired.max(initial=0)) + 1
+            fired, rows = (
+                fired + trial * stride,
+                rows + stride * np.arange(spans.cues.size)[:, None],
+            )
+        times = np.round(times - spans.cues[trial], 9)
+        inside = (times > -1e-9) & (times < spans.lengths[trial] - 1e-9)
+        return gathered(fired[inside], times[inside], rows, spans.trials, neurons)
 
-    def _watch_variable(self, name: str) -> Callable[[], np.ndarray]:
+    def _watch_variable(self, name: str) -> Callable[[Spans], np.ndarray]:
         part, _, variable = name.rpartition(".")
         rows = self._rows[part]
         watched = np.unique(rows[rows != NO_ROW])
         monitor = self._add(StateMonitor, self._parts[part], variable, watched, clock=self._clock)
 
-        def read() -> np.ndarray:
-            values, selection = np.asarray(getattr(monitor, f"{variable}_")), self._selection
-            cues = self._first_cue + (self._period or 0) * np.arange(len(selection.trials))
-            firsts = monitor.t_[:].searchsorted(cues - selection.step / 2)
-            traces = np.full((len(cues), rows.shape[1], selection.n_samples), np.nan)
+        def read(spans: Spans) -> np.ndarray:
+            values, step = np.asarray(getattr(monitor, f"{variable}_")), self._selection.step
+            sizes = [replace(self._selection, until=until).n_samples for until in spans.lengths]
+            firsts = monitor.t_[:].searchsorted(spans.cues - step / 2)
+            traces = np.full((len(sizes), rows.shape[1], max(sizes)), np.nan)
             for k, (trace, first) in enumerate(zip(traces, firsts, strict=True)):
-                own = rows[k % len(rows)]
-                taken = values[:, first : first + selection.n_samples]
+                own, taken = rows[k % len(rows)], values[:, first : first + sizes[k]]
                 trace[own != NO_ROW, : taken.shape[1]] = taken[
                     watched.searchsorted(own[own != NO_ROW])
                 ]
@@ -93,8 +118,10 @@ class Monitors:
 
         return read
 
-    def read(self) -> Activity:
-        events = {name: read() for name, read in self._events.items()}
-        traces = {name: read() for name, read in self._traces.items()}
+    def read(self, spans: Spans) -> Activity:
+        events = {name: read(spans) for name, read in self._events.items()}
+        traces = {name: read(spans) for name, read in self._traces.items()}
         neurons = {part_of(name): self._neurons[part_of(name)] for name in [*events, *traces]}
-        return Activity(events, traces, neurons, self._course()[:, 0] if self._course else None)
+        return Activity(
+            events, traces, neurons, self._course(spans)[:, 0] if self._course else None
+        )

@@ -1,7 +1,7 @@
 """`Silence`, `Lesion`, `Cool` and `Stimulate`, which act on one part of any circuit."""
 
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from itertools import count
 from typing import Any, ClassVar
 
@@ -14,7 +14,7 @@ from ...circuit.circuit import Circuit, parts_of
 from ...engine.brian import editing, seeds
 from ...errors import InputError
 from ...running.recorder import rows as layout
-from ...running.recorder.parts import whole_group
+from ...running.recorder.parts import Contents, whole_group
 from . import effects
 from .window import Window, switch_on
 
@@ -69,7 +69,7 @@ class Perturbation:
             trials = np.transpose(each)
         else:
             trials = self._drawn_trials(n_outputs, generator)[None]
-        self._put_into(circuit, trials, generator)
+        self._put_into(circuit, trials, generator, {})
         return trials
 
     def __str__(self) -> str:
@@ -102,7 +102,15 @@ class Perturbation:
             around.append(inner[name])
         return next((each for each in reversed(around) if "reset" in each.abilities), circuit)
 
-    def _put_into(self, circuit: Circuit, trials: np.ndarray, generator: Any) -> None:
+    def _put_into(
+        self,
+        circuit: Circuit,
+        trials: np.ndarray,
+        generator: Any,
+        one_trial: Mapping[str, Contents],
+        cue: Any = None,
+    ) -> None:
+        """`one_trial` has the parts of a build of one trial, which show what all trials share."""
         timed_by, part = self._timed_by(circuit), parts_of(circuit)[self.part]
         group, own_rows = whole_group(part)
         if isinstance(group, SpikeGeneratorGroup):
@@ -111,7 +119,7 @@ class Perturbation:
                 "the synapses that leave it."
             )
         self._check(group)
-        of_groups = layout.by_synapses(circuit, {}, len(circuit.output))
+        of_groups = layout.by_synapses(circuit, one_trial, len(circuit.output))
         neurons = whole_group(group.target)[0] if isinstance(group, Synapses) else group
         trial = layout.trial_of_each_row(neurons, circuit, of_groups)
         if (trial == layout.EVERY_TRIAL).any() and (trials != trials[:, :1]).any():
@@ -121,7 +129,10 @@ class Perturbation:
         prefixes = (f"{effects.OURS}{number}" for number in count())
         taken = " ".join([*group.variables, *neurons.variables])
         prefix = next(each for each in prefixes if f"{each}_" not in taken)
-        rows, window = np.arange(len(group))[own_rows][chosen], self._window(trials)
+        rows, window = (
+            np.arange(len(group))[own_rows][chosen],
+            replace(self._window(trials), cue=cue),
+        )
         on = switch_on(timed_by, group, rows, trial.clip(0), window, prefix)
         self._act(circuit, group, on, f"{prefix}_amount")
 

@@ -1,7 +1,8 @@
 """Perturb some of a run's trials, mark them, and take the others from the unperturbed run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ import numpy as np
 from ...circuit.building import Builder
 from ...circuit.circuit import Circuit
 from ...engine.brian import seeds
-from ...errors import InputError
+from ...engine.brian.sandbox import scratch_device
+from ...errors import InputError, collecting_notices
 from ...models.catalogue import own_parameters
 from ...running.outcome import Arrays, Outcome
 from ...running.recorder.activity import Activity
+from ...running.recorder.parts import Contents, contents_of
 from .kinds import Perturbation
 
 PERTURBED = "perturbed"  # the column that marks a trial
@@ -32,15 +35,40 @@ def taken_from(keywords: dict[str, Any], model: Builder | str) -> tuple[Perturba
     return each
 
 
-def drawn(perturbations: Sequence[Perturbation], n_trials: int, seed: int) -> np.ndarray:
+def drawn(
+    perturbations: Sequence[Perturbation], n_trials: int, seed: int, *, in_turn: bool
+) -> np.ndarray:
     """Element [p, k] says whether perturbation p acts in trial k.
 
     All share one random order of the trials, so those with the same share act in the same trials.
+    If one animal has the trials `in_turn`, a lesion acts in all that follow its first.
     """
     order = seeds.derive(seed, "perturbed trials")
-    return np.array(
-        [each._drawn_trials(n_trials, np.random.default_rng(order)) for each in perturbations]
-    )
+    marks = []
+    for each in perturbations:
+        own = each._drawn_trials(n_trials, np.random.default_rng(order))
+        marks.append(np.maximum.accumulate(own) if in_turn and each.is_for_good else own)
+    return np.array(marks)
+
+
+def parts_of_one_trial(build: Callable[[], Any]) -> dict[str, Contents]:
+    with scratch_device(), collecting_notices():
+        circuit = build()
+        return contents_of(circuit, 1) if isinstance(circuit, Circuit) else {}
+
+
+def put_into(
+    circuit: Circuit,
+    perturbations: Sequence[Perturbation],
+    marks: Sequence[np.ndarray],
+    seed: int,
+    one_trial: Mapping[str, Contents],
+    cue: Any = None,
+) -> None:
+    """Element [n, k] of a perturbation's `marks` says whether it follows cue n of output k."""
+    for number, (each, table) in enumerate(zip(perturbations, marks, strict=True)):
+        generator = np.random.default_rng(seeds.derive(seed, "perturbed neurons", number))
+        each._put_into(circuit, table, generator, one_trial, cue)
 
 
 def build_perturbed(
@@ -55,20 +83,20 @@ def build_perturbed(
     circuit = build(target, trials=trials)
     if isinstance(circuit, Circuit):  # The caller explains anything else.
         n_outputs = len(circuit.output)
-        for number, each in enumerate(perturbations):
-            # Trials are rows, or else they follow one another in a single row.
-            table = np.ones(n_outputs, bool) if marks is None else marks[number]
-            generator = np.random.default_rng(seeds.derive(seed, "perturbed neurons", number))
-            each._put_into(circuit, table.reshape(-1, n_outputs), generator)
+        marks = np.ones((len(perturbations), n_outputs), bool) if marks is None else marks
+        one_trial = parts_of_one_trial(partial(build, target, trials=1)) if n_outputs > 1 else {}
+        # Trials are rows, or else they follow one another in a single row.
+        tables = [own.reshape(-1, n_outputs) for own in marks]
+        put_into(circuit, perturbations, tables, seed, one_trial)
     return circuit
 
 
-def marked(outcome: Outcome, marks: np.ndarray) -> Outcome:
+def columns_of(marks: np.ndarray) -> Arrays:
     """Of several perturbations, each gets a column of its own as well."""
     columns: Arrays = {PERTURBED: marks.max(axis=0)}
     if len(marks) > 1:
         columns |= {f"{PERTURBED}_{number}": own for number, own in enumerate(marks, 1)}
-    return replace(outcome, columns=outcome.columns | columns)
+    return columns
 
 
 def with_controls(outcome: Outcome, plain: Outcome, is_control: np.ndarray) -> Outcome:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from brian2 import Synapses, TimedArray, second
 
+from ...circuit.abilities import Signal, signal_synapses
 from ...circuit.circuit import Circuit
 from ...engine.brian import editing
 from ...running.recorder.parts import whole_group
@@ -19,6 +20,7 @@ class Window:
     duration: float | None  # None lasts until the next cue
     is_for_good: bool
     trials: np.ndarray  # [n, k] says whether it follows cue n of output k. The cues then repeat.
+    cue: Any = None  # a group whose spikes are the cues, in place of the circuit's resets
 
 
 def switch_on(
@@ -35,7 +37,9 @@ def switch_on(
     start = window.start - part.clock.dt_ / 2
     is_due = window.trials[0, trial]
     has_cue = timed_by._abilities.is_connected("reset")
-    if not has_cue:
+    if window.cue is not None:
+        first = np.full(len(neurons), NEVER)
+    elif not has_cue:
         first = np.where(is_due, start, NEVER)
     elif window.start == 0 and window.duration is None:  # It holds while the circuit waits, too.
         first = np.where(is_due, -1, NEVER)
@@ -44,7 +48,10 @@ def switch_on(
     editing.add_variable(neurons, f"{prefix}_from", first * second)
     editing.add_constant(neurons, f"{prefix}_start", start * second)
     editing.add_constant(neurons, f"{prefix}_length", (window.duration or NEVER) * second)
-    if "reset" in timed_by.abilities:
+    if window.cue is not None:
+        code, name = _on_cue(neurons, trial, window, prefix), f"{part.name}_{prefix}_cue"
+        timed_by.add(signal_synapses(Signal("reset", window.cue), neurons, code, trial, name))
+    elif "reset" in timed_by.abilities:
         timed_by.can("reset", neurons, _on_cue(neurons, trial, window, prefix), trial)
 
     now = f"int(t > {prefix}_from and t < {prefix}_from + {prefix}_length)"
