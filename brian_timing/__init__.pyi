@@ -1,6 +1,7 @@
 # The one list of public names. `X as X` tells editors and type checkers that X is exported.
 from . import plots as plots
 from . import readout as readout
+from . import tasks as tasks
 from . import theory as theory
 from .analysis.analyze import analyze as analyze
 from .circuit.circuit import Circuit as Circuit
@@ -52,6 +53,7 @@ from .tasks.perturbations.kinds import Stimulate as Stimulate
 from .tasks.protocols.gap import gap_task as gap_task
 from .tasks.protocols.gap import simultaneous_task as simultaneous_task
 from .tasks.protocols.ready_set_go import ready_set_go_task as ready_set_go_task
+from .tasks.sessions.session import session as session
 from .tasks.simulate import simulate as simulate
 
 __version__: str

@@ -1,7 +1,9 @@
 """Check the options of `analyze`, `fit` and `recover`, and read their trials."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ import pandas as pd
 from .. import checks
 from ..data import behaviour
 from ..data.layout import TIMES, FileLayout, check_home
+from ..data.session_logs import SessionLog
 from ..data.task_shapes import WITH_RATES
 from ..errors import collecting_notices, notify
 from ..readout.bisection import TIME_SCALES
 from ..readout.responses import are_outliers
-from ..running.result import Result
+from ..running.result import Result, load
 from . import trial_ends
 from .tables import ANALYSES
 
@@ -76,13 +79,32 @@ def _options_for_run_json(layout: FileLayout, units: Mapping[str, list[str]]) ->
     return options | {"where": {k: list(map(str, v)) for k, v in layout.where.items()}}
 
 
+def _opened_if_a_session(data: Any) -> Any:
+    """A saved session may be given as its folder, or as the table of events in that."""
+    paths = [data] if isinstance(data, str | os.PathLike) else data
+    if (
+        isinstance(paths, list | tuple)
+        and len(paths) == 1
+        and isinstance(paths[0], str | os.PathLike)
+    ):
+        path = Path(paths[0])
+        folder = path.parent if path.stem == "events" and path.is_file() else path
+        if (folder / "run.json").is_file() and "session" in (result := load(folder)).run:
+            return result
+    return data
+
+
 def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> AnalysisInput:
     checks.choice("task", task, ANALYSES)
     checks.known_names(options, [*vars(FileLayout()), *SETTINGS], "option")
+    data = _opened_if_a_session(data)
+    if log := SessionLog.of(task, data, options):
+        options, data = log.options_for(task, options), log.events
     given = {k: in_seconds(k, v) if k in TIME_OPTIONS else v for k, v in options.items()}
     settings = _settings(task, given, data)
     layout = FileLayout.of(task, given)
-    trials, record = behaviour.read(task, data.trials if isinstance(data, Result) else data, layout)
+    table = data.trials if isinstance(data, Result) else data
+    trials, record = log.read(task, layout) if log else behaviour.read(task, table, layout)
     record["options"] = _options_for_run_json(layout, record["units"])
     subject = layout.subject_column or ("subject" if "subject" in trials else None)
     if task in WITH_RATES:

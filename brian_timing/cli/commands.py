@@ -2,14 +2,16 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import fields
+from inspect import signature
 from typing import Any
 
 import brian_timing as bt
 
 from .. import checks
 from ..errors import InputError
+from .parser import TASKS
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "min": 60}
 
@@ -78,13 +80,66 @@ def _perturb(args: Namespace) -> list[Any] | None:
     return args.perturb and [_perturbation(words) for words in args.perturb]
 
 
-def run(args: Namespace) -> "bt.Result":
-    keywords = _keywords(args, perturb=_perturb(args))
-    if args.record is not None:
-        keywords["record"] = args.record or True
+def _recording(args: Namespace) -> dict[str, Any]:
+    keywords = {} if args.record is None else {"record": args.record or True}
     for name in ("record_trials", "record_neurons", "record_until", "record_step"):
         if (given := getattr(args, name)) is not None:
             keywords[name] = _value(str(given))
+    return keywords
+
+
+def _made(kind: Any, option: str, items: Iterable[str], *first: Any) -> Any:
+    """Make a task or the decision stage from its options. A value with commas is a list."""
+    given = _assignments(option, items)
+    checks.known_names(given, list(signature(kind).parameters)[len(first) :], "setting")
+    values = {name: [_value(each) for each in text.split(",")] for name, text in given.items()}
+    return kind(*first, **{name: each if each[1:] else each[0] for name, each in values.items()})
+
+
+def _task(args: Namespace) -> Any:
+    from ..models.loading import NamedBuilder
+
+    if ":" in args.task:
+        kind: Any = NamedBuilder.at(args.task, args.task).__wrapped__
+        if not (isinstance(kind, type) and issubclass(kind, bt.tasks.Task)):
+            raise InputError(f"{args.task} must be a subclass of bt.tasks.Task.")
+    else:
+        kind = getattr(bt.tasks, checks.choice("task", args.task, TASKS).title().replace("-", ""))
+
+    def of(words: Sequence[str]) -> Any:
+        times = [_value(text) for word in words for text in word.split(",")]
+        is_a_pair = "long" in signature(kind).parameters and len(times) == 2
+        first = times if is_a_pair or not times[1:] else [times]
+        return _made(kind, "--task-option", args.task_option, *first)
+
+    if not (args.interval or args.schedule or args.target) or (args.interval and args.schedule):
+        raise InputError("Give either --interval, such as 2s, or --schedule, such as 2s:50 4s:50.")
+    blocks = _split("--schedule", args.schedule or [], ":", "TIME:TRIALS")
+    if blocks:
+        return bt.tasks.Blocks([(of([times]), _value(trials)) for times, trials in blocks])
+    return of(args.interval or args.target)
+
+
+def session(args: Namespace) -> "bt.Result":
+    has_target = args.target and (args.interval or args.schedule)
+    options = {"animals": args.animals, "target": _targets(args) if has_target else None}
+    options |= {"learns": False if args.no_learning else None, "perturb": _perturb(args)}
+    options["decision"] = (
+        _made(bt.tasks.Decision, "--decision", args.decision) if args.decision else None
+    )
+    keywords = _keywords(args, **options)
+    if not args.vary:
+        if args.scheduler or args.resume_anyway:
+            raise InputError("--scheduler and --resume-anyway belong to a sweep. Give --vary too.")
+        return bt.session(args.model, _task(args), **keywords, **_recording(args))
+    if _recording(args):
+        raise InputError("A sweep records no neurons. Leave out --record or --vary.")
+    where = {"out": args.out, "scheduler": args.scheduler, "resume_anyway": args.resume_anyway}
+    return bt.sweep(args.model, _task(args), _varied(args), **where, **keywords)
+
+
+def run(args: Namespace) -> "bt.Result":
+    keywords = _keywords(args, perturb=_perturb(args)) | _recording(args)
     if args.resume:
         earlier = bt.load(args.resume)
         several = len(earlier.summary().drop_duplicates("target_s")) > 1

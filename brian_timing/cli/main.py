@@ -13,7 +13,10 @@ from ..errors import InputError, SimulationError, TimingWarning
 from . import commands, parser, report
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
-SAVE_AS_THEY_GO = ("sweep", "compare")
+
+
+def _saves_as_it_goes(args: Namespace) -> bool:
+    return args.command in ("sweep", "compare") or (args.command == "session" and bool(args.vary))
 
 
 def _say(text: str) -> None:
@@ -32,7 +35,7 @@ def _run(args: Namespace) -> int:
         return 0
     from ..data.atomic import check_free
 
-    saves = args.out is not None and args.command not in SAVE_AS_THEY_GO
+    saves = args.out is not None and not _saves_as_it_goes(args)
     if saves:
         check_free(Path(args.out))
     result = getattr(commands, args.command.replace("-", "_"))(args)
@@ -43,6 +46,8 @@ def _run(args: Namespace) -> int:
         print(report.result(result), flush=True)
     hint = "Add --out DIR to save the trials and the figure."
     _say(f"Saved in {args.out}." if args.out else hint)
+    if result.run.get("interrupted"):
+        return INTERRUPTED
     return FAILED if result.run.get("n_failed") else 0
 
 
@@ -89,6 +94,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         _say(f"error: {error or 'out of memory'}")
         return FAILED
     except KeyboardInterrupt:
-        resumable = args.command in SAVE_AS_THEY_GO and args.out
+        resumable = _saves_as_it_goes(args) and args.out
         _say(f"Interrupted. {'The same command resumes.' if resumable else 'No result was saved.'}")
         return INTERRUPTED

@@ -7,6 +7,7 @@ from ..version import __version__
 from .data_options import data_options, spike_options, task_options
 from .options import count, option, several, switch, time
 
+TASKS = "fixed-interval peak drl switch reproduction bisection comparison tapping".split()
 MODEL = "a name from `brian-timing models`, file.py:builder or module:builder"
 
 
@@ -126,6 +127,25 @@ def _protocols(command: Callable[[str, str], argparse.ArgumentParser]) -> None:
     _resuming_options(compare)
 
 
+def _session(parser: argparse.ArgumentParser) -> None:
+    _simulation_options(parser, targets=False)
+    option(parser, "task", f"{', '.join(TASKS)}, or file.py:Class for your own", "TASK")
+    about = "the task's interval; several for cues or samples; a short and a long one for switch"
+    several(parser, "--interval", about, "TIME")
+    several(parser, "--schedule", "blocks in its place, such as 2s:50 4s:50", "TIME:TRIALS")
+    several(parser, "--target", "what the circuit knows at first (default: the interval)", "TIME")
+    several(parser, "--task-option", "such as pause=20s or gaps=1s,2s", "NAME=VALUE", default=[])
+    several(parser, "--decision", "such as rate=1Hz or margin=0.2", "NAME=VALUE", default=[])
+    count(parser, "--animals", "default: 20")
+    count(parser, "--trials", "for each animal (default: 100)")
+    switch(parser, "--no-learning", "keep rewards and errors from the circuit")
+    _jobs_option(parser)
+    _perturbation_option(parser)
+    _recording_options(parser)
+    several(parser, "--vary", "sweep these; resumes in the same --out", "NAME=A,B,C", default=[])
+    _resuming_options(parser)
+
+
 def build() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="brian-timing", description="Neural models of interval timing, on Brian2."
@@ -148,10 +168,11 @@ def build() -> argparse.ArgumentParser:
     _recording_options(run)
     _perturbation_option(run)
 
-    export = command("export", "write a result's recording as NWB")
-    option(export, "folder", "a folder saved by run --record", "DIR")
+    export = command("export", "write a recording or a session as NWB")
+    option(export, "folder", "a folder saved by run --record, or by session", "DIR")
     option(export, "file", "a new file", "FILE.nwb")
 
+    _session(command("session", "let animals work in a task, for many trials in a row"))
     _protocols(command)
 
     sweep = command("sweep", "simulate over a grid of parameters; resumes in the same --out")

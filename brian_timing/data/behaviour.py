@@ -80,7 +80,9 @@ def _with_meant_targets(task: str, trials: pd.DataFrame, layout: FileLayout) -> 
     return trials  # the task needs none
 
 
-def _joined(task: str, parts: list[pd.DataFrame], layout: FileLayout, tally: Tally) -> pd.DataFrame:
+def _joined(
+    task: str, parts: list[pd.DataFrame], layout: FileLayout, tally: Tally, is_simulated: bool
+) -> pd.DataFrame:
     trials, shape = pd.concat(parts, keys=range(len(parts))), TASKS[task]
     labels = [name for name in trials if name not in (*shape.our_columns, "written_response")]
     trials = trials.assign(**{name: _whole_numbers_if_so(trials[name]) for name in labels})
@@ -104,7 +106,8 @@ def _joined(task: str, parts: list[pd.DataFrame], layout: FileLayout, tally: Tal
         trials = _a_row_for_a_silent_probe(trials)
     else:
         trials["trial"] = trials.groupby([*labels, "target_s"], dropna=False).cumcount()
-    suspects.warn(trials, task, layout)
+    if not is_simulated:
+        suspects.warn(trials, task, layout)
     return trials[[*labels, *(name for name in shape.our_columns if name in trials)]]
 
 
@@ -114,17 +117,25 @@ def _left_out(tally: Tally) -> dict[str, int]:
     return {reason: count for reason, count in counts.items() if count}
 
 
-def read(task: str, data: Any, layout: FileLayout) -> tuple[pd.DataFrame, dict[str, Any]]:
-    """Return the trials in a path, paths or a DataFrame, and a record of how they were read."""
+def read(
+    task: str, data: Any, layout: FileLayout, *, is_simulated: bool = False
+) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Return the trials in a path, paths or a DataFrame, and a record of how they were read.
+
+    A simulated log has no misspelt code and no wrong unit, so we look for neither in it.
+    """
     wanted, tally = WantedColumns(task, layout), Tally()
     data = data if isinstance(data, pd.DataFrame) else _paths(data)
     try:
         with collecting_notices() as notices:  # several files may give the same notice
             tables = _tables(data, wanted, tally)
             parts = [trials_in(table, wanted, file, tally) for table, file in tables]
-            events.check_codes(layout, tally.events)
+            if not is_simulated:
+                events.check_codes(layout, tally.events)
             _check_not_empty(max(parts, key=len), tally)
-            trials = _joined(task, [part for part in parts if len(part)], layout, tally)
+            trials = _joined(
+                task, [part for part in parts if len(part)], layout, tally, is_simulated
+            )
             if left_out := _left_out(tally):
                 notify(f"Left out: {'; '.join(f'{n} {why}' for why, n in left_out.items())}.")
     finally:

@@ -9,7 +9,7 @@ import pandas as pd
 from ..checks import optional_library
 
 # The tables that can have millions of rows, and their columns that are loaded as categories
-LONG_TABLES, LABELS = ("spikes", "events", "rates"), ("group", "event")
+LONG_TABLES, LABELS = ("spikes", "events", "neuron_events", "rates"), ("group", "event")
 PARQUET_FROM = 1_000_000  # rows: about what a spreadsheet opens
 
 # A spreadsheet takes text that starts with one of these for a formula. The apostrophe that
@@ -82,6 +82,6 @@ def read_table(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     table = pd.read_parquet(path) if path.suffix == ".parquet" else read_csv(path, kinds)
     if path.stem in LONG_TABLES:
         table = table.astype({name: "category" for name in LABELS if name in table})
-    if "trial" in table and path.stem in LONG_TABLES:
+    if "neuron" in table and "trial" in table and path.stem in LONG_TABLES:
         table = table.astype({"trial": "int32", "neuron": "int32"})
     return table

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import evenly
-from ..data.spikes.simulated import recordings, timers_trials
+from ..data.spikes.simulated import neuron_events, recordings, timers_trials
 
 CYCLES_SHOWN = 6  # of an oscillator, at the cue and again at the response
 IN_STEP = 0.1  # of a cycle
@@ -60,7 +60,7 @@ class ExampleTrial:
 
     def _table(self) -> Any:
         part, _, what = self.marked.rpartition(".")
-        table = self._result.spikes if what == "spikes" else self._result.events
+        table = self._result.spikes if what == "spikes" else neuron_events(self._result)
         own = table[(table["target_s"] == self.target) & (table["group"] == part)]
         return own[own["event"] == what] if "event" in own else own
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..readout.groups import groups
-from . import behaviour, fits, models, neurons, tasks
+from . import behaviour, fits, models, neurons, sessions, tasks
 from .scorecard import scorecard
 from .style import describe, panels
 
@@ -124,12 +124,19 @@ def figure(result: Any) -> Figure:
         return scorecard(result)
     if kind == "envelope" and "width_s" not in result.summary():
         kind = "responses"  # Its one envelope mixes perturbed trials with their controls.
-    if kind in _FIXED:
-        return _drawn([partial(plot, result) for plot in _FIXED[kind]])
+    chosen: list[Panel] = []
+    if "session" in result.run:
+        chosen.append(partial(sessions.action_raster, result))
     varying: Any = {"fit": _fit, "recover": _recover, "sweep": _sweep, "spikes": _spikes}
     varying |= {"fixed-interval": _fixed_interval, "switch": _switch, "tapping": _tapping}
-    is_in_fours = kind == "fit" and result.run.get("by_subject")
-    return _drawn(list(varying[kind](result)), 2 if is_in_fours else 3)
+    if kind in _FIXED:
+        chosen += [partial(plot, result) for plot in _FIXED[kind]]
+    elif kind != "session":
+        chosen += varying[kind](result)
+    is_in_fours = (kind == "fit" and result.run.get("by_subject")) or (
+        "session" in result.run and len(chosen) == 4
+    )
+    return _drawn(chosen, 2 if is_in_fours else 3)
 
 
 def of_each(result: Any) -> Iterator[tuple[dict[str, Any], Figure]]:

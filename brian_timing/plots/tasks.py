@@ -79,7 +79,9 @@ def interresponse_times(result: Any, ax: Axes, relative: bool = False) -> None:
 
 def switch_times(result: Any, ax: Axes) -> None:
     """Plot on `ax` the cumulative distribution of the switch times in each group of `result`."""
-    for labels, rows, style in series(result.trials, _keys(result, result.trials, "target_s")):
+    has_several = "target_s" in result.trials and result.trials["target_s"].nunique() > 1
+    keys = _keys(result, result.trials, *["target_s"] * has_several)
+    for labels, rows, style in series(result.trials, keys):
         if len(labels) > 1:  # with the columns' names, the legend would cover the curves
             style["label"] = as_text(", ".join(map(str, labels.values())))
         _cumulative(ax, rows["response_s"], **style)

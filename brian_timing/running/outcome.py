@@ -18,7 +18,7 @@ _ARRAY_FIELDS = ("columns", "rows", "means", "fixed")
 
 @dataclass(frozen=True)
 class Outcome:
-    columns: Arrays  # one value for each trial, such as response_s
+    columns: Arrays  # one value for each trial, such as response_s, or for each event of a session
     rows: Arrays = field(default_factory=dict)  # one row of values for each trial
     means: Arrays = field(default_factory=dict)  # averages over the trials
     fixed: Arrays = field(default_factory=dict)  # the same for every trial
@@ -27,7 +27,7 @@ class Outcome:
     activity: Activity | None = None  # the neurons' activity, if it was asked for
 
     def __len__(self) -> int:
-        return len(self.columns["response_s"])
+        return len(next(iter(self.columns.values())))
 
     def arrays(self) -> Arrays:
         means = {k: v for k, v in self.means.items() if k not in _FOR_THE_JACKKNIFE}

@@ -10,12 +10,13 @@ import pandas as pd
 
 from .. import quantities, work
 from ..data.spikes.aligned import DIGITS
+from ..data.spikes.simulated import events_table
 from ..errors import notify
 from .outcome import Arrays, Outcome
 from .recorder.activity import Activity, Events
 from .recorder.parts import SPIKES
 from .recorder.selection import Selection, part_of
-from .result import WITH_SPIKES, Result
+from .result import Result, version_for
 
 THREADS_FROM = 1_000_000  # spikes
 BASE_UNITS = "m", "kg", "s", "A", "K", "mol", "cd"
@@ -80,18 +81,20 @@ def _table(lists: Sequence[tuple[float, str, Events]], with_event: bool) -> pd.D
 
 def add_to(result: Result, selections: Sequence[Selection], outcomes: Sequence[Outcome]) -> None:
     """`selections` and `outcomes` have one entry for each target of the result."""
-    lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], "events": []}
+    others = events_table(result.run)
+    lists: dict[str, list[tuple[float, str, Events]]] = {"spikes": [], others: []}
     n_late = 0
     for point, selection, outcome in zip(result.run["points"], selections, outcomes, strict=True):
         assert outcome.activity is not None
         target, point["recording"] = point["target_s"], _described(selection)
         result.arrays(target).update(_arrays(selection, outcome.activity))
         for name in selection.events:
-            kind = "spikes" if name.endswith(f".{SPIKES}") else "events"
+            kind = "spikes" if name.endswith(f".{SPIKES}") else others
             lists[kind] += [(target, name, each) for each in outcome.activity.events[name]]
-        n_late += int((outcome.columns["response_s"][selection.trials] >= selection.until).sum())
-    result.tables |= {k: _table(each, k == "events") for k, each in lists.items() if each}
-    result.run["format_version"] = WITH_SPIKES
+        if "response_s" in outcome.columns:
+            n_late += (outcome.columns["response_s"][selection.trials] >= selection.until).sum()
+    result.tables |= {k: _table(each, k != "spikes") for k, each in lists.items() if each}
+    result.run["format_version"] = version_for(result.run)
     for part in dict.fromkeys(map(part_of, selections[0].events)):
         if len({selection.contents[part].size for selection in selections}) > 1:
             notify(

@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 from .. import checks
-from ..data import atomic, export, storage
-from ..data.spikes.simulated import empty_table, has_recording, recordings
+from ..data import atomic, export, export_nwb, storage
+from ..data.spikes.simulated import empty_table, has_recording, neuron_events, recordings
 from ..errors import InputError
 from ..version import __version__
 
@@ -25,14 +25,22 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
-# Only results with spikes get version 2, so that earlier releases can still open the others.
+# A result gets the lowest version that can hold it, so that earlier releases can open the others.
 WITH_SPIKES = 2
+OF_A_SESSION = 3
 
 
 @cache
 def versions() -> dict[str, str]:
     libraries = {name: metadata.version(name) for name in ("brian2", "numpy", "scipy", "pandas")}
     return {"brian_timing": __version__, "python": platform.python_version(), **libraries}
+
+
+def version_for(run: Mapping[str, Any]) -> int:
+    if "session" in run:
+        return OF_A_SESSION
+    has_spikes = has_recording(run) or run.get("kind") == "spikes"
+    return WITH_SPIKES if has_spikes else int(run.get("format_version", FORMAT_VERSION))
 
 
 class Result:
@@ -62,9 +70,15 @@ class Result:
         self.tables = {
             k: v for k, v in (tables or {}).items() if len(v) or k in storage.LONG_TABLES
         }
-        if has_recording(run) or run.get("kind") == "spikes":
-            self.run["format_version"] = WITH_SPIKES
-        self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(summary))]
+        self.run["format_version"] = version_for(run)
+        self._arrays = [dict(row) for row in arrays] or [{} for _ in range(len(self._owners()))]
+
+    def _owners(self) -> pd.DataFrame:
+        """The labels of each set of arrays. Perturbed trials share theirs with the controls."""
+        if "session" in self.run or ("perturbed" in self._summary and "points" in self.run):
+            names = [*self.run.get("varied", []), "target_s"]
+            return pd.DataFrame(self.run.get("points", []), columns=names)
+        return self._summary
 
     def summary(self) -> pd.DataFrame:
         """Return a copy of the summary, which has one row per target and group."""
@@ -77,20 +91,14 @@ class Result:
             target: The row's target, in seconds or as a Brian time. Needed if there are several.
             **where: The values of any other columns that are needed to pick a single row.
         """
+        owners = self._owners()
         # A bisection task has one row, whose arrays are those of the one target of its timer.
-        if target is not None and "target_s" not in self._summary and "timer" in self.tables:
-            target = None
-        if target is not None:
+        if target is not None and ("target_s" in owners or "timer" not in self.tables):
             where["target_s"] = float(target)
-        checks.known_names(where, list(self._summary), "column")
-        chosen = np.ones(len(self._summary), bool)
-        if "perturbed" in self._summary and "points" in self.run:
-            # Perturbed trials share their arrays with the control trials, whose row comes first.
-            where.pop("perturbed", None)
-            keys = [*self.run.get("varied", []), "target_s"]
-            chosen = ~self._summary.duplicated(keys).to_numpy()
+        checks.known_names(where, list(owners), "column")
+        chosen = np.ones(len(owners), bool)
         for name, value in where.items():
-            column = self._summary[name]
+            column = owners[name]
             is_float = column.dtype.kind == "f"
             chosen &= np.isclose(column, float(value), 1e-9, 0) if is_float else column == value
         if chosen.sum() != 1:
@@ -107,13 +115,15 @@ class Result:
 
     @property
     def events(self) -> pd.DataFrame:
-        """The other recorded events, in the form of `spikes`, with their names in `event`."""
-        recordings(self)
-        return self.tables.get("events", empty_table("event"))
+        """The other recorded events, in the form of `spikes`, with their names in `event`.
+
+        For a session this is its log, and the neurons' events are `tables["neuron_events"]`.
+        """
+        return self.tables["events"] if "session" in self.run else neuron_events(self)
 
     def to_nwb(self, path: str | os.PathLike[str]) -> None:
-        """Write the recording to a new NWB file at `path`, with its trials end to end."""
-        export.write_nwb(self, Path(path))
+        """Write the recording, or a session, to a new NWB file at `path`."""
+        export_nwb.write_nwb(self, Path(path))
 
     def to_pynapple(self) -> dict[str, Any]:
         """Return a dict of `units` (TsGroup), `trials` (IntervalSet), traces and events."""
@@ -201,10 +211,10 @@ def load(folder: str | os.PathLike[str]) -> Result:
         raise InputError(f"{path} is not a saved result: it has no run.json.")
     try:
         run = json.loads((path / "run.json").read_text(encoding="utf-8-sig"))
-        if run["format_version"] > WITH_SPIKES:
+        if run["format_version"] > OF_A_SESSION:
             raise InputError(
                 f"{path} has format version {run['format_version']}, and this release reads up to "
-                f"{WITH_SPIKES}. Upgrade brian_timing."
+                f"{OF_A_SESSION}. Upgrade brian_timing."
             )
         files = run.pop("files")
         columns = files["tables"]
@@ -213,13 +223,13 @@ def load(folder: str | os.PathLike[str]) -> Result:
         for name, table in tables.items():
             if len(table) != files["rows"][name]:
                 raise ValueError(f"{names[name]} has {len(table)} rows, not {files['rows'][name]}")
-        arrays: list[dict[str, np.ndarray]] = [{} for _ in range(len(tables["summary"]))]
+        result = Result(tables.pop("trials"), tables.pop("summary"), run, tables)
         if files["has_arrays"]:
             with np.load(path / "arrays.npz") as stored:
                 for key in stored.files:
                     row, name = key.split("/")
-                    arrays[int(row)][name] = stored[key]
-        return Result(tables.pop("trials"), tables.pop("summary"), run, tables, arrays)
+                    result._arrays[int(row)][name] = stored[key]
+        return result
     except InputError:
         raise
     except (OSError, ValueError, LookupError, TypeError, EOFError, zipfile.BadZipFile) as error:

@@ -7,7 +7,7 @@ import numbers
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 from .. import checks, quantities
 from ..circuit.building import Builder
@@ -15,17 +15,18 @@ from ..engine.brian.run_spec import Settings
 from ..errors import InputError, collecting_notices
 from ..models.catalogue import check_names, label
 from ..running.outcome import Outcome
+from ..running.result import Result
 from ..running.routes import BLOCK
 from ..tasks.perturbations.kinds import Perturbation
 from ..tasks.perturbations.trials import taken_from
 from ..tasks.plan import make_plan
-from ..tasks.simulate import seconds
+from ..tasks.simulate import Point, assemble, seconds
 from . import first_release, resuming
 from .identity import Identity, identity_of
 from .pools import Piece
 
 # Brian's parsers are not thread-safe.
-_planning = threading.Lock()
+planning = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ class TrialBlock(Piece):
     def compute(self) -> Outcome | None:
         """Trials that depend on each other are all in the first block, and the rest are empty."""
         with collecting_notices() as notices:
-            with _planning:
+            with planning:
                 parameters = dict(self.parameters)
                 perturbations = taken_from(parameters, self.model)
                 how = self.target, parameters, self.trials, self.engine
@@ -54,7 +55,7 @@ class TrialBlock(Piece):
         return replace(outcome, record=outcome.record | {"notices": notices})
 
 
-def _cell(value: Any) -> Any:
+def cell(value: Any) -> Any:
     """Convert a value for the summary table: a quantity to SI units, and a non-number to text."""
     if hasattr(value, "dim") and not value.ndim:
         return float(f"{float(value):.12g}")
@@ -79,15 +80,17 @@ class Grid:
     begun_by_a_release: bool = False
     script: Settings = field(default_factory=Settings.of_caller)
 
+    not_the_builders: ClassVar[tuple[str, ...]] = "seed", "perturb"
+
     def __post_init__(self) -> None:
         names = [*self.vary, *self.parameters]
-        check_names(self.model, [name for name in names if name not in ("seed", "perturb")])
+        check_names(self.model, [name for name in names if name not in self.not_the_builders])
         for value in self.vary.get("perturb", [self.parameters.get("perturb")]):
             taken_from({"perturb": value}, self.model)
         for name, values in self.vary.items():
             if name in self.parameters:
                 raise InputError(f"{name} is both set and varied.")
-            if not values or len(set(map(_cell, values))) < len(values):
+            if not values or len(set(map(cell, values))) < len(values):
                 raise InputError(f"The values of {name} must be at least one, and all different.")
         for seed in self.vary.get("seed", []):
             checks.count("seed", seed, low=0)
@@ -106,7 +109,7 @@ class Grid:
 
     def labels(self) -> Iterator[dict[str, Any]]:
         for varied, target in self._points():
-            yield {k: _cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
+            yield {k: cell(value) for k, value in varied.items()} | {"target_s": seconds(target)}
 
     def pieces(self) -> Iterator[TrialBlock]:
         defaults = resuming.as_released(self.model) if self.begun_by_a_release else {}
@@ -116,6 +119,9 @@ class Grid:
             for number in range(self.pieces_per_point):
                 how = self.trials, seed, self.engine
                 yield TrialBlock(point, number, self.script, self.model, target, parameters, *how)
+
+    def assemble(self, points: list[Point], run: Mapping[str, Any]) -> Result:
+        return assemble(points, run)
 
     def identity(self) -> Identity:
         return identity_of(self.model, self.parameters | self.vary, self.script)

@@ -17,16 +17,21 @@ from ..models.catalogue import find
 from ..running.outcome import joined
 from ..running.result import Result
 from ..running.routes import BLOCK, checked_engine
-from ..tasks.simulate import Point, arrays_by_row, assemble, distinct_targets, n_summary_rows
+from ..tasks.sessions.task import Task
+from ..tasks.simulate import Point, distinct_targets, n_summary_rows
 from . import pools, store
 from .grid import Grid
+from .sessions import SessionGrid
 
 LARGE = 20_000  # pieces
 PILOT_TRIALS = 20
+TO_GO_AHEAD = "To go ahead, add --allow-large (allow_large=True)."
 
 
 def _refuse_large(grid: Grid, jobs: int) -> None:
     """Raise an error that estimates the sweep's duration from a few trials of its first point."""
+    if isinstance(grid, SessionGrid):
+        raise InputError(f"This sweep has {grid.n_points:,} sessions. {TO_GO_AHEAD}")
     first = next(grid.pieces())
     trials = min(grid.trials or BLOCK, PILOT_TRIALS)
     seconds = []
@@ -40,8 +45,12 @@ def _refuse_large(grid: Grid, jobs: int) -> None:
     raise InputError(
         f"This sweep has {grid.n_points:,} points, in {grid.n_points * grid.pieces_per_point:,} "
         f"pieces. Going by its first point it would take about {hours:,.1f} core-hours, or "
-        f"{hours / jobs:,.1f} hours here. To go ahead, add --allow-large (allow_large=True)."
+        f"{hours / jobs:,.1f} hours here. {TO_GO_AHEAD}"
     )
+
+
+def _failed(labels: Sequence[dict[str, Any]], errors: Mapping[int, str]) -> pd.DataFrame:
+    return pd.DataFrame([labels[k] | {"error": errors[k]} for k in errors], list(errors))
 
 
 def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result:
@@ -60,14 +69,18 @@ def _gather(grid: Grid, saved: store.Store, errors: Mapping[int, str]) -> Result
     if not points:
         raise SimulationError(f"Every point of the sweep failed. The first: {errors[0]}")
     run = {"kind": "sweep", **grid.settings(), "n_failed": len(errors), **saved.provenance()}
-    done = assemble(points, run)
+    done = grid.assemble(points, run)
+    if errors:
+        notify(f"{len(errors)} of {grid.n_points} points failed. The first: {errors[min(errors)]}")
+    if isinstance(grid, SessionGrid):
+        done.tables |= {"failed": _failed(labels, errors)} if errors else {}
+        return done
     if not errors:
-        arrays = arrays_by_row([outcome for _, outcome in points])
+        arrays = [outcome.arrays() for _, outcome in points]
         return Result(done.trials, done.summary().assign(error=None), done.run, arrays=arrays)
-    notify(f"{len(errors)} of {grid.n_points} points failed. The first: {errors[min(errors)]}")
     numbers = pd.Index([k for k in range(grid.n_points) if k not in errors])
     finished = done.summary().set_axis(numbers.repeat([n_summary_rows(each) for _, each in points]))
-    failed = pd.DataFrame([labels[k] | {"error": errors[k]} for k in errors], list(errors))
+    failed = _failed(labels, errors)
     summary = (
         pd.concat([finished, failed]).sort_index(kind="stable").fillna({"n": 0, "n_missed": 0})
     )
@@ -108,7 +121,9 @@ def sweep(
 
     Args:
         model: A builder, or the name of a model.
-        targets: The durations to time, at every combination.
+        targets: The durations to time, at every combination. Or a task, which makes each point a
+            `session`. Its `animals`, `target`, `decision` and `learns` then count as parameters,
+            and "task" may be varied too. Failed points are then in `tables["failed"]`.
         vary: The values to try for each parameter, such as `{"n_units": [10, 50]}`. It may
             include "seed" and "perturb".
         trials: The number of trials at each point. The default is the model's own.
@@ -135,9 +150,12 @@ def sweep(
         is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
         if isinstance(values, str) or not is_several:
             raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
-    grid = Grid(
+    is_a_session = isinstance(targets, Task)
+    if is_a_session and "task" not in (vary or {}):
+        parameters["task"] = targets
+    grid = (SessionGrid if is_a_session else Grid)(
         find(model),
-        distinct_targets(targets),
+        [] if is_a_session else distinct_targets(targets),
         {name: list(values) for name, values in (vary or {}).items()},
         parameters,
         None if trials is None else checks.count("trials", trials),

@@ -13,7 +13,7 @@ from ..errors import InputError, notify
 from ..models.catalogue import label, own_parameters
 from ..readout.responses import response_summary, scalar_summary
 from ..running import recording_tables
-from ..running.outcome import Arrays, Outcome
+from ..running.outcome import Outcome
 from ..running.record_options import OPTIONS, checked_options
 from ..running.result import Result
 from .perturbations.kinds import Perturbation
@@ -84,10 +84,6 @@ def n_summary_rows(outcome: Outcome) -> int:
     return len(np.unique(outcome.columns.get(PERTURBED, 0)))
 
 
-def arrays_by_row(outcomes: Sequence[Outcome]) -> list[Arrays]:
-    return [row for each in outcomes for row in (each.arrays(), {})[: n_summary_rows(each)]]
-
-
 def _summary(
     labels: pd.DataFrame, outcomes: Sequence[Outcome], trials: pd.DataFrame, point: np.ndarray
 ) -> pd.DataFrame:
@@ -121,7 +117,7 @@ def assemble(points: Sequence[Point], run: Mapping[str, Any]) -> Result:
     records = [quantities.to_json(dict(each)) | outcome.record for each, outcome in points]
     engines = sorted({record["engine"] for record in records})
     record = {**run, "engine": ", ".join(engines), "points": records}
-    return Result(trials, summary, record, arrays=arrays_by_row(outcomes))
+    return Result(trials, summary, record, arrays=[each.arrays() for each in outcomes])
 
 
 def simulate(

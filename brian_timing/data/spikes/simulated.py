@@ -34,6 +34,16 @@ def recordings(result: Any) -> dict[float, dict[str, Any]]:
     return {point["target_s"]: point["recording"] for point in result.run["points"]}
 
 
+def events_table(run: Any) -> str:
+    """The name of the table of the neurons' events. In a session, `events` is the log."""
+    return "neuron_events" if "session" in run else "events"
+
+
+def neuron_events(result: Any) -> pd.DataFrame:
+    recordings(result)
+    return result.tables.get(events_table(result.run), empty_table("event"))
+
+
 def timers_trials(result: Any) -> pd.DataFrame:
     """A task's trials are presses or choices, so it lists the timer's own trials apart."""
     return result.tables.get("timer", result.trials)
@@ -47,7 +57,9 @@ def recorded_trials(result: Any) -> pd.DataFrame:
         kept.append(
             pd.DataFrame({"target_s": target, "trial": trials, "until_s": about["until_s"]})
         )
-    return pd.concat(kept).merge(timers_trials(result), on=TRIAL, how="left")
+    known = timers_trials(result)  # in a session, each trial has an end of its own
+    recorded = pd.concat(kept).drop(columns=known.columns.intersection(["until_s"]))
+    return recorded.merge(known, on=TRIAL, how="left")
 
 
 def neuron_numbers(result: Any, part: str) -> np.ndarray:

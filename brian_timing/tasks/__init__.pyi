@@ -1,0 +1,13 @@
+from .sessions.box import Box as Box
+from .sessions.decision import Decision as Decision
+from .sessions.standard import Bisection as Bisection
+from .sessions.standard import Comparison as Comparison
+from .sessions.standard import Drl as Drl
+from .sessions.standard import FixedInterval as FixedInterval
+from .sessions.standard import Peak as Peak
+from .sessions.standard import Reproduction as Reproduction
+from .sessions.standard import Switch as Switch
+from .sessions.standard import Tapping as Tapping
+from .sessions.task import Blocks as Blocks
+from .sessions.task import State as State
+from .sessions.task import Task as Task
