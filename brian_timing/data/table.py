@@ -89,12 +89,17 @@ def from_frame(frame: pd.DataFrame, wanted: WantedColumns) -> Table:
     columns: dict[int, Any] = {}
     for position in (k for k, name in enumerate(header) if wanted.keeps(name)):
         column = frame.iloc[:, position]
-        if position in named:
-            columns[position] = [str(value) for value in column.tolist()]
-        elif isinstance(column.dtype, np.dtype) and column.dtype.kind in "iuf":
+        as_cell = str if position in named else _frame_cell
+        if (
+            position not in named
+            and isinstance(column.dtype, np.dtype)
+            and column.dtype.kind in "iuf"
+        ):
             columns[position] = column.to_numpy()
+        elif isinstance(column.dtype, pd.CategoricalDtype) or column.dtype in (int, bool):
+            columns[position] = cells.per_value(column, as_cell)  # a long log has few labels
         else:
-            columns[position] = list(map(_frame_cell, column.tolist()))
+            columns[position] = list(map(as_cell, column.tolist()))
     first_rows = frame.head(FIRST_ROWS).astype(object).to_numpy().tolist()
     return Table("the table", header, as_frame(columns, range(1, len(frame) + 1)), first_rows)
 
