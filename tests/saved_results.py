@@ -26,6 +26,11 @@ WITH_SPIKES = {
     "recording": lambda: bt.simulate(WATCH, [1, 2] * second, n_units=2, **RECORD, **SMALL),
     "spikes": lambda: bt.analyze("spikes", WITH_SPIKES["recording"]()),
 }
+SESSIONS = {
+    "session": lambda: bt.session(
+        WATCH, bt.tasks.Drl(second), animals=2, n_units=2, **RECORD, **SMALL
+    ),
+}
 
 
 def sweep(folder):
@@ -51,7 +56,7 @@ RESUMABLE = {
 
 
 if __name__ == "__main__":
-    for kind, make in (MAKERS | WITH_SPIKES).items():
+    for kind, make in (MAKERS | WITH_SPIKES | SESSIONS).items():
         make().save(Path(sys.argv[1], kind))
     sweep(Path(sys.argv[1], "sweep"))
     for path in [

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import checks
 from ..data import behaviour
 from ..data.layout import TIMES, FileLayout, check_home
-from ..data.session_logs import SessionLog
+from ..data.session_logs import SessionLog, says_how_to_read
 from ..data.task_shapes import WITH_RATES
 from ..errors import collecting_notices, notify
 from ..readout.bisection import TIME_SCALES
@@ -79,7 +79,7 @@ def _options_for_run_json(layout: FileLayout, units: Mapping[str, list[str]]) ->
     return options | {"where": {k: list(map(str, v)) for k, v in layout.where.items()}}
 
 
-def _opened_if_a_session(data: Any) -> Any:
+def _opened_if_a_session(data: Any, options: Mapping[str, Any]) -> Any:
     """A saved session may be given as its folder, or as the table of events in that."""
     paths = [data] if isinstance(data, str | os.PathLike) else data
     if (
@@ -88,7 +88,9 @@ def _opened_if_a_session(data: Any) -> Any:
         and isinstance(paths[0], str | os.PathLike)
     ):
         path = Path(paths[0])
-        folder = path.parent if path.stem == "events" and path.is_file() else path
+        folder = (
+            path.parent if path.name == "events.csv" and not says_how_to_read(options) else path
+        )
         if (folder / "run.json").is_file() and "session" in (result := load(folder)).run:
             return result
     return data
@@ -97,7 +99,7 @@ def _opened_if_a_session(data: Any) -> Any:
 def read_behaviour(task: str, data: Any, options: Mapping[str, Any]) -> AnalysisInput:
     checks.choice("task", task, ANALYSES)
     checks.known_names(options, [*vars(FileLayout()), *SETTINGS], "option")
-    data = _opened_if_a_session(data)
+    data = _opened_if_a_session(data, options)
     if log := SessionLog.of(task, data, options):
         options, data = log.options_for(task, options), log.events
     given = {k: in_seconds(k, v) if k in TIME_OPTIONS else v for k, v in options.items()}

@@ -39,6 +39,13 @@ OPTIONS: dict[str, dict[str, Any]] = {
 KINDS = {"peak": "probe", "switch": "long"}  # of the trials that an analysis is about
 
 
+def says_how_to_read(options: Mapping[str, Any]) -> bool:
+    return any(
+        options.get(name) is not None and not _is_empty(options[name])
+        for name in (*CODES, "response_column")
+    )
+
+
 @dataclass(frozen=True)
 class SessionLog:
     events: pd.DataFrame
@@ -51,7 +58,8 @@ class SessionLog:
             about = data.run["session"]
             return cls(data.tables["events"], about["options"] if about["analysis"] == task else {})
         is_ours = isinstance(data, pd.DataFrame) and set(COLUMNS) <= set(data)
-        return cls(data, {}) if is_ours and not any(options.get(k) for k in CODES) else None
+        is_ours = is_ours and data["event"].eq("start").any() and not says_how_to_read(options)
+        return cls(data, {}) if is_ours else None
 
     def options_for(self, task: str, given: Mapping[str, Any]) -> dict[str, Any]:
         log = self.events

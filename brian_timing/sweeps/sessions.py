@@ -43,9 +43,9 @@ class AnimalBlock(Piece):
                 parameters = dict(self.parameters)
                 task, perturbations = parameters.pop("task"), taken_from(parameters, self.model)
                 own = {name: parameters.pop(name) for name in OF_THE_SESSION if name in parameters}
-                how = parameters, self.seed, self.engine, perturbations
+                how = self.animals, parameters, self.seed, self.engine, perturbations
                 plan = SessionPlan(self.model, task, *how, trials=self.trials, **own)
-            plan.run(self.animals, outcomes.append)
+            plan.run(outcomes.append)
         outcome = in_order(outcomes)
         return replace(outcome, record=outcome.record | {"notices": notices})
 

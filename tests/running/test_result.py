@@ -34,9 +34,11 @@ def test_every_kind_saves_and_loads_whole(kind, tmp_path):
     assert all(ax.get_xlabel() and ax.get_ylabel() for ax in loaded.figure().axes)
 
 
-@pytest.mark.parametrize("kind", [*saved_results.MAKERS, "sweep", *saved_results.WITH_SPIKES])
-def test_results_of_each_format_open(kind, tmp_path):
-    saved = RELEASED.with_name("format_2" if kind in saved_results.WITH_SPIKES else "format_1")
+@pytest.mark.parametrize(
+    "saved", sorted(RELEASED.parent.glob("*/*/summary.csv")), ids=lambda path: path.parent.name
+)
+def test_results_of_each_format_open(saved, tmp_path):
+    saved, kind = saved.parents[1], saved.parent.name
     result = bt.load(saved / kind)
     assert len(result.trials) == len(pd.read_csv(saved / kind / "trials.csv"))
     assert list(result.summary()) == list(pd.read_csv(saved / kind / "summary.csv"))

@@ -48,6 +48,7 @@ def test_a_gap_shifts_the_burst_by_its_rule(rule, shift):
     np.testing.assert_allclose(bursts(result)["min"], 1.4 + shift * has_gap, atol=3 * STEP)
 
 
+@pytest.mark.slow
 def test_presses_are_poisson_and_the_margin_is_drawn_for_each_trial():
     decision = T.Decision(rate=20 * Hz, base_share=0.1, margin=0.305, margin_noise=0)
     times = session(clock, PROBES, decision=decision, animals=50).trials["response_s"]
@@ -151,12 +152,14 @@ def with_feedback(target, *, trials=1, gain=0.0):
     return circuit
 
 
+@pytest.mark.slow
 def test_a_circuit_that_passes_rewards_on_passes_errors_on_too():
     how = {"target": S, "trials": 20}
     wrapped, bare = (session(m, T.Drl(2 * S), **how) for m in (with_feedback, "stopwatch-abstract"))
     assert wrapped.events.equals(bare.events) and wrapped.trials["is_rewarded"].any()
 
 
+@pytest.mark.slow
 def test_a_users_feedback_loop_changes_the_behaviour():
     how = {"decision": T.Decision(rate=100 * Hz, base_share=0), "animals": 20, "trials": 3}
     without, looped = (bursts(session(with_feedback, PROBES, gain=k, **how)) for k in (0, 1))
@@ -164,6 +167,7 @@ def test_a_users_feedback_loop_changes_the_behaviour():
     assert stats.ks_2samp(without["min"], looped["min"]).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_the_stopwatchs_sigmoid_readout_is_its_own_pressing():
     result = session("stopwatch-abstract", T.FixedInterval(2 * S), readout="sigmoid")
     assert result.run["session"]["decision"] is None and result.summary()["n_presses"].item() >= 6
@@ -218,6 +222,7 @@ def test_a_perturbation_counts_from_the_trials_start_and_marks_its_trials():
     assert result.summary()["perturbed"].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_noisy_control_trials_are_those_of_the_unperturbed_session():
     cold = bt.Cool("excitation", speed=0.8, trials=0.25)
     how = {"animals": 3, "trials": 8}
@@ -275,6 +280,7 @@ def test_a_session_saves_loads_and_is_analysed_like_a_labs_log(recorded, tmp_pat
     assert bt.analyze("spikes", loaded).summary()["n"].tolist() == [2, 2]
 
 
+@pytest.mark.slow
 def test_a_session_exports_to_nwb(recorded, tmp_path):
     pynwb = pytest.importorskip("pynwb")
     recorded.to_nwb(path := tmp_path / "session.nwb")
@@ -314,6 +320,7 @@ def test_a_sweep_gives_each_point_its_session_and_resumes(tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_sweep_varies_the_task_and_the_perturbation():
     vary = {"task": [T.Drl(0.5 * S), T.Drl(2 * S)], "perturb": [None, bt.Cool("output", speed=0.4)]}
     summary = bt.sweep(clock, T.Drl(S), vary, target=S, learns=False, animals=1, trials=2).summary()
@@ -344,6 +351,7 @@ def test_ctrl_c_loses_no_finished_animal(monkeypatch):
         session(uneven, T.Drl(S), animals=8, trials=30)
 
 
+@pytest.mark.slow
 def test_the_command_saves_what_has_finished(monkeypatch, tmp_path):
     interrupted_at(1.5, monkeypatch)
     words = f"session animals:uneven drl --interval 1s --animals 2 --out {tmp_path / 'out'}"
@@ -387,6 +395,7 @@ def with_a_shared_group(target, *, trials=1):
     return circuit
 
 
+@pytest.mark.slow
 def test_a_group_that_all_animals_share_is_not_split_among_them():
     some = bt.Silence("common", trials=0.5)
     for run in (

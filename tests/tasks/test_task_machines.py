@@ -116,6 +116,7 @@ def interpreted(task, conditions, actions):
     return log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in TASKS if name not in ("peak", "cued")])
 @settings(max_examples=3)
 @given(st.sets(st.integers(1, 150), min_size=5, max_size=30), st.randoms())
@@ -147,6 +148,7 @@ def in_a_script(task, trials=3, duration=None):
     return script, logs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TASKS)
 def test_the_engine_and_numpy_give_the_same_log(name):
     script, boxes = in_a_script(TASKS[name], duration=6 * second)
@@ -197,7 +199,7 @@ def test_a_box_runs_in_a_magic_network_that_has_already_run():
     start_scope()
     timer = clock(S)
     box = Box(T.Drl(0.5 * S), timer, trials=2)
-    assert box in collect()
+    assert box in collect() and box.events().empty
     box.contained_objects[0].active = False
     run(0.3 * second)
     box.contained_objects[0].active = True

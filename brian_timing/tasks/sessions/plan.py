@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import EventMonitor, Quantity, second
+from brian2 import EventMonitor, Hz, Quantity, prefs, second
 
 from ... import checks, quantities
 from ...circuit.building import Builder
@@ -48,6 +49,7 @@ class SessionPlan:
         self,
         model: Builder | str,
         task: Task,
+        animals: range,
         parameters: Mapping[str, Any],
         seed: int,
         engine: str,
@@ -82,7 +84,17 @@ class SessionPlan:
                     recording.selection_for(options, each, self.schedule.n_trials, circuit)
                     for each, circuit in zip(self.targets, built, strict=False)
                 ]
-        self.route = routes.choose_route(engine, partial(self._set_up, range(1), []))
+        self.blocks = routes.blocks(animals, self.build_size)
+        self._readers: dict[range, Callable[[], Outcome]] = {}  # of the builds that are running
+        # The build on which the engine is tried serves as the first, if the builds run in turn.
+        first, codegen = self.blocks[0], prefs.codegen.target
+        with scratch_device(seeds.derive(seed, first.start)) as device:
+            set_up = partial(self._set_up, first)
+            self.route = routes.choose_route(
+                engine, set_up, built_on=(device, codegen), keep=self.build_size > 1
+            )
+        if not self.route.tried:  # or its Brian objects would be sent to another process
+            self._readers.clear()
 
     def _one_animal(self, target: Quantity) -> Circuit:
         return self.timer.copies([target], 1)[0]
@@ -93,8 +105,7 @@ class SessionPlan:
         each = (perturbed.drawn(*how, seeds.derive(self.seed, k), in_turn=True) for k in animals)
         return np.stack(list(each), axis=2) if self.perturbations else np.empty(0)
 
-    def _set_up(self, animals: range, readers: list[Any]) -> tuple[Circuit, RunSpec[Outcome]]:
-        """`readers` gets a function that reads the animals that have finished so far."""
+    def _set_up(self, animals: range) -> tuple[Circuit, RunSpec[Outcome]]:
         with collecting_notices():
             timers = self.timer.copies(self.targets, len(animals))
         box = Box._of(self.schedule, timers, animals, self.decision, self.seed)
@@ -126,7 +137,7 @@ class SessionPlan:
                 columns, record=self.record() | ({"recorded": recorded} if recorded else {})
             )
 
-        readers[:] = [read]
+        self._readers[animals] = read
         expected = min(self.schedule.likely_time() * second, box.duration)
         return timers[0], RunSpec(
             [counter],
@@ -147,7 +158,8 @@ class SessionPlan:
             "options": options,
             "actions": schedule.asked_actions,
         }
-        session |= {"decision": None if schedule.has_own_actions else self.decision}
+        decision = replace(self.decision, rate=self.decision._rate(schedule.shortest) * Hz)
+        session |= {"decision": None if schedule.has_own_actions else decision}
         session |= {"learns": schedule.learns, "training_trials": schedule.subject.training_trials}
         record = {"trials": schedule.n_trials, "session": session}
         record |= {"engine": self.route.engine, "engine_reason": self.route.reason}
@@ -155,19 +167,21 @@ class SessionPlan:
         record |= {"events": list(schedule.events), "labels": schedule.labels.to_dict("list")}
         return dict(quantities.to_json(record))
 
-    def run(self, animals: range, keep: Callable[[Outcome], object]) -> None:
+    def run(self, keep: Callable[[Outcome], object]) -> None:
         """Hand each build's outcome to `keep`. If the run is stopped, hand on what has finished."""
 
         def run_together(some: range) -> Outcome:
-            readers: list[Any] = []
-            set_up, seed = partial(self._set_up, some, readers), seeds.derive(self.seed, some.start)
+            set_up, seed = partial(self._set_up, some), seeds.derive(self.seed, some.start)
+            is_here = self.route.engine in ("fast", "gpu")
             try:
                 return routes.run(set_up, self.route, seed, len(some))
             except (KeyboardInterrupt, CancelledError):
-                with scratch_device():
-                    for read in readers:
-                        keep(read())
+                if is_here and some in self._readers:
+                    with scratch_device():
+                        keep(self._readers[some]())
                 raise
+            finally:
+                self._readers.pop(some, None)
 
         def run_and_keep(some: range) -> Outcome:
             outcome = routes.in_halves_if_too_large(run_together, some)
@@ -175,8 +189,9 @@ class SessionPlan:
             return outcome
 
         uses_all_cores = self.route.engine == "fast" and self.build_size > 1
-        blocks = routes.blocks(animals, self.build_size)
-        batches = [routes.Batch(partial(run_and_keep, some), uses_all_cores) for some in blocks]
+        batches = [
+            routes.Batch(partial(run_and_keep, some), uses_all_cores) for some in self.blocks
+        ]
         for _ in routes.run_batches(batches):
             pass
 

@@ -33,6 +33,7 @@ class Row:
     limit: float = math.inf
     mark: str | None = None
     events: tuple[str, ...] = ()
+    cue: int = 0  # the timer whose behaviour counts
 
 
 def _labels(condition: Condition) -> dict[str, Any]:
@@ -75,7 +76,7 @@ class Schedule:
             self._rounds.append(range(len(labels), len(labels) + len(conditions)))
             for condition in conditions:
                 labels.append(({"block": number} if self.blocks[1:] else {}) | _labels(condition))
-                self._add_trial(block, block._trial(condition))
+                self._add_trial(block, block._trial(condition), condition.get("cue", 0))
         self.labels = pd.DataFrame(labels)
 
         asked = [name for block, _ in self.blocks for name in block.actions]
@@ -90,16 +91,18 @@ class Schedule:
         self.targets = (targets or task.targets())[: 1 if is_alone else None]
         self._check_needs(type(self.blocks[-1][0]).__name__)
 
-    def _add_trial(self, task: Task, states: dict[str, State]) -> None:
+    def _add_trial(self, task: Task, states: dict[str, State], cue: int) -> None:
         """The trial's start is a copy of its first state, to which other states may return."""
         self._firsts.append(len(self.rows))
         rows = {name: len(self.rows) + 1 + k for k, name in enumerate([*states, END])}
-        own = [Row(state, rows, task._limit(), None, state._events) for state in states.values()]
+        own = [
+            Row(state, rows, task._limit(), None, state._events, cue) for state in states.values()
+        ]
         self.rows += [replace(own[0], mark=START, events=(START, *own[0].events)), *own]
         # A circuit with a training period goes on learning after the reward, so it must not stop.
         waits = task._pause() > 0 and not self.subject.training_period
         pause = State(signal=["wait"] * waits, lasts=task._pause() * second, responding="never")
-        self.rows.append(Row(pause, {END: NEXT_TRIAL}, events=(END,)))
+        self.rows.append(Row(pause, {END: NEXT_TRIAL}, events=(END,), cue=cue))
 
     def _takes_own_actions(self, asked: list[str]) -> bool:
         name, own = self.subject.name, self.subject.actions
@@ -233,7 +236,7 @@ class Schedule:
             },
             more={
                 "responding": column(lambda _, state: RESPONDING.index(state.responding)),
-                "cue": column(lambda _, state: (state.timer or 0) % len(self.targets)),
+                "cue": column(lambda row, _: row.cue),
                 "resets": column(lambda _, state: "reset" in state._signals),
                 "starts": column(lambda row, _: row.mark == START),
             },

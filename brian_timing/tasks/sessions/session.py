@@ -91,10 +91,12 @@ def session(
     settings = {"model": label(model), "task": task, "animals": animals, "seed": seed}
     settings |= {"parameters": parameters} | ({"perturb": perturbations} if perturbations else {})
     with work.limits(jobs, progress):
-        plan = SessionPlan(model, task, parameters, seed, engine, perturbations, options, **how)
+        plan = SessionPlan(
+            model, task, range(animals), parameters, seed, engine, perturbations, options, **how
+        )
         try:
             with work.progress_bar("Behaving", animals):
-                plan.run(range(animals), outcomes.append)
+                plan.run(outcomes.append)
         except KeyboardInterrupt:
             if not any(map(len, outcomes)):
                 raise

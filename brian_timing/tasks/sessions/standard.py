@@ -11,7 +11,7 @@ from ... import checks, quantities
 from ...errors import InputError
 from ...readout.peak import LENGTH_IN_TARGETS
 from ..protocols.interruptions import RULES, interruption, needed_for
-from .task import END, Condition, State, Task, checked_time
+from .task import END, LIMIT_IN_INTERVALS, Condition, State, Task, checked_time
 
 REWARD = State(log="reward", signal="learn")
 LEAST_REST = 0.005  # in intervals, between two signals of a decay
@@ -267,6 +267,10 @@ class Reproduction(Task):
 
     def targets(self) -> list[Quantity]:
         return [np.mean(Quantity(_distinct("interval", self.interval)))]
+
+    def _limit(self) -> float:
+        longest = max(_distinct("interval", self.interval))
+        return float(LIMIT_IN_INTERVALS * longest if self.limit is None else self.limit)
 
     def conditions(self) -> list[Condition]:
         return [{"target": sample} for sample in _distinct("interval", self.interval)]
