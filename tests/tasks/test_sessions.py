@@ -263,6 +263,14 @@ def test_recording_changes_nothing_and_is_cut_into_trials():
     )
 
 
+@pytest.mark.slow
+def test_a_recording_follows_the_cue_when_the_intervals_are_swapped():
+    blocks = [(T.FixedInterval(times * S), 2) for times in ([1, 2], [2, 1])]
+    how = {"decision": REGULAR, "learns": False, "record": "output.memory", "trials": 4}
+    result = session(clock, T.Blocks(blocks), **how)
+    assert result.arrays(S)["output.memory"][:, 0, 0].tolist() == [1, 2]
+
+
 def test_a_session_saves_loads_and_is_analysed_like_a_labs_log(recorded, tmp_path):
     recorded.save(tmp_path / "out")
     loaded = bt.load(tmp_path / "out")

@@ -77,6 +77,17 @@ def one_spike_each(name: str, times: np.ndarray, selection: Selection) -> Activi
     return Activity({name: events}, neurons={part_of(name): neurons})
 
 
+def trial_by_trial(sources: Sequence[Activity]) -> Activity:
+    """Take trial k from `sources[k]`. All of them hold the same trials."""
+    first, each = sources[0], list(enumerate(sources))
+    if all(own is first for own in sources):
+        return first
+    events = {name: [own.events[name][k] for k, own in each] for name in first.events}
+    traces = {name: np.stack([own.traces[name][k] for k, own in each]) for name in first.traces}
+    courses = [own.course[k] for k, own in each if own.course is not None]
+    return Activity(events, traces, first.neurons, np.stack(courses) if courses else None)
+
+
 def one_after_another(pieces: Sequence[Activity]) -> Activity:
     """Join the activity of consecutive batches of trials."""
     first = pieces[0]

@@ -14,7 +14,7 @@ from ...engine.brian.sandbox import scratch_device
 from ...errors import InputError, collecting_notices
 from ...models.catalogue import own_parameters
 from ...running.outcome import Arrays, Outcome
-from ...running.recorder.activity import Activity
+from ...running.recorder.activity import trial_by_trial
 from ...running.recorder.parts import Contents, contents_of
 from .kinds import Perturbation
 
@@ -107,7 +107,8 @@ def with_controls(outcome: Outcome, plain: Outcome, is_control: np.ndarray) -> O
     """
     activity = outcome.activity
     if activity and plain.activity:
-        activity = _activity(activity, plain.activity, is_control[: activity.n_trials])
+        sources = [plain.activity if k else activity for k in is_control[: activity.n_trials]]
+        activity = trial_by_trial(sources)
     return replace(
         outcome,
         columns=_mixed(outcome.columns, plain.columns, is_control),
@@ -118,16 +119,3 @@ def with_controls(outcome: Outcome, plain: Outcome, is_control: np.ndarray) -> O
 
 def _mixed(own: Arrays, plain: Arrays, is_control: np.ndarray) -> Arrays:
     return {name: np.where(is_control, plain[name].T, each.T).T for name, each in own.items()}
-
-
-def _activity(own: Activity, plain: Activity, is_control: np.ndarray) -> Activity:
-    events = {
-        name: [(plain if control else own).events[name][k] for k, control in enumerate(is_control)]
-        for name in own.events
-    }
-    course = own.course
-    if course is not None and plain.course is not None:
-        course = np.where(is_control[:, None], plain.course, course)
-    return replace(
-        own, events=events, traces=_mixed(own.traces, plain.traces, is_control), course=course
-    )

@@ -15,7 +15,7 @@ from ...running.measurement import Measurement
 from ...running.outcome import Outcome
 from ...running.record_options import RecordOptions, select
 from ...running.recorder import rows
-from ...running.recorder.activity import Activity
+from ...running.recorder.activity import Activity, trial_by_trial
 from ...running.recorder.monitors import Monitors, Spans
 from ...running.recorder.selection import Selection
 from ...running.result import Result
@@ -48,8 +48,10 @@ class Recorder:
         started: Callable[[], np.ndarray],
     ) -> None:
         """`started` counts each animal's trials so far."""
-        self._box, self._selections, self._monitors = box, selections, []
-        for number, (timer, own) in enumerate(zip(timers, selections, strict=False)):
+        step = min(each.step for each in selections)
+        self._selections = [replace(each, step=step) for each in selections]
+        self._box, self._monitors = box, []
+        for number, (timer, own) in enumerate(zip(timers, self._selections, strict=False)):
             layout = rows.by_synapses(timer, own.contents, len(timer.output))
             self._monitors.append(Monitors(timer, own, layout, True, f"bt_timer{number}"))
         self._n_trials = len(selections[0].trials)
@@ -72,15 +74,18 @@ class Recorder:
         trials["target_s"] = trials.get("target_s", own_targets).fillna(own_targets)
         found = []
         for _, own in trials.groupby("target_s"):
-            number = int(timer[own.index[0]])
+            numbers = timer[own.index].astype(int).tolist()  # they may change between blocks
             spans = Spans(
                 own["trial"].tolist(), own["cue_s"].to_numpy() + offset, own["until_s"].to_numpy()
             )
             selection = replace(
-                self._selections[number], trials=range(len(own)), until=float(spans.lengths.max())
+                self._selections[numbers[0]],
+                trials=range(len(own)),
+                until=float(spans.lengths.max()),
             )
             table = own[["target_s", "trial", "cue_s", "until_s"]]
-            found.append((table, selection, self._monitors[number].read(spans)))
+            of_timers = {k: self._monitors[k].read(spans) for k in set(numbers)}
+            found.append((table, selection, trial_by_trial([of_timers[k] for k in numbers])))
         return found
 
 
