@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 LEVEL = 0.01
 
@@ -40,14 +40,20 @@ def chi_squared_test(
     """Test the residuals, after projecting out the directions that the parameters can move them in.
 
     The sum of squares that remains is chi-squared, however the parameters were estimated. This is
-    the statistic of Dzhaparidze and Nikulin.
+    the statistic of Dzhaparidze and Nikulin. A parameter cannot move past its bound, though. Or a
+    lapse rate of 0 would excuse a model that is too wide, by turning negative.
     """
-    left = residuals(point)
-    nudged = (
-        residuals(np.minimum(point + nudge, 1)) - residuals(np.maximum(point - nudge, 0))
-        for nudge in 1e-3 * np.eye(point.size)
-    )
-    directions = [change / size for change in nudged if (size := np.linalg.norm(change)) > 1e-9]
-    fitted = linalg.orth(np.transpose(directions), 1e-6) if directions else np.empty((left.size, 0))
-    left = left - fitted @ (fitted.T @ left)
-    return Goodness(float(left @ left), left.size - fitted.shape[1], n_trials)
+    left, changes, reach = residuals(point), [], []
+    for nudge, place in zip(1e-3 * np.eye(point.size), point, strict=True):
+        up, down = np.minimum(point + nudge, 1), np.maximum(point - nudge, 0)
+        change = residuals(up) - residuals(down)
+        if (size := np.linalg.norm(change)) > 1e-9:
+            changes.append(change / size)
+            reach.append(np.array([-place, 1 - place]) * size / (up - down).sum())
+    if not changes:
+        return Goodness(float(left @ left), left.size, n_trials)
+    directions = np.transpose(changes)
+    best = optimize.lsq_linear(directions, -left, tuple(np.transpose(reach)), method="bvls")
+    free = directions[:, best.active_mask == 0]
+    n_fitted = linalg.orth(free, 1e-6).shape[1] if free.size else 0
+    return Goodness(float(best.fun @ best.fun), left.size - n_fitted, n_trials)

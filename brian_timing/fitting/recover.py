@@ -80,7 +80,8 @@ def _recovery(estimates: pd.DataFrame) -> pd.DataFrame:
     for (model, name), each in estimates.groupby(["model", "parameter"], sort=False):
         true, errors = each["true"], each["value"] - each["true"]
         rounding = 1e-9 * abs(true)
-        covered = (each["low"] <= true + rounding) & (true - rounding <= each["high"])
+        # An interval at the edge of a grid has an open end, which is NaN.
+        covered = ~((each["low"] > true + rounding) | (true - rounding > each["high"]))
         varies = true.nunique() > 2 and each["value"].nunique() > 1
         row = {"model": model, "parameter": name, "n": len(each), "true": true.median()}
         row |= {"median": each["value"].median(), "bias": errors.median()}

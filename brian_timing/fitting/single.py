@@ -69,6 +69,19 @@ def _goodness(
     return goodness.chi_squared_test(residuals, point, task.n_trials)
 
 
+def _between_grid_points(
+    name: str, tried: set[float], plausible: set[float]
+) -> tuple[tuple[float, float], str | None]:
+    """We know the likelihood only at the grid, so an interval runs to the next points ruled out."""
+    low = max((each for each in tried if each < min(plausible)), default=np.nan)
+    high = min((each for each in tried if each > max(plausible)), default=np.nan)
+    if len(tried) == 1 or not np.isnan(low + high):
+        return (low, high), None
+    if tried == plausible:
+        return (low, high), f"the data do not determine {name}"
+    return (low, high), f"{name} may lie beyond the edge of its grid"
+
+
 def fit_model(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
     estimators = [estimator(task, variant, choices) for variant in model.variants]
     points = [each.best() for each in estimators]
@@ -88,10 +101,12 @@ def fit_model(task: Likelihood, model: Candidate, choices: Choices) -> Fitted:
     rows = [(name, value, name in found.free, *limits[name]) for name, value in values.items()]
     plausible = list(itertools.compress(model.variants, totals >= totals[best] - Z**2 / 2))
     for name, value in variant.settings.items():
-        tried = [each.settings[name] for each in plausible]
-        rows.append((name, value, True, min(tried), max(tried)))
-        if len(plausible) == len(model.variants) and min(tried) < max(tried):
-            notes.append(f"the data do not determine {name}")
+        tried, kept = (
+            {each.settings[name] for each in some} for some in (model.variants, plausible)
+        )
+        ends, note = _between_grid_points(name, tried, kept)
+        rows.append((name, value, True, *ends))
+        notes += filter(None, [note])
     test = _goodness(task, model, variant.laws, found, point)
     return Fitted(held_out, rows, notes, test, task.predicted(variant.laws, values), best, values)
 

@@ -113,3 +113,24 @@ def test_fit_by_simulation_finds_the_grid_point():
     result = bt.fit("reproduction", data, WATCH, grid={WATCH: {"n_units": [5, 20, 80]}})
     assert result.summary().set_index("model")["method"][WATCH] == "simulation"
     assert result.tables["parameters"].query("parameter == 'n_units'")["value"].tolist() == [20]
+
+
+@pytest.mark.parametrize(
+    ("grid", "ends", "note"),
+    [([5, 15, 80], [5, 80], None), ([3, 5, 8], [5, np.nan], "n_units may lie beyond the edge")],
+)
+def test_the_interval_on_a_grid_runs_to_the_points_that_are_ruled_out(grid, ends, note):
+    data = bt.reproduction_task(WATCH, 1 * second, trials=800, seed=1, n_units=20)
+    result = bt.fit("reproduction", data, WATCH, grid={WATCH: {"n_units": grid}})
+    found = result.tables["parameters"].query("parameter == 'n_units'")
+    np.testing.assert_equal(found[["low", "high"]].to_numpy()[0], ends)
+    notes = str(result.summary().set_index("model")["note"][WATCH])
+    assert note in notes if note else "n_units" not in notes
+
+
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+@pytest.mark.parametrize(("n_units", "fits"), [(28, "no"), (50, "yes")])
+def test_a_lapse_rate_at_its_bound_does_not_excuse_a_model_that_is_too_wide(n_units, fits):
+    data = bt.reproduction_task(WATCH, 1 * second, trials=800, seed=1, n_units=50)
+    result = bt.fit("reproduction", data, WATCH, fixed={"n_units": n_units})
+    assert result.summary().set_index("model")["fits"][WATCH] == fits
