@@ -78,6 +78,7 @@ class Grid:
     seed: int
     engine: str
     begun_by_a_release: bool = False
+    is_a_list: bool = False  # Then the values in `vary` go together, and are not combined.
     script: Settings = field(default_factory=Settings.of_caller)
 
     not_the_builders: ClassVar[tuple[str, ...]] = "seed", "perturb"
@@ -90,22 +91,35 @@ class Grid:
         for name, values in self.vary.items():
             if name in self.parameters:
                 raise InputError(f"{name} is both set and varied.")
-            if not values or len(set(map(cell, values))) < len(values):
+            if not self.is_a_list and (not values or len(set(map(cell, values))) < len(values)):
                 raise InputError(f"The values of {name} must be at least one, and all different.")
+        if (
+            self.is_a_list
+            and len({(*map(cell, p.values()),) for p in self._varied()}) < self._n_varied
+        ):
+            raise InputError("A point is given twice.")
         for seed in self.vary.get("seed", []):
             checks.count("seed", seed, low=0)
 
     @property
+    def _n_varied(self) -> int:
+        sizes = list(map(len, self.vary.values()))
+        return sizes[0] if self.is_a_list else math.prod(sizes)
+
+    def _varied(self) -> Iterator[dict[str, Any]]:
+        combine: Any = zip if self.is_a_list else itertools.product
+        return (dict(zip(self.vary, each, strict=True)) for each in combine(*self.vary.values()))
+
+    @property
     def n_points(self) -> int:
-        return len(self.targets) * math.prod(map(len, self.vary.values()))
+        return len(self.targets) * self._n_varied
 
     @property
     def pieces_per_point(self) -> int:
         return math.ceil((self.trials or 1) / BLOCK)
 
     def _points(self) -> Iterator[tuple[dict[str, Any], Any]]:
-        for *values, target in itertools.product(*self.vary.values(), self.targets):
-            yield dict(zip(self.vary, values, strict=True)), target
+        return ((dict(varied), target) for varied in self._varied() for target in self.targets)
 
     def labels(self) -> Iterator[dict[str, Any]]:
         for varied, target in self._points():
@@ -139,4 +153,4 @@ class Grid:
             "seed": self.seed,
             "engine_asked": self.engine,
         }
-        return quantities.to_json(call)
+        return quantities.to_json(call | ({"is_a_list": True} if self.is_a_list else {}))

@@ -1,7 +1,5 @@
 """A sweep whose every point is a session."""
 
-import itertools
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -70,15 +68,11 @@ class SessionGrid(Grid):
 
     @property
     def n_points(self) -> int:
-        return math.prod(map(len, self.vary.values()))
+        return self._n_varied
 
     @property
     def pieces_per_point(self) -> int:
         return len(blocks(self._animals, ANIMALS_IN_A_PIECE))
-
-    def _varied(self) -> Iterator[dict[str, Any]]:
-        for values in itertools.product(*self.vary.values()):
-            yield dict(zip(self.vary, values, strict=True))
 
     def labels(self) -> Iterator[dict[str, Any]]:
         return ({name: cell(value) for name, value in each.items()} for each in self._varied())

@@ -24,6 +24,7 @@ from .grid import Grid
 from .sessions import SessionGrid
 
 LARGE = 20_000  # pieces
+TOO_MANY_TO_TRY, BYTES_A_POINT = 1_000_000, 1000
 PILOT_TRIALS = 20
 TO_GO_AHEAD = "To go ahead, add --allow-large (allow_large=True)."
 
@@ -47,6 +48,28 @@ def _refuse_large(grid: Grid, jobs: int) -> None:
         f"pieces. Going by its first point it would take about {hours:,.1f} core-hours, or "
         f"{hours / jobs:,.1f} hours here. {TO_GO_AHEAD}"
     )
+
+
+def _values_of(vary: Any, allow_large: bool) -> tuple[dict[str, list[Any]], bool]:
+    """Return each parameter's values, and whether they come from a list of points."""
+    vary = vary if not isinstance(vary, list | tuple) or vary else None
+    if isinstance(vary, list | tuple):
+        are_points = all(isinstance(point, Mapping) and point for point in vary)
+        if not are_points or any(point.keys() != vary[0].keys() for point in vary):
+            raise InputError("In a list of points, each must be a dict with the same names.")
+        return {name: [point[name] for point in vary] for name in vary[0]}, True
+    if not isinstance(vary, Mapping | None):
+        raise InputError(f"vary must be a dict of lists, or a list of dicts; got {vary!r}.")
+    vary = vary or {}
+    for name, values in vary.items():
+        is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
+        if isinstance(values, str) or not is_several:
+            raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
+        # A range may be too long even to be listed, so we count before anything else.
+        if len(values) > TOO_MANY_TO_TRY and not allow_large:
+            raise InputError(f"{name} has {len(values):,} values, each a point. {TO_GO_AHEAD}")
+        checks.fits_in_memory(f"{len(values):,} points", BYTES_A_POINT * len(values), "Use fewer.")
+    return {name: list(values) for name, values in vary.items()}, False
 
 
 def _failed(labels: Sequence[dict[str, Any]], errors: Mapping[int, str]) -> pd.DataFrame:
@@ -101,7 +124,7 @@ def _complete(grid: Grid, missing: bytes, pool: pools.Pool, saved: store.Store) 
 def sweep(
     model: Builder | str,
     targets: Any,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]] | None = None,
     *,
     trials: int | None = None,
     seed: int | None = None,
@@ -125,7 +148,7 @@ def sweep(
             `session`. Its `animals`, `target`, `decision` and `learns` then count as parameters,
             and "task" may be varied too. Failed points are then in `tables["failed"]`.
         vary: The values to try for each parameter, such as `{"n_units": [10, 50]}`. It may
-            include "seed" and "perturb".
+            include "seed" and "perturb". Or a list of points, each a dict with the same names.
         trials: The number of trials at each point. The default is the model's own.
         seed: The seed of all random numbers. The default is the seed saved in `out`, or a new one.
         out: A folder in which the trials are saved as they finish. The same call with the same
@@ -146,22 +169,20 @@ def sweep(
         A result whose summary has a row for each point. A failed point has its message in the
         `error` column, and `result.run["n_failed"]` counts such points.
     """
-    for name, values in (vary or {}).items():
-        is_several = hasattr(values, "__len__") and getattr(values, "ndim", 1) > 0
-        if isinstance(values, str) or not is_several:
-            raise InputError(f"vary[{name!r}] must be a list of values, got {values!r}.")
+    values, is_a_list = _values_of(vary, allow_large)
     is_a_session = isinstance(targets, Task)
-    if is_a_session and "task" not in (vary or {}):
+    if is_a_session and "task" not in values:
         parameters["task"] = targets
     grid = (SessionGrid if is_a_session else Grid)(
         find(model),
         [] if is_a_session else distinct_targets(targets),
-        {name: list(values) for name, values in (vary or {}).items()},
+        values,
         parameters,
         None if trials is None else checks.count("trials", trials),
         store.chosen_seed(seed, out),
         checked_engine(engine, runs_here=scheduler is None),
         store.begun_by_a_release(out),
+        is_a_list,
     )
     resume_anyway = checks.flag("resume_anyway", resume_anyway)
     n_pieces = grid.n_points * grid.pieces_per_point

@@ -272,3 +272,27 @@ def test_prompt_refusals(tmp_path, monkeypatch):
         monkeypatch.setitem(sys.modules, "distributed", None)
         with pytest.raises(bt.InputError, match="dask extra"):
             tiny({}, scheduler=address)
+
+
+def test_a_list_of_points_gives_those_points_of_the_grid(tmp_path):
+    how = {"model": "stopwatch-abstract", "targets": 1 * second, "trials": 20}
+    points = [{"n_units": 10, "seed": 2}, {"n_units": 20, "seed": 1}, {"n_units": 10, "seed": 1}]
+    found = bt.sweep(**how, vary=points, out=tmp_path / "out").summary()
+    whole = bt.sweep(**how, vary={"n_units": [10, 20], "seed": [1, 2]}).summary()
+    assert found.equals(whole.iloc[[1, 2, 0]].reset_index(drop=True))
+    assert bt.load(tmp_path / "out").figure().axes
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ([{"n_units": 10}, {"seed": 1}], "same names"),
+        ([10, 20], "each must be a dict"),
+        ([{"n_units": 10}] * 2, "given twice"),
+        ("n_units", "a dict of lists, or a list of dicts"),
+        ({"seed": range(10**9)}, "1,000,000,000 values"),
+    ],
+)
+def test_wrong_points_are_refused_at_once(vary, message):
+    with pytest.raises(bt.InputError, match=message):
+        bt.sweep("stopwatch-abstract", 1 * second, vary)
