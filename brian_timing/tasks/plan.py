@@ -16,7 +16,7 @@ from ..circuit.circuit import Circuit
 from ..engine.brian import seeds
 from ..engine.brian.run_spec import RunSpec
 from ..engine.brian.sandbox import scratch_device
-from ..errors import collecting_notices, notify
+from ..errors import InputError, collecting_notices, notify
 from ..models.catalogue import label, resolve
 from ..models.registry import measurement_of
 from ..running import routes
@@ -28,6 +28,7 @@ from ..running.recorder import rows
 from ..running.recorder.monitors import Monitors
 from ..running.recorder.selection import Selection
 from .inspection import Family, check_rows, family_of, family_unbuilt, whole_circuit
+from .per_trial.values import PerTrial, Values
 from .perturbations import trials as perturbed
 from .perturbations.kinds import Perturbation
 
@@ -47,9 +48,10 @@ def _set_up(
     trials: int,
     selection: Selection | None = None,
     layout: rows.Trials | None = None,
+    measurement: Measurement | None = None,
 ) -> tuple[Circuit, RunSpec[Outcome]]:
     circuit = build(target, trials=trials)
-    measurement = measurement_of(circuit, target)
+    measurement = measurement or measurement_of(circuit, target)
     plain, period = measurement.run_spec(circuit, trials), measurement.period
     if selection is None:
         return circuit, plain
@@ -77,6 +79,7 @@ class Plan:
     layouts: Mapping[int, rows.Trials] = field(default_factory=dict)  # by the trials in a build
     perturbations: Sequence[Perturbation] = ()
     control: "Plan | None" = None  # without the perturbations, if it has trials of its own
+    per_trial: PerTrial | None = None
 
     def blocks(self) -> list[range]:
         """The trials that can run apart from the others."""
@@ -84,10 +87,33 @@ class Plan:
         return routes.blocks(range(self.trials), size)
 
     def batches(self, seed: int) -> list[routes.Batch]:
+        if self.per_trial:
+            return self._batches_of_groups(self.per_trial, seed)
         # A shortcut seeds each trial, so one batch gives the same trials as several.
         blocks = [range(self.trials)] if self.shortcut else self.blocks()
         is_fast = self.route.engine == "fast"
         return [routes.Batch(partial(self.run, block, seed), is_fast) for block in blocks]
+
+    def _batches_of_groups(self, values: PerTrial, seed: int) -> list[routes.Batch]:
+        """The trials run group after group. `in_order` puts them back."""
+        batches, done = [], 0
+        for group in values.groups:
+            for block in routes.blocks(range(len(group.trials)), routes.BLOCK):
+                build = partial(values.build, group, group.trials[block.start : block.stop])
+                trials = range(done + block.start, done + block.stop)
+                run = partial(replace(self, build=build).run, trials, seed)
+                batches.append(routes.Batch(run, self.route.engine == "fast" and len(block) > 100))
+            done += len(group.trials)
+        return batches
+
+    def in_order(self, outcome: Outcome) -> Outcome:
+        """Each value becomes a column of the trials, in SI units."""
+        if not self.per_trial:
+            return outcome
+        order = np.concatenate([group.trials for group in self.per_trial.groups]).argsort()
+        columns = {name: own[order] for name, own in outcome.columns.items()}
+        given = {name: np.asarray(own) for name, own in self.per_trial.values.items()}
+        return replace(outcome, columns=columns | given)
 
     def run(self, trials: range, seed: int) -> Outcome:
         """Run one batch. A trial moves the progress bar by the length of the target."""
@@ -98,7 +124,8 @@ class Plan:
                 outcome = _run_shortcut(self.shortcut, trials, own_seed, selection)
             elif self.perturbations:
                 outcome = self._run_perturbed(trials, seed)
-            elif self.layouts or self.measurement.period:  # These are tied to the batch's size.
+            elif self.layouts or self.per_trial or self.measurement.period:
+                # These are tied to the batch's size.
                 outcome = self._build_and_run(own_seed, trials)
             else:
                 run = partial(self._build_and_run, own_seed)
@@ -108,9 +135,8 @@ class Plan:
     def _run_perturbed(self, trials: range, seed: int) -> Outcome:
         own_seed = _seed_at(seed, self.target)
         in_turn = bool(self.measurement.period)
-        marks = perturbed.drawn(self.perturbations, self.trials, own_seed, in_turn=in_turn)[
-            :, trials
-        ]
+        of_all = perturbed.drawn(self.perturbations, self.trials, own_seed, in_turn=in_turn)
+        marks = of_all[:, trials]
         how = self.build, self.perturbations, marks, seeds.derive(own_seed, trials.start)
         build = partial(perturbed.build_perturbed, *how)
         # The marks are tied to the batch's size, so it cannot be run in halves.
@@ -118,13 +144,14 @@ class Plan:
         is_control = ~marks.max(axis=0)
         if self.control and is_control.any():
             with work.unreported():
-                plain = self.control.run(trials, seed)
+                plain = replace(self.control, build=self.build).run(trials, seed)
             outcome = perturbed.with_controls(outcome, plain, is_control)
         return replace(outcome, columns=outcome.columns | perturbed.columns_of(marks))
 
     def _build_and_run(self, seed: int, trials: range) -> Outcome:
         size, selection = len(trials), self.selection and self.selection.within(trials)
-        set_up = partial(_set_up, self.build, self.target, size, selection, self.layouts.get(size))
+        how = selection, self.layouts.get(size), self.measurement if self.per_trial else None
+        set_up = partial(_set_up, self.build, self.target, size, *how)
         return routes.run(set_up, self.route, seeds.derive(seed, trials.start), size)
 
 
@@ -143,9 +170,8 @@ def run_plans(plans: Sequence[Plan], seed: int) -> list[Outcome]:
     batches = [plan.batches(seed) for plan in plans]
     with work.progress_bar("Simulating", sum(plan.trials * float(plan.target) for plan in plans)):
         outcomes = routes.run_batches([batch for own in batches for batch in own])
-        return [
-            joined(islice(outcomes, len(own))) if own[1:] else next(outcomes) for own in batches
-        ]
+        whole = [joined(islice(outcomes, len(b))) if b[1:] else next(outcomes) for b in batches]
+    return [plan.in_order(outcome) for plan, outcome in zip(plans, whole, strict=True)]
 
 
 def make_plan(
@@ -158,6 +184,7 @@ def make_plan(
     trained: bool = False,
     seed: int | None = None,
     perturbations: Sequence[Perturbation] = (),
+    values: Values | None = None,
 ) -> Plan:
     """With `trained`, any training trials that the model needs come before the `trials`.
 
@@ -168,12 +195,18 @@ def make_plan(
     routes.checked_engine(engine)
     builder, keywords = resolve(model, parameters)
     build = unperturbed = partial(builder, **keywords)
-    circuit = built_on = None
+    circuit = built_on = per_trial = None
+    if values:
+        per_trial = PerTrial(model, target, parameters, values)
+        first, trials, seed = per_trial.groups[0], per_trial.n_trials, None
+        build = unperturbed = partial(per_trial.build, first, first.trials)
+        if per_trial.groups[1:] and (options or perturbations):
+            raise InputError("Trials that need several builds cannot be recorded or perturbed.")
     if perturbations:
         build, seed = partial(perturbed.build_perturbed, build, perturbations, None, 0), None
     set_up: routes.Setup = partial(_set_up, build, target, 1)
     with ExitStack() as scratch:
-        if family := None if perturbations else family_unbuilt(builder, target, keywords):
+        if family := None if perturbations or values else family_unbuilt(builder, target, keywords):
             family.model.give_notices()
             measurement = family.attachments.measurement(family.model)
         else:
@@ -182,11 +215,15 @@ def make_plan(
             built_on = scratch.enter_context(scratch_device(first_seed)), codegen
             circuit = built = whole_circuit(partial(build, target, trials=size))
             family, measurement = family_of(built), measurement_of(built, target)
+            if values:  # A family's own measures are those of one setting.
+                family, measurement = None, Measurement(target)
             check_rows(built, measurement, size)
             if family is None:
                 measurement.warn_of_edits()
             _warn_if_untrained(label(model), built, measurement)
-            set_up = partial(_set_up, lambda target, trials: built, target, size)
+            set_up = partial(
+                _set_up, lambda target, trials: built, target, size, measurement=measurement
+            )
 
         trials = trials or measurement.default_trials
         training = measurement.training_trials if trained else 0
@@ -202,6 +239,7 @@ def make_plan(
     record = {"engine": route.engine, "engine_reason": route.reason, "shortcut": route.shortcut}
     record = quantities.to_json(record | measurement.findings())
     plan = Plan(target, training + trials, build, measurement, family, route, shortcut, record)
+    plan = replace(plan, per_trial=per_trial)
     if options is not None:
         # Reading a variable may run code, which must not go to the user's device.
         with scratch_device():
@@ -212,7 +250,9 @@ def make_plan(
     has_controls = not measurement.period and all(each.trials < 1 for each in perturbations)
     with collecting_notices():
         how = trials, engine, options, trained
-        control = make_plan(model, target, parameters, *how) if has_controls else None
+        control = (
+            make_plan(model, target, parameters, *how, values=values) if has_controls else None
+        )
     return replace(plan, build=unperturbed, perturbations=perturbations, control=control)
 
 

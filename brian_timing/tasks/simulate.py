@@ -16,6 +16,7 @@ from ..running import recording_tables
 from ..running.outcome import Outcome
 from ..running.record_options import OPTIONS, checked_options
 from ..running.result import Result
+from .per_trial import values as per_trial_values
 from .perturbations.kinds import Perturbation
 from .perturbations.trials import PERTURBED, taken_from
 from .plan import Plan, make_plan, run_plans, seconds
@@ -45,15 +46,16 @@ def make_plans(
     seed: int | None = None,
     perturbations: Sequence[Perturbation] = (),
 ) -> list[Plan]:
-    """Plan each target. This takes the recording options out of `keywords`."""
+    """Plan each target. This takes `per_trial` and the recording options out of `keywords`."""
     given = [name for name in OPTIONS if name in keywords]
     builders_own = own_parameters(model) if given else {}
     taken = {name: keywords.pop(name) for name in given if name not in builders_own}
     set_options = {name: value for name, value in taken.items() if value is not None}
     options = checked_options(set_options, max(map(seconds, targets)))
+    values = per_trial_values.taken_from(keywords, model, trials)
     how = keywords, trials, engine, options, trained
     plans = [
-        make_plan(model, t, *how, seed if k < KEPT_BUILDS else None, perturbations)
+        make_plan(model, t, *how, seed if k < KEPT_BUILDS else None, perturbations, values)
         for k, t in enumerate(targets)
     ]
     size = sum(p.selection.n_bytes(p.measurement.spike_rate) for p in plans if p.selection)
@@ -135,6 +137,7 @@ def simulate(
     record_until: Any = None,
     record_step: Any = None,
     perturb: Sequence[Perturbation] | Perturbation | None = None,
+    per_trial: Mapping[str, Any] | None = None,
     **parameters: Any,
 ) -> Result:
     """Run many trials of a model at each target.
@@ -157,18 +160,22 @@ def simulate(
         record_step: The time between samples of a variable.
         perturb: A `Silence`, `Lesion`, `Cool` or `Stimulate`, or a list of them. The column
             `perturbed` marks their trials, and the others are those of a run without them.
+        per_trial: Values that differ from trial to trial, as in {"cells.tau": values}. A name is a
+            part's constant or variable, or a keyword of the builder. Each becomes a column.
         **parameters: Keywords for the builder.
     """
     seed, times = seeds.chosen(seed), distinct_targets(targets)
     values = record, record_trials, record_neurons, record_until, record_step
     parameters |= {k: value for k, value in zip(OPTIONS, values, strict=True) if value is not None}
     parameters |= {} if perturb is None else {"perturb": perturb}
+    parameters |= {} if per_trial is None else {"per_trial": per_trial}
     perturbations = taken_from(parameters, model)
     with work.limits(jobs, progress):
         plans = make_plans(model, times, parameters, trials, engine, False, seed, perturbations)
         outcomes = run_plans(plans, seed)
     run = record_of(model, times, plans, seed, parameters)
     run |= {"perturb": quantities.to_json(perturbations)} if perturbations else {}
+    run |= {"per_trial": list(plans[0].per_trial.values)} if plans[0].per_trial else {}
     points = [({"target_s": t}, each) for t, each in zip(run["targets_s"], outcomes, strict=True)]
     result = assemble(points, run)
     if selections := [plan.selection for plan in plans if plan.selection]:

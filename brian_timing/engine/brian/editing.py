@@ -1,4 +1,4 @@
-"""Change the code of Brian objects that are already made. test_perturbations.py covers it.
+"""Change the code of Brian objects that are already made. The tests in tasks/ cover it.
 
 Brian writes an object's code before each run, from attributes that it does not document as
 settable. Changing those attributes therefore works on every device.
@@ -19,15 +19,30 @@ Edit = Callable[[str], str]
 INDEX_OF_END = {"pre": "_presynaptic_idx", "post": "_postsynaptic_idx"}
 
 
-def add_variable(group: Any, name: str, values: Any) -> None:
+def add_variable(
+    group: Any, name: str, values: Any, dtype: Any = None, *, constant: bool = False
+) -> None:
     """Give a group or synapses one more variable, with one value for each row."""
     shape = {"size": len(group), "dimensions": get_dimensions(values)}
+    shape |= {"dtype": dtype, "constant": constant}
     if isinstance(group, Synapses):
         group.variables.add_dynamic_array(name, **shape)
         group.register_variable(group.variables[name])
     else:
         group.variables.add_array(name, **shape)
     group.variables[name].set_value(np.broadcast_to(np.asarray(values, float), len(group)))
+
+
+def remove_variable(group: Any, name: str) -> None:
+    group.variables._variables.pop(name, None)
+    group.variables.indices.pop(name, None)
+
+
+def refer_to(synapses: Any, end: str, group: Any, name: str, local_name: str) -> None:
+    """Make a name in the synapses' code stand for a variable of the `group` at one `end`."""
+    remove_variable(synapses, local_name)
+    synapses.namespace = {k: v for k, v in (synapses.namespace or {}).items() if k != local_name}
+    synapses.variables.add_reference(local_name, group, name, index=INDEX_OF_END[end])
 
 
 def add_constant(group: Any, name: str, value: Any) -> None:
