@@ -5,7 +5,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-from brian2 import Function, NetworkOperation, Quantity, TimedArray
+from brian2 import Function, NetworkOperation, PoissonInput, Quantity, TimedArray
 from brian2.core.variables import ArrayVariable, Constant
 
 from ..engine.ir.precision import single_variables
@@ -48,7 +48,7 @@ def _hidden_values(obj: Any) -> list[Any]:
         cells = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
         held = [*cells, *(getattr(function, "__defaults__", None) or ())]
         found += [np.asarray(x).tobytes() for x in held if isinstance(x, Real | np.ndarray)]
-    return [*found, *(getattr(obj, name) for name in ("rate", "N") if hasattr(obj, "target_var"))]
+    return [*found, float(obj.rate), obj.N] if isinstance(obj, PoissonInput) else found
 
 
 def _of_one_object(old: Any, new: Any) -> Iterator[Change]:
@@ -65,7 +65,8 @@ def _of_one_object(old: Any, new: Any) -> Iterator[Change]:
     for name, variable in getattr(old, "variables", {}).items():
         is_own = isinstance(variable, ArrayVariable) and variable.name == name
         if is_own and (variable.owner.name == old.name or name == "delay"):
-            before, after = variable.get_value(), new.variables[name].get_value()
+            before: Any = variable.get_value()
+            after = new.variables[name].get_value()
             if not np.array_equal(before, after, equal_nan=True):
                 if variable.read_only or name.startswith("_") or before.shape != after.shape:
                     raise Structure(f"the size, the connections or the spikes of {old.name}")
@@ -73,7 +74,7 @@ def _of_one_object(old: Any, new: Any) -> Iterator[Change]:
     if repr(_hidden_values(old)) != repr(_hidden_values(new)):
         raise Structure(f"a value that is built into {old.name}")
     for name, value in constants_of(new).items():
-        before: Any = constants_of(old).get(name)
+        before = constants_of(old).get(name)
         if isinstance(value, TimedArray):
             if before is None or (value.dt, value.values.shape) != (before.dt, before.values.shape):
                 raise Structure(f"the size of {name} in {old.name}")
