@@ -198,8 +198,14 @@ def run(setup: Setup, route: Route, seed: int, weight: float) -> Outcome:
                     "The fast engine took one build of the circuit and not the next, because "
                     f"{reason}."
                 ) from None
-        with _as_simulation_error():
-            in_process.run(prepared, weight, let_go=holding.close)
+        return run_prepared(prepared, weight, let_go=holding.close)
+
+
+def run_prepared(
+    prepared: in_process.Prepared, weight: float, let_go: Callable[[], object] = lambda: None
+) -> Outcome:
+    with _as_simulation_error():
+        in_process.run(prepared, weight, let_go)
     with scratch_device():
         prepared.network.after_run()
         outcome, singles = prepared.spec.read(), prepared.in_single_precision()

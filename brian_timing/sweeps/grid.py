@@ -5,21 +5,26 @@ import itertools
 import math
 import numbers
 import threading
+import uuid
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import Any, ClassVar
 
 from .. import checks, quantities
 from ..circuit.building import Builder
+from ..engine.brian import seeds
 from ..engine.brian.run_spec import Settings
 from ..errors import InputError, collecting_notices
-from ..models.catalogue import check_names, label
+from ..models.catalogue import check_names, label, resolve
+from ..models.registry import attachments_of
 from ..running.outcome import Outcome
 from ..running.result import Result
 from ..running.routes import BLOCK
+from ..tasks.per_trial.reruns import Reruns
 from ..tasks.perturbations.kinds import Perturbation
 from ..tasks.perturbations.trials import taken_from
-from ..tasks.plan import make_plan
+from ..tasks.plan import make_plan, seed_at
 from ..tasks.simulate import Point, assemble, seconds
 from . import first_release, resuming
 from .identity import Identity, identity_of
@@ -27,6 +32,8 @@ from .pools import Piece
 
 # Brian's parsers are not thread-safe.
 planning = threading.Lock()
+_of_thread = threading.local()
+TARGETS_KEPT = 8
 
 
 @dataclass(frozen=True)
@@ -39,15 +46,35 @@ class TrialBlock(Piece):
     trials: int | None
     seed: int
     engine: str
+    sweep: str  # It tells this sweep's pieces from those of others on the same worker.
+
+    def _rerun(self) -> Outcome | None:
+        """Each thread keeps the networks that it has prepared for the points before."""
+        trials = self.trials or BLOCK
+        if trials > BLOCK or self.engine not in ("auto", "fast") or "perturb" in self.parameters:
+            return None
+        if getattr(_of_thread, "sweep", None) != self.sweep:
+            _of_thread.sweep, _of_thread.reruns = self.sweep, lru_cache(TARGETS_KEPT)(Reruns)
+        seed = seeds.derive(seed_at(self.seed, self.target), 0)
+        builder, keywords = resolve(self.model, self.parameters)
+        if attachments_of(builder):
+            return None
+        reruns = _of_thread.reruns(float(self.target), trials, seed)
+        return reruns.outcome(partial(builder, **keywords))
 
     def compute(self) -> Outcome | None:
         """Trials that depend on each other are all in the first block, and the rest are empty."""
+        with collecting_notices() as notices:
+            if outcome := self._rerun():
+                return replace(outcome, record=outcome.record | {"notices": notices})
         with collecting_notices() as notices:
             with planning:
                 parameters = dict(self.parameters)
                 perturbations = taken_from(parameters, self.model)
                 how = self.target, parameters, self.trials, self.engine
-                plan = make_plan(self.model, *how, perturbations=perturbations)
+                # The build that is inspected can then serve as the first block.
+                seed = self.seed if self.number == 0 else None
+                plan = make_plan(self.model, *how, seed=seed, perturbations=perturbations)
             pieces = plan.blocks()
             if self.number >= len(pieces):
                 return None
@@ -127,11 +154,12 @@ class Grid:
 
     def pieces(self) -> Iterator[TrialBlock]:
         defaults = resuming.as_released(self.model) if self.begun_by_a_release else {}
+        name = uuid.uuid4().hex
         for point, (varied, target) in enumerate(self._points()):
             seed = int(varied.pop("seed", self.seed))
             parameters = {**defaults, **self.parameters, **varied}
             for number in range(self.pieces_per_point):
-                how = self.trials, seed, self.engine
+                how = self.trials, seed, self.engine, name
                 yield TrialBlock(point, number, self.script, self.model, target, parameters, *how)
 
     def assemble(self, points: list[Point], run: Mapping[str, Any]) -> Result:

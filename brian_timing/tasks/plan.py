@@ -38,7 +38,7 @@ def seconds(time: Any) -> float:
     return round(float(time), 12)
 
 
-def _seed_at(seed: int, target: Quantity) -> int:
+def seed_at(seed: int, target: Quantity) -> int:
     return seeds.derive(seed, seconds(target))
 
 
@@ -117,7 +117,7 @@ class Plan:
 
     def run(self, trials: range, seed: int) -> Outcome:
         """Run one batch. A trial moves the progress bar by the length of the target."""
-        own_seed, job = _seed_at(seed, self.target), work.current()
+        own_seed, job = seed_at(seed, self.target), work.current()
         with work.using(replace(job, report=lambda done: job.report(done * float(self.target)))):
             if self.shortcut:
                 selection = self.selection and self.selection.within(trials)
@@ -133,7 +133,7 @@ class Plan:
         return replace(outcome, record=self.record | quantities.to_json(outcome.record))
 
     def _run_perturbed(self, trials: range, seed: int) -> Outcome:
-        own_seed = _seed_at(seed, self.target)
+        own_seed = seed_at(seed, self.target)
         in_turn = bool(self.measurement.period)
         of_all = perturbed.drawn(self.perturbations, self.trials, own_seed, in_turn=in_turn)
         marks = of_all[:, trials]
@@ -211,7 +211,7 @@ def make_plan(
             measurement = family.attachments.measurement(family.model)
         else:
             size, codegen = min(trials or routes.BLOCK, routes.BLOCK), prefs.codegen.target
-            first_seed = 0 if seed is None else seeds.derive(_seed_at(seed, target), 0)
+            first_seed = 0 if seed is None else seeds.derive(seed_at(seed, target), 0)
             built_on = scratch.enter_context(scratch_device(first_seed)), codegen
             circuit = built = whole_circuit(partial(build, target, trials=size))
             family, measurement = family_of(built), measurement_of(built, target)

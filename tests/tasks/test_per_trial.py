@@ -1,5 +1,6 @@
 """A value for each trial, against closed forms and against a build for each value."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -8,6 +9,7 @@ from brian2 import Hz, NeuronGroup, PoissonInput, Synapses, TimedArray, ms, mV, 
 from helpers import has_moments
 
 import brian_timing as bt
+from brian_timing.tasks.per_trial.reruns import Reruns
 
 S = 1 * second
 RNG = np.random.default_rng(1)
@@ -157,3 +159,54 @@ def test_values_go_with_perturbations_and_recordings():
 def test_wrong_values_are_explained(per_trial, options, message):
     with pytest.raises(bt.InputError, match=message):
         responses(per_trial, **options)
+
+
+def scattered(target, *, trials=1, spread=0.1, gain=1.0):
+    """One keyword scales values that are drawn at the build, and the other is a constant."""
+    fires = {"threshold": "x > 1", "reset": "x = -1e6", "namespace": {"gain": gain}}
+    equations = "dx/dt = gain*slope/second + 0.1*xi/sqrt(second) : 1\nslope : 1"
+    ramp = NeuronGroup(trials, equations, **fires, method="euler", dt=1 * ms)
+    ramp.slope = f"1 + {spread}*rand()"
+    return bt.Circuit(ramp)
+
+
+@pytest.mark.parametrize(
+    ("model", "vary", "n_reruns"),
+    [
+        (scattered, {"spread": [0.1, 0.5], "gain": [1, 2, 2.5]}, 4),
+        pytest.param(
+            "drift-diffusion", {"threshold": [100, 101, 20, 21]}, 2, marks=pytest.mark.slow
+        ),
+        pytest.param(
+            "time-cells",
+            {"spikes_per_field": [10, 20], "learning_rate": [0.1, 0.2]},
+            2,
+            marks=pytest.mark.slow,
+        ),
+    ],
+)
+def test_a_sweep_reruns_one_network_and_keeps_each_points_trials(
+    model, vary, n_reruns, monkeypatch
+):
+    reruns, plain = [], Reruns._run
+    monkeypatch.setattr(Reruns, "_run", lambda *given: reruns.append(1) or plain(*given))
+    found = bt.sweep(model, 700 * ms, vary, trials=20, seed=1, jobs=1).trials["response_s"]
+    points = [dict(zip(vary, each, strict=True)) for each in itertools.product(*vary.values())]
+    alone = [bt.simulate(model, 700 * ms, trials=20, seed=1, **point).trials for point in points]
+    np.testing.assert_array_equal(found, np.concatenate([each["response_s"] for each in alone]))
+    assert len(reruns) == n_reruns
+
+
+def lapsing(target, *, trials=1, share=0.0):
+    circuit = leaky(target, trials=trials, n=1)
+    circuit.cells.top = 1.0 * (np.random.default_rng(0).random(trials) > share)
+    return circuit
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::brian_timing.TimingWarning")
+def test_a_keyword_that_acts_by_chance_is_not_missed():
+    swept = bt.sweep(lapsing, S, {"share": [0, 0.02, 0.04]}, trials=200, jobs=1).summary()
+    assert swept["n_missed"].is_monotonic_increasing and swept["n_missed"].is_unique
+    missed = np.isnan(responses({"share": [0, 0.04] * 200}, lapsing))
+    assert not missed[::2].any() and missed[1::2].any()

@@ -23,6 +23,7 @@ from ...running.recorder.parts import Contents
 from .setting import Rows, make_a_variable, names_in_code
 
 N_NODES, N_CHECKS = 7, 2
+ROWS_TRIED = 50_000
 TOLERANCE = 1e-10
 DIGITS = 13  # Fitted values are rounded, so that a whole number stays whole.
 Slot = tuple[str, str, bool]  # a Brian object's name, a name in it, and whether that is a variable
@@ -30,36 +31,48 @@ Setting = Mapping[str, Any]
 Curve = Callable[[np.ndarray], np.ndarray]
 
 
+def _by_name(circuit: Any) -> dict[str, Any]:
+    return {obj.name: obj for obj in circuit.everything()}
+
+
+def settable_changes(reference: Any, other: Any) -> dict[Slot, Change]:
+    """Raises `Structure` unless every difference is in a value that a row of a part can hold."""
+    old, parts, found = _by_name(reference), {p.name for p in parts_of(reference).values()}, {}
+    for change in changes(old, _by_name(other)):
+        owner = old[change.owner]
+        if not change.is_variable and change.name not in names_in_code(owner):
+            continue
+        is_one_a_row = np.size(change.after) == (len(owner) if change.is_variable else 1)
+        if change.owner not in parts or isinstance(change.after, TimedArray) or not is_one_a_row:
+            raise Structure(f"{change.name} in {change.owner}")
+        found[change[:3]] = change
+    return found
+
+
 class Prober:
-    """Builds two trials, always with the same seed, and compares that with a reference."""
+    """Builds some trials, always with the same seed, and compares that with a reference."""
 
     def __init__(self, build: Callable[..., Any], one_trial: Mapping[str, Contents]) -> None:
         self._build, self._one_trial = build, one_trial
+        # A keyword may act by chance, as a share of lesioned cells does. Few trials could miss it.
+        n_rows = sum(part.size for part in one_trial.values())
+        self._trials = int(np.clip(ROWS_TRIED // max(n_rows, 1), 2, 500))
 
     def built(self, setting: Setting) -> Any:
         with scratch_device(), collecting_notices():
-            return self._build(trials=2, **setting)
+            return self._build(trials=self._trials, **setting)
 
     def compare(self, reference: Any, setting: Setting) -> dict[Slot, Change]:
-        old, new = (
-            {x.name: x for x in each.everything()} for each in (reference, self.built(setting))
+        found = settable_changes(reference, self.built(setting))
+        trials, parts = (
+            layout.by_synapses(reference, self._one_trial, self._trials),
+            _by_name(reference),
         )
-        trials = layout.by_synapses(reference, self._one_trial, 2)
-        parts, found = {part.name for part in parts_of(reference).values()}, {}
-        for change in changes(old, new):
-            owner = old[change.owner]
-            if not change.is_variable and change.name not in names_in_code(owner):
-                continue
-            is_one_a_row = np.size(change.after) == (len(owner) if change.is_variable else 1)
+        for owner in {slot[0] for slot in found}:
             if (
-                change.owner not in parts
-                or isinstance(change.after, TimedArray)
-                or not is_one_a_row
-            ):
-                raise Structure(f"{change.name} in {change.owner}")
-            if (layout.trial_of_each_row(owner, reference, trials) == layout.EVERY_TRIAL).any():
-                raise Structure(f"{change.owner}, which all trials share")
-            found[change[:3]] = change
+                layout.trial_of_each_row(parts[owner], reference, trials) == layout.EVERY_TRIAL
+            ).any():
+                raise Structure(f"{owner}, which all trials share")
         return found
 
 
