@@ -186,7 +186,7 @@ from brian_timing.engine.brian.run_spec import Settings
 from brian_timing.sweeps.grid import TrialBlock
 with stand_in.installed():
     point = "drift-diffusion", 0.3*brian2.second, {}
-    TrialBlock(0, 0, Settings.of_caller(), *point, 2, 1, "gpu").content()
+    TrialBlock(0, 0, Settings.of_caller(), *point, 2, 1, "gpu", "sweep").content()
     print(stand_in.setting("last_card").value, flush=True)
 input()
 """
