@@ -30,6 +30,10 @@ def constants_of(obj: Any) -> dict[str, Any]:
     return {k: x for k, x in namespace.items() if isinstance(x, Real | Quantity | TimedArray)}
 
 
+def by_name(circuit: Any) -> dict[str, Any]:
+    return {obj.name: obj for obj in circuit.everything()}
+
+
 def changes(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[Change]:
     """`old` and `new` hold all the objects of each build, by name."""
     for name in old.keys() ^ new.keys():

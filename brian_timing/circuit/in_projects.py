@@ -52,9 +52,9 @@ def values_for(
             f"as {{'target': 2*second}}. Got {changes!r}."
         )
     with scratch_device(), collecting_notices():
-        old = {obj.name: obj for obj in rebuild().everything()}
+        old = differences.by_name(rebuild())
     with scratch_device():
-        new = {obj.name: obj for obj in rebuild(**changes).everything()}
+        new = differences.by_name(rebuild(**changes))
     own = {obj.name: obj for obj in objects}
     try:
         found = differences.changes(old, new)

@@ -15,7 +15,7 @@ from brian2 import TimedArray
 from scipy import interpolate
 
 from ...circuit.circuit import parts_of
-from ...circuit.differences import Change, Structure, changes
+from ...circuit.differences import Change, Structure, by_name, changes
 from ...engine.brian.sandbox import scratch_device
 from ...errors import InputError, collecting_notices
 from ...running.recorder import rows as layout
@@ -31,14 +31,10 @@ Setting = Mapping[str, Any]
 Curve = Callable[[np.ndarray], np.ndarray]
 
 
-def _by_name(circuit: Any) -> dict[str, Any]:
-    return {obj.name: obj for obj in circuit.everything()}
-
-
 def settable_changes(reference: Any, other: Any) -> dict[Slot, Change]:
     """Raises `Structure` unless every difference is in a value that a row of a part can hold."""
-    old, parts, found = _by_name(reference), {p.name for p in parts_of(reference).values()}, {}
-    for change in changes(old, _by_name(other)):
+    old, parts, found = by_name(reference), {p.name for p in parts_of(reference).values()}, {}
+    for change in changes(old, by_name(other)):
         owner = old[change.owner]
         if not change.is_variable and change.name not in names_in_code(owner):
             continue
@@ -66,7 +62,7 @@ class Prober:
         found = settable_changes(reference, self.built(setting))
         trials, parts = (
             layout.by_synapses(reference, self._one_trial, self._trials),
-            _by_name(reference),
+            by_name(reference),
         )
         for owner in {slot[0] for slot in found}:
             if (
@@ -127,7 +123,7 @@ class Effects:
     of_slots: Mapping[Slot, Effect]
 
     def apply(self, rows: Rows, values: Mapping[str, Any]) -> None:
-        objects = {obj.name: obj for obj in rows.circuit.everything()}
+        objects = by_name(rows.circuit)
         for (owner, name, is_variable), effect in self.of_slots.items():
             part = objects[owner]
             own = {k: rows.spread(part, np.asarray(values[k]), owner) for k in effect.curves}

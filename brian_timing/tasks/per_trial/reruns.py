@@ -13,7 +13,7 @@ import numpy as np
 from brian2 import prefs, second
 
 from ...circuit.circuit import Circuit
-from ...circuit.differences import Structure
+from ...circuit.differences import Structure, by_name
 from ...engine.brian import seeds
 from ...engine.brian.run_spec import RunSpec
 from ...engine.brian.sandbox import scratch_device
@@ -102,7 +102,7 @@ class Reruns:
     ) -> None:
         def set_up() -> tuple[Circuit, RunSpec[Outcome]]:
             circuit = build(self._target, trials=self._trials)
-            objects = {obj.name: obj for obj in circuit.everything()}
+            objects = by_name(circuit)
             for (owner, name, is_variable), value in values.items():
                 part = objects[owner]
                 if not is_variable:

@@ -4,13 +4,14 @@ import inspect
 import math
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from brian2 import DimensionMismatchError, Quantity
+from brian2 import DimensionMismatchError, Quantity, second
 
 from ...circuit.building import Builder
 from ...circuit.circuit import Circuit
@@ -124,30 +125,24 @@ class PerTrial:
             found = [prober.built(setting).clock.dt_ for setting in ends]
             finest, steps = ends[int(np.argmin(found))], steps | set(found)
         if len(steps) > 1:
-            self._parameters["dt"] = Quantity(min(steps), dim=prober.built(reference).clock.dt.dim)
+            self._parameters["dt"] = min(steps) * second
 
     def _checked(self, prober: Prober, group: Group) -> list[Group]:
         """The effects were found in another structure, and must hold in this one too."""
-        names = list(group.effects.reference)
-        each = [{name: at(self.values[name], k) for name in names} for k in group.trials[-1:]]
-        if names and len(group.trials) > 1:
-            try:
-                setting = {**group.setting, **each[0]}
-                found = prober.compare(prober.built(group.setting), setting)
-                if agree(group.effects.of_slots, found, setting):
-                    return [group]
-            except (Structure, InputError):
-                pass
-        if not names:
+        if not group.effects.reference:
             return [group]
-        return [
-            Group(
-                np.array([k]),
-                {**group.setting, **{n: at(self.values[n], k) for n in names}},
-                Effects({}, {}),
-            )
-            for k in group.trials
-        ]
+
+        def setting_of(trial: int) -> dict[str, Any]:
+            own = {name: at(self.values[name], trial) for name in group.effects.reference}
+            return {**group.setting, **own}
+
+        if len(group.trials) > 1:
+            last = setting_of(group.trials[-1])
+            with suppress(Structure, InputError):
+                found = prober.compare(prober.built(group.setting), last)
+                if agree(group.effects.of_slots, found, last):
+                    return [group]
+        return [Group(np.array([k]), setting_of(k), Effects({}, {})) for k in group.trials]
 
     def build(self, group: Group, chosen: np.ndarray, target: Any, trials: int) -> Circuit:
         """A builder of the `chosen` trials. If it is asked for fewer, it builds the first ones."""
