@@ -1,6 +1,7 @@
 """What can be recorded from each of a circuit's parts."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,6 +20,14 @@ def whole_group(part: Any) -> tuple[Any, slice]:
     if isinstance(part, Subgroup):
         return part.source, slice(part.start, part.stop)
     return part, slice(None)
+
+
+def synapses_at(circuit: Circuit, group: Any) -> Iterator[tuple[Any, str]]:
+    """The synapses at a whole group, each with the end at which the group is."""
+    for synapses in (obj for obj in circuit.everything() if isinstance(obj, Synapses)):
+        for end, own in (("pre", synapses.source), ("post", synapses.target)):
+            if whole_group(own)[0].id == group.id:
+                yield synapses, end
 
 
 def _reads_a_neuron(group: Any, name: str) -> bool:

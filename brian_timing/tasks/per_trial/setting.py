@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from brian2 import Quantity, Synapses, get_dimensions
+from brian2 import Quantity, get_dimensions
 from brian2.core.variables import ArrayVariable, Subexpression
 from brian2.units.fundamentalunits import get_unit_for_display
 from brian2.utils.stringtools import get_identifiers
@@ -15,7 +15,7 @@ from ...circuit.differences import constants_of
 from ...engine.brian import editing
 from ...errors import InputError
 from ...running.recorder import rows as layout
-from ...running.recorder.parts import Contents, whole_group
+from ...running.recorder.parts import Contents, synapses_at, whole_group
 
 
 def names_in_code(part: Any) -> set[str]:
@@ -64,17 +64,6 @@ def _settable(group: Any) -> dict[str, str]:
     return {name.removeprefix("bt_"): name for name in [*constants, *own]}
 
 
-def _attached(circuit: Circuit, group: Any) -> list[tuple[Any, str]]:
-    """The synapses at the group, each with the end at which the group is."""
-    found = []
-    for synapses in (obj for obj in circuit.everything() if isinstance(obj, Synapses)):
-        ends = {"pre": synapses.source, "post": synapses.target}
-        found += [
-            (synapses, end) for end, own in ends.items() if whole_group(own)[0].id == group.id
-        ]
-    return found
-
-
 def set_in_part(rows: Rows, key: str, values: Any) -> None:
     """Synapses at the part follow it, if they have the same constant. So do its abilities."""
     owner, _, asked = key.rpartition(".")
@@ -96,7 +85,7 @@ def set_in_part(rows: Rows, key: str, values: Any) -> None:
         variable.set_value(every)
         return
 
-    attached = _attached(rows.circuit, group)
+    attached = list(synapses_at(rows.circuit, group))
     if variable is None:
         alike = [(s, end) for s, end in attached if (s.namespace or {}).get(name) is usual]
         users = [(s, end, name) for s, end in alike if name in names_in_code(s)]

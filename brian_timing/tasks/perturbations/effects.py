@@ -16,7 +16,7 @@ from ...circuit.circuit import Circuit
 from ...engine.brian import editing, namespaces
 from ...engine.brian.editing import Statement
 from ...errors import InputError, listed, notify
-from ...running.recorder.parts import whole_group
+from ...running.recorder.parts import synapses_at
 
 OURS = "bt_perturb"  # The variables that a perturbation adds begin with this.
 INCREMENTS = ("+=", "-=")
@@ -45,7 +45,7 @@ def silence(circuit: Circuit, part: Any, on: str) -> None:
             part.events[event] = f"({condition}) and {on} == 0"
     inputs = (obj for obj in circuit.everything() if isinstance(obj, PoissonInput))
     _scale_increments([each for each in inputs if each.group.id == part.id], awake)
-    for synapses, end in _synapses_at(circuit, part):
+    for synapses, end in synapses_at(circuit, part):
         _cut_off(synapses, end, editing.as_seen_by(synapses, end, part, awake))
 
 
@@ -145,13 +145,6 @@ def _regular_code(part: Any) -> list[Any]:
     ]
 
 
-def _synapses_at(circuit: Circuit, part: Any) -> Iterator[tuple[Any, str]]:
-    for synapses in (obj for obj in circuit.everything() if isinstance(obj, Synapses)):
-        for end, group in (("pre", synapses.source), ("post", synapses.target)):
-            if whole_group(group)[0].id == part.id:
-                yield synapses, end
-
-
 def _pathways(synapses: Any) -> list[Any]:
     return [obj for obj in synapses.contained_objects if hasattr(obj, "prepost")]
 
@@ -214,7 +207,7 @@ def _time_stamps(circuit: Circuit, part: Any) -> list[str]:
         for code in getattr(part, "event_codes", {}).values()
         for each in editing.statements(code)
     ]
-    for synapses, end in _synapses_at(circuit, part):
+    for synapses, end in synapses_at(circuit, part):
         for variable, *rest in (each for path in _pathways(synapses) for each in _statements(path)):
             if editing.end_that_holds(synapses, variable) == end:
                 own.append((variable.removesuffix(f"_{end}"), rest[0], rest[1]))
